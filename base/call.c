@@ -1,0 +1,128 @@
+#include "base/call.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+tq_status tq_fail(tq_call *call, tq_status status, const char *format, ...) {
+    tq_status first = TQ_OK;
+    if (!atomic_compare_exchange_strong(&call->status, &first, status))
+        return first;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(call->message, sizeof call->message, format, arguments);
+    va_end(arguments);
+    return status;
+}
+
+tq_status tq_fail_system(tq_call *call, int error, const char *action, const char *path) {
+    char buffer[128];
+    const char *cause = strerror_r(error, buffer, sizeof buffer);
+    if (error == ENOSPC || error == EDQUOT || error == EFBIG)
+        return tq_fail(call, TQ_ERR_DISK, "cannot %s %s: %s; free some space or use another disk",
+                       action, path, cause);
+    return tq_fail(call, error == ENOMEM ? TQ_ERR_MEMORY : TQ_ERR_IO, "cannot %s %s: %s%s", action,
+                   path, cause, error == ENOENT ? "; check the path" : "");
+}
+
+void tq_forgive(tq_call *call) {
+    call->status = TQ_OK;
+    call->message[0] = '\0';
+}
+
+void tq_note(tq_call *call, const char *format, ...) {
+    if (!call->note)
+        return;
+    char text[TQ_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    call->note(call->user, text);
+}
+
+void tq_stage(tq_call *call, const char *name, double work) {
+    call->stage = name;
+    call->work = work;
+    call->done = call->reported_at = 0;
+    tq_advance(call, 0);
+}
+
+tq_status tq_advance(tq_call *call, double work) {
+    const double interval = 0.05;
+    call->done += work;
+    if (!call->progress || !call->stage || call->status)
+        return call->status;
+    double now = tq_seconds();
+    if (now - call->reported_at < interval)
+        return TQ_OK;
+    call->reported_at = now;
+    double fraction = call->done < call->work ? call->done / call->work : call->work > 0;
+    if (call->progress(call->user, call->stage, fraction))
+        tq_fail(call, TQ_ERR_CANCELLED, "cancelled");
+    return call->status;
+}
+
+tq_status tq_require_memory(tq_call *call, int64_t bytes) {
+    if (bytes > tq_available(call))
+        return tq_fail(call, TQ_ERR_MEMORY,
+                       "too little memory: this job needs at least %" PRId64
+                       "M and the budget is %s; raise --memory",
+                       tq_ceil_div(call->held + bytes, TQ_MIB),
+                       tq_bytes_label((double)call->budget).text);
+    return call->status;
+}
+
+tq_status tq_charge(tq_call *call, int64_t bytes) {
+    if (tq_require_memory(call, bytes))
+        return call->status;
+    call->held += bytes;
+    return TQ_OK;
+}
+
+void tq_refund(tq_call *call, int64_t bytes) {
+    call->held -= bytes;
+}
+
+int64_t tq_available(const tq_call *call) {
+    return call->budget - call->held;
+}
+
+void *tq_alloc(tq_call *call, int64_t count, int64_t size) {
+    int64_t bytes = tq_max(1, tq_product(count, size));
+    if (tq_charge(call, bytes))
+        return NULL;
+    void *memory = calloc(1, (size_t)bytes);
+    /* The allocator's own figure is the one that tq_free() can find again. */
+    call->held += (int64_t)malloc_usable_size(memory) - bytes;
+    call->peak = tq_max(call->peak, call->held);
+    if (!memory)
+        tq_fail(call, TQ_ERR_MEMORY, "the machine refused %s of memory; lower --memory",
+                tq_bytes_label((double)bytes).text);
+    return memory;
+}
+
+void tq_free(tq_call *call, void *memory) {
+    tq_refund(call, (int64_t)malloc_usable_size(memory));
+    free(memory);
+}
+
+double tq_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+tq_label tq_bytes_label(double bytes) {
+    static const char *const units[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};
+    int unit = 0;
+    for (; bytes >= 1024 && unit + 1 < TQ_COUNT(units); unit++)
+        bytes /= 1024;
+    tq_label label;
+    snprintf(label.text, sizeof label.text, "%.4g %s", bytes, units[unit]);
+    return label;
+}

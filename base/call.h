@@ -1,0 +1,70 @@
+/* The state of one library call: its first failure, its memory budget, notes and progress. */
+#ifndef TQ_BASE_CALL_H
+#define TQ_BASE_CALL_H
+
+#include "base/sizes.h"
+#include "tomoqr.h"
+
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+#define TQ_PRINTF(index) __attribute__((format(printf, index, (index) + 1)))
+
+enum { TQ_MESSAGE = 1536, TQ_PATH = 4096 };
+
+typedef struct tq_call {
+    _Atomic tq_status status;
+    char message[TQ_MESSAGE];
+
+    int64_t budget; /* bytes */
+    int64_t held, peak;
+    char scratch[TQ_PATH];
+    bool overwrite;
+
+    tq_progress_fn *progress;
+    tq_note_fn *note;
+    void *user;
+    const char *stage;
+    double work, done; /* of the stage, in any one unit */
+    double reported_at;
+} tq_call;
+
+/* Records a failure unless one came before, and returns the first. Any thread may fail. */
+tq_status tq_fail(tq_call *call, tq_status status, const char *format, ...) TQ_PRINTF(3);
+
+/* The same for "cannot <action> <path>" with the cause in `error`, an errno value. */
+tq_status tq_fail_system(tq_call *call, int error, const char *action, const char *path);
+
+/* The rest is for the calling thread only. */
+
+/* Clears a failure that the caller has a way around. No task may be under way. */
+void tq_forgive(tq_call *call);
+
+void tq_note(tq_call *call, const char *format, ...) TQ_PRINTF(2);
+
+void tq_stage(tq_call *call, const char *name, double work);
+
+/* Adds finished work, and gives the user the chance to cancel. Returns the call's status. */
+tq_status tq_advance(tq_call *call, double work);
+
+/* Fails, with the budget that would do, unless this much is free. Charging also takes it. */
+tq_status tq_require_memory(tq_call *call, int64_t bytes);
+tq_status tq_charge(tq_call *call, int64_t bytes);
+void tq_refund(tq_call *call, int64_t bytes);
+int64_t tq_available(const tq_call *call);
+
+/* Zeroed memory inside the budget; NULL if this or anything before it failed. */
+void *tq_alloc(tq_call *call, int64_t count, int64_t size);
+void tq_free(tq_call *call, void *memory);
+
+double tq_seconds(void);
+
+/* Short text by value, for use inside a message. */
+typedef struct tq_label {
+    char text[96];
+} tq_label;
+
+tq_label tq_bytes_label(double bytes);
+
+#endif

@@ -1,0 +1,100 @@
+#include "base/numbers.h"
+
+#include "base/text.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define BLANKS " \t;|[]()\"'\xc2\xb0" /* the last two bytes are a degree sign */
+
+/* What a first reading learns about the file's commas. */
+typedef struct survey {
+    int64_t words, lines;
+    bool separators; /* some comma cannot be a decimal mark */
+    bool counting;   /* every line is "k,digits" for k = 0, 1, 2... or 1, 2, 3... */
+    bool fractions;  /* and some of those digits are not zero */
+    long origin;
+} survey;
+
+/* The next line that holds data. Until one has come, a line that starts with a word is a title. */
+static char *data_line(tq_text *text, bool started) {
+    for (char *line; (line = tq_text_line(text)) != NULL;) {
+        line[strcspn(line, "#%")] = '\0';
+        char *start = line + strspn(line, BLANKS ","), first[64] = "";
+        strncat(first, start, (size_t)tq_min((int64_t)strcspn(start, BLANKS ","), 63));
+        double value;
+        if (*start && (started || tq_parse_real(first, &value)))
+            return line;
+    }
+    return NULL;
+}
+
+static void survey_line(survey *s, char *line) {
+    int words = 0;
+    for (char *word; (word = tq_next_word(&line, BLANKS)) != NULL; words++) {
+        char *comma = strchr(word, ',');
+        s->separators |= strchr(word, '.') != NULL;
+        s->separators |= comma && (comma == word || comma[1] < '0' || comma[1] > '9' ||
+                                   strchr(comma + 1, ',') != NULL);
+        s->origin = s->lines == 0 ? strtol(word, NULL, 10) : s->origin;
+        s->counting &= comma && words == 0 && strtol(word, NULL, 10) == s->origin + s->lines &&
+                       (s->origin == 0 || s->origin == 1);
+        s->fractions |= comma && strtol(comma + 1, NULL, 10) != 0;
+        for (s->words++; comma; comma = strchr(comma + 1, ','))
+            s->words++;
+    }
+    s->lines++;
+}
+
+static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *numbers) {
+    int64_t before = numbers->count;
+    for (char *word; (word = tq_next_word(&line, s->separators ? BLANKS "," : BLANKS)) != NULL;) {
+        double value;
+        if (numbers->count == s->words || !tq_parse_real(word, &value) || !isfinite(value)) {
+            tq_text_fail(text, "'%.40s' is not a finite number; correct or remove it", word);
+            return;
+        }
+        numbers->value[numbers->count++] = value;
+    }
+    int64_t found = numbers->count - before;
+    numbers->columns = before == 0 || found == numbers->columns ? found : 1;
+}
+
+tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) {
+    survey s = {.counting = true};
+    tq_text *text = NULL;
+    *numbers = (tq_numbers){0};
+    if (!tq_text_open(call, path, &text))
+        for (char *line; (line = data_line(text, s.lines > 0)) != NULL;)
+            survey_line(&s, line);
+    tq_text_close(text);
+    text = NULL;
+    if (s.words == 0)
+        tq_fail(call, TQ_ERR_INPUT, "%s holds no numbers; write one on each line", path);
+    if (s.counting && s.fractions && !s.separators && s.lines > 2)
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s: its commas could be decimal marks or could follow a line number; write "
+                "decimal points, or one column",
+                path);
+    numbers->value = tq_alloc(call, s.words, sizeof(double));
+    if (numbers->value && !tq_text_open(call, path, &text))
+        for (char *line; !call->status && (line = data_line(text, numbers->count > 0)) != NULL;)
+            parse_line(text, &s, line, numbers);
+    tq_text_close(text);
+    return call->status;
+}
+
+void tq_drop_line_numbers(tq_numbers *numbers) {
+    double *value = numbers->value;
+    int64_t lines = numbers->count / 2;
+    if (numbers->columns != 2 || lines < 2 || (value[0] != 0 && value[0] != 1))
+        return;
+    for (int64_t k = 0; k < lines; k++)
+        if (value[2 * k] != value[0] + (double)k)
+            return;
+    for (int64_t k = 0; k < lines; k++)
+        value[k] = value[2 * k + 1];
+    numbers->count = lines;
+    numbers->columns = 1;
+}

@@ -1,0 +1,19 @@
+/* A list or table of numbers in a text file, as people and spreadsheets save it. */
+#ifndef TQ_BASE_NUMBERS_H
+#define TQ_BASE_NUMBERS_H
+
+#include "base/call.h"
+
+typedef struct tq_numbers {
+    double *value; /* free with tq_free() */
+    int64_t count;
+    int64_t columns; /* on every line, or 1 if the lines differ */
+} tq_numbers;
+
+/* Skips comments, and titles before the first number. Refuses NaN and an empty list. */
+tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers);
+
+/* Removes a first column that only counts the lines from 0 or 1, if there is one other. */
+void tq_drop_line_numbers(tq_numbers *numbers);
+
+#endif

@@ -1,0 +1,99 @@
+#include "base/view.h"
+
+#include <math.h>
+#include <string.h>
+
+void tq_view_zero(tq_view a) {
+    if (a.row_step != 1 || (a.col_step == 1 && a.cols > a.rows))
+        a = tq_transposed(a);
+    for (int64_t j = 0; j < a.cols; j++)
+        memset(tq_cols(a, j, 1).data, 0, (size_t)(a.rows * tq_type_size(a.type)));
+}
+
+TQ_SPECIALISED void combine_run(bool add, double alpha, const void *restrict a, tq_type from,
+                                int64_t a_step, void *restrict b, tq_type to, int64_t b_step,
+                                int64_t count) {
+    for (int64_t i = 0; i < count; i++) {
+        double value = tq_load(a, from, i * a_step);
+        tq_store_value(b, to, i * b_step, add ? tq_load(b, to, i * b_step) + alpha * value : value);
+    }
+}
+
+TQ_SPECIALISED void combine_as(bool add, double alpha, tq_view a, tq_type from, tq_view b,
+                               tq_type to) {
+    /* A transposition goes in bands, so that the lines it reads stay in the cache. */
+    bool unit = a.row_step == 1 && b.row_step == 1;
+    int64_t band = unit ? a.rows : 16;
+    for (int64_t i = 0; i < a.rows; i += band)
+        for (int64_t j = 0; j < a.cols; j++) {
+            int64_t count = tq_min(band, a.rows - i);
+            const char *source = (char *)a.data + tq_index(a, i, j) * tq_type_size(from);
+            char *target = (char *)b.data + tq_index(b, i, j) * tq_type_size(to);
+            if (unit)
+                combine_run(add, alpha, source, from, 1, target, to, 1, count);
+            else
+                combine_run(add, alpha, source, from, a.row_step, target, to, b.row_step, count);
+        }
+}
+
+TQ_SPECIALISED void combine(bool add, double alpha, tq_view a, tq_view b) {
+    if (b.col_step == 1 && b.cols > 1) {
+        a = tq_transposed(a);
+        b = tq_transposed(b);
+    }
+    if (a.type == TQ_FLOAT32 && b.type == TQ_FLOAT32)
+        combine_as(add, alpha, a, TQ_FLOAT32, b, TQ_FLOAT32);
+    else if (a.type == TQ_FLOAT32)
+        combine_as(add, alpha, a, TQ_FLOAT32, b, TQ_FLOAT64);
+    else if (b.type == TQ_FLOAT32)
+        combine_as(add, alpha, a, TQ_FLOAT64, b, TQ_FLOAT32);
+    else
+        combine_as(add, alpha, a, TQ_FLOAT64, b, TQ_FLOAT64);
+}
+
+TQ_VECTORISED static void copy(tq_view a, tq_view b) {
+    combine(false, 1, a, b);
+}
+
+TQ_VECTORISED static void add(double alpha, tq_view a, tq_view b) {
+    combine(true, alpha, a, b);
+}
+
+void tq_view_copy(tq_view a, tq_view b) {
+    copy(a, b);
+}
+
+void tq_view_add(double alpha, tq_view a, tq_view b) {
+    add(alpha, a, b);
+}
+
+static double sum_of_squares(tq_view a, int64_t col, double scale) {
+    enum { SUMS = 4 }; /* independent sums hide the latency of addition */
+    double sums[SUMS] = {0};
+    int64_t i = 0;
+    for (; i + SUMS <= a.rows; i += SUMS)
+        for (int k = 0; k < SUMS; k++) {
+            double value = scale * tq_get(a, i + k, col);
+            sums[k] += value * value;
+        }
+    for (; i < a.rows; i++) {
+        double value = scale * tq_get(a, i, col);
+        sums[0] += value * value;
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+double tq_view_norm(tq_view a, int64_t col) {
+    double sum = sum_of_squares(a, col, 1);
+    if (sum > 0x1p-900 && sum < 0x1p900)
+        return sqrt(sum);
+    double scale = sum < 1 ? 0x1p600 : 0x1p-600;
+    return sqrt(sum_of_squares(a, col, scale)) / scale;
+}
+
+int64_t tq_first_not_finite(const double *values, int64_t count) {
+    for (int64_t i = 0; i < count; i++)
+        if (!isfinite(values[i]))
+            return i;
+    return -1;
+}

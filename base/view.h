@@ -1,0 +1,120 @@
+/* A matrix view carries its type, shape and strides, so that algorithms exist once for both
+ * precisions and both storage orders. */
+#ifndef TQ_BASE_VIEW_H
+#define TQ_BASE_VIEW_H
+
+#include "base/call.h"
+
+#include <float.h>
+
+/* Compiles a loop for several instruction sets and picks one when the program loads. The
+ * resolvers would run before ThreadSanitizer is ready. */
+#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__) && !defined(__clang__)
+#define TQ_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define TQ_VECTORISED
+#endif
+
+/* For a loop written once and specialised by the constants that its callers pass. */
+#define TQ_SPECIALISED static inline __attribute__((always_inline))
+
+typedef struct tq_view {
+    void *data;
+    tq_type type;
+    int64_t rows, cols;
+    int64_t row_step, col_step; /* in elements */
+} tq_view;
+
+static inline int64_t tq_type_size(tq_type type) {
+    return type == TQ_FLOAT32 ? 4 : 8;
+}
+
+static inline double tq_type_epsilon(tq_type type) {
+    return type == TQ_FLOAT32 ? FLT_EPSILON : DBL_EPSILON;
+}
+
+static inline double tq_load(const void *data, tq_type type, int64_t at) {
+    return type == TQ_FLOAT32 ? ((const float *)data)[at] : ((const double *)data)[at];
+}
+
+static inline void tq_store_value(void *data, tq_type type, int64_t at, double value) {
+    if (type == TQ_FLOAT32)
+        ((float *)data)[at] = (float)value;
+    else
+        ((double *)data)[at] = value;
+}
+
+static inline tq_view tq_by_columns(void *data, tq_type type, int64_t rows, int64_t cols) {
+    return (tq_view){data, type, rows, cols, 1, rows};
+}
+
+static inline tq_view tq_by_rows(void *data, tq_type type, int64_t rows, int64_t cols) {
+    return (tq_view){data, type, rows, cols, cols, 1};
+}
+
+static inline tq_view tq_transposed(tq_view a) {
+    return (tq_view){a.data, a.type, a.cols, a.rows, a.col_step, a.row_step};
+}
+
+static inline int64_t tq_index(tq_view a, int64_t row, int64_t col) {
+    return row * a.row_step + col * a.col_step;
+}
+
+static inline double tq_get(tq_view a, int64_t row, int64_t col) {
+    return tq_load(a.data, a.type, tq_index(a, row, col));
+}
+
+static inline void tq_set(tq_view a, int64_t row, int64_t col, double value) {
+    tq_store_value(a.data, a.type, tq_index(a, row, col), value);
+}
+
+static inline tq_view tq_part(tq_view a, int64_t row, int64_t col, int64_t rows, int64_t cols) {
+    a.data = (char *)a.data + tq_index(a, row, col) * tq_type_size(a.type);
+    a.rows = rows;
+    a.cols = cols;
+    return a;
+}
+
+static inline tq_view tq_rows(tq_view a, int64_t first, int64_t count) {
+    return tq_part(a, first, 0, count, a.cols);
+}
+
+static inline tq_view tq_cols(tq_view a, int64_t first, int64_t count) {
+    return tq_part(a, 0, first, a.rows, count);
+}
+
+void tq_view_zero(tq_view a);
+
+/* B = A and B += alpha A, for any mixture of types and orders. */
+void tq_view_copy(tq_view a, tq_view b);
+void tq_view_add(double alpha, tq_view a, tq_view b);
+
+/* The 2-norm of a column, without overflow or underflow in the squares. */
+double tq_view_norm(tq_view a, int64_t col);
+
+/* Index of the first value that is NaN or infinite, or -1. */
+int64_t tq_first_not_finite(const double *values, int64_t count);
+
+/* A matrix outside memory, such as a file. `move` fills or saves the part that starts at (row, col)
+ * through a dense view of doubles, stored by rows if `by_rows` and by columns otherwise. */
+typedef struct tq_port {
+    int64_t rows, cols;
+    bool by_rows;
+    void *self;
+    tq_status (*move)(void *self, int64_t row, int64_t col, tq_view part);
+} tq_port;
+
+static inline tq_view tq_port_view(const tq_port *port, void *data, int64_t rows, int64_t cols) {
+    return (port->by_rows ? tq_by_rows : tq_by_columns)(data, TQ_FLOAT64, rows, cols);
+}
+
+/* A sparse matrix outside memory. `read` fills row `row` and returns its length, at most
+ * starts[row + 1] - starts[row]. Any thread may call it. Repeated columns add up. */
+typedef struct tq_sparse_port {
+    int64_t rows, cols;
+    const int64_t *starts;
+    void *self;
+    int64_t (*read)(void *self, int64_t row, int32_t *columns, double *values);
+} tq_sparse_port;
+
+#endif

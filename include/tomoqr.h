@@ -1,0 +1,204 @@
+/* tomoqr: CT reconstruction and least squares by out-of-core factorisation.
+ *
+ * Every job runs in a context, which holds the limits and callbacks, and afterwards the message or
+ * the report of the last call. A context serves one thread at a time; contexts are independent.
+ *
+ * Option structs start with their own size, so that they can grow, and zero selects the default of
+ * every other field. NULL in place of a struct selects all defaults:
+ *
+ *     tq_factor_options options = {.size = sizeof options, .precision = TQ_FLOAT32};
+ */
+#ifndef TOMOQR_H
+#define TOMOQR_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define TQ_API __attribute__((visibility("default")))
+
+typedef enum tq_status {
+    TQ_OK,
+    TQ_ERR_USAGE,     /* an argument or option makes no sense */
+    TQ_ERR_INPUT,     /* a file or array is malformed, or has the wrong shape */
+    TQ_ERR_RANK,      /* the problem has no unique solution at this precision */
+    TQ_ERR_MEMORY,    /* the budget or the machine has too little memory */
+    TQ_ERR_DISK,      /* too little disk space */
+    TQ_ERR_IO,        /* the operating system refused a file operation */
+    TQ_ERR_CORRUPT,   /* a factor is damaged */
+    TQ_ERR_CANCELLED, /* the progress callback asked to stop */
+    TQ_ERR_INTERNAL   /* a bug in tomoqr */
+} tq_status;
+
+typedef enum tq_type { TQ_TYPE_DEFAULT, TQ_FLOAT32, TQ_FLOAT64 } tq_type;
+
+/* Whether the number beside it is used; for options where zero is a meaningful value. */
+typedef enum tq_choice { TQ_DEFAULT, TQ_GIVEN } tq_choice;
+
+TQ_API const char *tq_version(void);
+
+/* ---- Context ------------------------------------------------------------------------------- */
+
+typedef struct tq_context tq_context;
+
+typedef enum tq_io_mode { TQ_IO_AUTO, TQ_IO_THREADS, TQ_IO_BUFFERED } tq_io_mode;
+typedef enum tq_eviction { TQ_EVICT_FARTHEST, TQ_EVICT_LRU } tq_eviction;
+typedef enum tq_device { TQ_DEVICE_AUTO, TQ_DEVICE_CPU, TQ_DEVICE_CUDA } tq_device;
+
+/* Callbacks run on the thread that made the call. A nonzero result cancels the call. */
+typedef int tq_progress_fn(void *user, const char *stage, double fraction);
+typedef void tq_note_fn(void *user, const char *text);
+
+typedef struct tq_context_options {
+    size_t size;
+    int64_t memory; /* resident bytes, the caller's own arrays aside */
+    int threads;
+    int overwrite; /* replace outputs that exist */
+    tq_device device;
+    tq_io_mode io;
+    tq_eviction eviction;
+    const char *scratch; /* directory for temporary files; default: beside the output */
+    const char *trace;   /* file for a Chrome/Perfetto timeline of each call */
+    tq_progress_fn *progress;
+    tq_note_fn *note;
+    void *user;
+} tq_context_options;
+
+/* Sets *context even on failure, for tq_message(), unless memory ran out. */
+TQ_API tq_status tq_context_create(const tq_context_options *options, tq_context **context);
+TQ_API void tq_context_free(tq_context *context);
+
+/* Why the last call failed, or what it did as one JSON object. Valid until the next call. */
+TQ_API const char *tq_message(const tq_context *context);
+TQ_API const char *tq_report(const tq_context *context);
+
+/* ---- Arrays -------------------------------------------------------------------------------- */
+
+/* Names an input or an output. A file is opened or made by the job that uses it. */
+typedef struct tq_data tq_data;
+
+/* The format follows the extension; "file.h5:/path" names a dataset. */
+TQ_API tq_status tq_data_file(tq_context *context, const char *name, tq_data **data);
+
+/* Borrows the caller's array of 1 to 3 axes. Strides count elements; NULL means C order. */
+TQ_API tq_status tq_data_memory(tq_context *context, void *values, tq_type type, int axes,
+                                const int64_t *shape, const int64_t *strides, tq_data **data);
+TQ_API void tq_data_free(tq_data *data);
+
+/* ---- Geometry ------------------------------------------------------------------------------ */
+
+typedef struct tq_geometry tq_geometry;
+
+TQ_API tq_status tq_geometry_load(tq_context *context, const char *path, tq_geometry **geometry);
+TQ_API tq_status tq_geometry_parse(tq_context *context, const char *text, tq_geometry **geometry);
+TQ_API void tq_geometry_free(tq_geometry *geometry);
+
+/* How a scan is read, and what it changes in the geometry. */
+typedef struct tq_scan_options {
+    size_t size;
+    int raw; /* a plain array holds transmitted fractions, not line integrals */
+    tq_choice center_choice;
+    double center;      /* detector index of the axis, before binning */
+    int64_t bin;        /* detectors averaged into one */
+    int64_t image_size; /* pixels along a side */
+} tq_scan_options;
+
+/* ---- Factor and solve ---------------------------------------------------------------------- */
+
+typedef struct tq_factor tq_factor;
+
+typedef enum tq_penalty { TQ_PENALTY_DEFAULT, TQ_PENALTY_IDENTITY, TQ_PENALTY_GRADIENT } tq_penalty;
+typedef enum tq_form { TQ_FORM_AUTO, TQ_FORM_QR, TQ_FORM_GRAM } tq_form;
+typedef enum tq_symmetry_mode { TQ_SYMMETRY_AUTO, TQ_SYMMETRY_OFF } tq_symmetry_mode;
+
+/* The problem is: minimise |Ax - b|^2 + (lambda sigma)^2 |Lx|^2, where sigma is the largest
+ * singular value of A and L is the penalty. */
+typedef struct tq_factor_options {
+    size_t size;
+    tq_type precision;
+    tq_penalty penalty;
+    tq_form form;
+    tq_symmetry_mode symmetry;
+    tq_choice lambda_choice;
+    double lambda;
+    int64_t tile;
+    const tq_scan_options *scan;
+} tq_factor_options;
+
+typedef struct tq_solve_options {
+    size_t size;
+    int64_t refine;        /* steps of refinement in double precision */
+    const tq_data *matrix; /* for refinement: the dense matrix, if not in its original file */
+    const tq_scan_options *scan;
+} tq_solve_options;
+
+/* These two take a geometry or a matrix; the other is NULL. */
+TQ_API tq_status tq_plan(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
+                         const tq_factor_options *options);
+TQ_API tq_status tq_factor_create(tq_context *context, const tq_geometry *geometry,
+                                  const tq_data *matrix, const char *directory,
+                                  const tq_factor_options *options);
+
+TQ_API tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor **factor);
+TQ_API void tq_factor_free(tq_factor *factor);
+
+TQ_API tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *b,
+                          const tq_data *x, const tq_solve_options *options);
+
+/* ---- Whole jobs ---------------------------------------------------------------------------- */
+
+typedef enum tq_method { TQ_METHOD_AUTO, TQ_METHOD_DIRECT } tq_method;
+
+typedef struct tq_recon_options {
+    size_t size;
+    tq_method method;
+    const tq_scan_options *scan; /* used in place of those inside `factor` and `solve` */
+    const tq_factor_options *factor;
+    const tq_solve_options *solve;
+} tq_recon_options;
+
+/* Takes a geometry, a matrix, or neither: then the scan is parallel beam and describes itself. */
+TQ_API tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
+                          const tq_data *scan, const tq_data *images,
+                          const tq_recon_options *options);
+
+typedef struct tq_simulate_options {
+    size_t size;
+    const tq_data *images; /* projected in place of a phantom */
+    const char *phantom;   /* "shepp-logan" (default) or "disc" */
+    const tq_data *truth;  /* receives the images that were projected */
+    tq_type precision;     /* of the outputs */
+    int analytic;          /* closed-form line integrals of the phantom, not A times its pixels */
+    int64_t slices;        /* through the 3-D phantom; 0 for the 2-D one */
+    double scale;          /* attenuation per length unit of the value 1 */
+    double photons;        /* per ray, for Poisson noise */
+    uint64_t seed;
+} tq_simulate_options;
+
+TQ_API tq_status tq_simulate(tq_context *context, const tq_geometry *geometry,
+                             const tq_data *sinograms, const tq_simulate_options *options);
+
+/* Writes A in Matrix Market form. */
+TQ_API tq_status tq_export_matrix(tq_context *context, const tq_geometry *geometry,
+                                  const char *path);
+
+typedef struct tq_compare_options {
+    size_t size;
+    int64_t crop[4];       /* pixels left out at the top, bottom, left and right */
+    int64_t signal[4];     /* for CNR: first row, first column, height, width */
+    int64_t background[4]; /* likewise */
+    double range;          /* the peak of PSNR and SSIM; default: that of the reference */
+} tq_compare_options;
+
+/* The results of these two are in the report. */
+TQ_API tq_status tq_compare(tq_context *context, const tq_data *images, const tq_data *reference,
+                            const tq_compare_options *options);
+TQ_API tq_status tq_info(tq_context *context, const char *name);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
