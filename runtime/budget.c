@@ -1,0 +1,70 @@
+/* Divides the call's memory budget between the workers and the cache. */
+#include "runtime/state.h"
+
+#include <malloc.h>
+
+/* Pinned largest first, the k-th tile finds the free space cut into at most k holes. */
+int64_t tq_room_for(int64_t a, int64_t b, int64_t c) {
+    int64_t largest = tq_max(a, tq_max(b, c)), smallest = tq_min(a, tq_min(b, c));
+    int64_t middle = a + b + c - largest - smallest;
+    return tq_record_size(largest) + 2 * tq_record_size(middle) + 3 * tq_record_size(smallest);
+}
+
+static int64_t newly_hidden(const tq_runtime *runtime, tq_needs needs) {
+    return tq_max(0, runtime->config.threads * needs.hidden - runtime->hidden);
+}
+
+static int64_t beside_cache(const tq_runtime *runtime, tq_needs needs) {
+    return runtime->config.threads * (needs.workspace + 2 * (int64_t)TQ_PAGE) +
+           newly_hidden(runtime, needs) + needs.later;
+}
+
+int64_t tq_runtime_least(const tq_runtime *runtime, tq_needs needs) {
+    return beside_cache(runtime, needs) + (needs.tiles ? tq_cache_gross(needs.tiles) : 0);
+}
+
+int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs) {
+    int64_t capacity = runtime->cache ? tq_cache_capacity(runtime->cache)
+                                      : tq_available(runtime->call) - beside_cache(runtime, needs);
+    /* Holes between tiles of different sizes waste a little too. */
+    return capacity - capacity / 32 - tq_prefetch_limit(capacity) - needs.tiles / 2;
+}
+
+tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
+    tq_call *call = runtime->call;
+    int64_t least = tq_runtime_least(runtime, needs);
+    int64_t spare = tq_available(call) - beside_cache(runtime, needs);
+    if (tq_require_memory(call, least) || tq_charge(call, newly_hidden(runtime, needs)))
+        return call->status;
+    runtime->hidden += newly_hidden(runtime, needs);
+    malloc_trim(0); /* what earlier phases freed must not stay resident beside the cache */
+
+    for (int lane = 1; lane <= runtime->config.threads; lane++)
+        runtime->thread[lane].worker.workspace = tq_alloc(call, 1, needs.workspace);
+    if (!needs.tiles)
+        return call->status;
+    tq_cache_config config = {.bytes = spare,
+                              .eviction = runtime->config.eviction,
+                              .direct = tq_runtime_direct(runtime),
+                              .io = runtime->io,
+                              .counts = &runtime->counts.cache,
+                              .transferred = tq_runtime_transferred,
+                              .owner = runtime};
+    pthread_mutex_lock(&runtime->lock);
+    tq_cache_create(call, &config, &runtime->cache);
+    pthread_mutex_unlock(&runtime->lock);
+    return call->status;
+}
+
+tq_status tq_phase_end(tq_runtime *runtime) {
+    tq_wait(runtime);
+    pthread_mutex_lock(&runtime->lock);
+    tq_cache_free(runtime->cache);
+    runtime->cache = NULL;
+    pthread_mutex_unlock(&runtime->lock);
+    for (int lane = 1; lane <= runtime->config.threads; lane++) {
+        tq_free(runtime->call, runtime->thread[lane].worker.workspace);
+        runtime->thread[lane].worker.workspace = NULL;
+    }
+    return runtime->call->status;
+}

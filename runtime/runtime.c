@@ -1,0 +1,214 @@
+/* The threads: workers, and the caller, which submits, runs its own tasks and reports progress. */
+#include "runtime/state.h"
+
+#include <signal.h>
+#include <time.h>
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
+
+static void lock(tq_runtime *runtime) {
+    pthread_mutex_lock(&runtime->lock);
+    tq_count_stall(runtime);
+}
+
+static void unlock(tq_runtime *runtime) {
+    pthread_mutex_unlock(&runtime->lock);
+}
+
+/* Runs one task if one is ready. Enters and leaves with the lock held. */
+static bool run_one(tq_thread *thread) {
+    tq_runtime *runtime = thread->runtime;
+    tq_node *node = tq_schedule_take(runtime, thread->lane == 0);
+    if (!node)
+        return false;
+    double began = tq_seconds();
+    unlock(runtime);
+    if (!runtime->call->status)
+        node->task.kernel(&node->task, &thread->worker);
+    lock(runtime);
+    if (runtime->config.trace)
+        tq_trace_task(runtime->config.trace, node->task.name, thread->lane, began, tq_seconds());
+    runtime->counts.tasks++;
+    runtime->counts.flops += node->task.flops;
+    tq_schedule_finish(runtime, node);
+    tq_schedule(runtime);
+    return true;
+}
+
+static void *work(void *argument) {
+    tq_thread *thread = argument;
+    tq_runtime *runtime = thread->runtime;
+#ifdef __SSE__
+    /* Fill-in decays into subnormals, which some processors multiply a hundred times slower. */
+    _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+#endif
+    lock(runtime);
+    while (!runtime->stopping) {
+        if (run_one(thread))
+            continue;
+        runtime->idle++;
+        pthread_cond_wait(&runtime->for_workers, &runtime->lock);
+        tq_count_stall(runtime);
+        runtime->idle--;
+    }
+    unlock(runtime);
+    return NULL;
+}
+
+void tq_runtime_transferred(void *owner, tq_tile *tile, bool write, double began) {
+    tq_runtime *runtime = owner;
+    lock(runtime);
+    if (runtime->config.trace)
+        tq_trace_transfer(runtime->config.trace, write, tile->bytes, began, tq_seconds());
+    tq_schedule_transferred(runtime, tile, write);
+    unlock(runtime);
+}
+
+static void report_progress(tq_runtime *runtime) {
+    double fresh = runtime->counts.flops - runtime->flops_reported;
+    runtime->flops_reported = runtime->counts.flops;
+    unlock(runtime);
+    tq_advance(runtime->call, fresh);
+    lock(runtime);
+}
+
+static void nap(tq_runtime *runtime) {
+    const long second = 1000000000, interval = second / 10;
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    until.tv_sec += (until.tv_nsec + interval) / second;
+    until.tv_nsec = (until.tv_nsec + interval) % second;
+    pthread_cond_clockwait(&runtime->for_caller, &runtime->lock, CLOCK_MONOTONIC, &until);
+}
+
+/* Serves as the caller until the tasks before `number` have finished and, if asked, the disk. */
+static void serve_until(tq_runtime *runtime, int64_t number, bool transfers) {
+    runtime->wake_caller_at = number;
+    for (;;) {
+        report_progress(runtime);
+        if (runtime->graph.oldest >= number &&
+            !(transfers && runtime->cache && tq_cache_transfers(runtime->cache)))
+            break;
+        if (!run_one(&runtime->thread[0]))
+            nap(runtime);
+    }
+    runtime->wake_caller_at = TQ_NEVER;
+}
+
+static void add(tq_runtime *runtime, const tq_task *task, int kind) {
+    if (runtime->call->status)
+        return;
+    lock(runtime);
+    /* Refilling in bursts spares a wake-up per task. */
+    if (runtime->graph.submitted - runtime->graph.oldest == TQ_WINDOW)
+        serve_until(runtime, runtime->graph.oldest + TQ_WINDOW / 16, false);
+    tq_schedule_add(runtime, task, kind);
+    unlock(runtime);
+}
+
+void tq_submit(tq_runtime *runtime, const tq_task *task) {
+    add(runtime, task, TQ_RUN);
+}
+
+void tq_save(tq_runtime *runtime, tq_tile *tile) {
+    add(runtime, &(tq_task){.operand = {{.tile = tile, .access = TQ_READ}}}, TQ_SAVE);
+}
+
+void tq_drop(tq_runtime *runtime, tq_tile *tile) {
+    add(runtime, &(tq_task){.operand = {{.tile = tile, .access = TQ_WRITE}}}, TQ_DROP);
+}
+
+tq_status tq_wait(tq_runtime *runtime) {
+    lock(runtime);
+    serve_until(runtime, runtime->graph.submitted, true);
+    unlock(runtime);
+    return runtime->call->status;
+}
+
+void tq_retire(tq_runtime *runtime, tq_tile *tiles, int64_t count) {
+    tq_wait(runtime);
+    lock(runtime);
+    for (int64_t k = 0; runtime->cache && tiles && k < count; k++)
+        tq_cache_retire(runtime->cache, &tiles[k]);
+    unlock(runtime);
+}
+
+static void start_threads(tq_runtime *runtime) {
+    tq_call *call = runtime->call;
+    for (int lane = 0; lane <= runtime->config.threads; lane++)
+        runtime->thread[lane] = (tq_thread){
+            .runtime = runtime, .lane = lane, .worker = {call, runtime->config.backend, NULL}};
+    tq_io_create(call, runtime->config.io == TQ_IO_AUTO, &runtime->io);
+    while (!call->status && runtime->started < runtime->config.threads) {
+        tq_thread *thread = &runtime->thread[runtime->started + 1];
+        int error = pthread_create(&thread->handle, NULL, work, thread);
+        if (error)
+            tq_fail_system(call, error, "start", "a worker thread (see --threads)");
+        else
+            runtime->started++;
+    }
+}
+
+tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_runtime **result) {
+    tq_runtime *runtime = *result = tq_alloc(call, 1, sizeof *runtime);
+    if (!runtime)
+        return call->status;
+    runtime->call = call;
+    runtime->config = *config;
+    runtime->wake_caller_at = TQ_NEVER;
+    pthread_mutex_init(&runtime->lock, NULL);
+    pthread_cond_init(&runtime->for_workers, NULL);
+    pthread_cond_init(&runtime->for_caller, NULL);
+    runtime->thread = tq_alloc(call, config->threads + 1, sizeof *runtime->thread);
+    if (!runtime->thread)
+        return call->status;
+
+    /* Signals stay with the host program's threads. */
+    sigset_t all, previous;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &previous);
+    start_threads(runtime);
+    pthread_sigmask(SIG_SETMASK, &previous, NULL);
+    return call->status;
+}
+
+void tq_runtime_free(tq_runtime *runtime) {
+    if (!runtime)
+        return;
+    if (runtime->thread)
+        tq_phase_end(runtime);
+    lock(runtime);
+    runtime->stopping = true;
+    pthread_cond_broadcast(&runtime->for_workers);
+    unlock(runtime);
+    for (int lane = 1; runtime->thread && lane <= runtime->started; lane++)
+        pthread_join(runtime->thread[lane].handle, NULL);
+    tq_io_free(runtime->io);
+    pthread_cond_destroy(&runtime->for_caller);
+    pthread_cond_destroy(&runtime->for_workers);
+    pthread_mutex_destroy(&runtime->lock);
+    tq_refund(runtime->call, runtime->hidden);
+    tq_free(runtime->call, runtime->thread);
+    tq_free(runtime->call, runtime);
+}
+
+tq_call *tq_runtime_call(const tq_runtime *runtime) {
+    return runtime->call;
+}
+
+int tq_runtime_threads(const tq_runtime *runtime) {
+    return runtime->config.threads;
+}
+
+bool tq_runtime_direct(const tq_runtime *runtime) {
+    return runtime->config.io != TQ_IO_BUFFERED;
+}
+
+tq_runtime_counts tq_runtime_totals(tq_runtime *runtime) {
+    lock(runtime);
+    tq_runtime_counts counts = runtime->counts;
+    unlock(runtime);
+    counts.engine = tq_io_name(runtime->io);
+    return counts;
+}

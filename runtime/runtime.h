@@ -1,0 +1,130 @@
+/* The task runtime. An algorithm is a sequential loop that submits tasks, each naming the tiles it
+ * reads and writes. The result is as if they ran in that order; the runtime runs independent ones
+ * at once, and moves tiles between disk and memory ahead of them.
+ *
+ * After a failure, submitting does nothing, so loops need no checks: tq_wait() reports it. */
+#ifndef TQ_RUNTIME_RUNTIME_H
+#define TQ_RUNTIME_RUNTIME_H
+
+#include "base/view.h"
+#include "ooc/cache.h"
+#include "runtime/trace.h"
+
+enum { TQ_OPERANDS = 4 };
+
+/* TQ_WRITE replaces the whole tile: what it held is not loaded. */
+typedef enum tq_access { TQ_READ = 1, TQ_WRITE = 2, TQ_UPDATE = TQ_READ | TQ_WRITE } tq_access;
+
+/* A matrix inside a tile. The view's data pointer is set while the task runs. */
+typedef struct tq_operand {
+    tq_tile *tile;
+    tq_view view;
+    int64_t offset; /* in bytes */
+    tq_access access;
+} tq_operand;
+
+typedef struct tq_worker {
+    tq_call *call;
+    const struct tq_backend *backend;
+    void *workspace;
+} tq_worker;
+
+typedef struct tq_task tq_task;
+typedef void tq_kernel(const tq_task *task, const tq_worker *worker);
+
+struct tq_task {
+    const char *name;
+    tq_kernel *kernel;
+    tq_operand operand[TQ_OPERANDS]; /* distinct tiles, up to the first NULL */
+    double flops;
+    bool on_caller; /* run by the submitting thread, in order: for file libraries and callbacks */
+    bool after_all; /* with on_caller: run once every earlier task and save has finished */
+    void *context;  /* the rest is the kernel's own */
+    int64_t index[4];
+    double scalar;
+};
+
+typedef struct tq_runtime tq_runtime;
+
+typedef struct tq_runtime_config {
+    int threads;
+    tq_io_mode io;
+    tq_eviction eviction;
+    const struct tq_backend *backend;
+    tq_trace *trace; /* may be NULL */
+} tq_runtime_config;
+
+typedef struct tq_runtime_counts {
+    tq_cache_counts cache;
+    int64_t tasks;
+    double flops;
+    double stalled; /* seconds that the average worker idled during transfers */
+    const char *engine;
+} tq_runtime_counts;
+
+tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_runtime **runtime);
+void tq_runtime_free(tq_runtime *runtime);
+
+tq_call *tq_runtime_call(const tq_runtime *runtime);
+int tq_runtime_threads(const tq_runtime *runtime);
+bool tq_runtime_direct(const tq_runtime *runtime);
+tq_runtime_counts tq_runtime_totals(tq_runtime *runtime);
+
+/* What a phase of work asks of the budget, in bytes. */
+typedef struct tq_needs {
+    int64_t tiles;     /* the least cache that runs every task: see tq_room_for() */
+    int64_t workspace; /* of each worker */
+    int64_t hidden;    /* what libraries allocate on each worker */
+    int64_t later;     /* what the caller will still allocate */
+} tq_needs;
+
+static inline tq_needs tq_needs_max(tq_needs a, tq_needs b) {
+    return (tq_needs){tq_max(a.tiles, b.tiles), tq_max(a.workspace, b.workspace),
+                      tq_max(a.hidden, b.hidden), tq_max(a.later, b.later)};
+}
+
+/* The cache in which a task with tiles of these sizes finds room however they lie. */
+int64_t tq_room_for(int64_t a, int64_t b, int64_t c);
+
+/* The bytes that these needs take from the budget. */
+int64_t tq_runtime_least(const tq_runtime *runtime, tq_needs needs);
+
+/* Begins a phase: the cache gets all of the budget that the other needs leave, or none if
+ * needs.tiles is 0. Ending it waits for the tasks, forgets all tiles, and returns the memory. */
+tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs);
+tq_status tq_phase_end(tq_runtime *runtime);
+
+/* The bytes of cache that an algorithm can fill with the tiles it wants to keep, leaving room for
+ * those that stream past. Valid before tq_phase_begin() too. */
+int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs);
+
+void tq_submit(tq_runtime *runtime, const tq_task *task);
+
+/* After the tasks so far: write this tile to its store; or forget what it holds. */
+void tq_save(tq_runtime *runtime, tq_tile *tile);
+void tq_drop(tq_runtime *runtime, tq_tile *tile);
+
+/* Waits for every task and transfer, and returns the call's status. */
+tq_status tq_wait(tq_runtime *runtime);
+
+/* Waits, and forgets tiles so that their structs can be freed. */
+void tq_retire(tq_runtime *runtime, tq_tile *tiles, int64_t count);
+
+static inline tq_operand tq_as(tq_access access, tq_operand a) {
+    a.access = access;
+    return a;
+}
+
+static inline tq_operand tq_operand_part(tq_operand a, int64_t row, int64_t col, int64_t rows,
+                                         int64_t cols) {
+    a.offset += tq_index(a.view, row, col) * tq_type_size(a.view.type);
+    a.view.rows = rows;
+    a.view.cols = cols;
+    return a;
+}
+
+static inline tq_operand tq_top(tq_operand a, int64_t rows) {
+    return tq_operand_part(a, 0, 0, rows, a.view.cols);
+}
+
+#endif

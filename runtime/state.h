@@ -1,0 +1,55 @@
+/* What the runtime's own files share. One lock guards all of it, and the cache. */
+#ifndef TQ_RUNTIME_STATE_H
+#define TQ_RUNTIME_STATE_H
+
+#include "runtime/graph.h"
+
+#include <pthread.h>
+
+typedef struct tq_thread {
+    tq_runtime *runtime;
+    pthread_t handle;
+    tq_worker worker;
+    int lane;
+} tq_thread;
+
+struct tq_runtime {
+    tq_call *call;
+    tq_runtime_config config;
+    tq_io *io;
+    tq_cache *cache;
+    tq_thread *thread; /* the caller, then the workers */
+    int started;
+    int64_t hidden; /* charged for the libraries' buffers, which they keep */
+
+    pthread_mutex_t lock;
+    pthread_cond_t for_workers, for_caller;
+    bool stopping;
+    int idle;
+    int64_t wake_caller_at; /* when graph.oldest gets here */
+    int64_t ahead;          /* bytes brought in for tasks that have not finished */
+    int64_t holding;        /* staged tasks that have not finished */
+    int64_t caller_next;    /* no task of the caller's before this one is waiting */
+
+    tq_runtime_counts counts;
+    double counted_at, flops_reported;
+    tq_graph graph;
+};
+
+/* The bytes that prefetching may take from a cache of this size. */
+static inline int64_t tq_prefetch_limit(int64_t capacity) {
+    return tq_min(capacity / 10, 128 * TQ_MIB);
+}
+
+/* scheduler.c; all under the lock. */
+void tq_schedule(tq_runtime *runtime);
+void tq_schedule_add(tq_runtime *runtime, const tq_task *task, int kind);
+tq_node *tq_schedule_take(tq_runtime *runtime, bool on_caller);
+void tq_schedule_finish(tq_runtime *runtime, tq_node *node);
+void tq_schedule_transferred(tq_runtime *runtime, tq_tile *tile, bool write);
+void tq_count_stall(tq_runtime *runtime);
+
+/* runtime.c: the cache's callback. */
+void tq_runtime_transferred(void *owner, tq_tile *tile, bool write, double began);
+
+#endif
