@@ -1,0 +1,210 @@
+#include "matgen/geometry.h"
+
+#include "matgen/angles.h"
+#include "matgen/symmetry.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *const tq_beam_names[] = {"parallel", "fan", NULL};
+const char *const tq_shape_names[] = {"flat", "curved", NULL};
+const char *const tq_support_names[] = {"disc", "square", NULL};
+const char *const tq_projector_names[] = {"joseph", "siddon", "strip", NULL};
+
+tq_geometry tq_geometry_blank(const char *name) {
+    tq_geometry g = {.spacing = NAN,
+                     .center = NAN,
+                     .source_to_axis = NAN,
+                     .source_to_detector = NAN,
+                     .pixel_size = NAN,
+                     .first = NAN,
+                     .arc = NAN,
+                     .step = NAN};
+    snprintf(g.name, sizeof g.name, "%s", name);
+    return g;
+}
+
+void tq_geometry_clear(tq_geometry *geometry) {
+    free(geometry->angle);
+    geometry->angle = NULL;
+}
+
+static tq_status set_angles(tq_call *call, tq_geometry *g, const double *angle) {
+    g->angle = calloc((size_t)g->views, sizeof *g->angle);
+    if (!g->angle)
+        return tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    if (angle)
+        memcpy(g->angle, angle, (size_t)g->views * sizeof *g->angle);
+    return TQ_OK;
+}
+
+tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to) {
+    *to = *from;
+    return from->angle ? set_angles(call, to, from->angle) : TQ_OK;
+}
+
+bool tq_is_centred(const tq_geometry *g) {
+    return fabs(g->center - 0.5 * (double)(g->detectors - 1)) < 1e-9;
+}
+
+static double angle_at(const tq_geometry *g, double position) {
+    double ratio = position / g->source_to_detector;
+    return g->detector_shape == TQ_CURVED ? ratio : atan(ratio);
+}
+
+double tq_fan_angle(const tq_geometry *g, double bin) {
+    return g->beam == TQ_PARALLEL ? 0 : angle_at(g, (bin - g->center) * g->spacing);
+}
+
+double tq_field_of_view(const tq_geometry *g) {
+    double width = (double)g->detectors * g->spacing;
+    return g->beam == TQ_PARALLEL ? width : 2 * g->source_to_axis * sin(angle_at(g, width / 2));
+}
+
+tq_line tq_ray_line(const tq_geometry *g, int64_t view, double bin) {
+    double c, s;
+    tq_sincos_degrees(g->angle[view], &s, &c);
+    if (g->beam == TQ_PARALLEL)
+        return (tq_line){c, s, (bin - g->center) * g->spacing};
+    double fan = tq_fan_angle(g, bin), fc = cos(fan), fs = sin(fan);
+    return (tq_line){c * fc + s * fs, s * fc - c * fs, g->source_to_axis * fs};
+}
+
+/* ---- Settling what was left open ----------------------------------------------------------- */
+
+static double either(double value, double fallback) {
+    return isnan(value) ? fallback : value;
+}
+
+static tq_status take_counts(tq_call *call, tq_geometry *g, const tq_scan_facts *scan) {
+    if (scan) {
+        g->views = g->views ? g->views : scan->views;
+        g->detectors = g->detectors ? g->detectors : scan->detectors;
+    }
+    if (!g->detectors)
+        return tq_fail(call, TQ_ERR_INPUT, "%s: [scanner] lacks 'detectors'; add it", g->name);
+    if (!g->views)
+        return tq_fail(call, TQ_ERR_INPUT, "%s: [views] lacks 'count' or 'file'; add one", g->name);
+    if (scan && (scan->views != g->views || scan->detectors != g->detectors))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s has %" PRId64 " views of %" PRId64
+                       " detectors, but %s describes %" PRId64 " views of %" PRId64
+                       "; use the geometry that belongs to these data",
+                       scan->name, scan->views, scan->detectors, g->name, g->views, g->detectors);
+    if (g->views > TQ_MOST_VIEWS || tq_product(g->views, g->detectors) > TQ_MOST_RAYS)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: %" PRId64 " views of %" PRId64
+                       " detectors exceed the limit of %d views and %d rays; use fewer",
+                       g->name, g->views, g->detectors, TQ_MOST_VIEWS, TQ_MOST_RAYS);
+    return TQ_OK;
+}
+
+/* Angles that the description spells out win over those of the scan. */
+static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts *scan) {
+    bool spelled = !isnan(g->arc) || !isnan(g->step) || !isnan(g->first);
+    const double *measured = scan && !spelled ? scan->angle : NULL;
+    bool listed = g->angle || measured;
+    if (!g->angle && set_angles(call, g, measured))
+        return call->status;
+    if (listed) {
+        tq_snap_to_even_steps(g->angle, g->views);
+        return TQ_OK;
+    }
+    double arc = either(g->arc, g->beam == TQ_PARALLEL ? 180 : 360);
+    for (int64_t v = 0; v < g->views; v++)
+        g->angle[v] =
+            either(g->first, 0) + either(g->step * (double)v, arc * (double)v / (double)g->views);
+    return TQ_OK;
+}
+
+static tq_status take_detector(tq_call *call, tq_geometry *g, const tq_scan_options *options) {
+    int64_t bin = tq_max(1, options->bin);
+    double last = (double)(g->detectors - 1);
+    g->center = options->center_choice == TQ_GIVEN ? options->center : either(g->center, last / 2);
+    if (!(g->center >= -0.5 && g->center <= last + 0.5))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: the centre %g is off the detector; give an index from 0 to %g", g->name,
+                       g->center, last);
+    if (bin > g->detectors)
+        return tq_fail(call, TQ_ERR_USAGE, "--bin %" PRId64 " exceeds the %" PRId64 " detectors",
+                       bin, g->detectors);
+    g->detectors /= bin;
+    g->spacing = either(g->spacing, 1) * (double)bin;
+    g->center = (g->center - 0.5 * (double)(bin - 1)) / (double)bin;
+    return TQ_OK;
+}
+
+/* A new size keeps the extent of an image whose size and pixel were both described. */
+static void take_image(tq_geometry *g, const tq_scan_options *options) {
+    double extent = g->size ? g->pixel_size * (double)g->size : NAN;
+    if (options->image_size && options->image_size != g->size) {
+        g->size = options->image_size;
+        g->pixel_size = either(extent / (double)g->size, g->pixel_size);
+    }
+    if (!g->size && g->pixel_size > 0 && tq_field_of_view(g) > 0)
+        g->size = (int64_t)fmax(1, fmin(1e9, round(tq_field_of_view(g) / g->pixel_size)));
+    g->size = g->size ? g->size : g->detectors;
+    g->pixel_size = either(g->pixel_size, tq_field_of_view(g) / (double)g->size);
+}
+
+static tq_status check_fan(tq_call *call, const tq_geometry *g) {
+    if (!(g->source_to_axis > 0 && g->source_to_detector > 0))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: a fan beam needs 'source_to_axis' and 'source_to_detector' in "
+                       "[scanner]; add them",
+                       g->name);
+    if (g->source_to_detector < g->source_to_axis)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: source_to_detector (%g) is less than source_to_axis (%g); both are "
+                       "measured from the source",
+                       g->name, g->source_to_detector, g->source_to_axis);
+    double widest = fmax(-tq_fan_angle(g, -0.5), tq_fan_angle(g, (double)g->detectors - 0.5));
+    if (widest > 80 * TQ_DEGREE || angle_at(g, g->spacing) > 30 * TQ_DEGREE)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: the fan reaches %.0f degrees from its central ray (the limit is 80, "
+                       "and 30 for one detector); check detector_spacing, and that all lengths "
+                       "share one unit",
+                       g->name, widest / TQ_DEGREE);
+    double reach = 0.5 * (double)g->size * g->pixel_size * (g->support == TQ_SQUARE ? M_SQRT2 : 1);
+    if (reach >= g->source_to_axis)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: the image reaches %g from the axis, past the source at %g; lower "
+                       "pixel_size or size",
+                       g->name, reach, g->source_to_axis);
+    return TQ_OK;
+}
+
+tq_status tq_geometry_check(tq_call *call, const tq_geometry *g) {
+    if (g->beam == TQ_FAN && check_fan(call, g))
+        return call->status;
+    if (g->beam == TQ_PARALLEL &&
+        (!isnan(g->source_to_axis) || !isnan(g->source_to_detector) || g->detector_shape))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: a parallel beam has no source distances or curved detector; remove "
+                       "them, or set beam = fan",
+                       g->name);
+    if (g->size > TQ_LARGEST_IMAGE)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: an image of %" PRId64
+                       " pixels a side exceeds the limit of %d; lower the size, or use --bin",
+                       g->name, g->size, TQ_LARGEST_IMAGE);
+    double ratio = (double)g->size * g->pixel_size / tq_field_of_view(g);
+    if (!(ratio > 1e-4 && ratio < 1e4))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: the image is %g times as wide as the field of view; give pixel_size "
+                       "and detector_spacing in one unit",
+                       g->name, ratio);
+    return TQ_OK;
+}
+
+tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
+                               const tq_scan_facts *scan, const tq_scan_options *options,
+                               tq_geometry *g) {
+    if (tq_geometry_copy(call, described, g) || take_counts(call, g, scan) ||
+        take_angles(call, g, scan) || take_detector(call, g, options))
+        return call->status;
+    take_image(g, options);
+    return tq_geometry_check(call, g) ? call->status : tq_snap_to_symmetry(call, g);
+}

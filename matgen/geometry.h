@@ -1,0 +1,76 @@
+/* The scanner, its views and the image grid. docs/geometry.md gives the conventions. */
+#ifndef TQ_MATGEN_GEOMETRY_H
+#define TQ_MATGEN_GEOMETRY_H
+
+#include "base/call.h"
+
+/* Rays and pixels are indexed by 32 bits with a few to spare. */
+enum { TQ_MOST_RAYS = 1 << 29, TQ_MOST_VIEWS = 100000, TQ_LARGEST_IMAGE = 8192 };
+
+enum { TQ_PARALLEL, TQ_FAN };
+enum { TQ_FLAT, TQ_CURVED };
+enum { TQ_DISC, TQ_SQUARE };
+enum { TQ_JOSEPH, TQ_SIDDON, TQ_STRIP };
+
+/* The words for these in a geometry file; each list ends with NULL. */
+extern const char *const tq_beam_names[], *const tq_shape_names[], *const tq_support_names[],
+                                                                       *const tq_projector_names[];
+
+/* As read from a file, a count of 0 or a NaN is still open; tq_geometry_complete() settles them. */
+struct tq_geometry {
+    char name[256]; /* for messages */
+    int beam, detector_shape, support, projector;
+    int64_t detectors, views, size;
+    double spacing, center, source_to_axis, source_to_detector, pixel_size;
+    double first, arc, step; /* degrees; how `angle` is made if it is NULL */
+    double *angle;           /* degrees; from malloc() */
+};
+
+/* What a scan knows about itself. */
+typedef struct tq_scan_facts {
+    const char *name;
+    int64_t views, detectors;
+    const double *angle; /* may be NULL */
+} tq_scan_facts;
+
+/* Parallel beam, with everything open. */
+tq_geometry tq_geometry_blank(const char *name);
+void tq_geometry_clear(tq_geometry *geometry);
+
+tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to);
+
+/* Makes a full, checked geometry from a description, a scan (or NULL) and the options. */
+tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
+                               const tq_scan_facts *scan, const tq_scan_options *options,
+                               tq_geometry *geometry);
+tq_status tq_geometry_check(tq_call *call, const tq_geometry *geometry);
+
+static inline int64_t tq_ray_count(const tq_geometry *g) {
+    return g->views * g->detectors;
+}
+
+static inline int64_t tq_pixel_count(const tq_geometry *g) {
+    return g->size * g->size;
+}
+
+static inline bool tq_in_support(const tq_geometry *g, int64_t row, int64_t col) {
+    int64_t y = 2 * row + 1 - g->size, x = 2 * col + 1 - g->size;
+    return g->support == TQ_SQUARE || x * x + y * y <= g->size * g->size;
+}
+
+bool tq_is_centred(const tq_geometry *geometry);
+
+/* The angle, in radians, between the central ray and the one through this detector position. */
+double tq_fan_angle(const tq_geometry *geometry, double bin);
+
+/* The diameter of the circle that a centred detector sees from every view. */
+double tq_field_of_view(const tq_geometry *geometry);
+
+/* The line x nx + y ny = s, with a unit normal that points along the detector. */
+typedef struct tq_line {
+    double nx, ny, s;
+} tq_line;
+
+tq_line tq_ray_line(const tq_geometry *geometry, int64_t view, double bin);
+
+#endif

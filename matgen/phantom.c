@@ -1,0 +1,113 @@
+#include "matgen/phantom.h"
+
+#include "base/random.h"
+#include "matgen/angles.h"
+
+#include <string.h>
+
+/* Shepp and Logan's head, with Toft's higher contrasts. */
+static const tq_phantom shepp_logan = {10,
+                                       {{1.0, 0.69, 0.92, 0.81, 0, 0, 0, 0},
+                                        {-0.8, 0.6624, 0.874, 0.78, 0, -0.0184, 0, 0},
+                                        {-0.2, 0.11, 0.31, 0.22, 0.22, 0, 0, -18},
+                                        {-0.2, 0.16, 0.41, 0.28, -0.22, 0, 0, 18},
+                                        {0.1, 0.21, 0.25, 0.41, 0, 0.35, -0.15, 0},
+                                        {0.1, 0.046, 0.046, 0.05, 0, 0.1, 0.25, 0},
+                                        {0.1, 0.046, 0.046, 0.05, 0, -0.1, 0.25, 0},
+                                        {0.1, 0.046, 0.023, 0.05, -0.08, -0.605, 0, 0},
+                                        {0.1, 0.023, 0.023, 0.02, 0, -0.606, 0, 0},
+                                        {0.1, 0.023, 0.046, 0.02, 0.06, -0.605, 0, 0}}};
+
+static const tq_phantom disc = {1, {{1.0, 0.8, 0.8, 0.8, 0, 0, 0, 0}}};
+
+tq_status tq_phantom_named(tq_call *call, const char *name, tq_phantom *phantom) {
+    if (strcasecmp(name, "shepp-logan") == 0)
+        *phantom = shepp_logan;
+    else if (strcasecmp(name, "disc") == 0)
+        *phantom = disc;
+    else
+        return tq_fail(call, TQ_ERR_USAGE, "unknown phantom '%s'; choose shepp-logan or disc",
+                       name);
+    return TQ_OK;
+}
+
+tq_phantom tq_phantom_slice(const tq_phantom *phantom, int64_t k, int64_t slices) {
+    const double reach = 0.7; /* every slice is inside the head */
+    double z = reach * (double)(2 * k + 1 - slices) / (double)slices;
+    tq_phantom slice = {0};
+    for (int e = 0; e < phantom->count; e++) {
+        tq_ellipsoid part = phantom->part[e];
+        double left = 1 - pow((z - part.z) / part.c, 2);
+        if (left <= 0)
+            continue;
+        part.a *= sqrt(left);
+        part.b *= sqrt(left);
+        slice.part[slice.count++] = part;
+    }
+    return slice;
+}
+
+void tq_phantom_draw(const tq_phantom *phantom, int64_t size, double *image) {
+    memset(image, 0, (size_t)(size * size) * sizeof *image);
+    for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
+        double s, c, reach = fmax(e->a, e->b);
+        tq_sincos_degrees(e->degrees, &s, &c);
+        for (int64_t i = 0; i < size; i++) {
+            double y = (double)(size - 1 - 2 * i) / (double)size - e->y;
+            for (int64_t j = 0; fabs(y) <= reach && j < size; j++) {
+                double x = (double)(2 * j + 1 - size) / (double)size - e->x;
+                double u = (c * x + s * y) / e->a, v = (c * y - s * x) / e->b;
+                double *pixel = &image[i * size + j];
+                if (u * u + v * v <= 1) /* 1 - 0.8 - 0.2 should be 0, not a little below */
+                    *pixel = fabs(*pixel + e->value) < 1e-12 ? 0 : *pixel + e->value;
+            }
+        }
+    }
+}
+
+/* A line at distance t from an ellipse's centre has a chord of 2ab sqrt(r^2 - t^2) / r^2, where r
+ * is the ellipse's half-width along the line's normal. */
+double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *g, int64_t ray) {
+    tq_line line = tq_ray_line(g, ray / g->detectors, (double)(ray % g->detectors));
+    double half_width = 0.5 * (double)g->size * g->pixel_size, sum = 0;
+    for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
+        double s, c;
+        tq_sincos_degrees(e->degrees, &s, &c);
+        double u = e->a * (c * line.nx + s * line.ny), v = e->b * (c * line.ny - s * line.nx);
+        double r2 = u * u + v * v, t = line.s / half_width - e->x * line.nx - e->y * line.ny;
+        sum += e->value * 2 * e->a * e->b * sqrt(fmax(0, r2 - t * t)) / r2;
+    }
+    return sum * half_width;
+}
+
+/* Small means multiply uniforms; large ones use Hoermann's transformed rejection (PTRS, 1993). */
+static double poisson(double mean, uint64_t *state) {
+    if (mean < 10) {
+        int count = 0;
+        for (double left = exp(mean) * tq_random_uniform(state); left > 1; count++)
+            left *= tq_random_uniform(state);
+        return count;
+    }
+    double b = 0.931 + 2.53 * sqrt(mean), a = 0.02483 * b - 0.059;
+    for (;;) {
+        double u = tq_random_uniform(state) - 0.5, v = tq_random_uniform(state);
+        double margin = 0.5 - fabs(u), k = floor((2 * a / margin + b) * u + mean + 0.43);
+        if (margin >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2))
+            return k;
+        int sign;
+        double hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b);
+        if (k >= 0 && log(hat) <= k * log(mean) - mean - lgamma_r(k + 1, &sign))
+            return k;
+    }
+}
+
+int64_t tq_add_photon_noise(double *integral, int64_t count, double photons, uint64_t seed) {
+    uint64_t state = tq_random_bits(&seed);
+    int64_t starved = 0;
+    for (int64_t k = 0; k < count; k++) {
+        double counted = poisson(fmin(photons * exp(-integral[k]), 1e13), &state);
+        starved += counted == 0;
+        integral[k] = log(photons / fmax(counted, 0.5));
+    }
+    return starved;
+}

@@ -1,0 +1,34 @@
+/* Carries the user's vectors into the blocks' bases and back. They pass through slabs: cache tiles
+ * that hold a few whole vectors, or one tile's worth of rows when the basis is the identity. */
+#ifndef TQ_SOLVERS_BASIS_H
+#define TQ_SOLVERS_BASIS_H
+
+#include "solvers/system.h"
+
+enum { TQ_SLABS = 3 }; /* one being read, one in use, and one to spare */
+
+typedef struct tq_basis {
+    tq_runtime *runtime;
+    const tq_system *system;
+    const tq_port *port; /* one vector in each column */
+    tq_side side;
+    int64_t slab_width;
+    tq_tile slab[TQ_SLABS];
+    int64_t used;
+    /* Loading adds to these, for each of the port's vectors: its norm, and the part of that which
+     * merging views leaves outside the blocks. */
+    double *norm, *unfit;
+} tq_basis;
+
+/* The bytes of a slab of `width` vectors. */
+int64_t tq_slab_bytes(const tq_system *system, const tq_port *port, int64_t width);
+
+/* The basis must stay until the phase ends. */
+void tq_basis_open(tq_basis *basis, tq_runtime *runtime, const tq_system *system,
+                   const tq_port *port, tq_side side, int64_t slab_width);
+
+/* These move the port's vectors from `first` on. v[b] holds block b's bundle for each part. */
+void tq_basis_load(tq_basis *basis, int64_t first, const tq_vectors *const v[]);
+void tq_basis_store(tq_basis *basis, int64_t first, const tq_vectors *const v[]);
+
+#endif

@@ -1,0 +1,16 @@
+/* Predicts the time of a planned system from a short measurement of this machine. */
+#ifndef TQ_SOLVERS_CALIBRATE_H
+#define TQ_SOLVERS_CALIBRATE_H
+
+#include "solvers/system.h"
+
+typedef struct tq_forecast {
+    double flops_per_second; /* of the main kernel, on all workers */
+    double factor_seconds;
+    double solve_seconds; /* for each right-hand side of a large batch */
+} tq_forecast;
+
+/* Takes a fraction of a second, outside any phase. */
+tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast);
+
+#endif

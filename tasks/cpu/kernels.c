@@ -1,0 +1,147 @@
+/* Blocked Householder kernels, written once on views. */
+#include "tasks/cpu/blas.h"
+#include "tasks/cpu/cpu.h"
+
+/* One block of reflectors, H = I - V T V' with V = [head; tail]. The head is unit lower triangular
+ * after geqrt, and the identity (no data) after tpqrt. */
+typedef struct reflectors {
+    tq_view head, tail, t;
+} reflectors;
+
+/* [top; rest] = H [top; rest], or H' [top; rest]. */
+static void reflect(bool transpose, reflectors h, tq_view top, tq_view rest, void *work) {
+    if (top.cols == 0)
+        return;
+    tq_view w = tq_by_columns(work, top.type, top.rows, top.cols);
+
+    tq_view_copy(top, w); /* W = V'C */
+    if (h.head.data)
+        tq_blas_trmm_left(TQ_UNIT_LOWER, true, h.head, w);
+    if (rest.rows > 0)
+        tq_blas_gemm(1, tq_transposed(h.tail), rest, 1, w);
+
+    tq_blas_trmm_left(TQ_UPPER, transpose, h.t, w); /* W = T W */
+
+    if (rest.rows > 0) /* C -= V W */
+        tq_blas_gemm(-1, h.tail, w, 1, rest);
+    if (h.head.data)
+        tq_blas_trmm_left(TQ_UNIT_LOWER, false, h.head, w);
+    tq_view_add(-1, w, top);
+}
+
+static int64_t block_width(tq_view t, int64_t k) {
+    return tq_min(t.rows, t.cols - k);
+}
+
+static tq_view below(tq_view a, int64_t row) {
+    return tq_rows(a, row, a.rows - row);
+}
+
+static tq_view right_of(tq_view a, int64_t col) {
+    return tq_cols(a, col, a.cols - col);
+}
+
+static void apply_ge_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view c, void *work) {
+    int64_t b = block_width(t, k);
+    reflectors h = {tq_part(v, k, k, b, b), below(tq_cols(v, k, b), k + b), tq_part(t, 0, k, b, b)};
+    reflect(transpose, h, tq_rows(c, k, b), below(c, k + b), work);
+}
+
+static void apply_tp_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view top, tq_view c,
+                           void *work) {
+    int64_t b = block_width(t, k);
+    reflectors h = {.tail = tq_cols(v, k, b), .t = tq_part(t, 0, k, b, b)};
+    reflect(transpose, h, tq_rows(top, k, b), c, work);
+}
+
+/* Q = H1 H2 ..., so Q' takes the blocks forwards and Q takes them backwards. */
+static int64_t block_start(bool transpose, tq_view t, int64_t step) {
+    return t.rows * (transpose ? step : tq_ceil_div(t.cols, t.rows) - 1 - step);
+}
+
+static void gemqrt(bool transpose, tq_view v, tq_view t, tq_view c, void *work) {
+    for (int64_t step = 0; step * t.rows < t.cols; step++)
+        apply_ge_block(transpose, v, t, block_start(transpose, t, step), c, work);
+}
+
+static void tpmqrt(bool transpose, tq_view v, tq_view t, tq_view top, tq_view c, void *work) {
+    for (int64_t step = 0; step * t.rows < t.cols; step++)
+        apply_tp_block(transpose, v, t, block_start(transpose, t, step), top, c, work);
+}
+
+static void geqrt(tq_view a, tq_view t, void *work) {
+    tq_view_zero(t);
+    for (int64_t k = 0; k < a.cols; k += t.rows) {
+        int64_t b = block_width(t, k);
+        tq_lapack_geqrt3(below(tq_cols(a, k, b), k), tq_part(t, 0, k, b, b));
+        apply_ge_block(true, a, t, k, right_of(a, k + b), work);
+    }
+}
+
+/* LAPACK factors this panel with matrix-vector products. Halving it, as Elmroth and Gustavson do
+ * for geqrt, turns nearly all of them into GEMM. */
+static void tpqrt_panel(tq_view r, tq_view a, tq_view t, void *work) {
+    enum { NARROW = 12 };
+    if (a.cols <= NARROW) {
+        tq_lapack_tpqrt2(r, a, t);
+        return;
+    }
+    int64_t p = a.cols / 2, q = a.cols - p;
+    tq_view v1 = tq_cols(a, 0, p), v2 = tq_cols(a, p, q);
+    tq_view t1 = tq_part(t, 0, 0, p, p), t2 = tq_part(t, p, p, q, q), t12 = tq_part(t, 0, p, p, q);
+
+    tpqrt_panel(tq_part(r, 0, 0, p, p), v1, t1, work);
+    reflect(true, (reflectors){.tail = v1, .t = t1}, tq_part(r, 0, p, p, q), v2, work);
+    tpqrt_panel(tq_part(r, p, p, q, q), v2, t2, work);
+
+    tq_blas_gemm(1, tq_transposed(v1), v2, 0, t12); /* T12 = -T1 V1'V2 T2 */
+    tq_blas_trmm_left(TQ_UPPER, false, t1, t12);
+    tq_blas_trmm_right(-1, t2, t12);
+}
+
+static void tpqrt(tq_view r, tq_view a, tq_view t, void *work) {
+    tq_view_zero(t);
+    for (int64_t k = 0; k < a.cols; k += t.rows) {
+        int64_t b = block_width(t, k);
+        tpqrt_panel(tq_part(r, k, k, b, b), tq_cols(a, k, b), tq_part(t, 0, k, b, b), work);
+        apply_tp_block(true, a, t, k, right_of(r, k + b), right_of(a, k + b), work);
+    }
+}
+
+static void gemm(double alpha, tq_view a, tq_view b, tq_view c) {
+    tq_blas_gemm(alpha, a, b, 1, c);
+}
+
+/* The BLAS solves triangles at a fraction of its GEMM rate, so only small ones go to it. */
+static void trsm(bool transpose, tq_view r, tq_view b) {
+    enum { SMALL = 48 };
+    if (r.cols <= SMALL) {
+        tq_blas_trsm(transpose, r, b);
+        return;
+    }
+    int64_t p = r.cols / 2, q = r.cols - p;
+    tq_view r1 = tq_part(r, 0, 0, p, p), r2 = tq_part(r, p, p, q, q), r12 = tq_part(r, 0, p, p, q);
+    tq_view b1 = tq_rows(b, 0, p), b2 = tq_rows(b, p, q);
+    if (transpose) {
+        trsm(true, r1, b1);
+        gemm(-1, tq_transposed(r12), b1, b2);
+        trsm(true, r2, b2);
+    } else {
+        trsm(false, r2, b2);
+        gemm(-1, r12, b2, b1);
+        trsm(false, r1, b1);
+    }
+}
+
+const tq_backend *tq_cpu_backend(void) {
+    static const tq_backend cpu = {.name = "cpu",
+                                   .geqrt = geqrt,
+                                   .gemqrt = gemqrt,
+                                   .tpqrt = tpqrt,
+                                   .tpmqrt = tpmqrt,
+                                   .gemm = gemm,
+                                   .syrk = tq_blas_syrk,
+                                   .trsm = trsm,
+                                   .potrf = tq_lapack_potrf};
+    return &cpu;
+}

@@ -1,0 +1,149 @@
+#include "tasks/sparse.h"
+
+#include "tasks/strip.h"
+
+#include <string.h>
+
+/* Vectors are packed side by side, so that each weight feeds whole registers. */
+enum { LANES = 16, FEW_LANES = 4, BAND = 32, LINE = 64 };
+
+int64_t tq_sparse_workspace(int64_t tile) {
+    return (tile + BAND) * LANES * (int64_t)sizeof(double) + LINE;
+}
+
+static tq_sparse_tile tile_of(const tq_task *task, int which) {
+    return tq_strip_tile(task->operand[0].view.data, task->index[which]);
+}
+
+static void run_expand(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    tq_sparse_tile s = tile_of(task, 0);
+    tq_view a = task->operand[1].view;
+    tq_view_zero(a);
+    for (int64_t r = 0; r < tq_min(s.rows, a.rows); r++)
+        for (int32_t k = s.begin[r]; k < s.end[r]; k++)
+            tq_set(a, r, s.column[k], tq_get(a, r, s.column[k]) + s.value[k]);
+}
+
+void tq_task_expand(tq_runtime *runtime, tq_operand strip, int64_t j, tq_operand a) {
+    tq_submit(runtime, &(tq_task){.name = "expand",
+                                  .kernel = run_expand,
+                                  .operand = {tq_as(TQ_READ, strip), tq_as(TQ_WRITE, a)},
+                                  .index = {j}});
+}
+
+/* band = S(first..) packed, or packed += S(first..)' band. */
+TQ_SPECIALISED void multiply_lanes(int lanes, bool transpose, tq_sparse_tile s, int64_t first,
+                                   int64_t rows, double *restrict packed, double *restrict band) {
+    for (int64_t r = 0; r < rows; r++) {
+        double row[LANES];
+        for (int l = 0; l < lanes; l++)
+            row[l] = transpose ? band[r * lanes + l] : 0;
+        for (int32_t k = s.begin[first + r], end = s.end[first + r]; k < end; k++) {
+            double *column = packed + (int64_t)s.column[k] * lanes, weight = s.value[k];
+#pragma omp simd
+            for (int l = 0; l < lanes; l++)
+                if (transpose)
+                    column[l] += weight * row[l];
+                else
+                    row[l] += weight * column[l];
+        }
+        for (int l = 0; !transpose && l < lanes; l++)
+            band[r * lanes + l] = row[l];
+    }
+}
+
+TQ_SPECIALISED void multiply_as(bool transpose, tq_sparse_tile s, int64_t first, tq_view packed,
+                                tq_view band) {
+    if (band.row_step == LANES)
+        multiply_lanes(LANES, transpose, s, first, band.rows, packed.data, band.data);
+    else if (band.row_step == FEW_LANES)
+        multiply_lanes(FEW_LANES, transpose, s, first, band.rows, packed.data, band.data);
+    else
+        multiply_lanes(1, transpose, s, first, band.rows, packed.data, band.data);
+}
+
+TQ_VECTORISED static void multiply_band(bool transpose, tq_sparse_tile s, int64_t first,
+                                        tq_view packed, tq_view band) {
+    if (transpose)
+        multiply_as(true, s, first, packed, band);
+    else
+        multiply_as(false, s, first, packed, band);
+}
+
+static void multiply(bool transpose, double alpha, tq_sparse_tile s, tq_view x, tq_view y,
+                     double *work) {
+    int64_t count = x.cols, lanes = count > FEW_LANES ? LANES : count > 1 ? FEW_LANES : 1;
+    int64_t columns = transpose ? y.rows : x.rows;
+    tq_view packed = tq_cols(tq_by_rows(work + BAND * lanes, TQ_FLOAT64, columns, lanes), 0, count);
+    if (transpose || count < lanes)
+        memset(work, 0, (size_t)((BAND + columns) * lanes) * sizeof *work);
+    if (!transpose)
+        tq_view_copy(x, packed);
+    for (int64_t first = 0; first < s.rows; first += BAND) {
+        int64_t rows = tq_min(BAND, s.rows - first);
+        tq_view band = tq_cols(tq_by_rows(work, TQ_FLOAT64, rows, lanes), 0, count);
+        if (transpose)
+            tq_view_copy(tq_rows(x, first, rows), band);
+        multiply_band(transpose, s, first, packed, band);
+        if (!transpose)
+            tq_view_add(alpha, band, tq_rows(y, first, rows));
+    }
+    if (transpose)
+        tq_view_add(alpha, packed, y);
+}
+
+static void run_spmm(const tq_task *task, const tq_worker *worker) {
+    tq_view x = task->operand[1].view, y = task->operand[2].view;
+    char *aligned = (char *)worker->workspace + (LINE - (uintptr_t)worker->workspace % LINE);
+    for (int64_t c = 0; c < x.cols; c += LANES) {
+        int64_t count = tq_min(LANES, x.cols - c);
+        multiply(task->index[1], task->scalar, tile_of(task, 0), tq_cols(x, c, count),
+                 tq_cols(y, c, count), (double *)aligned);
+    }
+}
+
+void tq_task_spmm(tq_runtime *runtime, bool transpose, double alpha, tq_operand strip, int64_t j,
+                  double entries, tq_operand x, tq_operand y) {
+    tq_submit(runtime,
+              &(tq_task){.name = "spmm",
+                         .kernel = run_spmm,
+                         .operand = {tq_as(TQ_READ, strip), tq_as(TQ_READ, x), tq_as(TQ_UPDATE, y)},
+                         .flops = 2 * entries * (double)x.view.cols,
+                         .index = {j, transpose},
+                         .scalar = alpha});
+}
+
+TQ_SPECIALISED void gram_as(tq_type type, tq_sparse_tile left, tq_sparse_tile right, tq_view g) {
+    for (int64_t r = 0; r < left.rows; r++)
+        for (int32_t q = right.begin[r]; q < right.end[r]; q++) {
+            void *column = (char *)g.data + right.column[q] * g.col_step * tq_type_size(type);
+            double weight = right.value[q];
+            for (int32_t p = left.begin[r], end = left.end[r]; p < end; p++) {
+                int64_t at = left.column[p];
+                tq_store_value(column, type, at,
+                               tq_load(column, type, at) + weight * left.value[p]);
+            }
+        }
+}
+
+TQ_VECTORISED static void gram(tq_sparse_tile left, tq_sparse_tile right, tq_view g) {
+    if (g.type == TQ_FLOAT32)
+        gram_as(TQ_FLOAT32, left, right, g);
+    else
+        gram_as(TQ_FLOAT64, left, right, g);
+}
+
+static void run_spgram(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    gram(tile_of(task, 0), tile_of(task, 1), task->operand[1].view);
+}
+
+void tq_task_spgram(tq_runtime *runtime, tq_operand strip, int64_t k, int64_t j, double entries,
+                    tq_operand g) {
+    tq_submit(runtime, &(tq_task){.name = "spgram",
+                                  .kernel = run_spgram,
+                                  .operand = {tq_as(TQ_READ, strip), tq_as(TQ_UPDATE, g)},
+                                  .flops = 2 * entries * entries / (double)strip.view.rows,
+                                  .index = {k, j}});
+}
