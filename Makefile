@@ -1,0 +1,80 @@
+# make            build/tomoqr and build/libtomoqr.so
+# make test       every test (scripts/test installs what they need first)
+# Variables: LAPACK=openblas|flame, SANITIZE=address,undefined|thread, BUILD=directory.
+
+BUILD ?= build
+LAPACK ?= openblas
+CFLAGS ?= -O3 -g
+PYTHON ?= build/venv/bin/python
+
+PACKAGES := openblas liburing hdf5 libpng libxxhash inih jansson zlib popt
+LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
+
+ifeq ($(filter clean,$(MAKECMDGOALS)),)
+MISSING := $(strip $(foreach p,$(PACKAGES),$(shell pkg-config --exists $(p) || echo $(p))))
+ifneq ($(MISSING),)
+$(error missing libraries: $(MISSING); scripts/setup installs them)
+endif
+endif
+
+SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)))
+COMPILE := -std=c11 -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
+    -fopenmp-simd -ffp-contract=fast -fno-math-errno $(SANITIZER) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
+
+# libflame comes first so that its LAPACK wins; it takes its BLAS from OpenBLAS.
+LAPACK_openblas :=
+LAPACK_flame := -lflame
+ifeq ($(origin LAPACK_$(LAPACK)),undefined)
+$(error LAPACK must be openblas or flame)
+endif
+LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) \
+    $(shell pkg-config --libs $(PACKAGES)) -lm
+
+objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(addsuffix /*.c,$(1))))
+LIBRARY := $(call objects,$(LAYERS))
+COMMAND := $(call objects,cli)
+UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
+
+.PHONY: all units test-units test info clean FORCE
+all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so
+
+$(BUILD)/tomoqr: $(COMMAND) $(LIBRARY) $(BUILD)/link.flags
+	$(CC) -o $@ $(filter %.o,$^) $(LINK)
+
+$(BUILD)/libtomoqr.so: $(LIBRARY) $(BUILD)/link.flags
+	$(CC) -shared -o $@ $(filter %.o,$^) $(LINK)
+
+$(BUILD)/%.o: %.c $(BUILD)/compile.flags
+	@mkdir -p $(@D)
+	$(CC) $(COMPILE) -MMD -MP -c -o $@ $<
+
+# These change only when the flags do, so that switching a variable rebuilds what it affects.
+$(BUILD)/compile.flags: FLAGS = $(CC) $(filter-out -Werror,$(COMPILE))
+$(BUILD)/link.flags: FLAGS = $(CC) $(LINK)
+$(BUILD)/%.flags: FORCE
+	@mkdir -p $(@D)
+	@echo '$(FLAGS)' | cmp -s - $@ || echo '$(FLAGS)' > $@
+
+$(UNITS): %: %.o $(LIBRARY) $(BUILD)/link.flags
+	$(CC) -o $@ $(filter %.o,$^) $(LINK) -lcmocka
+
+units: $(UNITS)
+
+test-units: $(UNITS)
+	@set -e; for unit in $^; do $$unit; done
+
+test: all test-units
+	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2
+
+info:
+	@echo 'compile: $(CC) $(COMPILE)'
+	@echo 'link: $(LINK)'
+
+includes:
+	@echo '$(INCLUDES)'
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

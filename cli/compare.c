@@ -1,0 +1,27 @@
+#include "cli.h"
+
+static const option options[] = {
+    {"crop", parse_margins, AT(compare.crop), "N|T,B,L,R", "pixels to leave out at the edges", 0},
+    {"range", parse_positive, AT(compare.range), "X",
+     "the peak of PSNR and SSIM (default: the reference's range)", 0},
+    {"signal", parse_region, AT(compare.signal), "R,C,H,W",
+     "for CNR: first row and column, height and width", 0},
+    {"background", parse_region, AT(compare.background), "R,C,H,W",
+     "likewise (default: split at the reference's mean)", 0},
+    {0}};
+
+static tq_status run(session *s) {
+    const tq_data *images = session_data(s, s->settings.argument[0]);
+    const tq_data *reference = session_data(s, s->settings.argument[1]);
+    return s->status ? s->status : tq_compare(s->context, images, reference, &s->settings.compare);
+}
+
+const command compare_command = {.name = "compare",
+                                 .usage = "X REFERENCE [options]",
+                                 .summary =
+                                     "Measure MSE, SNR, PSNR, SSIM and CNR against a reference.",
+                                 .example = "images.npy truth.npy --crop 10",
+                                 .least_arguments = 2,
+                                 .most_arguments = 2,
+                                 .groups = {options},
+                                 .run = run};

@@ -1,0 +1,177 @@
+/* Progress and notes on stderr, reports on stdout, and Ctrl-C. */
+#include "cli.h"
+
+#include <jansson.h>
+#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+static volatile sig_atomic_t caught;
+
+static struct {
+    const char *stage;
+    double began, shown, fraction;
+    bool on_screen;
+} meter;
+
+static double now(void) {
+    struct timespec t;
+    clock_gettime(CLOCK_MONOTONIC, &t);
+    return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
+}
+
+static void print_duration(FILE *out, double seconds) {
+    if (seconds < 100)
+        fprintf(out, "%.*g s", seconds < 10 ? 2 : 3, seconds);
+    else if (seconds < 6000)
+        fprintf(out, "%.0f min", seconds / 60);
+    else
+        fprintf(out, "%.1f h", seconds / 3600);
+}
+
+void console_clear(void) {
+    if (meter.on_screen)
+        fputs("\r\033[K", stderr);
+    meter.on_screen = false;
+}
+
+/* A terminal gets one line that changes; a log gets a line now and then. */
+static int on_progress(void *user, const char *stage, double fraction) {
+    const settings *s = user;
+    bool terminal = isatty(STDERR_FILENO);
+    if (stage != meter.stage || fraction < meter.fraction)
+        meter.began = meter.shown = now();
+    meter.stage = stage;
+    meter.fraction = fraction;
+    double elapsed = now() - meter.began;
+    if (s->quiet || now() - meter.shown < (terminal ? 0.25 : fmin(60, fmax(2, elapsed / 2))))
+        return caught;
+    meter.shown = now();
+    console_clear();
+    fprintf(stderr, "%s: ", stage);
+    if (fraction > 0)
+        fprintf(stderr, "%.0f%%, about ", floor(100 * fraction));
+    print_duration(stderr, ceil(fraction > 0 ? elapsed * (1 - fraction) / fraction : elapsed));
+    fprintf(stderr, "%s%s", fraction > 0 ? " left" : " so far", terminal ? "" : "\n");
+    meter.on_screen = terminal;
+    return caught;
+}
+
+static void on_note(void *user, const char *text) {
+    const settings *s = user;
+    console_clear();
+    if (!s->quiet)
+        fprintf(stderr, "note: %s\n", text);
+}
+
+static void on_signal(int number) {
+    caught = number;
+}
+
+/* The first signal ends the job cleanly; a second one ends the process. */
+void console_attach(settings *s) {
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESETHAND | SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    signal(SIGXFSZ, SIG_IGN); /* a file size limit then reads as a full disk */
+    s->context.progress = on_progress;
+    s->context.note = on_note;
+    s->context.user = s;
+}
+
+/* ---- Reports for people -------------------------------------------------------------------- */
+
+static void print_number(const char *key, double value) {
+    static const char *const units[] = {"bytes", "kB", "MB", "GB", "TB", "PB"};
+    int unit = 0;
+    if (strstr(key, "seconds")) {
+        print_duration(stdout, value);
+    } else if (strstr(key, "memory")) {
+        printf("%.0fM", value / 0x1p20);
+    } else if (strstr(key, "bytes")) {
+        for (; value >= 1000 && unit < 5; unit++)
+            value /= 1000;
+        printf("%.3g %s", value, units[unit]);
+    } else {
+        printf(strstr(key, "flops")                          ? "%.3g"
+               : value == floor(value) && fabs(value) < 1e15 ? "%.0f"
+                                                             : "%.6g",
+               value);
+        fputs(strstr(key, "snr") ? " dB" : "", stdout);
+    }
+}
+
+static void print_value(const char *key, json_t *value);
+
+static void print_list(const char *key, json_t *list) {
+    size_t count = json_array_size(list), k;
+    double low = INFINITY, high = -INFINITY;
+    json_t *item;
+    bool summarised = count > 4 && !json_is_object(json_array_get(list, 0)) &&
+                      !json_is_string(json_array_get(list, 0));
+    json_array_foreach(list, k, item) {
+        low = json_is_number(item) ? fmin(low, json_number_value(item)) : low;
+        high = json_is_number(item) ? fmax(high, json_number_value(item)) : high;
+        if (summarised)
+            continue;
+        fputs(json_is_object(item)   ? "\n  "
+              : k == 0               ? ""
+              : strcmp(key, "shape") ? ", "
+                                     : " x ",
+              stdout);
+        print_value(key, item);
+    }
+    if (summarised)
+        printf("%zu values from %.6g to %.6g", count, low, high);
+}
+
+static void print_value(const char *key, json_t *value) {
+    const char *name, *separator = "";
+    json_t *member;
+    if (json_is_number(value))
+        print_number(key, json_number_value(value));
+    else if (json_is_array(value))
+        print_list(key, value);
+    else if (!json_is_object(value))
+        fputs(json_is_string(value) ? json_string_value(value)
+              : json_is_null(value) ? "not finite"
+              : json_is_true(value) ? "yes"
+                                    : "no",
+              stdout);
+    json_object_foreach(value, name, member) {
+        if (json_is_null(member))
+            continue;
+        printf("%s%s ", separator, name);
+        print_value(name, member);
+        separator = ", ";
+    }
+}
+
+/* Notes have been shown already, and the runtime's counters are for --json. */
+void console_report(const char *json) {
+    static const char hidden[] =
+        " notes cache_hits cache_misses bytes_read bytes_written stall_seconds io flops ";
+    json_t *report = json_loads(json, 0, NULL), *value;
+    const char *key;
+    json_object_foreach(report, key, value) {
+        char word[64];
+        snprintf(word, sizeof word, " %s ", key);
+        if (strstr(hidden, word))
+            continue;
+        printf("%s: ", key);
+        print_value(key, value);
+        putchar('\n');
+    }
+    json_decref(report);
+}
+
+void console_failure_as_json(const char *message) {
+    json_t *text = json_string(message);
+    json_t *report = json_pack("{s:o}", "error", text ? text : json_string("see standard error"));
+    json_dumpf(report, stdout, 0);
+    putchar('\n');
+    json_decref(report);
+}

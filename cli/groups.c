@@ -1,0 +1,58 @@
+/* The options that several commands share. */
+#include "cli.h"
+
+const option common_options[] = {
+    {"memory", parse_bytes, AT(context.memory), "SIZE",
+     "bound on resident memory, such as 512M (default: half of RAM, up to 4G)", 0},
+    {"threads", parse_threads, AT(context.threads), "N", "workers (default: all cores)", 0},
+    {"scratch", parse_text, AT(context.scratch), "DIR",
+     "where temporary files go (default: beside the output)", 0},
+    {"json", parse_flag, AT(json), NULL, "print the report as one JSON object", 0},
+    {"quiet", parse_flag, AT(quiet), NULL, "print only errors, and what was asked for", 0},
+    {0}};
+
+const option work_options[] = {
+    {"device", parse_choice, AT(context.device), "auto|cpu|cuda", "where to compute", 0},
+    {"io", parse_choice, AT(context.io), "auto|threads|buffered",
+     "io_uring if possible, threads, or threads through the page cache", 0},
+    {"eviction", parse_choice, AT(context.eviction), "farthest|lru", "the tile cache's policy", 0},
+    {"trace", parse_text, AT(context.trace), "FILE", "write a timeline for Perfetto", 0},
+    {0}};
+
+const option output_options[] = {
+    {"output", parse_text, AT(output), "PATH", "where the result goes", 0},
+    {"force", parse_flag, AT(context.overwrite), NULL, "replace an output that exists", 0},
+    {0}};
+
+const option source_options[] = {
+    {"geometry", parse_text, AT(geometry), "FILE", "the scanner and the image", 0},
+    {"matrix", parse_text, AT(matrix), "FILE", "any matrix, dense or sparse, instead", 0},
+    {"center", parse_chosen_real, AT(scan.center), "C",
+     "detector index of the axis, from 0, before binning", AT(scan.center_choice)},
+    {"bin", parse_count, AT(scan.bin), "K", "average K detectors into one", 0},
+    {"size", parse_count, AT(scan.image_size), "N", "pixels along a side of the image", 0},
+    {0}};
+
+const option reading_options[] = {
+    {"raw", parse_flag, AT(scan.raw), NULL, "the data are intensities, not line integrals", 0},
+    {0}};
+
+const option factor_options[] = {
+    {"precision", parse_choice, AT(factor.precision), "single|double",
+     "of the factor (default: double)", TQ_FLOAT32},
+    {"lambda", parse_chosen_real, AT(factor.lambda), "X",
+     "regularisation, relative to the matrix's norm (default: 0.03, or 0 with --matrix)",
+     AT(factor.lambda_choice)},
+    {"penalty", parse_choice, AT(factor.penalty), "identity|gradient",
+     "what it keeps small (default: gradient, or identity with --matrix)", TQ_PENALTY_IDENTITY},
+    {"form", parse_choice, AT(factor.form), "auto|qr|gram",
+     "gram keeps R alone, and needs regularisation", 0},
+    {"symmetry", parse_choice, AT(factor.symmetry), "auto|off",
+     "split the matrix by the scan's symmetry", 0},
+    {"tile", parse_count, AT(factor.tile), "N", "columns in a tile (default: by size and memory)",
+     0},
+    {0}};
+
+const option refine_options[] = {
+    {"refine", parse_whole, AT(solve.refine), "K", "steps of refinement in double precision", 0},
+    {0}};

@@ -1,0 +1,90 @@
+#include "cli.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const command *const commands[] = {&recon_command,   &factor_command,   &solve_command,
+                                          &plan_command,    &simulate_command, &matrix_command,
+                                          &compare_command, &info_command,     NULL};
+
+const tq_geometry *session_geometry(session *s) {
+    if (!s->status && s->settings.geometry)
+        s->status = tq_geometry_load(s->context, s->settings.geometry, &s->geometry);
+    return s->geometry;
+}
+
+const tq_data *session_data(session *s, const char *name) {
+    if (s->status || !name)
+        return NULL;
+    s->status = tq_data_file(s->context, name, &s->data[s->handles]);
+    return s->data[s->handles++];
+}
+
+static void report(const session *s, tq_status status) {
+    console_clear();
+    if (status)
+        fprintf(stderr, "tomoqr: %s\n", tq_message(s->context));
+    if (status == TQ_ERR_USAGE)
+        fprintf(stderr, "See `tomoqr %s --help`.\n", s->command->name);
+    if (status && s->settings.json)
+        console_failure_as_json(tq_message(s->context));
+    else if (s->settings.json)
+        puts(tq_report(s->context));
+    else if (!status && !(s->settings.quiet && s->command->needs_output))
+        console_report(tq_report(s->context));
+}
+
+static int run(session *s) {
+    console_attach(&s->settings);
+    tq_status status = tq_context_create(&s->settings.context, &s->context);
+    if (!status)
+        status = s->command->run(s);
+    report(s, status);
+    while (s->handles > 0)
+        tq_data_free(s->data[--s->handles]);
+    tq_geometry_free(s->geometry);
+    tq_context_free(s->context);
+    return status == TQ_ERR_USAGE ? 2 : status || fflush(stdout) ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static void set_defaults(settings *s) {
+    s->context.size = sizeof s->context;
+    s->scan.size = sizeof s->scan;
+    s->factor = (tq_factor_options){.size = sizeof s->factor, .scan = &s->scan};
+    s->solve = (tq_solve_options){.size = sizeof s->solve, .scan = &s->scan};
+    s->recon = (tq_recon_options){
+        .size = sizeof s->recon, .scan = &s->scan, .factor = &s->factor, .solve = &s->solve};
+    s->simulate.size = sizeof s->simulate;
+    s->compare.size = sizeof s->compare;
+}
+
+static void print_overview(FILE *out) {
+    fputs("Usage: tomoqr COMMAND [options]\n\n"
+          "Reconstructs CT scans, and solves large least-squares problems, out of "
+          "core.\n\nCommands:\n",
+          out);
+    for (const command *const *c = commands; *c; c++)
+        fprintf(out, "  %-10s%s\n", (*c)->name, (*c)->summary);
+    fputs("\nExample:\n  tomoqr recon scan.h5 -o images.h5\n\n`tomoqr COMMAND --help` lists a "
+          "command's options.\n",
+          out);
+}
+
+int main(int argc, const char **argv) {
+    const char *name = argc > 1 ? argv[1] : "";
+    for (const command *const *c = commands; *c; c++)
+        if (strcmp(name, (*c)->name) == 0) {
+            session s = {.command = *c};
+            set_defaults(&s.settings);
+            return with_options(&s, argc - 1, argv + 1, run);
+        }
+    if (strcmp(name, "--version") == 0)
+        return printf("tomoqr %s\n", tq_version()) < 0;
+    bool asked =
+        strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0;
+    if (!asked && *name)
+        fprintf(stderr, "tomoqr: unknown command '%s'\n", name);
+    print_overview(asked ? stdout : stderr);
+    return asked ? EXIT_SUCCESS : 2;
+}

@@ -1,0 +1,102 @@
+/* Turns a command's option tables into popt's, and the command line into settings. */
+#include "cli.h"
+
+#include <popt.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_OPTIONS = 80, HELP = MOST_OPTIONS + 1, PROCEED = -1, WRONG_USAGE = 2 };
+
+typedef struct table {
+    int count;
+    const option *option[MOST_OPTIONS];
+    char *value[MOST_OPTIONS]; /* owned here; the settings point into them */
+    struct poptOption popt[MOST_OPTIONS + 2];
+} table;
+
+static void add_group(table *t, const option *group) {
+    for (const option *o = group; o->name; o++, t->count++) {
+        t->option[t->count] = o;
+        t->popt[t->count] =
+            (struct poptOption){.longName = o->name,
+                                .shortName = strcmp(o->name, "output") ? '\0' : 'o',
+                                .argInfo = o->value ? POPT_ARG_STRING : POPT_ARG_NONE,
+                                .val = t->count + 1};
+    }
+}
+
+static int print_help(const command *c, const table *t) {
+    printf("Usage: tomoqr %s %s\n\n%s\n\nOptions:\n", c->name, c->usage, c->summary);
+    for (int k = 0; k < t->count; k++) {
+        const option *o = t->option[k];
+        int width = printf("  %s--%s %s", t->popt[k].shortName ? "-o, " : "", o->name,
+                           o->value ? o->value : "");
+        printf("%s%*s%s\n", width < 26 ? "" : "\n", width < 26 ? 26 - width : 26, "", o->help);
+    }
+    printf("\nExample:\n  tomoqr %s %s\n", c->name, c->example);
+    return EXIT_SUCCESS;
+}
+
+__attribute__((format(printf, 2, 3))) static int refuse(const session *s, const char *format, ...) {
+    char cause[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    const command *c = s->command;
+    fprintf(stderr, "tomoqr: %s\nUsage: tomoqr %s %s\nSee `tomoqr %s --help`.\n", cause, c->name,
+            c->usage, c->name);
+    return WRONG_USAGE;
+}
+
+static int read_options(session *s, table *t, poptContext popt) {
+    int code;
+    while ((code = poptGetNextOpt(popt)) > 0) {
+        if (code == HELP)
+            return print_help(s->command, t);
+        const option *o = t->option[code - 1];
+        free(t->value[code - 1]);
+        const char *text = t->value[code - 1] = o->value ? poptGetOptArg(popt) : NULL;
+        const char *expected = o->parse(o, text, &s->settings);
+        if (expected)
+            return refuse(s, "--%s expects %s, not '%s'", o->name, expected, text);
+    }
+    if (code < -1)
+        return refuse(s, "%s: %s", poptBadOption(popt, POPT_BADOPTION_NOALIAS), poptStrerror(code));
+    return PROCEED;
+}
+
+static int read_arguments(session *s, poptContext popt) {
+    int count = 0;
+    for (const char *argument; (argument = poptGetArg(popt)) != NULL; count++) {
+        if (count == s->command->most_arguments)
+            return refuse(s, "unexpected argument '%s'", argument);
+        s->settings.argument[count] = argument;
+    }
+    if (count < s->command->least_arguments)
+        return refuse(s, "an argument is missing");
+    if (s->command->needs_output && !s->settings.output)
+        return refuse(s, "-o is missing");
+    return PROCEED;
+}
+
+int with_options(session *s, int argc, const char **argv, int (*proceed)(session *s)) {
+    table t = {0};
+    if (s->command->needs_output)
+        add_group(&t, output_options);
+    for (const option *const *group = s->command->groups; *group; group++)
+        add_group(&t, *group);
+    add_group(&t, common_options);
+    t.popt[t.count] = (struct poptOption){.longName = "help", .shortName = 'h', .val = HELP};
+
+    poptContext popt = poptGetContext(NULL, argc, argv, t.popt, POPT_CONTEXT_NO_EXEC);
+    int code = popt ? read_options(s, &t, popt) : EXIT_FAILURE;
+    code = code == PROCEED ? read_arguments(s, popt) : code;
+    code = code == PROCEED ? proceed(s) : code;
+    for (int k = 0; k < t.count; k++)
+        free(t.value[k]);
+    poptFreeContext(popt);
+    return code;
+}

@@ -1,0 +1,114 @@
+/* Reads the values of options. */
+#include "cli.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void *field(const option *o, settings *s) {
+    return (char *)s + o->offset;
+}
+
+const char *parse_flag(const option *o, const char *text, settings *s) {
+    (void)text;
+    *(int *)field(o, s) = 1;
+    return NULL;
+}
+
+const char *parse_text(const option *o, const char *text, settings *s) {
+    *(const char **)field(o, s) = text;
+    return *text ? NULL : "a name";
+}
+
+const char *parse_choice(const option *o, const char *text, settings *s) {
+    int index = o->first;
+    for (const char *word = o->value; *word; index++) {
+        size_t length = strcspn(word, "|");
+        if (strlen(text) == length && strncasecmp(text, word, length) == 0) {
+            *(int *)field(o, s) = index;
+            return NULL;
+        }
+        word += length + (word[length] == '|');
+    }
+    return o->value;
+}
+
+/* Returns how many whole numbers there are between commas, or 0 if it is anything else. */
+static int read_integers(const char *text, int most, int64_t *values) {
+    for (int count = 0; count < most;) {
+        char *end;
+        errno = 0;
+        values[count++] = strtoll(text, &end, 10);
+        if (end == text || errno || values[count - 1] < 0 || (*end && *end != ','))
+            return 0;
+        if (!*end)
+            return count;
+        text = end + 1;
+    }
+    return 0;
+}
+
+const char *parse_whole(const option *o, const char *text, settings *s) {
+    return read_integers(text, 1, field(o, s)) ? NULL : "a whole number, 0 or more";
+}
+
+const char *parse_count(const option *o, const char *text, settings *s) {
+    int64_t *count = field(o, s);
+    return read_integers(text, 1, count) && *count > 0 ? NULL : "a whole number, 1 or more";
+}
+
+const char *parse_threads(const option *o, const char *text, settings *s) {
+    int64_t count;
+    if (!read_integers(text, 1, &count) || count < 1 || count > INT_MAX)
+        return "a whole number, 1 or more";
+    *(int *)field(o, s) = (int)count;
+    return NULL;
+}
+
+static bool read_real(const char *text, double *value) {
+    char *end;
+    *value = strtod(text, &end);
+    return end > text && !*end && isfinite(*value);
+}
+
+const char *parse_positive(const option *o, const char *text, settings *s) {
+    double *value = field(o, s);
+    return read_real(text, value) && *value > 0 ? NULL : "a number above 0";
+}
+
+const char *parse_chosen_real(const option *o, const char *text, settings *s) {
+    *(tq_choice *)((char *)s + o->first) = TQ_GIVEN;
+    return read_real(text, field(o, s)) ? NULL : "a number";
+}
+
+const char *parse_bytes(const option *o, const char *text, settings *s) {
+    static const char units[] = "KMGT";
+    char *end;
+    double bytes = strtod(text, &end);
+    end += *end == ' ';
+    const char *unit = *end ? strchr(units, *end & ~0x20) : NULL;
+    if (unit && *unit) {
+        bytes *= pow(1024, (double)(unit - units + 1));
+        end += 1 + (end[1] == 'i' || end[1] == 'I');
+    }
+    end += *end == 'B' || *end == 'b';
+    if (*end || !(bytes >= 1 && bytes < 0x1p58))
+        return "a size such as 512M or 2G";
+    *(int64_t *)field(o, s) = (int64_t)bytes;
+    return NULL;
+}
+
+const char *parse_margins(const option *o, const char *text, settings *s) {
+    int64_t *margin = field(o, s);
+    int count = read_integers(text, 4, margin);
+    for (int k = 1; count == 1 && k < 4; k++)
+        margin[k] = margin[0];
+    return count == 1 || count == 4 ? NULL : "one margin, or four: top,bottom,left,right";
+}
+
+const char *parse_region(const option *o, const char *text, settings *s) {
+    int64_t *box = field(o, s);
+    return read_integers(text, 4, box) == 4 && box[2] && box[3] ? NULL : "row,column,height,width";
+}

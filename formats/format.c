@@ -1,0 +1,59 @@
+#include "formats/format.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+static const tq_format_table *const formats[] = {&tq_npy_format, &tq_hdf5_format, &tq_mtx_format,
+                                                 &tq_png_format, &tq_table_format};
+
+const tq_format_table *tq_format_by_extension(const char *path) {
+    for (int k = 0; k < TQ_COUNT(formats); k++)
+        for (const char *const *extension = formats[k]->extensions; *extension; extension++)
+            if (tq_ends_with(path, *extension))
+                return formats[k];
+    return NULL;
+}
+
+static const tq_format_table *by_magic(const char *start) {
+    for (int k = 0; k < TQ_COUNT(formats); k++)
+        for (const char *const *magic = formats[k]->magic; *magic; magic++)
+            if (strncmp(start, *magic, strlen(*magic)) == 0)
+                return formats[k];
+    return NULL;
+}
+
+static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
+    char known[128] = "";
+    for (int k = 0, used = 0; k < TQ_COUNT(formats); k++)
+        if (write ? formats[k]->begin != NULL : formats[k]->open != NULL)
+            used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
+                             formats[k]->extensions[0]);
+    tq_fail(call, write ? TQ_ERR_USAGE : TQ_ERR_INPUT,
+            "cannot %s %s: its format is not supported; use one of %s", write ? "write" : "read",
+            path, known);
+    return NULL;
+}
+
+/* What a file starts with counts for more than its name. */
+const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
+    char start[32] = "";
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    ssize_t length = fd < 0 ? -1 : pread(fd, start, sizeof start - 1, 0);
+    if (length < 0)
+        tq_fail_system(call, errno, "read", path);
+    if (length == 0)
+        tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
+    if (fd >= 0)
+        close(fd);
+    const tq_format_table *format =
+        by_magic(start) ? by_magic(start) : tq_format_by_extension(path);
+    return format && format->open && !call->status ? format : refuse(call, path, false);
+}
+
+const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
+    const tq_format_table *format = tq_format_by_extension(path);
+    return format && format->begin ? format : refuse(call, path, true);
+}

@@ -1,0 +1,76 @@
+/* Reads boxes of doubles from an array of any format. */
+#ifndef TQ_FORMATS_READER_H
+#define TQ_FORMATS_READER_H
+
+#include "base/files.h"
+#include "formats/raw.h"
+
+/* The public handle: a file's name, or the caller's array. */
+struct tq_data {
+    tq_path name;
+    void *values; /* NULL for a file */
+    tq_type type;
+    int axes;
+    int64_t shape[3], stride[3];
+};
+
+/* "scan.h5:/exchange/data" is a file and an array inside it. */
+typedef struct tq_location {
+    tq_path file;
+    const char *inside; /* points into the name; NULL if it names none */
+} tq_location;
+
+tq_location tq_locate(const char *name);
+
+typedef struct tq_reader tq_reader;
+
+struct tq_reader {
+    tq_call *call;
+    tq_path name;
+    const char *format;
+    int axes;
+    int64_t shape[3];
+    tq_element element; /* as stored */
+    int64_t unit[3];    /* reading any of a box this size costs as much as reading it all */
+
+    tq_raw raw; /* used unless `read` is set */
+    tq_status (*read)(tq_reader *reader, tq_box box, double *values);
+    void (*close)(tq_reader *reader);
+    void *self;
+};
+
+/* On failure too, the reader must be closed. */
+tq_status tq_reader_open(tq_call *call, const tq_data *data, tq_reader **reader);
+tq_status tq_reader_open_file(tq_call *call, const char *name, tq_reader **reader);
+void tq_reader_close(tq_reader *reader);
+
+tq_status tq_read(tq_reader *reader, tq_box box, double *values);
+
+/* Hands every part of the array to `visit`, in pieces of bounded size. */
+typedef void tq_visit_fn(void *self, tq_box box, const double *values);
+tq_status tq_read_all(tq_reader *reader, tq_box whole, tq_visit_fn *visit, void *self);
+
+/* Decodes the array once into a scratch file, from which any box is cheap to read. */
+tq_status tq_reader_spool(tq_reader *reader);
+
+/* Fails with the position of the first value that is not finite, if there is one. */
+tq_status tq_require_finite(const tq_reader *reader, tq_box box, const double *values);
+
+static inline tq_type tq_reader_type(const tq_reader *reader) {
+    return reader->element.kind == 'f' && reader->element.size >= 8 ? TQ_FLOAT64 : TQ_FLOAT32;
+}
+
+/* "3 x 4" */
+tq_label tq_shape_label(int axes, const int64_t shape[3]);
+
+/* For the formats' own use. */
+
+tq_reader *tq_reader_new(tq_call *call, const char *name);
+
+/* Sets the shape; leading and trailing axes of length 1 beyond three are dropped. */
+tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape);
+
+/* Backs the reader by a zeroed scratch file, which the format then fills through reader->raw. */
+tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran);
+
+#endif

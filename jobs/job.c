@@ -1,0 +1,198 @@
+#include "jobs/job.h"
+
+#include "jobs/machine.h"
+#include "tasks/cpu/cpu.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Resident memory that no allocation of ours accounts for: code, libraries, stacks and reports. */
+#define PROGRAM_BYTES (28 * TQ_MIB)
+
+/* A worker with its buffers and the tiles it works on. OpenBLAS has buffers for 64 threads. */
+#define BYTES_PER_THREAD (32 * TQ_MIB)
+enum { MOST_THREADS = 64 };
+
+const char *tq_version(void) {
+    return "0.1.0";
+}
+
+tq_status tq_expect(tq_call *call, bool condition, const char *message) {
+    return condition ? call->status : tq_fail(call, TQ_ERR_USAGE, "%s", message);
+}
+
+tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t size) {
+    size_t given = theirs ? *(const size_t *)theirs : size;
+    memset(ours, 0, size);
+    if (tq_expect(call, given >= sizeof given && given < 4096,
+                  "an option struct must start with its size: {.size = sizeof options}"))
+        return call->status;
+    for (size_t k = size; k < given; k++)
+        tq_expect(call, ((const char *)theirs)[k] == 0,
+                  "an option comes from a newer tomoqr; upgrade the library");
+    if (theirs)
+        memcpy(ours, theirs, given < size ? given : size);
+    return call->status;
+}
+
+tq_status tq_context_create(const tq_context_options *options, tq_context **result) {
+    tq_context *context = *result = calloc(1, sizeof *context);
+    if (!context)
+        return TQ_ERR_MEMORY;
+    tq_call *call = &context->call;
+    tq_context_options *o = &context->options;
+    tq_take_options(call, options, o, sizeof *o);
+    tq_expect(call, o->memory >= 0 && o->threads >= 0, "memory and threads cannot be negative");
+    tq_expect(call,
+              o->io <= TQ_IO_BUFFERED && o->eviction <= TQ_EVICT_LRU && o->device <= TQ_DEVICE_CUDA,
+              "unknown I/O mode, eviction policy or device");
+    context->scratch = tq_path_of(call, "%s", o->scratch ? o->scratch : "");
+    context->trace_path = tq_path_of(call, "%s", o->trace ? o->trace : "");
+    o->scratch = o->trace = NULL; /* the caller's strings need not outlive this call */
+    o->memory = o->memory ? o->memory : tq_default_memory();
+    o->threads = o->threads ? o->threads : tq_default_threads();
+    return call->status;
+}
+
+void tq_context_free(tq_context *context) {
+    if (context)
+        free(context->report_text);
+    free(context);
+}
+
+const char *tq_message(const tq_context *context) {
+    return context ? context->call.message : "out of memory";
+}
+
+const char *tq_report(const tq_context *context) {
+    return context && context->report_text ? context->report_text : "{}";
+}
+
+static void keep_note(void *self, const char *text) {
+    tq_context *context = self;
+    json_array_append_new(context->notes, tq_json_text(text));
+    if (context->options.note)
+        context->options.note(context->options.user, text);
+}
+
+static int pass_progress(void *self, const char *stage, double fraction) {
+    const tq_context *context = self;
+    return context->options.progress(context->options.user, stage, fraction);
+}
+
+/* /var/tmp comes before /tmp, which is often memory. */
+static tq_path scratch_for(tq_context *context, const char *output) {
+    tq_call *call = &context->call;
+    struct stat place;
+    if (output && stat(tq_parent_of(output).text, &place))
+        tq_fail_system(call, errno, "create", output);
+    if (*context->scratch.text)
+        return context->scratch;
+    if (output && access(tq_parent_of(output).text, W_OK) == 0)
+        return tq_parent_of(output);
+    const char *named = secure_getenv("TMPDIR");
+    return tq_path_of(call, "%s",
+                      named && *named            ? named
+                      : access("/var/tmp", W_OK) ? "/tmp"
+                                                 : "/var/tmp");
+}
+
+tq_call *tq_job_begin(tq_context *context, const char *output) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    *call = (tq_call){.budget = o->memory,
+                      .held = PROGRAM_BYTES,
+                      .overwrite = o->overwrite,
+                      .progress = o->progress ? pass_progress : NULL,
+                      .note = keep_note,
+                      .user = context};
+    memcpy(call->scratch, scratch_for(context, output).text, sizeof call->scratch);
+    free(context->report_text);
+    context->report_text = NULL;
+    context->report = json_object();
+    context->notes = json_array();
+    context->began = tq_seconds();
+    if (!context->report || !context->notes)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    if (o->memory < TQ_LEAST_MEMORY)
+        tq_fail(call, TQ_ERR_MEMORY,
+                "too little memory: no job runs in %s; raise --memory to 64M or more",
+                tq_bytes_label((double)o->memory).text);
+    return call;
+}
+
+tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
+    return tq_job_begin(context,
+                        output && !output->values ? tq_locate(output->name.text).file.text : NULL);
+}
+
+tq_runtime *tq_job_runtime(tq_context *context) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    if (o->device == TQ_DEVICE_CUDA)
+        tq_fail(call, TQ_ERR_INPUT, "this tomoqr has no CUDA back end; use --device cpu");
+    if (!call->status && !context->runtime && *context->trace_path.text)
+        tq_trace_begin(call, context->trace_path.text, &context->trace);
+    if (!call->status && !context->runtime) {
+        tq_runtime_config config = {
+            .threads =
+                (int)tq_clamp(o->threads, 1, tq_min(MOST_THREADS, o->memory / BYTES_PER_THREAD)),
+            .io = o->io,
+            .eviction = o->eviction,
+            .backend = tq_cpu_backend(),
+            .trace = context->trace};
+        context->blas_threads = tq_cpu_blas_threads(1);
+        tq_runtime_create(call, &config, &context->runtime);
+    }
+    return call->status ? NULL : context->runtime;
+}
+
+void tq_job_report(tq_context *context, const char *key, json_t *value) {
+    json_object_set_new(context->report, key, value);
+}
+
+static void report_runtime(tq_context *context) {
+    tq_runtime_counts counts = tq_runtime_totals(context->runtime);
+    json_object_update_missing_new(
+        context->report,
+        json_pack("{s:f, s:I, s:I, s:I, s:I, s:f, s:I, s:i, s:s}", "flops", counts.flops,
+                  "bytes_read", (json_int_t)counts.cache.bytes_read, "bytes_written",
+                  (json_int_t)counts.cache.bytes_written, "cache_hits",
+                  (json_int_t)counts.cache.hits, "cache_misses", (json_int_t)counts.cache.misses,
+                  "stall_seconds", counts.stalled, "memory", (json_int_t)context->call.budget,
+                  "threads", tq_runtime_threads(context->runtime), "io", counts.engine));
+}
+
+tq_status tq_job_end(tq_context *context) {
+    tq_call *call = &context->call;
+    if (context->runtime && !call->status)
+        report_runtime(context);
+    tq_runtime_free(context->runtime);
+    tq_trace_finish(context->trace);
+    if (context->blas_threads)
+        tq_cpu_blas_threads(context->blas_threads);
+    tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));
+    tq_job_report(context, "notes", context->notes);
+    if (!call->status)
+        context->report_text = json_dumps(context->report, 0);
+    json_decref(context->report);
+    context->runtime = NULL;
+    context->trace = NULL;
+    context->blas_threads = 0;
+    return call->status;
+}
+
+tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output) {
+    struct stat in, out;
+    if (!input || !output || input->values || output->values)
+        return call->status;
+    tq_path source = tq_locate(input->name.text).file, target = tq_locate(output->name.text).file;
+    if (stat(source.text, &in) == 0 && stat(target.text, &out) == 0 && in.st_dev == out.st_dev &&
+        in.st_ino == out.st_ino)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s is both an input and the output; choose another name", target.text);
+    return call->status;
+}

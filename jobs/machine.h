@@ -1,0 +1,11 @@
+/* Defaults that follow the machine, or the share of it that a batch system or container grants. */
+#ifndef TQ_JOBS_MACHINE_H
+#define TQ_JOBS_MACHINE_H
+
+#include <stdint.h>
+
+/* Half of the memory, from 256 MiB to 4 GiB: a larger cache gains little. */
+int64_t tq_default_memory(void);
+int tq_default_threads(void);
+
+#endif
