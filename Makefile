@@ -45,9 +45,15 @@ $(BUILD)/tomoqr: $(COMMAND) $(LIBRARY) $(BUILD)/link.flags
 $(BUILD)/libtomoqr.so: $(LIBRARY) $(BUILD)/link.flags
 	$(CC) -shared -o $@ $(filter %.o,$^) $(LINK)
 
+# Only these files use wider instructions, and only after asking the processor.
+ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine)),)
+$(BUILD)/tasks/cpu/avx2_%.o: ISA := -mavx2 -mfma
+$(BUILD)/tasks/cpu/avx512_%.o: ISA := -mavx512f -mfma
+endif
+
 $(BUILD)/%.o: %.c $(BUILD)/compile.flags
 	@mkdir -p $(@D)
-	$(CC) $(COMPILE) -MMD -MP -c -o $@ $<
+	$(CC) $(COMPILE) $(ISA) -MMD -MP -c -o $@ $<
 
 # These change only when the flags do, so that switching a variable rebuilds what it affects.
 $(BUILD)/compile.flags: FLAGS = $(CC) $(filter-out -Werror,$(COMPILE))

@@ -142,7 +142,11 @@ static void start_threads(tq_runtime *runtime) {
     tq_io_create(call, runtime->config.io == TQ_IO_AUTO, &runtime->io);
     while (!call->status && runtime->started < runtime->config.threads) {
         tq_thread *thread = &runtime->thread[runtime->started + 1];
-        int error = pthread_create(&thread->handle, NULL, work, thread);
+        pthread_attr_t attributes;
+        pthread_attr_init(&attributes);
+        pthread_attr_setstacksize(&attributes, 4 * TQ_MIB); /* kernels pack tiles on the stack */
+        int error = pthread_create(&thread->handle, &attributes, work, thread);
+        pthread_attr_destroy(&attributes);
         if (error)
             tq_fail_system(call, error, "start", "a worker thread (see --threads)");
         else

@@ -7,8 +7,10 @@
 /* Vectors are packed side by side, so that each weight feeds whole registers. */
 enum { LANES = 16, FEW_LANES = 4, BAND = 32, LINE = 64 };
 
+enum { SORTED = 1 << 16 }; /* entries that the Gram kernel sorts at once */
+
 int64_t tq_sparse_workspace(int64_t tile) {
-    return (tile + BAND) * LANES * (int64_t)sizeof(double) + LINE;
+    return tq_max((tile + BAND) * LANES * 8, (tile + SORTED) * 12) + LINE;
 }
 
 static tq_sparse_tile tile_of(const tq_task *task, int which) {
@@ -114,29 +116,68 @@ void tq_task_spmm(tq_runtime *runtime, bool transpose, double alpha, tq_operand 
                          .scalar = alpha});
 }
 
-TQ_SPECIALISED void gram_as(tq_type type, tq_sparse_tile left, tq_sparse_tile right, tq_view g) {
-    for (int64_t r = 0; r < left.rows; r++)
-        for (int32_t q = right.begin[r]; q < right.end[r]; q++) {
-            void *column = (char *)g.data + right.column[q] * g.col_step * tq_type_size(type);
-            double weight = right.value[q];
-            for (int32_t p = left.begin[r], end = left.end[r]; p < end; p++) {
-                int64_t at = left.column[p];
-                tq_store_value(column, type, at,
-                               tq_load(column, type, at) + weight * left.value[p]);
+/* A band of a sparse tile's rows, sorted by column. */
+typedef struct by_columns {
+    int32_t count;
+    int32_t *end; /* of each column's entries */
+    double value[SORTED];
+    int32_t row[SORTED];
+} by_columns;
+
+/* Takes entries from (*row, *at) on until the band is full, and moves those past them. */
+static void sort_band(tq_sparse_tile s, int64_t cols, int32_t *row, int32_t *at, by_columns *band) {
+    memset(band->end, 0, (size_t)(cols + 1) * sizeof *band->end);
+    for (int pass = 0; pass < 2; pass++) {
+        int32_t r = *row, k = *at;
+        for (band->count = 0; r < s.rows && band->count < SORTED;) {
+            for (k = (int32_t)tq_max(k, s.begin[r]); k < s.end[r] && band->count < SORTED;
+                 k++, band->count++) {
+                int32_t place = band->end[s.column[k] + !pass]++;
+                if (pass) {
+                    band->value[place] = s.value[k];
+                    band->row[place] = r;
+                }
             }
+            r += k == s.end[r];
         }
+        for (int64_t c = 0; !pass && c < cols; c++)
+            band->end[c + 1] += band->end[c];
+        *row = pass ? r : *row;
+        *at = pass ? k : *at;
+    }
 }
 
-TQ_VECTORISED static void gram(tq_sparse_tile left, tq_sparse_tile right, tq_view g) {
-    if (g.type == TQ_FLOAT32)
-        gram_as(TQ_FLOAT32, left, right, g);
-    else
-        gram_as(TQ_FLOAT64, left, right, g);
+/* One column of G at a time, so that the scattered sums stay in the first-level cache. */
+TQ_VECTORISED static void add_products(tq_sparse_tile left, const by_columns *right, tq_view g,
+                                       double *restrict sum) {
+    for (int32_t c = 0, q = 0; c < g.cols; c++) {
+        if (q == right->end[c])
+            continue;
+        memset(sum, 0, (size_t)g.rows * sizeof *sum);
+        for (; q < right->end[c]; q++) {
+            double weight = right->value[q];
+            int32_t next = left.begin[right->row[tq_min(q + 2, right->count - 1)]];
+            for (int line = 0; line < 4; line++)
+                __builtin_prefetch(left.value + next + 8 * line);
+            __builtin_prefetch(left.column + next);
+#pragma GCC unroll 4
+            for (int64_t p = left.begin[right->row[q]], end = left.end[right->row[q]]; p < end; p++)
+                sum[left.column[p]] += weight * left.value[p];
+        }
+        tq_view_add(1, tq_by_columns(sum, TQ_FLOAT64, g.rows, 1), tq_cols(g, c, 1));
+    }
 }
 
 static void run_spgram(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    gram(tile_of(task, 0), tile_of(task, 1), task->operand[1].view);
+    tq_sparse_tile left = tile_of(task, 0), right = tile_of(task, 1);
+    tq_view g = task->operand[1].view;
+    by_columns *band = worker->workspace;
+    double *sum = (double *)(band + 1);
+    band->end = (int32_t *)(sum + g.rows);
+    for (int32_t row = 0, at = 0; row < right.rows;) {
+        sort_band(right, g.cols, &row, &at, band);
+        add_products(left, band, g, sum);
+    }
 }
 
 void tq_task_spgram(tq_runtime *runtime, tq_operand strip, int64_t k, int64_t j, double entries,

@@ -1,15 +1,36 @@
 /* Blocked Householder kernels, written once on views. */
 #include "tasks/cpu/blas.h"
 #include "tasks/cpu/cpu.h"
+#include "tasks/cpu/packed.h"
 
-/* One block of reflectors, H = I - V T V' with V = [head; tail]. The head is unit lower triangular
- * after geqrt, and the identity (no data) after tpqrt. */
-typedef struct reflectors {
-    tq_view head, tail, t;
-} reflectors;
+#include <stdlib.h>
+#include <string.h>
+
+/* NULL where the BLAS does the work: on other processors, and with TOMOQR_KERNELS=blas. */
+static tq_reflect_fn *packed_kernel(tq_type type) {
+#ifdef __x86_64__
+    const char *wish = getenv("TOMOQR_KERNELS");
+    wish = wish ? wish : "";
+    if (strcmp(wish, "blas") == 0 || !__builtin_cpu_supports("avx2") ||
+        !__builtin_cpu_supports("fma"))
+        return NULL;
+    if (strcmp(wish, "avx2") != 0 && __builtin_cpu_supports("avx512f"))
+        return type == TQ_FLOAT32 ? tq_avx512_single : tq_avx512_double;
+    return type == TQ_FLOAT32 ? tq_avx2_single : tq_avx2_double;
+#else
+    (void)type;
+    return NULL;
+#endif
+}
 
 /* [top; rest] = H [top; rest], or H' [top; rest]. */
-static void reflect(bool transpose, reflectors h, tq_view top, tq_view rest, void *work) {
+static void reflect(bool transpose, tq_reflectors h, tq_view top, tq_view rest, void *work) {
+    tq_reflect_fn *packed = packed_kernel(top.type);
+    if (packed && transpose && top.cols >= TQ_PACKED_LEAST_COLUMNS &&
+        h.head.rows + h.tail.rows <= TQ_PACKED_MOST_ROWS) {
+        packed(h, top, rest);
+        return;
+    }
     if (top.cols == 0)
         return;
     tq_view w = tq_by_columns(work, top.type, top.rows, top.cols);
@@ -43,14 +64,15 @@ static tq_view right_of(tq_view a, int64_t col) {
 
 static void apply_ge_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view c, void *work) {
     int64_t b = block_width(t, k);
-    reflectors h = {tq_part(v, k, k, b, b), below(tq_cols(v, k, b), k + b), tq_part(t, 0, k, b, b)};
+    tq_reflectors h = {tq_part(v, k, k, b, b), below(tq_cols(v, k, b), k + b),
+                       tq_part(t, 0, k, b, b)};
     reflect(transpose, h, tq_rows(c, k, b), below(c, k + b), work);
 }
 
 static void apply_tp_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view top, tq_view c,
                            void *work) {
     int64_t b = block_width(t, k);
-    reflectors h = {.tail = tq_cols(v, k, b), .t = tq_part(t, 0, k, b, b)};
+    tq_reflectors h = {.tail = tq_cols(v, k, b), .t = tq_part(t, 0, k, b, b)};
     reflect(transpose, h, tq_rows(top, k, b), c, work);
 }
 
@@ -91,7 +113,7 @@ static void tpqrt_panel(tq_view r, tq_view a, tq_view t, void *work) {
     tq_view t1 = tq_part(t, 0, 0, p, p), t2 = tq_part(t, p, p, q, q), t12 = tq_part(t, 0, p, p, q);
 
     tpqrt_panel(tq_part(r, 0, 0, p, p), v1, t1, work);
-    reflect(true, (reflectors){.tail = v1, .t = t1}, tq_part(r, 0, p, p, q), v2, work);
+    reflect(true, (tq_reflectors){.tail = v1, .t = t1}, tq_part(r, 0, p, p, q), v2, work);
     tpqrt_panel(tq_part(r, p, p, q, q), v2, t2, work);
 
     tq_blas_gemm(1, tq_transposed(v1), v2, 0, t12); /* T12 = -T1 V1'V2 T2 */
