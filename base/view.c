@@ -6,8 +6,9 @@
 void tq_view_zero(tq_view a) {
     if (a.row_step != 1 || (a.col_step == 1 && a.cols > a.rows))
         a = tq_transposed(a);
-    for (int64_t j = 0; j < a.cols; j++)
-        memset(tq_cols(a, j, 1).data, 0, (size_t)(a.rows * tq_type_size(a.type)));
+    int64_t run = a.col_step == a.rows ? a.cols : 1; /* columns that are one piece of memory */
+    for (int64_t j = 0; j < a.cols; j += run)
+        memset(tq_cols(a, j, 1).data, 0, (size_t)(run * a.rows * tq_type_size(a.type)));
 }
 
 TQ_SPECIALISED void combine_run(bool add, double alpha, const void *restrict a, tq_type from,

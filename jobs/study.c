@@ -119,7 +119,7 @@ static void report(tq_study *study) {
     if (study->sinograms.repaired)
         tq_note(call,
                 "%" PRId64 " values of %s had no logarithm (dead pixels, or counts at the dark "
-                           "level) and were interpolated",
+                "level) and were interpolated",
                 study->sinograms.repaired, study->sinograms.facts.name);
     if (suspicious && !study->columns)
         tq_note(call,

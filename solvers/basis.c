@@ -4,8 +4,8 @@
 
 #include <math.h>
 
-enum { BAND = 128 }; /* rows whose terms are worked out once for all vectors of a slab */
-enum { ROW, COL };   /* task->index of the tasks on slabs */
+enum { BAND = 32 };
+enum { ROW, COL }; /* task->index of the tasks on slabs */
 enum { BLOCK, PART, START };
 
 int64_t tq_slab_bytes(const tq_system *system, const tq_port *port, int64_t width) {
@@ -61,19 +61,17 @@ static void move_slab(tq_basis *basis, bool read, tq_operand slab, int64_t row, 
 
 /* ---- Between a slab and the blocks --------------------------------------------------------- */
 
-/* v = U' slab, or slab += U v, for a band of rows of one vector. */
-TQ_SPECIALISED void transform_band(bool load, const tq_terms *terms, double *slab, int64_t step,
-                                   tq_view v) {
-    for (int64_t r = 0; r < v.rows; r++) {
-        const tq_terms *t = &terms[r];
-        double value = load ? 0 : tq_get(v, r, 0);
-        for (int k = 0; k < t->count; k++)
-            if (load)
-                value += t->weight[k] * slab[t->index[k] * step];
-            else
-                slab[t->index[k] * step] += t->weight[k] * value;
+/* row = U' slab, or slab += U row, for one basis vector and every vector of the slab. */
+TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_view slab,
+                                        double *restrict row) {
+    for (int k = 0; k < terms->count; k++) {
+        double *restrict values = tq_rows(slab, terms->index[k], 1).data, weight = terms->weight[k];
         if (load)
-            tq_set(v, r, 0, value);
+            for (int64_t c = 0; c < slab.cols; c++)
+                row[c] += weight * values[c];
+        else
+            for (int64_t c = 0; c < slab.cols; c++)
+                values[c] += weight * row[c];
     }
 }
 
@@ -81,19 +79,23 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_basis *basis = task->context;
     tq_view slab = task->operand[0].view, v = task->operand[1].view;
-    tq_terms terms[BAND];
+    bool load = task->operand[0].access == TQ_READ;
+    double values[BAND * TQ_WIDEST_SLAB];
     for (int64_t first = 0; first < v.rows; first += BAND) {
-        int64_t rows = tq_min(BAND, v.rows - first);
-        for (int64_t r = 0; r < rows; r++)
+        tq_view part = tq_rows(v, first, tq_min(BAND, v.rows - first));
+        tq_view band = tq_by_rows(values, TQ_FLOAT64, part.rows, part.cols);
+        if (load)
+            tq_view_zero(band);
+        else
+            tq_view_copy(part, band);
+        for (int64_t r = 0; r < band.rows; r++) {
+            tq_terms terms;
             tq_basis_terms(basis->system, (int)task->index[BLOCK], basis->side,
-                           (int)task->index[PART], task->index[START] + first + r, &terms[r]);
-        for (int64_t c = 0; c < v.cols; c++) {
-            double *vector = tq_cols(slab, c, 1).data;
-            if (task->operand[0].access == TQ_READ)
-                transform_band(true, terms, vector, slab.row_step, tq_part(v, first, c, rows, 1));
-            else
-                transform_band(false, terms, vector, slab.row_step, tq_part(v, first, c, rows, 1));
+                           (int)task->index[PART], task->index[START] + first + r, &terms);
+            transform_row(load, &terms, slab, values + r * band.cols);
         }
+        if (load)
+            tq_view_copy(band, part);
     }
 }
 
@@ -124,18 +126,34 @@ static void transform(tq_basis *basis, bool load, tq_operand slab, int64_t col,
             }
 }
 
+/* Terms are scattered all over a vector. With the vectors side by side, each fills cache lines. */
+static tq_operand turned(tq_basis *basis, tq_operand slab, bool side_by_side) {
+    if (basis->port->by_rows || slab.view.cols == 1)
+        return slab;
+    tq_operand copy = next_slab(basis, slab.view.rows, slab.view.cols);
+    if (side_by_side)
+        copy.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+    tq_task_copy(basis->runtime, slab, copy);
+    tq_drop(basis->runtime, slab.tile);
+    return copy;
+}
+
 static void move_transformed(tq_basis *basis, bool load, int64_t first,
                              const tq_vectors *const v[]) {
     for (int64_t col = 0; col < v[0]->width; col += basis->slab_width) {
         tq_operand slab =
             next_slab(basis, basis->port->rows, tq_min(basis->slab_width, v[0]->width - col));
-        if (load)
+        if (load) {
             move_slab(basis, true, slab, 0, first + col);
-        else
+            slab = turned(basis, slab, true);
+            transform(basis, true, slab, col, v);
+        } else {
+            slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
             tq_task_zero(basis->runtime, slab);
-        transform(basis, load, slab, col, v);
-        if (!load)
+            transform(basis, false, slab, col, v);
+            slab = turned(basis, slab, false);
             move_slab(basis, false, slab, 0, first + col);
+        }
         tq_drop(basis->runtime, slab.tile);
     }
 }

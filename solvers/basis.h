@@ -5,7 +5,7 @@
 
 #include "solvers/system.h"
 
-enum { TQ_SLABS = 3 }; /* one being read, one in use, and one to spare */
+enum { TQ_SLABS = 5, TQ_WIDEST_SLAB = 32 };
 
 typedef struct tq_basis {
     tq_runtime *runtime;

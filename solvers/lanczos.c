@@ -13,16 +13,14 @@ static double dot(const double *a, const double *b, int64_t n) {
     return sum;
 }
 
-/* The last beta is known without the next alpha. The least alpha that keeps the matrix
- * semidefinite, beta^2 / (last pivot), still bounds the eigenvalue from below, and gains half a
- * step. */
+/* The last beta is known without the next alpha. Zero in its place still bounds the eigenvalue from
+ * below, and so does the least value that keeps the matrix semidefinite, which makes even a single
+ * step useful. */
 static double ritz_value(const double *alpha, const double *beta, int steps) {
-    double diagonal[TQ_LANCZOS_STEPS + 1], beside[TQ_LANCZOS_STEPS + 1], pivot = alpha[0];
-    for (int k = 1; k < steps && pivot > 0; k++)
-        pivot = alpha[k] - beta[k - 1] * beta[k - 1] / pivot;
+    double diagonal[TQ_LANCZOS_STEPS + 1], beside[TQ_LANCZOS_STEPS + 1];
     memcpy(diagonal, alpha, (size_t)steps * sizeof *alpha);
     memcpy(beside, beta, (size_t)steps * sizeof *beta);
-    diagonal[steps] = pivot > 1e-8 * alpha[0] ? beta[steps - 1] * beta[steps - 1] / pivot : 0;
+    diagonal[steps] = steps == 1 && alpha[0] > 0 ? beta[0] * beta[0] / alpha[0] : 0;
     return tq_cpu_largest_eigenvalue(steps + 1, diagonal, beside);
 }
 

@@ -23,7 +23,7 @@ int64_t tq_panel_end(const tq_layout *layout, tq_type type, int threads, int64_t
 tq_cost tq_system_cost(const tq_system *system);
 
 /* A flop of sparse assembly takes about as long as this many in GEMM. */
-#define TQ_ASSEMBLY_SLOWNESS 25.0
+#define TQ_ASSEMBLY_SLOWNESS 30.0
 
 /* The flops of assembling a block's Gram matrix. */
 double tq_assembly_flops(const tq_system *system, int block);

@@ -9,7 +9,7 @@
 
 /* A batch is a few chunks, and a chunk is one bundle in each part of each block. Batches are large
  * to read the factor seldom, and chunks are small enough to give every worker its own. */
-enum { WIDEST_CHUNK = 512, NARROWEST_CHUNK = 16, SMALLEST_BATCH = 32, WIDEST_SLAB = 64 };
+enum { WIDEST_CHUNK = 512, NARROWEST_CHUNK = 16, SMALLEST_BATCH = 32 };
 
 typedef struct batch_shape {
     int64_t width, slab_width;
@@ -47,7 +47,8 @@ static tq_needs needs_of(const tq_system *system, const tq_solve_job *job, batch
         if (with_matrix)
             matrix = tq_max(matrix, tq_stream_bytes(system, b, l));
         tq_needs needs = {
-            .tiles = tq_max(tq_room_for(matrix, vectors, vectors), tq_room_for(slab, vectors, 0)),
+            .tiles = tq_max(tq_room_for(matrix, vectors, vectors),
+                            tq_room_for(slab, tq_max(vectors, shape.slab_width > 1 ? slab : 0), 0)),
             .workspace = tq_max(tq_stream_workspace(system, l), l->inner * shape.width * size),
             .hidden = tq_cpu_blas_buffer(shape.width)};
         all = tq_needs_max(all, needs);
@@ -87,7 +88,7 @@ static batch_shape shape_for(const tq_system *system, const tq_solve_job *job, i
     int64_t width =
         tq_max(tq_ceil_div(batch, chunks), tq_min(tq_min(batch, widest), NARROWEST_CHUNK));
     int64_t one = tq_max(tq_slab_bytes(system, job->b, 1), tq_slab_bytes(system, job->x, 1));
-    int64_t slab = tq_clamp(tq_min(room / 24, 32 * TQ_MIB) / one, 1, tq_min(width, WIDEST_SLAB));
+    int64_t slab = tq_clamp(tq_min(room / 32, 32 * TQ_MIB) / one, 1, tq_min(width, TQ_WIDEST_SLAB));
     return (batch_shape){width, system->ops ? slab : width, (int)tq_ceil_div(batch, width)};
 }
 

@@ -1,0 +1,18 @@
+import os
+
+import pytest
+
+# Tests run side by side, and BLAS threads that wait for each other would thrash.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def _own_directory(tmp_path, monkeypatch):
+    """Each test works in an empty directory, with a factor cache of its own."""
+    work = tmp_path / "work"
+    work.mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    yield
+    for tiles in tmp_path.rglob("*.tiles"):  # pytest keeps its last directories
+        tiles.unlink(missing_ok=True)
