@@ -16,3 +16,12 @@ def _own_directory(tmp_path, monkeypatch):
     yield
     for tiles in tmp_path.rglob("*.tiles"):  # pytest keeps its last directories
         tiles.unlink(missing_ok=True)
+
+
+def pytest_collection_modifyitems(items):
+    """TOMOQR_SAMPLE=N keeps every Nth case of the large families, for slow builds."""
+    step = int(os.environ.get("TOMOQR_SAMPLE", 1))
+    families = {}
+    for item in items:
+        families.setdefault(item.originalname, []).append(item)
+    items[:] = [i for cases in families.values() for i in (cases[::step] if len(cases) > 8 else cases)]
