@@ -48,8 +48,14 @@ void tq_note(tq_call *call, const char *format, ...) {
 void tq_stage(tq_call *call, const char *name, double work) {
     call->stage = name;
     call->work = work;
+    call->in_flops = false;
     call->done = call->reported_at = 0;
     tq_advance(call, 0);
+}
+
+void tq_stage_of_flops(tq_call *call, const char *name, double flops) {
+    tq_stage(call, name, flops);
+    call->in_flops = true;
 }
 
 tq_status tq_advance(tq_call *call, double work) {

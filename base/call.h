@@ -19,6 +19,7 @@ typedef struct tq_call {
 
     int64_t budget; /* bytes */
     int64_t held, peak;
+    bool has_gdcm; /* and has been charged for it */
     char scratch[TQ_PATH];
     bool overwrite;
 
@@ -27,6 +28,7 @@ typedef struct tq_call {
     void *user;
     const char *stage;
     double work, done; /* of the stage, in any one unit */
+    bool in_flops;     /* then the runtime counts what is done */
     double reported_at;
 } tq_call;
 
@@ -44,6 +46,7 @@ void tq_forgive(tq_call *call);
 void tq_note(tq_call *call, const char *format, ...) TQ_PRINTF(2);
 
 void tq_stage(tq_call *call, const char *name, double work);
+void tq_stage_of_flops(tq_call *call, const char *name, double flops);
 
 /* Adds finished work, and gives the user the chance to cancel. Returns the call's status. */
 tq_status tq_advance(tq_call *call, double work);

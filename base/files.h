@@ -39,16 +39,4 @@ int tq_open_scratch(tq_call *call);
 /* Fails unless the disk that holds `directory` has room for `what`. */
 tq_status tq_require_disk(tq_call *call, const char *directory, int64_t bytes, const char *what);
 
-/* An output is written under a temporary name, which tq_output_finish() renames or removes. */
-typedef struct tq_output {
-    tq_path path, temporary;
-    int fd;
-    bool open;
-} tq_output;
-
-tq_status tq_output_begin(tq_call *call, tq_output *output, const char *path, int64_t bytes);
-
-/* Publishes the output if the call has not failed. Harmless on one that never began. */
-tq_status tq_output_finish(tq_call *call, tq_output *output);
-
 #endif

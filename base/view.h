@@ -7,9 +7,10 @@
 
 #include <float.h>
 
-/* Compiles a loop for several instruction sets and picks one when the program loads. The
- * resolvers would run before ThreadSanitizer is ready. */
-#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__) && !defined(__clang__)
+/* Compiles a loop for AVX-512, AVX2 and any processor, and picks one when the program loads.
+ * Sanitized builds keep the portable one, which is how it gets tested. */
+#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__) &&      \
+    !defined(__clang__)
 #define TQ_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define TQ_VECTORISED

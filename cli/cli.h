@@ -5,18 +5,21 @@
 #include <stdbool.h>
 #include <tomoqr.h>
 
-enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 7, MOST_HANDLES = 16 };
+enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 10, MOST_HANDLES = 16 };
 
 /* Everything that a command line can say. */
 typedef struct settings {
     const char *argument[MOST_ARGUMENTS];
-    const char *output, *geometry, *matrix, *images, *truth;
-    int json, quiet;
+    const char *output, *geometry, *matrix, *images, *truth, *start, *reference, *difference;
+    int json, quiet, clear;
     tq_context_options context;
     tq_scan_options scan;
     tq_factor_options factor;
     tq_solve_options solve;
     tq_recon_options recon;
+    tq_iteration_options iteration;
+    tq_verify_options verify;
+    tq_info_options info;
     tq_simulate_options simulate;
     tq_compare_options compare;
 } settings;
@@ -39,10 +42,12 @@ struct option {
 #define AT(field) offsetof(settings, field)
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
-    parse_positive, parse_chosen_real, parse_bytes, parse_margins, parse_region;
+    parse_positive, parse_chosen_real, parse_bytes, parse_margins, parse_region, parse_range,
+    parse_limit;
 
 extern const option common_options[], work_options[], output_options[], source_options[],
-    grid_options[], reading_options[], factor_options[], refine_options[];
+    grid_options[], selecting_options[], reading_options[], unit_options[], factor_options[],
+    refine_options[];
 
 /* A command's run. After a failure the helpers do nothing, so commands need few checks. */
 typedef struct session {
@@ -64,7 +69,7 @@ typedef struct command {
 } command;
 
 extern const command recon_command, factor_command, solve_command, plan_command, simulate_command,
-    matrix_command, compare_command, info_command;
+    matrix_command, compare_command, info_command, verify_command, cache_command;
 
 /* NULL for a NULL name, or after a failure. */
 const tq_geometry *session_geometry(session *s);

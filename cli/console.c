@@ -52,6 +52,7 @@ static int on_progress(void *user, const char *stage, double fraction) {
     meter.shown = now();
     console_clear();
     fprintf(stderr, "%s: ", stage);
+    fraction = fmin(fraction, 0.99); /* the last work is not counted */
     if (fraction > 0)
         fprintf(stderr, "%.0f%%, about ", floor(100 * fraction));
     print_duration(stderr, ceil(fraction > 0 ? elapsed * (1 - fraction) / fraction : elapsed));

@@ -8,11 +8,11 @@ static tq_status run(session *s) {
                                         &s->settings.factor);
 }
 
-const command factor_command = {.name = "factor",
-                                .usage = "(--geometry G | --matrix A) -o FACTOR [options]",
-                                .summary =
-                                    "Factor a scanner's matrix, or any matrix, into a directory.",
-                                .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
-                                .needs_output = true,
-                                .groups = {source_options, factor_options, work_options},
-                                .run = run};
+const command factor_command = {
+    .name = "factor",
+    .usage = "(--geometry G | --matrix A) -o FACTOR [options]",
+    .summary = "Factor a scanner's matrix, or any matrix, into a directory.",
+    .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
+    .needs_output = true,
+    .groups = {source_options, grid_options, selecting_options, factor_options, work_options},
+    .run = run};

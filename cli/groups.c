@@ -27,20 +27,42 @@ const option output_options[] = {
 const option source_options[] = {
     {"geometry", parse_text, AT(geometry), "FILE", "the scanner and the image", 0},
     {"matrix", parse_text, AT(matrix), "FILE", "any matrix, dense or sparse, instead", 0},
-    {"center", parse_chosen_real, AT(scan.center), "C",
+    {0}};
+
+const option grid_options[] = {
+    {"center", parse_chosen_real, AT(scan.center), "C|auto",
      "detector index of the axis, from 0, before binning", AT(scan.center_choice)},
-    {"bin", parse_count, AT(scan.bin), "K", "average K detectors into one", 0},
     {"size", parse_count, AT(scan.image_size), "N", "pixels along a side of the image", 0},
     {0}};
 
-const option reading_options[] = {
-    {"raw", parse_flag, AT(scan.raw), NULL, "the data are intensities, not line integrals", 0},
+const option selecting_options[] = {
+    {"bin", parse_count, AT(scan.bin), "K", "average K detectors into one", 0},
+    {"views", parse_range, AT(scan.views), "A:B[:STEP]", "use these views, from 0, without B", 0},
     {0}};
+
+const option reading_options[] = {
+    {"slices", parse_range, AT(scan.slices), "A:B[:STEP]", "use these slices", 0},
+    {"raw", parse_flag, AT(scan.raw), NULL, "the data are intensities, not line integrals", 0},
+    {"flats", parse_text, AT(scan.flats), "FILE",
+     "images without the object: a file, folder or dataset", 0},
+    {"darks", parse_text, AT(scan.darks), "FILE", "images without the beam", 0},
+    {"angles", parse_text, AT(scan.angles), "FILE", "the views' angles", 0},
+    {"keys", parse_text, AT(scan.keys), "DATASET", "NeXus image keys: 0 projection, 1 flat, 2 dark",
+     0},
+    {"axes", parse_text, AT(scan.axes), "ORDER", "of the array, such as view,slice,detector", 0},
+    {"rings", parse_flag, AT(scan.rings), NULL, "remove the stripes that become rings", 0},
+    {0}};
+
+const option unit_options[] = {{"unit", parse_choice, AT(scan.unit), "um|mm|cm|m",
+                                "of the geometry's lengths, for TIFF and DICOM", TQ_UNIT_UM},
+                               {"water", parse_positive, AT(scan.water), "MU",
+                                "water's attenuation per length unit, for DICOM", 0},
+                               {0}};
 
 const option factor_options[] = {
     {"precision", parse_choice, AT(factor.precision), "single|double",
      "of the factor (default: double)", TQ_FLOAT32},
-    {"lambda", parse_chosen_real, AT(factor.lambda), "X",
+    {"lambda", parse_chosen_real, AT(factor.lambda), "X|auto",
      "regularisation, relative to the matrix's norm (default: 0.03, or 0 with --matrix)",
      AT(factor.lambda_choice)},
     {"penalty", parse_choice, AT(factor.penalty), "identity|gradient",

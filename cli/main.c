@@ -4,9 +4,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const command *const commands[] = {&recon_command,   &factor_command,   &solve_command,
-                                          &plan_command,    &simulate_command, &matrix_command,
-                                          &compare_command, &info_command,     NULL};
+static const command *const commands[] = {&recon_command,
+                                          &factor_command,
+                                          &solve_command,
+                                          &plan_command,
+                                          &simulate_command,
+                                          &matrix_command,
+                                          &compare_command,
+                                          &info_command,
+                                          &verify_command,
+                                          &cache_command,
+                                          NULL};
 
 const tq_geometry *session_geometry(session *s) {
     if (!s->status && s->settings.geometry)
@@ -53,8 +61,14 @@ static void set_defaults(settings *s) {
     s->scan.size = sizeof s->scan;
     s->factor = (tq_factor_options){.size = sizeof s->factor, .scan = &s->scan};
     s->solve = (tq_solve_options){.size = sizeof s->solve, .scan = &s->scan};
-    s->recon = (tq_recon_options){
-        .size = sizeof s->recon, .scan = &s->scan, .factor = &s->factor, .solve = &s->solve};
+    s->recon = (tq_recon_options){.size = sizeof s->recon,
+                                  .scan = &s->scan,
+                                  .factor = &s->factor,
+                                  .solve = &s->solve,
+                                  .iteration = &s->iteration};
+    s->info = (tq_info_options){.size = sizeof s->info, .scan = &s->scan};
+    s->iteration.size = sizeof s->iteration;
+    s->verify.size = sizeof s->verify;
     s->simulate.size = sizeof s->simulate;
     s->compare.size = sizeof s->compare;
 }

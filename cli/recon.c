@@ -1,13 +1,45 @@
 #include "cli.h"
 
-static const option options[] = {
-    {"method", parse_choice, AT(recon.method), "auto|direct", "how to reconstruct", 0}, {0}};
+static const option options[] = {{"method", parse_choice, AT(recon.method),
+                                  "auto|direct|lsqr|mlem|osem|mapem|art|sart|sirt|asd-pocs|fbp",
+                                  "auto is direct when a factor exists or pays, else lsqr", 0},
+                                 {"exact-rays", parse_flag, AT(scan.exact_rays), NULL,
+                                  "do not resample an off-centre detector", 0},
+                                 {"cache", parse_text, AT(recon.cache), "DIR",
+                                  "where factors are kept (default: ~/.cache/tomoqr)", 0},
+                                 {"cache-limit", parse_limit, AT(recon.cache_limit), "SIZE",
+                                  "of the cache; 0 keeps nothing (default: 32G)", 0},
+                                 {0}};
+
+static const option iteration_options[] = {
+    {"iterations", parse_count, AT(iteration.iterations), "K", "stop after this many", 0},
+    {"tolerance", parse_positive, AT(iteration.tolerance), "X",
+     "stop each slice when it has converged this far", 0},
+    {"start", parse_text, AT(start), "FILE", "the first image: one, or one for each slice", 0},
+    {"nonnegative", parse_flag, AT(iteration.nonnegative), NULL, "for art, sart, sirt and fbp", 0},
+    {"subsets", parse_count, AT(iteration.subsets), "S",
+     "of views, for osem, mapem, sart and asd-pocs", 0},
+    {"relax", parse_positive, AT(iteration.relax), "X",
+     "the relaxation of art, sart, sirt and asd-pocs", 0},
+    {"prior", parse_choice, AT(iteration.prior), "quadratic|huber", "of mapem", 0},
+    {"beta", parse_positive, AT(iteration.beta), "X",
+     "the strength of mapem's prior or asd-pocs's descent", 0},
+    {"delta", parse_positive, AT(iteration.delta), "X",
+     "Huber's threshold, relative to the mean value", 0},
+    {"filter", parse_choice, AT(iteration.filter), "ramp|shepp-logan|cosine|hamming|hann", "of fbp",
+     0},
+    {"log", parse_text, AT(iteration.log), "FILE", "write each iteration's residuals as CSV", 0},
+    {"reference", parse_text, AT(reference), "FILE",
+     "add PSNR and SSIM against these images to the log", 0},
+    {0}};
 
 static tq_status run(session *s) {
     const tq_geometry *geometry = session_geometry(s);
     const tq_data *matrix = session_data(s, s->settings.matrix);
     const tq_data *scan = session_data(s, s->settings.argument[0]),
                   *images = session_data(s, s->settings.output);
+    s->settings.iteration.start = session_data(s, s->settings.start);
+    s->settings.iteration.reference = session_data(s, s->settings.reference);
     return s->status ? s->status
                      : tq_recon(s->context, geometry, matrix, scan, images, &s->settings.recon);
 }
@@ -15,10 +47,11 @@ static tq_status run(session *s) {
 const command recon_command = {.name = "recon",
                                .usage = "SCAN -o OUT [options]",
                                .summary = "Reconstruct a scan in one step.",
-                               .example = "scan.h5 --center 295.8 --bin 4 -o images.h5",
+                               .example = "scan.h5 -o images.tif",
                                .least_arguments = 1,
                                .most_arguments = 1,
                                .needs_output = true,
-                               .groups = {options, source_options, reading_options, factor_options,
-                                          refine_options, work_options},
+                               .groups = {options, source_options, grid_options, selecting_options,
+                                          reading_options, unit_options, factor_options,
+                                          refine_options, iteration_options, work_options},
                                .run = run};

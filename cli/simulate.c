@@ -10,6 +10,8 @@ static const option options[] = {
      "project the phantom in closed form, not through the matrix", 0},
     {"scale", parse_positive, AT(simulate.scale), "X", "attenuation per length unit of the value 1",
      0},
+    {"water", parse_positive, AT(simulate.water), "MU",
+     "turn Hounsfield units into attenuation, with this for water", 0},
     {"photons", parse_positive, AT(simulate.photons), "I0", "add the noise of I0 photons a ray", 0},
     {"seed", parse_whole, AT(simulate.seed), "N", "of the noise", 0},
     {"truth", parse_text, AT(truth), "FILE", "also write the images that were projected", 0},

@@ -1,10 +1,8 @@
 #include "cli.h"
 
-static const option options[] = {
-    {"bin", parse_count, AT(scan.bin), "K", "average K detectors into one, as for the factor", 0},
-    {"matrix", parse_text, AT(matrix), "FILE", "for --refine: the dense matrix, if it has moved",
-     0},
-    {0}};
+static const option options[] = {{"matrix", parse_text, AT(matrix), "FILE",
+                                  "for --refine: the dense matrix, if it has moved", 0},
+                                 {0}};
 
 static tq_status run(session *s) {
     tq_factor *factor = NULL;
@@ -27,5 +25,6 @@ const command solve_command = {
     .least_arguments = 2,
     .most_arguments = 2,
     .needs_output = true,
-    .groups = {refine_options, options, reading_options, work_options},
+    .groups = {refine_options, options, selecting_options, reading_options, unit_options,
+               work_options},
     .run = run};

@@ -79,8 +79,9 @@ const char *parse_positive(const option *o, const char *text, settings *s) {
 }
 
 const char *parse_chosen_real(const option *o, const char *text, settings *s) {
-    *(tq_choice *)((char *)s + o->first) = TQ_GIVEN;
-    return read_real(text, field(o, s)) ? NULL : "a number";
+    bool automatic = strcasecmp(text, "auto") == 0;
+    *(tq_choice *)((char *)s + o->first) = automatic ? TQ_FROM_DATA : TQ_GIVEN;
+    return automatic || read_real(text, field(o, s)) ? NULL : "a number or 'auto'";
 }
 
 const char *parse_bytes(const option *o, const char *text, settings *s) {
@@ -111,4 +112,27 @@ const char *parse_margins(const option *o, const char *text, settings *s) {
 const char *parse_region(const option *o, const char *text, settings *s) {
     int64_t *box = field(o, s);
     return read_integers(text, 4, box) == 4 && box[2] && box[3] ? NULL : "row,column,height,width";
+}
+
+/* The library's zero is its default, and its negative is none. */
+const char *parse_limit(const option *o, const char *text, settings *s) {
+    *(int64_t *)field(o, s) = -1;
+    return strcmp(text, "0") == 0 ? NULL : parse_bytes(o, text, s);
+}
+
+/* As in Python: 10:20, ::4, 100: or just 7. */
+const char *parse_range(const option *o, const char *text, settings *s) {
+    int64_t part[3] = {0};
+    int count = 0;
+    for (char *end = NULL; !end || *end; text = end + 1) {
+        if (count == 3)
+            return "first:end:step";
+        part[count] = strtoll(text, &end, 10);
+        bool zero_end_or_step = part[count] == 0 && count > 0 && end > text;
+        if (part[count] < 0 || part[count] > INT32_MAX || zero_end_or_step || (*end && *end != ':'))
+            return "a range such as 10:20 or ::4 that is not empty, without negative numbers";
+        count++;
+    }
+    *(tq_range *)field(o, s) = (tq_range){part[0], count == 1 ? part[0] + 1 : part[1], part[2]};
+    return NULL;
 }

@@ -6,8 +6,11 @@
 #include <string.h>
 #include <unistd.h>
 
-static const tq_format_table *const formats[] = {&tq_npy_format, &tq_hdf5_format, &tq_mtx_format,
-                                                 &tq_png_format, &tq_table_format};
+enum { DICOM_PREAMBLE = 128 };
+
+static const tq_format_table *const formats[] = {&tq_npy_format,  &tq_hdf5_format, &tq_mtx_format,
+                                                 &tq_tiff_format, &tq_mat_format,  &tq_dicom_format,
+                                                 &tq_png_format,  &tq_table_format};
 
 const tq_format_table *tq_format_by_extension(const char *path) {
     for (int k = 0; k < TQ_COUNT(formats); k++)
@@ -18,6 +21,8 @@ const tq_format_table *tq_format_by_extension(const char *path) {
 }
 
 static const tq_format_table *by_magic(const char *start) {
+    if (strncmp(start + DICOM_PREAMBLE, "DICM", 4) == 0)
+        return &tq_dicom_format;
     for (int k = 0; k < TQ_COUNT(formats); k++)
         for (const char *const *magic = formats[k]->magic; *magic; magic++)
             if (strncmp(start, *magic, strlen(*magic)) == 0)
@@ -28,7 +33,7 @@ static const tq_format_table *by_magic(const char *start) {
 static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
     char known[128] = "";
     for (int k = 0, used = 0; k < TQ_COUNT(formats); k++)
-        if (write ? formats[k]->begin != NULL : formats[k]->open != NULL)
+        if (!write || formats[k]->begin)
             used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
                              formats[k]->extensions[0]);
     tq_fail(call, write ? TQ_ERR_USAGE : TQ_ERR_INPUT,
@@ -38,19 +43,28 @@ static const tq_format_table *refuse(tq_call *call, const char *path, bool write
 }
 
 /* What a file starts with counts for more than its name. */
-const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
-    char start[32] = "";
+const tq_format_table *tq_format_of(const char *path, int *error) {
+    char start[DICOM_PREAMBLE + 5] = "";
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     ssize_t length = fd < 0 ? -1 : pread(fd, start, sizeof start - 1, 0);
-    if (length < 0)
-        tq_fail_system(call, errno, "read", path);
-    if (length == 0)
-        tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
+    *error = length < 0 ? errno : length == 0 ? ENODATA : 0;
     if (fd >= 0)
         close(fd);
-    const tq_format_table *format =
-        by_magic(start) ? by_magic(start) : tq_format_by_extension(path);
-    return format && format->open && !call->status ? format : refuse(call, path, false);
+    if (*error == EISDIR) {
+        *error = 0;
+        return &tq_folder_format;
+    }
+    return by_magic(start) ? by_magic(start) : tq_format_by_extension(path);
+}
+
+const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
+    int error;
+    const tq_format_table *format = tq_format_of(path, &error);
+    if (error == ENODATA)
+        tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
+    else if (error)
+        tq_fail_system(call, error, "read", path);
+    return format && !call->status ? format : refuse(call, path, false);
 }
 
 const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {

@@ -93,13 +93,13 @@ static bool make_dataset(tq_writer *w, hid_t file, const char *path) {
 /* Naming a dataset suggests that the rest of the file stays, but outputs replace whole files. */
 static void protect_other_data(tq_writer *w, const char *inside) {
     census c = {0};
-    hid_t old = H5Fopen(w->output.path.text, H5F_ACC_RDONLY, H5P_DEFAULT);
+    hid_t old = H5Fopen(w->values.path.text, H5F_ACC_RDONLY, H5P_DEFAULT);
     if (old >= 0)
         tq_h5_visit(old, count_dataset, &c);
     if (c.count > (int)tq_h5_has_dataset(old, inside))
         tq_fail(w->call, TQ_ERR_INPUT,
                 "%s holds other data, which would be lost; write to a new file",
-                w->output.path.text);
+                w->values.path.text);
     tq_h5_close(old);
 }
 
@@ -109,7 +109,7 @@ static tq_status begin_hdf5(tq_writer *w, const char *inside) {
         protect_other_data(w, inside);
     hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_file_locking(access, false, true);
-    hid_t file = H5Fcreate(w->output.temporary.text, H5F_ACC_TRUNC, H5P_DEFAULT, access);
+    hid_t file = H5Fcreate(w->values.temporary.text, H5F_ACC_TRUNC, H5P_DEFAULT, access);
     bool made = file >= 0 && make_dataset(w, file, inside ? inside : DEFAULT_DATASET);
     if (H5Fclose(file) < 0 || !made)
         tq_fail(w->call, TQ_ERR_IO,

@@ -63,6 +63,17 @@ tq_label tq_h5_attribute(hid_t file, const char *object, const char *name) {
     return label;
 }
 
+tq_label tq_h5_attribute_of(const char *name, const char *attribute) {
+    tq_location at = tq_locate(name);
+    tq_call ignored = {0};
+    tq_h5_printer printer = tq_h5_silence();
+    hid_t file = at.inside ? tq_h5_open(&ignored, at.file.text) : -1;
+    tq_label label = file < 0 ? (tq_label){""} : tq_h5_attribute(file, at.inside, attribute);
+    tq_h5_close(file);
+    tq_h5_restore(printer);
+    return label;
+}
+
 static bool is_numeric(hid_t type) {
     return H5Tget_class(type) == H5T_INTEGER || H5Tget_class(type) == H5T_FLOAT;
 }
@@ -200,7 +211,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     s->dataset = H5Dopen2(file, path, H5P_DEFAULT);
     if (s->dataset < 0)
         return tq_fail(call, TQ_ERR_INPUT,
-                       "%s: there is no dataset %s, or it links to a missing file; `tomoqr info` "
+                       "%s: there is no dataset %s, or it links to a missing file; `h5ls -r` "
                        "lists the datasets",
                        reader->name.text, path);
     hid_t type = H5Dget_type(s->dataset);
@@ -219,10 +230,4 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     while (s->axes - s->skipped > 3 && shape[s->skipped] == 1)
         s->skipped++;
     return tq_reader_set_shape(reader, s->axes, shape) ? call->status : inspect_storage(reader, s);
-}
-
-tq_status tq_h5_reader(tq_call *call, hid_t file, const char *file_name, const char *path,
-                       tq_reader **reader) {
-    *reader = tq_reader_new(call, tq_path_of(call, "%s:%s", file_name, path).text);
-    return *reader ? tq_h5_attach(*reader, file, path) : call->status;
 }

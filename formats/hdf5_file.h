@@ -27,6 +27,9 @@ bool tq_h5_has_dataset(hid_t file, const char *path);
 /* An attribute as text; empty if there is none. Several strings are joined by colons. */
 tq_label tq_h5_attribute(hid_t file, const char *object, const char *name);
 
+/* The same for "file.h5:/object"; empty for any other name. */
+tq_label tq_h5_attribute_of(const char *name, const char *attribute);
+
 /* Visits the numeric datasets of at least one axis, through soft and external links too. */
 typedef struct tq_h5_dataset {
     const char *path;
@@ -38,8 +41,6 @@ typedef void tq_h5_visit_fn(void *self, const tq_h5_dataset *dataset);
 void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self);
 
 /* Opens a reader on one dataset. The file may be closed afterwards. */
-tq_status tq_h5_reader(tq_call *call, hid_t file, const char *file_name, const char *path,
-                       tq_reader **reader);
 tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path);
 
 #endif

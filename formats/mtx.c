@@ -171,7 +171,7 @@ static tq_status open_mtx(tq_reader *reader, const tq_location *at) {
     reader->element = tq_element_of(TQ_FLOAT64);
     if (!tq_text_open(call, at->file.text, &text) && !read_header(text, &h) &&
         !tq_reader_set_shape(reader, 2, (const int64_t[]){h.rows, h.cols}) &&
-        !tq_reader_use_scratch(reader, TQ_FLOAT64, true)) {
+        !tq_reader_use_scratch(reader, TQ_FLOAT64, true, tq_volume(reader->shape))) {
         read_entries(call, text, &h, &(tq_entry_sink){.add = add_dense, .self = &d});
         flush_run(&d);
     }
@@ -246,7 +246,9 @@ static tq_status encode_mtx(tq_writer *w) {
     int64_t rows = w->spec.shape[down], cols = w->spec.shape[3 - down];
     double values[RUN];
     tq_mtx_writer *file = NULL;
-    tq_mtx_writer_open(w->call, &w->output, rows, cols, -1, &file);
+    tq_output output = {0};
+    if (!tq_output_begin(w->call, &output, w->values.path.text, 0))
+        tq_mtx_writer_open(w->call, &output, rows, cols, -1, &file);
     for (int64_t col = 0; col < cols; col++)
         for (int64_t row = 0; row < rows && !w->call->status; row += RUN) {
             tq_box box = {.count = {1, 1, 1}};
@@ -259,7 +261,7 @@ static tq_status encode_mtx(tq_writer *w) {
                 tq_mtx_write(file, row + k, col, values[k]);
         }
     tq_mtx_writer_close(file);
-    return w->call->status;
+    return tq_output_finish(w->call, &output);
 }
 
 const tq_format_table tq_mtx_format = {.name = "matrix market",

@@ -2,6 +2,7 @@
 #ifndef TQ_FORMATS_MTX_H
 #define TQ_FORMATS_MTX_H
 
+#include "base/output.h"
 #include "formats/csr.h"
 
 typedef struct tq_mtx_writer tq_mtx_writer;

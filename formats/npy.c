@@ -97,7 +97,7 @@ static tq_status begin_npy(tq_writer *w, const char *inside) {
     snprintf(header + used, (size_t)(SIZE - used), ")}%*s", SIZE - used - 3, "");
     header[SIZE - 1] = '\n';
     w->raw.offset = SIZE;
-    return tq_write_at(w->call, w->output.fd, w->name.text, header, SIZE, 0);
+    return tq_write_at(w->call, w->raw.fd, w->name.text, header, SIZE, 0);
 }
 
 const tq_format_table tq_npy_format = {.name = "npy",

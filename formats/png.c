@@ -1,4 +1,5 @@
-/* PNG: a picture to look at, with a stack laid out as a contact sheet. */
+/* PNG. Grey pictures are read as they are stored. What is written is a picture to look at, with a
+ * stack laid out as a contact sheet. */
 #include "formats/format.h"
 
 #include <errno.h>
@@ -59,6 +60,10 @@ static void choose_window(sheet *s) {
         s->low = sample[cut];
         s->high = sample[count - 1 - cut];
     }
+    if (s->writer->spec.is_difference) {
+        s->high = fmax(fmax(s->high, -s->low), DBL_MIN * 1024);
+        s->low = -s->high;
+    }
     tq_free(s->writer->call, sample);
 }
 
@@ -109,15 +114,75 @@ static tq_status encode_png(tq_writer *w) {
     s.line = tq_alloc(call, s.across, w->spec.shape[2]);
     png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, on_error, on_warning);
     png_infop info = png_create_info_struct(png);
-    FILE *file = call->status ? NULL : fopen(w->output.temporary.text, "wbe");
+    tq_output output = {0};
+    FILE *file = tq_output_begin(call, &output, w->values.path.text, 0)
+                     ? NULL
+                     : fopen(output.temporary.text, "wbe");
     bool written = file && info && write_sheet(&s, png, info, file);
     if ((file && fclose(file)) || !written)
         tq_fail_system(call, errno, "write", w->name.text);
     png_destroy_write_struct(&png, &info);
     tq_free(call, s.values);
     tq_free(call, s.line);
-    return call->status;
+    return tq_output_finish(call, &output);
 }
 
-const tq_format_table tq_png_format = {
-    .name = "png", .extensions = {".png"}, .begin = begin_png, .encode = encode_png};
+/* ---- Reading ------------------------------------------------------------------------------- */
+
+static bool read_header(png_structp png, png_infop info, FILE *file) {
+    if (setjmp(png_jmpbuf(png)))
+        return false;
+    png_init_io(png, file);
+    png_read_info(png, info);
+    png_set_packing(png);
+    png_set_strip_alpha(png);
+    png_set_interlace_handling(png);
+    png_read_update_info(png, info);
+    return true;
+}
+
+static bool read_pixels(png_structp png, png_infop info, png_byte *pixels) {
+    if (setjmp(png_jmpbuf(png)))
+        return false;
+    for (int pass = png_get_interlace_type(png, info) ? PNG_INTERLACE_ADAM7_PASSES : 1; pass-- > 0;)
+        for (size_t row = 0; row < png_get_image_height(png, info); row++)
+            png_read_row(png, pixels + row * png_get_rowbytes(png, info), NULL);
+    return true;
+}
+
+static void decode(tq_reader *reader, png_structp png, png_infop info, FILE *file) {
+    tq_call *call = reader->call;
+    bool sound = read_header(png, info, file);
+    if (sound && png_get_color_type(png, info) != PNG_COLOR_TYPE_GRAY)
+        tq_fail(call, TQ_ERR_INPUT, "%s is a colour (RGB or palette) picture; save it as grey",
+                reader->name.text);
+    const int64_t shape[] = {png_get_image_height(png, info), png_get_image_width(png, info)};
+    reader->element = (tq_element){'u', png_get_bit_depth(png, info) / 8, true};
+    if (!sound || (!call->status && !tq_reader_set_shape(reader, 2, shape) &&
+                   !tq_reader_use_memory(reader, false) &&
+                   !read_pixels(png, info, (png_byte *)reader->raw.memory)))
+        tq_fail(call, TQ_ERR_INPUT, "%s is not a PNG file, or is damaged; copy it again",
+                reader->name.text);
+}
+
+static tq_status open_png(tq_reader *reader, const tq_location *at) {
+    FILE *file = fopen(at->file.text, "rbe");
+    if (!file)
+        return tq_fail_system(reader->call, errno, "open", at->file.text);
+    png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, NULL, on_error, on_warning);
+    png_infop info = png_create_info_struct(png);
+    if (info)
+        decode(reader, png, info, file);
+    else
+        tq_fail(reader->call, TQ_ERR_MEMORY, "out of memory");
+    png_destroy_read_struct(&png, &info, NULL);
+    fclose(file);
+    return reader->call->status;
+}
+
+const tq_format_table tq_png_format = {.name = "png",
+                                       .extensions = {".png"},
+                                       .magic = {"\x89PNG"},
+                                       .open = open_png,
+                                       .begin = begin_png,
+                                       .encode = encode_png};

@@ -108,16 +108,21 @@ typedef struct walk {
     int64_t count[3], stride[3], step[3]; /* `step` is in the box's own C order */
 } walk;
 
+static bool is_native(tq_element e) {
+    return e.kind == 'f' && (e.size == 4 || e.size == 8) && !e.big_endian;
+}
+
 static walk plan_walk(const tq_raw *raw, tq_box box) {
+    bool strided = raw->memory && is_native(raw->element);
     const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
-    bool fortran = raw->stride[0] < raw->stride[2] && !raw->memory;
+    bool fortran = raw->stride[0] < raw->stride[2] && !strided;
     walk w = {.count = {1, 1, 1}, .stride = {0, 0, 1}, .step = {0, 0, 1}};
     for (int k = 0, loop = 2; k < 3; k++) {
         int axis = fortran ? k : 2 - k;
         w.first += box.start[axis] * raw->stride[axis];
         if (box.count[axis] == 1)
             continue;
-        bool free = w.count[loop] == 1 && (loop < 2 || raw->stride[axis] == 1 || raw->memory);
+        bool free = w.count[loop] == 1 && (loop < 2 || raw->stride[axis] == 1 || strided);
         bool continues = raw->stride[axis] == w.stride[loop] * w.count[loop] &&
                          step[axis] == w.step[loop] * w.count[loop];
         loop -= !free && !continues;
@@ -130,9 +135,16 @@ static walk plan_walk(const tq_raw *raw, tq_box box) {
     return w;
 }
 
+/* Floats may have any strides. Other elements come from decoders, which pack them in some order. */
 static void move_in_memory(const tq_raw *raw, bool write, walk w, double *values) {
+    tq_element e = raw->element;
+    for (int64_t k = 0; !is_native(e) && k < w.count[0] * w.count[1]; k++) {
+        int64_t i = k / w.count[1], j = k % w.count[1];
+        tq_decode(e, raw->memory + (w.first + i * w.stride[0] + j * w.stride[1]) * e.size,
+                  w.count[2], values + i * w.step[0] + j * w.step[1], w.step[2]);
+    }
     tq_type type = raw->element.size == 4 ? TQ_FLOAT32 : TQ_FLOAT64;
-    for (int64_t i = 0; i < w.count[0]; i++) {
+    for (int64_t i = 0; is_native(e) && i < w.count[0]; i++) {
         char *start = raw->memory + (w.first + i * w.stride[0]) * raw->element.size;
         tq_view theirs = {start, type, w.count[1], w.count[2], w.stride[1], w.stride[2]};
         tq_view ours = {

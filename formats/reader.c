@@ -1,5 +1,6 @@
 #include "formats/reader.h"
 
+#include "base/random.h"
 #include "formats/format.h"
 
 #include <errno.h>
@@ -65,11 +66,19 @@ tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape)
     return TQ_OK;
 }
 
-tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran) {
+tq_status tq_reader_use_memory(tq_reader *reader, bool fortran) {
+    reader->raw.element = reader->element;
+    tq_raw_set_order(&reader->raw, reader->shape, fortran);
+    reader->raw.memory = reader->owned =
+        tq_alloc(reader->call, tq_volume(reader->shape), reader->element.size);
+    return reader->call->status;
+}
+
+tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran, int64_t values) {
     tq_call *call = reader->call;
     int64_t bytes = tq_volume(reader->shape) * tq_type_size(type);
     tq_path what = tq_path_of(call, "a working copy of %.2000s", reader->name.text);
-    if (tq_require_disk(call, call->scratch, bytes, what.text))
+    if (tq_require_disk(call, call->scratch, values * tq_type_size(type), what.text))
         return call->status;
     reader->raw.element = tq_element_of(type);
     tq_raw_set_order(&reader->raw, reader->shape, fortran);
@@ -109,6 +118,7 @@ void tq_reader_close(tq_reader *reader) {
         reader->close(reader);
     if (reader->raw.fd >= 0)
         close(reader->raw.fd);
+    tq_free(reader->call, reader->owned);
     tq_free(reader->call, reader);
 }
 
@@ -142,14 +152,35 @@ static void spool_box(void *self, tq_box box, const double *values) {
 
 tq_status tq_reader_spool(tq_reader *reader) {
     tq_stage(reader->call, "unpack", (double)tq_volume(reader->shape));
-    if (tq_reader_use_scratch(reader, tq_exact_type(reader->element), false) ||
+    if (tq_reader_use_scratch(reader, tq_exact_type(reader->element), false,
+                              tq_volume(reader->shape)) ||
         tq_read_all(reader, tq_whole(reader->shape), spool_box, &reader->raw))
         return reader->call->status;
+    tq_reader_leave_source(reader);
+    return TQ_OK;
+}
+
+void tq_reader_leave_source(tq_reader *reader) {
     reader->close(reader);
     reader->close = NULL;
     reader->read = NULL;
     reader->unit[0] = reader->unit[1] = reader->unit[2] = 1;
-    return TQ_OK;
+}
+
+uint64_t tq_hash_box(const tq_reader *reader, tq_box box, const double *values) {
+    uint64_t sum = 0;
+    for (int64_t line = 0; line < box.count[0] * box.count[1]; line++) {
+        int64_t row = (box.start[0] + line / box.count[1]) * reader->shape[1] + box.start[1] +
+                      line % box.count[1];
+        uint64_t place = (uint64_t)(row * reader->shape[2] + box.start[2]);
+        for (int64_t k = 0; k < box.count[2]; k++) {
+            uint64_t state;
+            memcpy(&state, values++, sizeof state);
+            state += place++ * 0xd1342543de82ef95U;
+            sum += tq_random_bits(&state);
+        }
+    }
+    return sum;
 }
 
 tq_status tq_require_finite(const tq_reader *reader, tq_box box, const double *values) {

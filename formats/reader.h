@@ -33,6 +33,10 @@ struct tq_reader {
     tq_element element; /* as stored */
     int64_t unit[3];    /* reading any of a box this size costs as much as reading it all */
 
+    double pixel_size; /* 0 if the file does not say */
+    tq_label gap;      /* for a folder: the first number missing from its files' names */
+    void *owned;       /* memory behind `raw` */
+
     tq_raw raw; /* used unless `read` is set */
     tq_status (*read)(tq_reader *reader, tq_box box, double *values);
     void (*close)(tq_reader *reader);
@@ -53,6 +57,9 @@ tq_status tq_read_all(tq_reader *reader, tq_box whole, tq_visit_fn *visit, void 
 /* Decodes the array once into a scratch file, from which any box is cheap to read. */
 tq_status tq_reader_spool(tq_reader *reader);
 
+/* The hashes of an array's boxes add up to the same, however it is cut and whatever its format. */
+uint64_t tq_hash_box(const tq_reader *reader, tq_box box, const double *values);
+
 /* Fails with the position of the first value that is not finite, if there is one. */
 tq_status tq_require_finite(const tq_reader *reader, tq_box box, const double *values);
 
@@ -70,7 +77,12 @@ tq_reader *tq_reader_new(tq_call *call, const char *name);
 /* Sets the shape; leading and trailing axes of length 1 beyond three are dropped. */
 tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape);
 
-/* Backs the reader by a zeroed scratch file, which the format then fills through reader->raw. */
-tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran);
+/* Backs the reader by memory for its elements, which the format then fills. */
+tq_status tq_reader_use_memory(tq_reader *reader, bool fortran);
+
+/* Backs the reader by a zeroed scratch file, of which this many values will be filled through
+ * reader->raw. A reader with a `read` of its own then leaves its source to use that file. */
+tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran, int64_t values);
+void tq_reader_leave_source(tq_reader *reader);
 
 #endif

@@ -1,44 +1,59 @@
 #include "formats/scan.h"
 
-#include "formats/format.h"
+#include "base/numbers.h"
+#include "base/text.h"
+#include "formats/folder.h"
+#include "formats/hdf5_file.h"
+#include "formats/mat.h"
 
-void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]) {
-    *frames = (tq_frames){
-        reader, {axis[0], axis[1], axis[2]}, reader ? reader->shape[axis[TQ_VIEW]] : 0, NULL};
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+static int role_of(const char *word) {
+    static const char *const starts[][4] = {
+        {"theta", "view", "angle", "proj"}, {"y", "z", "slice", "row"}, {"x", "det", "col", "bin"}};
+    for (int k = 0; k < 12; k++)
+        if (strncasecmp(word, starts[k / 4][k % 4], strlen(starts[k / 4][k % 4])) == 0)
+            return k / 4;
+    return -1;
 }
 
-static int64_t frame_at(const tq_frames *frames, int64_t k) {
-    return frames->index ? frames->index[k] : k;
-}
-
-tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
-                         int64_t slices, double *work, double *values, int64_t slice_step) {
-    const int *axis = frames->axis;
-    int64_t detectors = tq_frames_extent(frames, TQ_DETECTOR);
-    for (int64_t done = 0, run; done < count; done += run) {
-        for (run = 1; done + run < count &&
-                      frame_at(frames, first + done + run) == frame_at(frames, first + done) + run;)
-            run++;
-        tq_box box = tq_whole(frames->reader->shape);
-        box.start[axis[TQ_VIEW]] = frame_at(frames, first + done);
-        box.count[axis[TQ_VIEW]] = run;
-        box.start[axis[TQ_SLICE]] = first_slice;
-        box.count[axis[TQ_SLICE]] = slices;
-        if (tq_read(frames->reader, box, work))
-            break;
-        const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
-        for (int64_t z = 0; z < slices; z++)
-            tq_view_copy(
-                (tq_view){work + z * step[axis[TQ_SLICE]], TQ_FLOAT64, run, detectors,
-                          step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
-                tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
+bool tq_parse_axes(const char *text, int axes, int axis[3]) {
+    char copy[96], *rest = copy;
+    int found[3] = {-1, -1, -1}, k = 3 - axes;
+    snprintf(copy, sizeof copy, "%s", text);
+    for (const char *word; (word = tq_next_word(&rest, ":, ")) != NULL; k++) {
+        if (k > 2 || role_of(word) < 0)
+            return false;
+        found[role_of(word)] = k;
     }
-    return frames->reader->call->status;
+    if (axes == 2)
+        found[found[TQ_VIEW] < 0 ? TQ_VIEW : TQ_SLICE] = 0;
+    if (k < 3 || found[0] < 0 || found[1] < 0 || found[2] < 0)
+        return false;
+    memcpy(axis, found, sizeof found);
+    return true;
 }
 
-tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, tq_reader *reader) {
-    if (!call->status) {
-        scan->angle_name = reader->name;
+tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name) {
+    int error;
+    const tq_format_table *format = tq_format_of(tq_locate(name).file.text, &error);
+    tq_free(call, scan->angle);
+    scan->angle = NULL;
+    scan->angle_name = tq_path_of(call, "%s", name);
+    scan->angle_unit =
+        format == &tq_hdf5_format ? tq_h5_attribute_of(name, "units") : (tq_label){""};
+    if (!format || format == &tq_table_format) {
+        tq_numbers list;
+        if (!tq_read_numbers(call, name, &list))
+            tq_drop_line_numbers(&list);
+        scan->angle = list.value;
+        scan->angles = list.count;
+        return call->status;
+    }
+    tq_reader *reader = NULL;
+    if (!tq_reader_open_file(call, name, &reader)) {
         scan->angles = tq_volume(reader->shape);
         scan->angle = tq_alloc(call, scan->angles, sizeof *scan->angle);
         tq_read(reader, tq_whole(reader->shape), scan->angle);
@@ -47,31 +62,87 @@ tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, tq_reader *reader) {
     return call->status;
 }
 
-static tq_status open_plain(tq_call *call, const tq_data *data, tq_scan *scan) {
-    static const int sinogram_order[] = {1, 0, 2};
+void tq_scan_take_fields(tq_scan *scan, tq_frames *fields, tq_reader *reader) {
+    const tq_frames *p = &scan->projections;
+    if (!reader)
+        return;
+    tq_frames_close(reader->call, fields);
+    bool one_slice = tq_frames_extent(p, TQ_SLICE) == 1;
+    tq_frames_of(fields, reader,
+                 reader->axes == 3 ? p->axis
+                 : one_slice       ? (const int[]){1, 0, 2}
+                                   : (const int[]){0, 1, 2});
+}
+
+/* A name that is no file, but starts with a slash, is a dataset of the scan's own file. */
+static tq_path resolve(tq_call *call, const tq_location *scan, const char *name) {
+    const tq_format_table *format = tq_format_by_extension(scan->file.text);
+    bool inside = format && format->holds_several && *name == '/' &&
+                  access(tq_locate(name).file.text, F_OK) != 0;
+    return tq_path_of(call, "%s%s%s", inside ? scan->file.text : "", inside ? ":" : "", name);
+}
+
+static void open_fields(tq_call *call, const tq_location *at, const char *name,
+                        tq_picture_role role, tq_scan *scan) {
+    tq_reader *reader = NULL;
+    int error;
+    if (call->status)
+        return;
+    if (name)
+        tq_reader_open_file(call, resolve(call, at, name).text, &reader);
+    else if (!scan->plain && tq_format_of(at->file.text, &error) == &tq_folder_format)
+        tq_folder_fields(call, at->file.text, role, &reader);
+    tq_scan_take_fields(scan, role == TQ_FLAT_FIELDS ? &scan->flats : &scan->darks, reader);
+}
+
+/* Cameras write one picture for each projection; arrays and single pictures hold sinograms. */
+static void open_array(tq_call *call, const tq_data *data, const tq_format_table *format,
+                       tq_scan *scan) {
     tq_reader *reader = NULL;
     tq_reader_open(call, data, &reader);
-    tq_frames_of(&scan->projections, reader, sinogram_order);
-    scan->layout = "sinograms";
-    scan->plain = true;
-    scan->stack = reader && reader->axes == 3;
+    scan->plain = !reader || reader->axes < 3 ||
+                  (format != &tq_folder_format && format != &tq_tiff_format) ||
+                  reader->format == tq_dicom_format.name;
+    scan->layout = scan->plain ? "sinograms" : "projections";
+    tq_frames_of(&scan->projections, reader,
+                 scan->plain ? (const int[]){1, 0, 2} : (const int[]){0, 1, 2});
+}
+
+static void state_axes(tq_call *call, const char *axes, tq_frames *p) {
+    int axis[3];
+    if (p->index || !tq_parse_axes(axes, p->reader->axes, axis))
+        tq_fail(call, TQ_ERR_USAGE,
+                "--axes '%s' does not fit %s, which is %s; name each axis: slice, view or detector",
+                axes, p->reader->name.text, tq_shape_label(p->reader->axes, p->reader->shape).text);
+    else
+        tq_frames_of(p, p->reader, axis);
+}
+
+tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options *o,
+                       tq_scan *scan) {
+    *scan = (tq_scan){0};
+    tq_location at = tq_locate(data->name.text);
+    const tq_format_table *format = data->values ? NULL : tq_format_to_read(call, at.file.text);
+    if (format == &tq_hdf5_format)
+        tq_h5_scan_open(call, &at, o->keys ? resolve(call, &at, o->keys).text : NULL, scan);
+    if (!call->status && !scan->layout)
+        open_array(call, data, format, scan);
+    if (!call->status && format == &tq_mat_format)
+        tq_mat_scan_details(call, &at, scan);
+    if (!call->status && o->axes)
+        state_axes(call, o->axes, &scan->projections);
+    scan->axes_known |= o->axes != NULL;
+    open_fields(call, &at, o->flats, TQ_FLAT_FIELDS, scan);
+    open_fields(call, &at, o->darks, TQ_DARK_FIELDS, scan);
+    if (!call->status && o->angles)
+        tq_scan_read_angles(call, scan, resolve(call, &at, o->angles).text);
     return call->status;
 }
 
-tq_status tq_scan_open(tq_call *call, const tq_data *data, tq_scan *scan) {
-    *scan = (tq_scan){0};
-    tq_location at = tq_locate(data->name.text);
-    if (!data->values && tq_format_to_read(call, at.file.text) == &tq_hdf5_format)
-        tq_h5_scan_open(call, &at, scan);
-    return call->status || scan->layout ? call->status : open_plain(call, data, scan);
-}
-
 void tq_scan_close(tq_call *call, tq_scan *scan) {
-    const tq_frames *all[] = {&scan->projections, &scan->flats, &scan->darks};
-    for (int k = 0; k < TQ_COUNT(all); k++) {
-        tq_reader_close(all[k]->reader);
-        tq_free(call, all[k]->index);
-    }
+    tq_frames_close(call, &scan->projections);
+    tq_frames_close(call, &scan->flats);
+    tq_frames_close(call, &scan->darks);
     tq_free(call, scan->angle);
     *scan = (tq_scan){0};
 }

@@ -2,50 +2,41 @@
 #ifndef TQ_FORMATS_SCAN_H
 #define TQ_FORMATS_SCAN_H
 
-#include "formats/reader.h"
-
-enum { TQ_VIEW, TQ_SLICE, TQ_DETECTOR };
-
-/* Detector images that are some or all of the frames of an array. */
-typedef struct tq_frames {
-    tq_reader *reader; /* NULL if there are none */
-    int axis[3];       /* the array's axis for TQ_VIEW, TQ_SLICE and TQ_DETECTOR */
-    int64_t count;
-    int64_t *index; /* of each frame along the view axis; NULL for all in order */
-} tq_frames;
+#include "formats/frames.h"
 
 typedef struct tq_scan {
     const char *layout; /* for people: "Data Exchange", "sinograms"... */
     tq_frames projections, flats, darks;
-    bool plain;       /* an array without a scan format's conventions */
-    bool stack;       /* it has a slice axis */
+    bool plain;       /* line integrals unless the user says otherwise */
+    bool axes_known;  /* the file or the user has said which axis is which */
     bool ends_at_180; /* without angles, the format runs from 0 to 180 degrees inclusive */
-    double *angle;
+
+    double *angle; /* NULL if unknown */
     int64_t angles;
     tq_path angle_name;
     tq_label angle_unit; /* as the file spells it; empty if it does not */
+
+    double spacing, source_to_axis, source_to_detector; /* 0 if unknown */
 } tq_scan;
 
-/* On failure too, the scan must be closed. */
-tq_status tq_scan_open(tq_call *call, const tq_data *data, tq_scan *scan);
+/* Uses the options that name files and axes. On failure too, the scan must be closed. */
+tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
+                       tq_scan *scan);
 void tq_scan_close(tq_call *call, tq_scan *scan);
 
-/* Takes over a reader whose frames all count. */
-void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]);
+/* For the formats' own use. */
 
-static inline int64_t tq_frames_extent(const tq_frames *frames, int which) {
-    return which == TQ_VIEW ? frames->count : frames->reader->shape[frames->axis[which]];
-}
+/* Fills the scan if the file has a scan layout, and leaves it alone otherwise. */
+tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, const char *keys, tq_scan *scan);
 
-/* Reads frames [first, first + count) of some slices, as [slice][frame][detector], where a slice
- * takes `slice_step` values. `work` holds count * slices * detectors values. */
-tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
-                         int64_t slices, double *work, double *values, int64_t slice_step);
+/* Replaces the scan's angles by those of a text file or an array. */
+tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);
 
-/* hdf5_scan.c: fills the scan if the file has a scan layout, and leaves it alone otherwise. */
-tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, tq_scan *scan);
+/* Sets the flats or the darks. They have the projections' axes, and one frame may lack the first.
+ */
+void tq_scan_take_fields(tq_scan *scan, tq_frames *fields, tq_reader *reader);
 
-/* Reads all of a short array as the scan's angles, and closes the reader. */
-tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, tq_reader *reader);
+/* Reads an order such as "y:theta:x" or "slice,view,detector" for an array of 2 or 3 axes. */
+bool tq_parse_axes(const char *text, int axes, int axis[3]);
 
 #endif

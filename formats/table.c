@@ -2,15 +2,10 @@
 #include "base/numbers.h"
 #include "formats/format.h"
 
-static void close_table(tq_reader *reader) {
-    tq_free(reader->call, reader->raw.memory);
-}
-
 static tq_status open_table(tq_reader *reader, const tq_location *at) {
     tq_numbers numbers;
     tq_read_numbers(reader->call, at->file.text, &numbers);
-    reader->raw.memory = (char *)numbers.value;
-    reader->close = close_table;
+    reader->raw.memory = reader->owned = numbers.value;
     if (reader->call->status)
         return reader->call->status;
     const int64_t shape[] = {numbers.count / numbers.columns, numbers.columns};

@@ -5,8 +5,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
+#include <xxhash.h>
+
+#define SECONDS_BETWEEN_COMMITS 0.5
 
 static tq_status open_memory(tq_writer *w, const tq_data *data) {
     if (memcmp(data->shape, w->spec.shape, sizeof data->shape) != 0)
@@ -20,23 +24,97 @@ static tq_status open_memory(tq_writer *w, const tq_data *data) {
     return TQ_OK;
 }
 
-static tq_status open_file(tq_writer *w) {
+/* ---- Resuming ------------------------------------------------------------------------------ */
+
+/* The record is these words, and then the notes. */
+enum { CHECKSUM, OFFSET, COUNT, WORDS };
+
+static tq_path record_path(const tq_writer *w, const char *suffix) {
+    return tq_hidden_path(w->call, w->values.path.text, suffix);
+}
+
+static uint64_t checksum(const tq_writer *w, const uint64_t *record) {
+    return XXH3_64bits_withSeed(record + OFFSET, (size_t)(WORDS - OFFSET + record[COUNT]) * 8,
+                                w->spec.key);
+}
+
+/* A record for another key fails its checksum, like a damaged one. */
+static void recall(tq_writer *w, int64_t bytes) {
+    int64_t words = WORDS + w->spec.note_count;
+    int fd = w->spec.key ? open(record_path(w, "progress").text, O_RDONLY | O_CLOEXEC) : -1;
+    uint64_t *record = fd < 0 ? NULL : tq_alloc(w->call, words, sizeof *record);
+    if (record && pread(fd, record, (size_t)words * 8, 0) > 0 &&
+        record[COUNT] <= (uint64_t)w->spec.note_count && record[CHECKSUM] == checksum(w, record) &&
+        lseek(w->values.fd, 0, SEEK_END) >= (int64_t)record[OFFSET] + bytes) {
+        w->raw.offset = (int64_t)record[OFFSET];
+        w->committed = (int64_t)record[COUNT];
+        memcpy(w->spec.notes, record + WORDS, (size_t)w->committed * 8);
+    }
+    tq_free(w->call, record);
+    if (fd >= 0)
+        close(fd);
+}
+
+tq_status tq_writer_commit(tq_writer *w, int64_t count) {
+    tq_call *call = w->call;
+    if (!w->values.open || !w->spec.key || count == w->spec.note_count ||
+        tq_seconds() - w->committed_at < SECONDS_BETWEEN_COMMITS)
+        return call->status;
+    uint64_t *record = tq_alloc(call, WORDS + count, sizeof *record);
+    if (record && fsync(w->values.fd))
+        tq_fail_system(call, errno, "sync", w->name.text);
+    if (record && !call->status) {
+        tq_path path = record_path(w, "progress"), next = record_path(w, "next");
+        record[OFFSET] = (uint64_t)w->raw.offset;
+        record[COUNT] = (uint64_t)count;
+        memcpy(record + WORDS, w->spec.notes, (size_t)count * 8);
+        record[CHECKSUM] = checksum(w, record);
+        if (!tq_write_file(call, next.text, record, (WORDS + count) * 8) &&
+            rename(next.text, path.text))
+            tq_fail_system(call, errno, "create", path.text);
+        w->committed = call->status ? w->committed : count;
+        w->committed_at = tq_seconds();
+    }
+    tq_free(call, record);
+    return call->status;
+}
+
+/* Whether there was a record. */
+static bool forget(const tq_writer *w) {
+    unlink(record_path(w, "next").text);
+    return unlink(record_path(w, "progress").text) == 0;
+}
+
+/* ---- Files --------------------------------------------------------------------------------- */
+
+tq_status tq_writer_check(tq_call *call, const tq_data *data) {
+    tq_path path = tq_locate(data->name.text).file;
+    const tq_format_table *format = data->values ? NULL : tq_format_to_write(call, path.text);
+    return format ? tq_output_check(call, path.text, format->folder_pattern) : call->status;
+}
+
+static tq_status open_file(tq_writer *w, const tq_data *data) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
-    w->format = tq_format_to_write(call, at.file.text);
-    if (!w->format)
+    tq_path folder = tq_parent_of(at.file.text);
+    if (tq_writer_check(call, data))
         return call->status;
+    w->format = tq_format_by_extension(at.file.text);
     w->spec.type = w->format->has_double ? w->spec.type : TQ_FLOAT32;
     w->raw.element = tq_element_of(w->spec.type);
     tq_raw_set_order(&w->raw, w->spec.shape, false);
     int64_t bytes = tq_product(tq_volume(w->spec.shape), w->raw.element.size);
-    if (tq_output_begin(call, &w->output, at.file.text, bytes))
+    if (tq_output_open(call, &w->values, at.file.text, w->format->encode ? "values" : "partial"))
         return call->status;
-    if (w->format->encode && !tq_require_disk(call, call->scratch, bytes, at.file.text))
-        w->raw.fd = tq_open_scratch(call);
-    else
-        w->raw.fd = w->output.fd;
-    if (call->status || w->format->begin(w, at.inside))
+    w->raw.fd = w->values.fd;
+    recall(w, bytes);
+    /* An old record must be gone for good before the values that it vouches for change. */
+    if (call->status || w->committed > 0 || (forget(w) && tq_sync_path(call, folder.text)))
+        return call->status;
+    if (ftruncate(w->raw.fd, 0))
+        return tq_fail_system(call, errno, "create", at.file.text);
+    if (tq_require_disk(call, folder.text, w->format->encode ? 2 * bytes : bytes, at.file.text) ||
+        w->format->begin(w, at.inside))
         return call->status;
     /* Reserving the space now keeps a full disk from ending the job at its end. */
     if (fallocate(w->raw.fd, 0, w->raw.offset, bytes) && errno != EOPNOTSUPP)
@@ -51,7 +129,7 @@ tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec
         return call->status;
     *w = (tq_writer){call, data->name, .spec = *spec};
     w->raw = (tq_raw){.call = call, .name = w->name.text, .fd = -1};
-    return data->values ? open_memory(w, data) : open_file(w);
+    return data->values ? open_memory(w, data) : open_file(w, data);
 }
 
 tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
@@ -63,7 +141,7 @@ tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
         return tq_fail(w->call, TQ_ERR_INPUT,
                        "the values for %s overflow; scale the input, or use double precision",
                        w->name.text);
-    if (!tq_raw_write(&w->raw, box, values) && w->output.open && w->raw.fd == w->output.fd)
+    if (!tq_raw_write(&w->raw, box, values) && w->values.open && !w->format->encode)
         sync_file_range(w->raw.fd, 0, 0, SYNC_FILE_RANGE_WRITE); /* the last fsync has less to do */
     return w->call->status;
 }
@@ -71,10 +149,15 @@ tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
 void tq_writer_finish(tq_writer *w) {
     if (!w)
         return;
-    if (w->format && w->format->encode && !w->call->status)
+    tq_call *call = w->call;
+    if (w->values.open && w->format->encode && !call->status)
         w->format->encode(w);
-    if (w->raw.fd >= 0 && w->raw.fd != w->output.fd)
-        close(w->raw.fd);
-    tq_output_finish(w->call, &w->output);
-    tq_free(w->call, w);
+    /* Bad input would fail again; an interruption or a full disk need not. */
+    bool keep = call->status && call->status != TQ_ERR_INPUT && w->committed > 0;
+    if (w->values.open && !keep)
+        forget(w);
+    if (w->values.open && !w->format->encode && !call->status)
+        tq_output_finish(call, &w->values);
+    tq_output_close(&w->values, keep);
+    tq_free(call, w);
 }

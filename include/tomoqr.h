@@ -35,8 +35,8 @@ typedef enum tq_status {
 
 typedef enum tq_type { TQ_TYPE_DEFAULT, TQ_FLOAT32, TQ_FLOAT64 } tq_type;
 
-/* Whether the number beside it is used; for options where zero is a meaningful value. */
-typedef enum tq_choice { TQ_DEFAULT, TQ_GIVEN } tq_choice;
+/* Whether the number beside it is used, or one that tq_recon() finds from the data. */
+typedef enum tq_choice { TQ_DEFAULT, TQ_GIVEN, TQ_FROM_DATA } tq_choice;
 
 TQ_API const char *tq_version(void);
 
@@ -96,14 +96,29 @@ TQ_API tq_status tq_geometry_load(tq_context *context, const char *path, tq_geom
 TQ_API tq_status tq_geometry_parse(tq_context *context, const char *text, tq_geometry **geometry);
 TQ_API void tq_geometry_free(tq_geometry *geometry);
 
-/* How a scan is read, and what it changes in the geometry. */
+/* Indices from `first` up to `end`, every `step`. Zeros mean the end of the axis, and 1. */
+typedef struct tq_range {
+    int64_t first, end, step;
+} tq_range;
+
+typedef enum tq_unit { TQ_UNIT_ANY, TQ_UNIT_UM, TQ_UNIT_MM, TQ_UNIT_CM, TQ_UNIT_M } tq_unit;
+
+/* How a scan is read and prepared, and what it changes in the geometry. */
 typedef struct tq_scan_options {
     size_t size;
-    int raw; /* a plain array holds transmitted fractions, not line integrals */
+    int raw;        /* the data are intensities, not line integrals */
+    int rings;      /* remove the stripes that become rings */
+    int exact_rays; /* never resample an off-centre detector */
     tq_choice center_choice;
     double center;      /* detector index of the axis, before binning */
     int64_t bin;        /* detectors averaged into one */
     int64_t image_size; /* pixels along a side */
+    tq_range slices, views;
+    const char *axes; /* the array's order, such as "view,slice,detector" */
+    /* Files, or datasets inside the scan's own file. */
+    const char *flats, *darks, *angles, *keys;
+    tq_unit unit; /* of the geometry's lengths, for formats that record it */
+    double water; /* attenuation of water per length unit, for Hounsfield units */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -150,7 +165,45 @@ TQ_API tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq
 
 /* ---- Whole jobs ---------------------------------------------------------------------------- */
 
-typedef enum tq_method { TQ_METHOD_AUTO, TQ_METHOD_DIRECT } tq_method;
+typedef enum tq_method {
+    TQ_METHOD_AUTO,
+    TQ_METHOD_DIRECT,
+    TQ_METHOD_LSQR,
+    TQ_METHOD_MLEM,
+    TQ_METHOD_OSEM,
+    TQ_METHOD_MAPEM,
+    TQ_METHOD_ART,
+    TQ_METHOD_SART,
+    TQ_METHOD_SIRT,
+    TQ_METHOD_ASD_POCS,
+    TQ_METHOD_FBP,
+} tq_method;
+
+typedef enum tq_prior { TQ_PRIOR_QUADRATIC, TQ_PRIOR_HUBER } tq_prior;
+
+typedef enum tq_filter {
+    TQ_FILTER_RAMP,
+    TQ_FILTER_SHEPP_LOGAN,
+    TQ_FILTER_COSINE,
+    TQ_FILTER_HAMMING,
+    TQ_FILTER_HANN,
+} tq_filter;
+
+/* For the methods other than the direct one. docs/methods.md says which takes what. */
+typedef struct tq_iteration_options {
+    size_t size;
+    int64_t iterations;
+    double tolerance;
+    int64_t subsets;
+    double relax;
+    double beta, delta; /* the prior's weight, and Huber's threshold; both relative */
+    tq_prior prior;
+    tq_filter filter;
+    int nonnegative;
+    const tq_data *start;     /* one image, or one for each slice */
+    const char *log;          /* a CSV file with each slice's residual after each iteration */
+    const tq_data *reference; /* adds PSNR and SSIM to the log */
+} tq_iteration_options;
 
 typedef struct tq_recon_options {
     size_t size;
@@ -158,6 +211,9 @@ typedef struct tq_recon_options {
     const tq_scan_options *scan; /* used in place of those inside `factor` and `solve` */
     const tq_factor_options *factor;
     const tq_solve_options *solve;
+    const tq_iteration_options *iteration;
+    const char *cache;   /* where factors are kept; default: tomoqr in the XDG cache directory */
+    int64_t cache_limit; /* bytes; negative keeps none */
 } tq_recon_options;
 
 /* Takes a geometry, a matrix, or neither: then the scan is parallel beam and describes itself. */
@@ -176,6 +232,7 @@ typedef struct tq_simulate_options {
     double scale;          /* attenuation per length unit of the value 1 */
     double photons;        /* per ray, for Poisson noise */
     uint64_t seed;
+    double water; /* if set, the images are in Hounsfield units, and this is that of 0 HU */
 } tq_simulate_options;
 
 TQ_API tq_status tq_simulate(tq_context *context, const tq_geometry *geometry,
@@ -187,16 +244,39 @@ TQ_API tq_status tq_export_matrix(tq_context *context, const tq_geometry *geomet
 
 typedef struct tq_compare_options {
     size_t size;
-    int64_t crop[4];       /* pixels left out at the top, bottom, left and right */
-    int64_t signal[4];     /* for CNR: first row, first column, height, width */
-    int64_t background[4]; /* likewise */
-    double range;          /* the peak of PSNR and SSIM; default: that of the reference */
+    int64_t crop[4];           /* pixels left out at the top, bottom, left and right */
+    int64_t signal[4];         /* for CNR: first row, first column, height, width */
+    int64_t background[4];     /* likewise */
+    double range;              /* the peak of PSNR and SSIM; default: that of the reference */
+    const tq_data *difference; /* receives the images minus the reference */
 } tq_compare_options;
 
-/* The results of these two are in the report. */
+/* The results of the rest are in the report. */
+
 TQ_API tq_status tq_compare(tq_context *context, const tq_data *images, const tq_data *reference,
                             const tq_compare_options *options);
-TQ_API tq_status tq_info(tq_context *context, const char *name);
+
+typedef struct tq_info_options {
+    size_t size;
+    const tq_scan_options *scan;
+    const char *geometry; /* a geometry file to write, from a scan or a factor */
+} tq_info_options;
+
+TQ_API tq_status tq_info(tq_context *context, const char *name, const tq_info_options *options);
+
+typedef struct tq_verify_options {
+    size_t size;
+    int repair;            /* compute again from the first damaged panel of each block */
+    const tq_data *matrix; /* the dense matrix, if not in its original file */
+} tq_verify_options;
+
+/* Fails with TQ_ERR_CORRUPT unless the factor is, or has been made, sound. */
+TQ_API tq_status tq_verify(tq_context *context, const char *directory,
+                           const tq_verify_options *options);
+
+/* `directory` is that of tq_recon_options, or NULL. */
+TQ_API tq_status tq_cached_factors(tq_context *context, const char *directory);
+TQ_API tq_status tq_clear_cached_factors(tq_context *context, const char *directory);
 
 #ifdef __cplusplus
 }

@@ -1,3 +1,4 @@
+#include "formats/writer.h"
 #include "imaging/metrics.h"
 #include "jobs/job.h"
 
@@ -9,6 +10,7 @@ typedef struct comparison {
     tq_compare_options options;
     tq_reader *reader[2]; /* the images, and the reference */
     double *slice[2];
+    tq_writer *difference;
     double range, mean;
     tq_moments all, signal, background;
     double *psnr, *ssim; /* of each slice */
@@ -81,6 +83,11 @@ static void measure(comparison *c, tq_context *context) {
         c->psnr[z] = tq_psnr(&slice, c->range);
         c->ssim[z] = tq_ssim(cropped(c, 0), cropped(c, 1), c->range);
         ssim += c->ssim[z] / (double)slices;
+        if (c->difference) {
+            tq_view_add(-1, whole(c, 1), whole(c, 0));
+            tq_write(c->difference, (tq_box){{z, 0, 0}, {1, whole(c, 0).rows, whole(c, 0).cols}},
+                     c->slice[0]);
+        }
     }
     tq_job_report(context, "shape", tq_json_shape(c->reader[0]->axes, c->reader[0]->shape));
     tq_job_report(context, "range", tq_json_real(c->range));
@@ -93,6 +100,19 @@ static void measure(comparison *c, tq_context *context) {
     tq_job_report(context, "correlation", tq_json_real(tq_correlation(&c->all)));
     tq_job_report(context, "slice_psnr", tq_json_reals(c->psnr, slices));
     tq_job_report(context, "slice_ssim", tq_json_reals(c->ssim, slices));
+}
+
+static void open_difference(comparison *c, const tq_data *images, const tq_data *reference) {
+    const tq_reader *x = c->reader[0];
+    const tq_data *output = c->options.difference;
+    tq_array_spec spec = {x->axes,
+                          {x->shape[0], x->shape[1], x->shape[2]},
+                          tq_reader_type(x),
+                          x->pixel_size,
+                          .is_difference = true};
+    if (output && !tq_protect_input(c->call, images, output) &&
+        !tq_protect_input(c->call, reference, output))
+        tq_writer_open(c->call, output, &spec, &c->difference);
 }
 
 static bool is_inside(const int64_t box[4], const int64_t shape[3]) {
@@ -130,9 +150,11 @@ tq_status tq_compare(tq_context *context, const tq_data *images, const tq_data *
             c.slice[k] = tq_alloc(call, shape[1] * shape[2], sizeof(double));
         c.psnr = tq_alloc(call, shape[0], sizeof(double));
         c.ssim = tq_alloc(call, shape[0], sizeof(double));
+        open_difference(&c, images, reference);
         if (!call->status)
             measure(&c, context);
     }
+    tq_writer_finish(c.difference);
     for (int k = 0; k < 2; k++) {
         tq_reader_close(c.reader[k]);
         tq_free(call, c.slice[k]);

@@ -4,6 +4,7 @@
 #include "jobs/factor.h"
 
 #include "jobs/factor_files.h"
+#include "solvers/calibrate.h"
 #include "solvers/estimate.h"
 #include "solvers/factor.h"
 #include "solvers/plan.h"
@@ -78,13 +79,26 @@ static void warn_of_conditioning(tq_call *call, const tq_system *system) {
                 tq_rank_remedy(system));
 }
 
+/* Calibrating takes a moment, which only a long job can spare. */
+static tq_status announce_cost(tq_problem *p) {
+    tq_forecast forecast;
+    double disk = (double)tq_problem_disk(p);
+    if ((tq_system_cost(&p->system).factor_flops > 2e12 || disk > 4e9) &&
+        !tq_forecast_system(p->context->runtime, &p->system, &forecast))
+        tq_note(&p->context->call,
+                "this factor takes %s in %s, and about %.0f min; an interrupted run resumes",
+                tq_bytes_label(disk).text, p->directory.text, ceil(forecast.factor_seconds / 60));
+    return p->context->call.status;
+}
+
 static tq_status begin_afresh(tq_problem *p, tq_form form, const tq_factor_job *job) {
     tq_call *call = &p->context->call;
     if (tq_problem_plan(p, form))
         return call->status;
     int64_t least = tq_runtime_least(p->context->runtime, tq_factor_needs(&p->system));
     if (tq_require_memory(call, least) || (job->admit && job->admit(job->self, p)) ||
-        tq_require_disk(call, p->directory.text, tq_problem_disk(p), "the factor"))
+        tq_require_disk(call, p->directory.text, tq_problem_disk(p), "the factor") ||
+        announce_cost(p))
         return call->status;
     if (getrandom(&p->id, sizeof p->id, 0) != sizeof p->id)
         return tq_fail_system(call, errno, "draw an id for", p->directory.text);

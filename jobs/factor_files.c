@@ -167,6 +167,14 @@ int tq_factor_files_sweep(const char *directory, const uint64_t *keep, int kept)
     return foreign;
 }
 
+void tq_remove_factor(const char *directory) {
+    tq_call unlimited = {0};
+    unlink(tq_path_of(&unlimited, "%s/" TQ_MANIFEST, directory).text);
+    unlink(tq_path_of(&unlimited, "%s/" TQ_PROGRESS, directory).text);
+    tq_factor_files_sweep(directory, NULL, 0);
+    rmdir(directory);
+}
+
 tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor **factor) {
     tq_call *call = tq_job_begin(context, NULL);
     json_t *manifest = NULL;

@@ -30,6 +30,9 @@ tq_status tq_factor_attach_matrix(tq_problem *problem, const tq_data *given);
 /* Whether a directory holds a factor, finished or not. */
 bool tq_is_factor(const char *directory);
 
+/* Removes a factor, finished or not, and its directory unless that holds other files. */
+void tq_remove_factor(const char *directory);
+
 /* Removes the tile and matrix files of every factor but `keep`, and nothing that is not ours.
  * Counts the foreign entries. */
 int tq_factor_files_sweep(const char *directory, const uint64_t *keep, int kept);

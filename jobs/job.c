@@ -73,7 +73,15 @@ const char *tq_report(const tq_context *context) {
 
 static void keep_note(void *self, const char *text) {
     tq_context *context = self;
-    json_array_append_new(context->notes, tq_json_text(text));
+    json_t *note = tq_json_text(text), *earlier;
+    size_t k;
+    json_array_foreach(context->notes, k, earlier) {
+        if (json_equal(note, earlier)) { /* a step that is repeated need not repeat itself */
+            json_decref(note);
+            return;
+        }
+    }
+    json_array_append_new(context->notes, note);
     if (context->options.note)
         context->options.note(context->options.user, text);
 }

@@ -83,7 +83,7 @@ json_t *tq_json_geometry(const tq_geometry *g, bool with_angles) {
     return failed ? NULL : object;
 }
 
-bool tq_geometry_of_json(const json_t *object, tq_geometry *g) {
+bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *g) {
     bool valid = true;
     for (const tq_geometry_key *key = tq_geometry_keys; key->section; key++) {
         void *field = (char *)g + key->offset;
@@ -100,6 +100,8 @@ bool tq_geometry_of_json(const json_t *object, tq_geometry *g) {
             tq_product(g->views, g->detectors) <= TQ_MOST_RAYS && g->spacing > 0 &&
             fabs(g->center) <= (double)g->detectors;
     g->angle = valid ? calloc((size_t)g->views, sizeof *g->angle) : NULL;
+    if (valid && !g->angle)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
     for (int64_t v = 0; g->angle && v < g->views; v++) {
         g->angle[v] = json_number_value(json_array_get(angles, (size_t)v));
         valid &= fabs(g->angle[v]) < 1e21;

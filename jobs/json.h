@@ -23,7 +23,7 @@ uint64_t tq_hash_of_json(const json_t *text);
 json_t *tq_json_geometry(const tq_geometry *geometry, bool with_angles);
 
 /* False if the object is not one that tq_json_geometry() made with angles. */
-bool tq_geometry_of_json(const json_t *object, tq_geometry *geometry);
+bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *geometry);
 
 /* The index of a JSON string in a NULL-terminated list, or -1. */
 int tq_json_choice(const json_t *text, const char *const *words);

@@ -95,7 +95,7 @@ static tq_status publish(tq_call *call, const char *directory, const char *name,
 
 /* ---- From a problem ------------------------------------------------------------------------ */
 
-static json_t *describe(const tq_problem *p, bool with_angles) {
+json_t *tq_problem_description(const tq_problem *p, bool with_angles) {
     const tq_factor_options *o = &p->options;
     const tq_matrix *m = &p->matrix;
     json_t *source = p->is_scanner ? tq_json_geometry(&p->geometry, with_angles)
@@ -128,8 +128,9 @@ tq_status tq_manifest_write(const tq_problem *p, const char *name) {
         failed |= json_array_append_new(blocks, describe_block(&system->block[b]));
     json_t *manifest = json_pack(
         "{s:s, s:i, s:o, s:o, s:s, s:i, s:o, s:o, s:o}", "format", FORMAT, "version", VERSION, "id",
-        tq_json_hash(p->id), "problem", describe(p, true), "form", system->gram ? "gram" : "qr",
-        "group", p->is_scanner ? (int)system->model->symmetry.group : TQ_TRIVIAL_GROUP, "sigma",
+        tq_json_hash(p->id), "problem", tq_problem_description(p, true), "form",
+        system->gram ? "gram" : "qr", "group",
+        p->is_scanner ? (int)system->model->symmetry.group : TQ_TRIVIAL_GROUP, "sigma",
         tq_json_real(system->sigma), "source", tq_json_text(p->source.text), "blocks", blocks);
     if (failed || !manifest)
         tq_fail(call, TQ_ERR_MEMORY, "out of memory");
@@ -144,7 +145,8 @@ uint64_t tq_manifest_id(const json_t *manifest) {
 }
 
 bool tq_manifest_matches(const json_t *manifest, const tq_problem *p) {
-    json_t *theirs = json_deep_copy(field(manifest, "problem")), *ours = describe(p, false);
+    json_t *theirs = json_deep_copy(field(manifest, "problem")),
+           *ours = tq_problem_description(p, false);
     const json_t *angles = field(field(field(manifest, "problem"), "geometry"), "angles");
     json_object_del(field(theirs, "geometry"), "angles");
     if (!ours || (manifest && !theirs))
@@ -160,7 +162,7 @@ bool tq_manifest_matches(const json_t *manifest, const tq_problem *p) {
 
 uint64_t tq_problem_key(const tq_problem *p) {
     char text[2048];
-    json_t *description = describe(p, false);
+    json_t *description = tq_problem_description(p, false);
     size_t length = json_dumpb(description, text, sizeof text, JSON_SORT_KEYS);
     json_decref(description);
     return XXH3_64bits(text, (size_t)tq_min((int64_t)length, sizeof text));
@@ -207,7 +209,7 @@ tq_status tq_manifest_problem(const json_t *manifest, tq_problem *p) {
     if (precision < TQ_FLOAT32 || penalty < 0 || form < 0 || symmetry < 0 ||
         !within(p->options.tile, 0, TQ_LARGEST_TILE) ||
         (matrix ? !within(m->rows, 1, most) || !within(m->cols, 1, most)
-                : !tq_geometry_of_json(field(problem, "geometry"), &p->geometry)))
+                : !tq_geometry_of_json(call, field(problem, "geometry"), &p->geometry)))
         return damaged(call, p->directory.text, "its manifest describes no problem");
     return matrix ? TQ_OK : tq_geometry_check(call, &p->geometry);
 }

@@ -20,6 +20,9 @@ uint64_t tq_manifest_id(const json_t *manifest);
 /* Whether it is for this problem and these options, angles within their tolerance. */
 bool tq_manifest_matches(const json_t *manifest, const tq_problem *problem);
 
+/* All that decides the factor: the options, and the geometry or the matrix's hash. */
+json_t *tq_problem_description(const tq_problem *problem, bool with_angles);
+
 /* A hash of all that a match compares exactly. */
 uint64_t tq_problem_key(const tq_problem *problem);
 

@@ -1,33 +1,16 @@
 #include "jobs/matrix.h"
 
-#include "base/random.h"
 #include "formats/format.h"
-
-#include <string.h>
 
 typedef struct checker {
     const tq_reader *reader;
     uint64_t hash;
 } checker;
 
-/* A sum of mixed (position, value) pairs does not depend on the order of reading, and so not on
- * the file's format or chunks. */
 static void check_box(void *self, tq_box box, const double *values) {
     checker *c = self;
-    const int64_t *shape = c->reader->shape;
     tq_require_finite(c->reader, box, values);
-    for (int64_t line = 0; line < box.count[0] * box.count[1]; line++) {
-        int64_t row =
-            (box.start[0] + line / box.count[1]) * shape[1] + box.start[1] + line % box.count[1];
-        uint64_t place = (uint64_t)(row * shape[2] + box.start[2]), sum = 0;
-        for (int64_t k = 0; k < box.count[2]; k++) {
-            uint64_t state;
-            memcpy(&state, values++, sizeof state);
-            state += place++ * 0xd1342543de82ef95U;
-            sum += tq_random_bits(&state);
-        }
-        c->hash += sum;
-    }
+    c->hash += tq_hash_box(c->reader, box, values);
 }
 
 tq_status tq_check_array(tq_reader *reader, uint64_t *hash) {

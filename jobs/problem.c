@@ -13,8 +13,14 @@ const char *const tq_symmetry_names[] = {"auto", "off", NULL};
 
 tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_scan_options *o) {
     tq_take_options(call, theirs, o, sizeof *o);
-    return tq_expect(call, o->bin >= 0 && o->image_size >= 0 && o->center_choice <= TQ_GIVEN,
-                     "--bin and --size cannot be negative");
+    const tq_range *z = &o->slices, *v = &o->views;
+    tq_expect(
+        call,
+        (z->first | z->end | z->step | v->first | v->end | v->step | o->bin | o->image_size) >= 0 &&
+            o->water >= 0,
+        "ranges, --bin, --size and --water cannot be negative");
+    return tq_expect(call, o->center_choice <= TQ_FROM_DATA && o->unit <= TQ_UNIT_M,
+                     "unknown choice of centre or unit");
 }
 
 tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs, bool scanner,
@@ -23,13 +29,13 @@ tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs,
     tq_expect(call,
               o->precision <= TQ_FLOAT64 && o->penalty <= TQ_PENALTY_GRADIENT &&
                   o->form <= TQ_FORM_GRAM && o->symmetry <= TQ_SYMMETRY_OFF &&
-                  o->lambda_choice <= TQ_GIVEN,
+                  o->lambda_choice <= TQ_FROM_DATA,
               "unknown precision, penalty, form or symmetry");
     tq_expect(call, o->tile >= 0 && o->tile <= TQ_LARGEST_TILE, "--tile must be from 1 to 4096");
     tq_expect(call, scanner || o->penalty != TQ_PENALTY_GRADIENT,
               "--penalty gradient needs an image, and so a geometry; use --penalty identity");
-    if (o->lambda_choice == TQ_DEFAULT)
-        o->lambda = scanner ? TQ_DEFAULT_LAMBDA : 0;
+    if (o->lambda_choice != TQ_GIVEN)
+        o->lambda = scanner || o->lambda_choice == TQ_FROM_DATA ? TQ_DEFAULT_LAMBDA : 0;
     tq_expect(call, o->lambda >= 0 && o->lambda <= 1e6, "--lambda must be from 0 to 1e6");
     tq_expect(call, o->lambda > 0 || o->form != TQ_FORM_GRAM,
               "--form gram squares the condition number, so it needs --lambda above 0");
@@ -73,13 +79,14 @@ static tq_path source_of(tq_call *call, const tq_data *matrix) {
 }
 
 tq_status tq_problem_define(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
-                            const tq_factor_options *options, tq_problem *p) {
+                            bool to_factor, const tq_factor_options *options, tq_problem *p) {
     tq_call *call = &context->call;
     *p = (tq_problem){context, *options, .is_scanner = geometry != NULL};
     p->name = tq_path_of(call, "%s", geometry ? geometry->name : matrix->name.text);
     if (geometry)
         tq_geometry_copy(call, geometry, &p->geometry);
-    else if (!tq_matrix_open(call, matrix, !options->penalty, &p->matrix) && !p->matrix.sparse)
+    else if (!tq_matrix_open(call, matrix, to_factor && !options->penalty, &p->matrix) &&
+             !p->matrix.sparse)
         p->source = source_of(call, matrix);
     return call->status;
 }
@@ -95,8 +102,11 @@ tq_status tq_problem_from_user(tq_context *context, const tq_geometry *geometry,
     if (!tq_expect(call, !geometry != !matrix, "give either a geometry or a matrix") &&
         !tq_take_factor_options(call, options, geometry != NULL, &ours) &&
         !tq_take_scan_options(call, ours.scan, &scan) &&
+        !tq_expect(
+            call, ours.lambda_choice != TQ_FROM_DATA && scan.center_choice != TQ_FROM_DATA,
+            "'auto' needs data, so only recon takes it; give the number that recon reports") &&
         !(geometry && tq_geometry_complete(call, geometry, NULL, &scan, &complete)))
-        tq_problem_define(context, geometry ? &complete : NULL, matrix, &ours, p);
+        tq_problem_define(context, geometry ? &complete : NULL, matrix, true, &ours, p);
     tq_geometry_clear(&complete);
     return call->status;
 }
@@ -143,17 +153,24 @@ static json_t *blocks_of(const tq_system *system) {
     return blocks;
 }
 
+void tq_problem_report_objective(const tq_problem *p) {
+    tq_context *context = p->context;
+    if (p->is_scanner)
+        tq_job_report(context, "geometry", tq_json_geometry(&p->geometry, false));
+    tq_job_report(context, "rows",
+                  json_integer(p->is_scanner ? tq_ray_count(&p->geometry) : p->matrix.rows));
+    tq_job_report(context, "columns",
+                  json_integer(p->is_scanner ? tq_pixel_count(&p->geometry) : p->matrix.cols));
+    tq_job_report(context, "precision", json_string(tq_precision_names[p->options.precision]));
+    tq_job_report(context, "lambda", json_real(p->options.lambda));
+    tq_job_report(context, "penalty", json_string(tq_penalty_names[p->options.penalty]));
+}
+
 void tq_problem_report(const tq_problem *p) {
     tq_context *context = p->context;
     const tq_system *system = &p->system;
     tq_cost cost = tq_system_cost(system);
-    if (p->is_scanner)
-        tq_job_report(context, "geometry", tq_json_geometry(&p->geometry, false));
-    tq_job_report(context, "rows", json_integer(p->is_scanner ? system->rows : p->matrix.rows));
-    tq_job_report(context, "columns", json_integer(p->is_scanner ? system->cols : p->matrix.cols));
-    tq_job_report(context, "precision", json_string(tq_precision_names[system->type]));
-    tq_job_report(context, "lambda", json_real(system->lambda));
-    tq_job_report(context, "penalty", json_string(tq_penalty_names[system->penalty]));
+    tq_problem_report_objective(p);
     tq_job_report(context, "form", json_string(system->gram ? "gram" : "qr"));
     tq_job_report(context, "group",
                   json_string(tq_group_name(p->is_scanner ? system->model->symmetry.group

@@ -32,9 +32,10 @@ tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs,
                                  tq_factor_options *ours);
 
 /* Takes a complete geometry or a matrix, and options from tq_take_factor_options().
- * On failure too, the problem must be freed. */
+ * A wide matrix is
+ * transposed if it is to be factored. On failure too, the problem must be freed. */
 tq_status tq_problem_define(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
-                            const tq_factor_options *options, tq_problem *problem);
+                            bool to_factor, const tq_factor_options *options, tq_problem *problem);
 
 /* The same from what the public functions are given. */
 tq_status tq_problem_from_user(tq_context *context, const tq_geometry *geometry,
@@ -49,7 +50,8 @@ void tq_problem_free(tq_problem *problem);
 /* The bytes of its factor. The tiles must be placed. */
 int64_t tq_problem_disk(const tq_problem *problem);
 
-/* Adds the problem's shape, form and costs to the job's report. */
+/* Add to the job's report: the problem as it was posed; and that with its plan. */
+void tq_problem_report_objective(const tq_problem *problem);
 void tq_problem_report(const tq_problem *problem);
 
 #endif

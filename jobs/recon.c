@@ -1,77 +1,145 @@
+/* From a scan to images: open, prepare, choose a method, solve, write. */
 #include "jobs/factor.h"
-#include "jobs/factor_files.h"
+#include "jobs/iterate.h"
+#include "jobs/methods.h"
+#include "jobs/scanner.h"
 #include "jobs/solve.h"
-
-#include <errno.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 typedef struct recon {
     tq_context *context;
+    tq_call *call;
+    tq_recon_options options;
     tq_scan_options scan;
     tq_factor_options factor;
     tq_solve_options solve;
+    tq_iteration_options iteration;
+    bool precision_given;
+
     tq_study study;
     tq_problem problem;
+    tq_shelf shelf;
 } recon;
 
+static tq_status take_options(recon *r, const tq_recon_options *theirs, bool scanner) {
+    tq_call *call = r->call;
+    tq_recon_options *o = &r->options;
+    if (tq_take_options(call, theirs, o, sizeof *o) ||
+        tq_take_scan_options(call, o->scan, &r->scan) ||
+        tq_take_solve_options(call, o->solve, &r->solve) ||
+        tq_take_options(call, o->iteration, &r->iteration, sizeof r->iteration) ||
+        tq_take_options(call, o->factor, &r->factor, sizeof r->factor) ||
+        tq_check_method(call, o->method, scanner, &r->iteration, &r->factor, &r->solve))
+        return call->status;
+    r->precision_given = r->factor.precision != TQ_TYPE_DEFAULT;
+    if (o->method == TQ_METHOD_AUTO && (tq_asks_to_iterate(&r->iteration) || r->solve.refine)) {
+        o->method = r->solve.refine ? TQ_METHOD_DIRECT : TQ_METHOD_LSQR;
+        tq_note(call, "--method auto chose %s: the other options are for it",
+                tq_method_name(o->method));
+        tq_check_method(call, o->method, scanner, &r->iteration, &r->factor, &r->solve);
+    }
+    return tq_take_factor_options(call, o->factor, scanner, &r->factor);
+}
+
 static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data *scan) {
-    tq_call *call = &r->context->call;
-    tq_geometry blank = tq_geometry_blank(scan->name.text), complete = {0};
+    tq_sinograms *sinograms = &r->study.sinograms;
+    tq_geometry g = {0};
+    /* A geometry that does not fit is refused before the data are read. */
     if (!tq_study_of_scan(r->context, scan, &r->scan, described, &r->study) &&
-        !tq_geometry_complete(call, described ? described : &blank, &r->study.sinograms.facts,
-                              &r->scan, &complete))
-        tq_problem_define(r->context, &complete, NULL, &r->factor, &r->problem);
-    tq_geometry_clear(&complete);
-    return call->status;
+        !(described && tq_geometry_complete(r->call, described, &sinograms->facts, &r->scan, &g)))
+        tq_study_check(&r->study);
+    tq_geometry_clear(&g);
+    /* The methods that minimise one objective must see the same rays; the others need no symmetry.
+     */
+    sinograms->options.exact_rays |= !tq_is_least_squares(r->options.method);
+    if (!r->call->status && !tq_scanner_of(r->context, sinograms, described, &g) &&
+        !tq_center_detector(r->context, sinograms, &g))
+        tq_problem_define(r->context, &g, NULL, false, &r->factor, &r->problem);
+    tq_geometry_clear(&g);
+    return r->call->status ? r->call->status : tq_study_match(&r->study, &r->problem.geometry);
+}
+
+static tq_status open_matrix(recon *r, const tq_data *matrix, const tq_data *b) {
+    if (!tq_problem_define(r->context, NULL, matrix, r->options.method <= TQ_METHOD_DIRECT,
+                           &r->factor, &r->problem) &&
+        !tq_study_of_columns(r->context, b, r->problem.matrix.rows, &r->study))
+        tq_study_check(&r->study);
+    return r->call->status;
 }
 
 static tq_status admit(void *self, tq_problem *problem) {
     recon *r = self;
-    return tq_admit_solve(problem, &r->study, r->solve.refine);
+    if (!tq_admit_solve(problem, &r->study, r->solve.refine))
+        tq_shelf_make_room(r->call, &r->shelf, tq_problem_disk(problem));
+    return r->call->status;
 }
 
-static void reconstruct_directly(recon *r) {
-    tq_call *call = &r->context->call;
-    tq_path directory = tq_path_of(call, "%s/.tomoqr-factor-XXXXXX", call->scratch);
-    if (!mkdtemp(directory.text)) {
-        tq_fail_system(call, errno, "make a temporary factor in", call->scratch);
+static void solve_directly(recon *r, const tq_data *images) {
+    tq_factor_job job = {.wait = true, .admit = admit, .self = r};
+    if (tq_study_output(&r->study, images, &r->problem, tq_direct_settings(&r->solve), true) ||
+        tq_shelf_prepare(r->call, &r->shelf))
         return;
-    }
-    if (!tq_make_factor(&r->problem, directory.text, &(tq_factor_job){.admit = admit, .self = r})) {
+    if (!tq_make_factor(&r->problem, r->shelf.entry.text, &job)) {
+        tq_job_report(r->context, "factor",
+                      r->shelf.passing ? json_null() : tq_json_text(r->shelf.entry.text));
+        tq_job_report(r->context, "reused", json_boolean(job.reused));
         tq_problem_report(&r->problem);
         tq_solve_study(&r->problem, &r->study, &r->solve);
     }
-    unlink(tq_path_of(call, "%s/" TQ_MANIFEST, directory.text).text);
-    unlink(tq_path_of(call, "%s/" TQ_PROGRESS, directory.text).text);
-    tq_factor_files_sweep(directory.text, NULL, 0);
-    rmdir(directory.text);
+    tq_shelf_leave(r->call, &r->shelf);
+}
+
+/* Iterations do not square or hide their rounding, so the data's own precision is enough. */
+static void solve_iteratively(recon *r, tq_method method, const tq_data *images) {
+    tq_problem *p = &r->problem;
+    tq_iteration_options *o = &r->iteration;
+    const tq_iterative_method *table = tq_method_table(method);
+    if (!r->precision_given && p->is_scanner && table)
+        p->options.precision = tq_reader_type(r->study.sinograms.scan.projections.reader);
+    if (method != TQ_METHOD_LSQR) {
+        p->options.lambda = 0;
+        p->options.penalty = TQ_PENALTY_DEFAULT;
+    }
+    tq_problem_report_objective(p);
+    if ((table && tq_complete_iteration(r->call, method, p, o)) ||
+        tq_study_output(&r->study, images, p, tq_iteration_settings(method, o),
+                        !o->start && !o->log))
+        return;
+    if (table)
+        tq_iterate_study(p, &r->study, table, o);
+    else
+        tq_fbp_study(p, &r->study, o);
+}
+
+static void reconstruct(recon *r, const tq_data *images) {
+    tq_problem *p = &r->problem;
+    tq_method method = r->options.method;
+    if (p->options.lambda_choice == TQ_FROM_DATA) {
+        p->options.lambda = tq_choose_lambda(p, &r->study);
+        if (!r->call->status)
+            tq_note(r->call, "--lambda auto chose %g", p->options.lambda);
+    }
+    if (!r->call->status && method <= TQ_METHOD_DIRECT)
+        tq_shelf_find(p, r->options.cache, r->options.cache_limit, &r->shelf);
+    if (!r->call->status && method == TQ_METHOD_AUTO)
+        method = tq_choose_method(p, &r->shelf, r->study.b.cols);
+    tq_job_report(r->context, "method", json_string(tq_method_name(method)));
+    if (!r->call->status && method == TQ_METHOD_DIRECT)
+        solve_directly(r, images);
+    else if (!r->call->status)
+        solve_iteratively(r, method, images);
 }
 
 tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
-                   const tq_data *scan, const tq_data *images, const tq_recon_options *theirs) {
+                   const tq_data *scan, const tq_data *images, const tq_recon_options *options) {
     tq_call *call = tq_job_begin_for(context, images);
-    tq_recon_options options;
-    recon r = {.context = context};
-    if (tq_expect(
+    recon r = {.context = context, .call = call};
+    if (!tq_expect(
             call, scan && images && !(geometry && matrix),
-            "a reconstruction needs a scan, an output, and not both a geometry and a matrix") ||
-        tq_take_options(call, theirs, &options, sizeof options) ||
-        tq_take_scan_options(call, options.scan, &r.scan) ||
-        tq_take_factor_options(call, options.factor, !matrix, &r.factor) ||
-        tq_take_solve_options(call, options.solve, &r.solve) ||
-        tq_protect_input(call, scan, images))
-        goto done;
-    if (matrix ? tq_problem_define(context, NULL, matrix, &r.factor, &r.problem) ||
-                     tq_study_of_columns(context, scan, r.problem.matrix.rows, &r.study)
-               : open_scan(&r, geometry, scan))
-        goto done;
-    tq_job_report(context, "method", json_string("direct"));
-    if (!tq_study_output(&r.study, images, matrix ? NULL : &r.problem.geometry,
-                         r.problem.matrix.cols) &&
-        !tq_study_check(&r.study))
-        reconstruct_directly(&r);
-done:
+            "a reconstruction needs a scan, an output, and not both a geometry and a matrix") &&
+        !take_options(&r, options, !matrix) && !tq_protect_input(call, scan, images) &&
+        !tq_protect_input(call, matrix, images) && !tq_writer_check(call, images) &&
+        !(matrix ? open_matrix(&r, matrix, scan) : open_scan(&r, geometry, scan)))
+        reconstruct(&r, images);
     tq_study_finish(&r.study);
     tq_problem_free(&r.problem);
     return tq_job_end(context);

@@ -3,6 +3,7 @@
 #include "matgen/phantom.h"
 #include "matgen/projector.h"
 
+#include <math.h>
 #include <string.h>
 
 /* Each ray is traced once for this many images, which lie side by side. */
@@ -62,8 +63,9 @@ static void load_image(simulation *s, int64_t slice, int64_t lane) {
         return;
     for (int64_t row = 0, p = 0; row < n; row++)
         for (int64_t col = 0; col < n; col++, p++) {
-            double value =
-                tq_in_support(&s->geometry, row, col) ? s->options.scale * s->image[p] : 0;
+            double value = s->options.water > 0 ? s->options.water * fmax(0, 1 + s->image[p] / 1000)
+                                                : s->image[p];
+            value = tq_in_support(&s->geometry, row, col) ? s->options.scale * value : 0;
             s->packed[p * s->lanes + lane] = s->image[p] =
                 s->type == TQ_FLOAT32 ? (float)value : value;
         }
@@ -117,8 +119,11 @@ static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     tq_array_spec spec = {axes, {s->slices, g->views, g->detectors}, .type = s->type};
     if (tq_writer_open(s->call, sinograms, &spec, &s->sinograms) || !s->options.truth)
         return s->call->status;
-    spec =
-        (tq_array_spec){axes, {s->slices, g->size, g->size}, s->type, .pixel_size = g->pixel_size};
+    spec = (tq_array_spec){axes,
+                           {s->slices, g->size, g->size},
+                           s->type,
+                           .pixel_size = g->pixel_size,
+                           .water = s->options.water};
     return tq_writer_open(s->call, s->options.truth, &spec, &s->truth);
 }
 
@@ -155,6 +160,8 @@ static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_d
               !o->truth || o->truth->values ||
                   strcmp(o->truth->name.text, sinograms->name.text) != 0,
               "--truth and -o must name different files");
+    tq_expect(call, o->water == 0 || (o->water > 0 && o->images),
+              "--water needs --images in Hounsfield units");
     o->scale = o->scale != 0 ? o->scale : 1;
     tq_protect_input(call, o->images, o->truth);
     return tq_protect_input(call, o->images, sinograms);

@@ -10,14 +10,19 @@ tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
     return tq_expect(call, o->refine >= 0 && o->refine <= 100, "--refine must be from 0 to 100");
 }
 
-static tq_solve_job job_of(const tq_study *study, int64_t refine) {
-    return (tq_solve_job){&study->b, &study->x, refine, .residual = study->residual};
+static tq_solve_job job_of(tq_study *study, int64_t refine) {
+    return (tq_solve_job){&study->b,       &study->x,       refine, tq_study_done(study),
+                          study->residual, tq_study_commit, study};
 }
 
-tq_status tq_admit_solve(const tq_problem *p, const tq_study *study, int64_t refine) {
+tq_status tq_admit_solve(const tq_problem *p, tq_study *study, int64_t refine) {
     tq_solve_job job = job_of(study, refine);
     return tq_require_memory(
         &p->context->call, tq_runtime_least(p->context->runtime, tq_solve_needs(&p->system, &job)));
+}
+
+json_t *tq_direct_settings(const tq_solve_options *options) {
+    return json_pack("{s:s, s:I}", "name", "direct", "refine", (json_int_t)options->refine);
 }
 
 tq_status tq_solve_study(tq_problem *p, tq_study *study, const tq_solve_options *options) {
@@ -38,15 +43,16 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
     if (tq_expect(call, factor && b && x, "solving needs a factor, an input and an output") ||
         tq_take_solve_options(call, theirs, &options) ||
         tq_take_scan_options(call, options.scan, &scan) || tq_protect_input(call, b, x) ||
-        tq_protect_input(call, options.matrix, x) ||
+        tq_protect_input(call, options.matrix, x) || tq_writer_check(call, x) ||
         tq_factor_load(context, factor->directory.text, &p))
         goto done;
     tq_problem_report(&p);
-    if (p.is_scanner ? tq_study_of_scan(context, b, &scan, &p.geometry, &study)
+    if (p.is_scanner ? tq_study_of_scan(context, b, &scan, &p.geometry, &study) ||
+                           tq_study_match(&study, &p.geometry)
                      : tq_study_of_columns(context, b, p.matrix.rows, &study))
         goto done;
-    if (!tq_study_output(&study, x, p.is_scanner ? &p.geometry : NULL, p.matrix.cols) &&
-        !tq_study_check(&study))
+    if (!tq_study_check(&study) &&
+        !tq_study_output(&study, x, &p, tq_direct_settings(&options), true))
         tq_solve_study(&p, &study, &options);
 done:
     tq_study_finish(&study);

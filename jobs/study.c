@@ -1,9 +1,11 @@
 #include "jobs/study.h"
 
-#include "jobs/matrix.h"
+#include "jobs/manifest.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
 
 /* Noise and model error leave a few percent of a measured scan unexplained. */
 #define SUSPICIOUS_RESIDUAL 0.08
@@ -66,47 +68,97 @@ tq_status tq_study_of_columns(tq_context *context, const tq_data *b, int64_t row
     return tq_volume(r->unit) > 1 ? tq_reader_spool(study->columns) : TQ_OK;
 }
 
-tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_geometry *g, int64_t length) {
-    tq_call *call = &study->context->call;
+tq_status tq_study_match(tq_study *study, const tq_geometry *g) {
     tq_sinograms *s = &study->sinograms;
-    tq_array_spec spec;
-    if (g) {
-        if (s->facts.views != g->views || s->bins != g->detectors)
-            return tq_fail(
-                call, TQ_ERR_INPUT,
-                "%s has %" PRId64 " views of %" PRId64 " detectors%s, but %s is for %" PRId64
-                " views of %" PRId64 "; check the data, and --bin",
-                s->facts.name, s->facts.views, s->bins, s->options.bin > 1 ? " after binning" : "",
-                g->name, g->views, g->detectors);
-        study->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
-        spec = (tq_array_spec){s->scan.stack ? 3 : 2,
-                               {s->slices, g->size, g->size},
-                               tq_reader_type(s->scan.projections.reader),
-                               .pixel_size = g->pixel_size};
-    } else {
-        bool vector = study->columns->axes == 1;
-        spec = (tq_array_spec){vector ? 1 : 2,
-                               {1, vector ? 1 : length, vector ? length : study->b.cols},
-                               .type = tq_reader_type(study->columns)};
-    }
-    study->residual = tq_alloc(call, study->b.cols, sizeof *study->residual);
-    if (!call->status && !tq_charge(call, tq_product(study->b.cols, REPORT_BYTES_EACH)))
-        tq_writer_open(call, x, &spec, &study->writer);
-    study->x = (tq_port){g ? tq_pixel_count(g) : length, study->b.cols, !g, study->writer,
-                         g ? write_images : write_columns};
-    return call->status;
+    study->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
+    if (s->views == g->views && s->bins == g->detectors)
+        return TQ_OK;
+    return tq_fail(s->call, TQ_ERR_INPUT,
+                   "%s has %" PRId64 " views of %" PRId64 " detectors%s, but %s is for %" PRId64
+                   " views of %" PRId64 "; check the data, --bin and --views",
+                   s->facts.name, s->views, s->bins, s->options.bin > 1 ? " after binning" : "",
+                   g->name, g->views, g->detectors);
 }
 
 tq_status tq_study_check(tq_study *study) {
-    uint64_t hash;
-    if (study->columns)
-        return tq_check_array(study->columns, &hash);
-    const tq_scan *scan = &study->sinograms.scan;
-    const tq_frames *all[] = {&scan->projections, &scan->flats, &scan->darks};
-    for (int k = 0; k < TQ_COUNT(all); k++)
-        if (all[k]->reader && all[k]->reader->element.kind == 'f' && !study->context->call.status)
-            tq_check_array(all[k]->reader, &hash);
-    return study->context->call.status;
+    return study->columns ? tq_check_array(study->columns, &study->hash)
+                          : tq_sinograms_survey(&study->sinograms, &study->hash);
+}
+
+static json_t *range_of(tq_range range) {
+    return tq_json_integers((const int64_t[]){range.first, range.end, range.step}, 3);
+}
+
+static json_t *preparation_of(const tq_sinograms *s) {
+    const tq_scan_options *o = &s->options;
+    return json_pack(
+        "{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:i, s:f}", "input", tq_json_text(s->facts.name),
+        "axes", tq_axes_label(&s->scan.projections).text, "intensities", s->intensities, "rings",
+        o->rings, "bin", (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
+        range_of(o->slices), "views", range_of(o->views), "unit", (int)o->unit, "water", o->water);
+}
+
+static void write_history(tq_study *study, const tq_problem *p, json_t *method) {
+    json_t *history = json_pack("{s:s, s:o, s:o, s:o}", "version", tq_version(), "problem",
+                                tq_problem_description(p, true), "method", method, "preparation",
+                                p->is_scanner ? preparation_of(&study->sinograms) : json_null());
+    study->history = json_dumps(history, 0);
+    json_decref(history);
+    if (!study->history)
+        tq_fail(&study->context->call, TQ_ERR_MEMORY, "out of memory");
+}
+
+static tq_array_spec images_of(tq_study *study, const tq_geometry *g) {
+    tq_sinograms *s = &study->sinograms;
+    const tq_reader *input = s->scan.projections.reader;
+    study->x = (tq_port){tq_pixel_count(g), s->slices, false, NULL, write_images};
+    return (tq_array_spec){input->axes,           {s->slices, g->size, g->size},
+                           tq_reader_type(input), g->pixel_size,
+                           s->options.unit,       .water = s->options.water};
+}
+
+static tq_array_spec columns_of(tq_study *study, int64_t length) {
+    bool vector = study->columns->axes == 1;
+    study->x = (tq_port){length, study->b.cols, true, NULL, write_columns};
+    return (tq_array_spec){vector ? 1 : 2,
+                           {1, vector ? 1 : length, vector ? length : study->b.cols},
+                           .type = tq_reader_type(study->columns)};
+}
+
+tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *p, json_t *method,
+                          bool resumable) {
+    tq_call *call = &study->context->call;
+    tq_array_spec spec =
+        p->is_scanner ? images_of(study, &p->geometry) : columns_of(study, p->matrix.cols);
+    write_history(study, p, method);
+    spec.notes = study->residual = tq_alloc(call, study->b.cols, sizeof *study->residual);
+    if (call->status || tq_charge(call, tq_product(study->b.cols, REPORT_BYTES_EACH)))
+        return call->status;
+    const uint64_t facts[] = {study->hash, spec.type, (uint64_t)spec.axes, (uint64_t)study->b.cols,
+                              XXH3_64bits(x->name.text, strlen(x->name.text))};
+    spec.history = study->history;
+    spec.note_count = study->b.cols;
+    spec.key = resumable ? XXH3_64bits_withSeed(spec.history, strlen(spec.history),
+                                                XXH3_64bits(facts, sizeof facts)) |
+                               1
+                         : 0;
+    if (tq_writer_open(call, x, &spec, &study->writer))
+        return call->status;
+    study->x.self = study->writer;
+    if (tq_study_done(study)) {
+        tq_note(call, "resuming %s: %" PRId64 " of %" PRId64 " slices are done", x->name.text,
+                tq_study_done(study), study->b.cols);
+        tq_job_report(study->context, "resumed_slices", json_integer(tq_study_done(study)));
+    }
+    return TQ_OK;
+}
+
+int64_t tq_study_done(const tq_study *study) {
+    return study->writer->committed;
+}
+
+tq_status tq_study_commit(void *study, int64_t done) {
+    return tq_writer_commit(((tq_study *)study)->writer, done);
 }
 
 static void report(tq_study *study) {
@@ -125,13 +177,16 @@ static void report(tq_study *study) {
         tq_note(call,
                 "%" PRId64 " of %" PRId64 " slices fit their data badly (slice %" PRId64
                 " leaves %.0f%% unexplained); unless they hold only noise, check the centre, the "
-                "sense of rotation, the angles, and that the object is inside the image",
-                suspicious, count, worst, 100 * study->residual[worst]);
+                "sense of rotation, the angles, and that the object is inside the image%s",
+                suspicious, count, worst, 100 * study->residual[worst],
+                study->unconverged ? "; or iterate longer" : "");
     const tq_array_spec *spec = &study->writer->spec;
     tq_job_report(study->context, "output", tq_json_text(study->writer->name.text));
     tq_job_report(study->context, "shape", tq_json_shape(spec->axes, spec->shape));
     tq_job_report(study->context, "slices", json_integer(count));
-    tq_job_report(study->context, "residuals", tq_json_reals(study->residual, count));
+    tq_job_report(study->context, "repaired", json_integer(study->sinograms.repaired));
+    if (!study->unmeasured)
+        tq_job_report(study->context, "residuals", tq_json_reals(study->residual, count));
 }
 
 tq_status tq_study_finish(tq_study *study) {
@@ -144,5 +199,6 @@ tq_status tq_study_finish(tq_study *study) {
     tq_sinograms_close(&study->sinograms);
     tq_reader_close(study->columns);
     tq_free(call, study->residual);
+    free(study->history);
     return call->status;
 }

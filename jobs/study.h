@@ -4,7 +4,7 @@
 #define TQ_JOBS_STUDY_H
 
 #include "formats/writer.h"
-#include "jobs/job.h"
+#include "jobs/problem.h"
 #include "jobs/sinograms.h"
 
 typedef struct tq_study {
@@ -14,6 +14,10 @@ typedef struct tq_study {
     tq_writer *writer;
     tq_port b, x;
     double *residual;
+    bool unconverged; /* the method stops where it is told to */
+    bool unmeasured;  /* the method gives no residuals */
+    uint64_t hash;    /* of the input */
+    char *history;
 } tq_study;
 
 /* On failure too, the study must be finished. */
@@ -21,13 +25,20 @@ tq_status tq_study_of_scan(tq_context *context, const tq_data *scan, const tq_sc
                            const tq_geometry *expected, tq_study *study);
 tq_status tq_study_of_columns(tq_context *context, const tq_data *b, int64_t rows, tq_study *study);
 
-/* Begins the output: images on this geometry's grid, or without one, vectors of this length.
- * The job's report so far goes into formats that can hold it. */
-tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_geometry *geometry,
-                          int64_t length);
+/* Sets the port of a scan, which must have the views and detectors of this geometry. */
+tq_status tq_study_match(tq_study *study, const tq_geometry *geometry);
 
 /* Reads all of the input once, so that bad values are refused before the long work. */
 tq_status tq_study_check(tq_study *study);
+
+/* Begins the output, or takes up the one that the same job left unfinished if it is `resumable`.
+ * Takes the reference to `method`, the settings beside the problem's that decide the result. */
+tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *problem,
+                          json_t *method, bool resumable);
+
+/* The vectors that are done already; and says that more are. */
+int64_t tq_study_done(const tq_study *study);
+tq_status tq_study_commit(void *study, int64_t done);
 
 /* Reports the residuals and publishes the output, unless the call has failed. */
 tq_status tq_study_finish(tq_study *study);

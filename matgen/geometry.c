@@ -26,6 +26,24 @@ tq_geometry tq_geometry_blank(const char *name) {
     return g;
 }
 
+tq_geometry tq_geometry_of_scan(const tq_scan_facts *scan) {
+    tq_geometry g = tq_geometry_blank(scan->name);
+    g.spacing = scan->spacing > 0 ? scan->spacing : NAN;
+    if (scan->source_to_axis > 0) {
+        g.beam = TQ_FAN;
+        g.source_to_axis = scan->source_to_axis;
+        g.source_to_detector = scan->source_to_detector;
+    }
+    return g;
+}
+
+int64_t tq_range_count(tq_range range, int64_t length) {
+    int64_t end = range.end ? range.end : length;
+    return end > length || range.first >= end
+               ? 0
+               : tq_ceil_div(end - range.first, tq_max(1, range.step));
+}
+
 void tq_geometry_clear(tq_geometry *geometry) {
     free(geometry->angle);
     geometry->angle = NULL;
@@ -119,6 +137,18 @@ static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts 
     return TQ_OK;
 }
 
+static tq_status take_views(tq_call *call, tq_geometry *g, tq_range range) {
+    int64_t count = tq_range_count(range, g->views);
+    if (count == 0)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s has %" PRId64 " views, and --views lies outside them", g->name,
+                       g->views);
+    for (int64_t v = 0; v < count; v++)
+        g->angle[v] = g->angle[range.first + v * tq_max(1, range.step)];
+    g->views = count;
+    return TQ_OK;
+}
+
 static tq_status take_detector(tq_call *call, tq_geometry *g, const tq_scan_options *options) {
     int64_t bin = tq_max(1, options->bin);
     double last = (double)(g->detectors - 1);
@@ -203,7 +233,8 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
                                const tq_scan_facts *scan, const tq_scan_options *options,
                                tq_geometry *g) {
     if (tq_geometry_copy(call, described, g) || take_counts(call, g, scan) ||
-        take_angles(call, g, scan) || take_detector(call, g, options))
+        take_angles(call, g, scan) || take_views(call, g, options->views) ||
+        take_detector(call, g, options))
         return call->status;
     take_image(g, options);
     return tq_geometry_check(call, g) ? call->status : tq_snap_to_symmetry(call, g);

@@ -30,11 +30,13 @@ struct tq_geometry {
 typedef struct tq_scan_facts {
     const char *name;
     int64_t views, detectors;
-    const double *angle; /* may be NULL */
+    const double *angle;                                /* may be NULL */
+    double spacing, source_to_axis, source_to_detector; /* 0 if unknown */
 } tq_scan_facts;
 
-/* Parallel beam, with everything open. */
+/* Parallel beam, with everything open; and the same with what a scan says of its scanner. */
 tq_geometry tq_geometry_blank(const char *name);
+tq_geometry tq_geometry_of_scan(const tq_scan_facts *scan);
 void tq_geometry_clear(tq_geometry *geometry);
 
 tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to);
@@ -44,6 +46,9 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
                                const tq_scan_facts *scan, const tq_scan_options *options,
                                tq_geometry *geometry);
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *geometry);
+
+/* How many of `length` indices a range takes; 0 if it reaches past them. */
+int64_t tq_range_count(tq_range range, int64_t length);
 
 static inline int64_t tq_ray_count(const tq_geometry *g) {
     return g->views * g->detectors;

@@ -19,4 +19,7 @@ extern const tq_geometry_key tq_geometry_keys[];
 tq_status tq_geometry_read(tq_call *call, const char *name, const char *string,
                            tq_geometry *geometry);
 
+/* Writes a complete geometry. Uneven angles go into a list beside it, named path.angles. */
+tq_status tq_geometry_write(tq_call *call, const tq_geometry *geometry, const char *path);
+
 #endif

@@ -25,7 +25,7 @@ void tq_store_seal(const tq_store *store, int64_t offset, char *record, int64_t 
 static tq_status damaged(const tq_store *store, const char *cause, int64_t offset) {
     return tq_fail(store->call, TQ_ERR_CORRUPT,
                    "%s is damaged: %s at byte %" PRId64
-                   "; restore the factor from a copy or compute it again",
+                   "; `tomoqr verify --repair` computes it again",
                    store->path.text, cause, offset);
 }
 
@@ -81,6 +81,9 @@ static void try_direct(tq_store *store) {
 static tq_status open_file(tq_call *call, tq_store *store, const char *path, int flags) {
     store->path = tq_path_of(call, "%s", path);
     store->fd = open(path, flags | O_CLOEXEC, 0666);
+    if (store->fd < 0 && errno == ENOENT && !(flags & O_CREAT))
+        return tq_fail(call, TQ_ERR_CORRUPT,
+                       "%s is missing; `tomoqr verify --repair` computes it again", path);
     if (store->fd < 0)
         return tq_fail_system(call, errno, flags & O_CREAT ? "create" : "open", path);
     store->call = call;

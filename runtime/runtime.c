@@ -69,7 +69,7 @@ static void report_progress(tq_runtime *runtime) {
     double fresh = runtime->counts.flops - runtime->flops_reported;
     runtime->flops_reported = runtime->counts.flops;
     unlock(runtime);
-    tq_advance(runtime->call, fresh);
+    tq_advance(runtime->call, runtime->call->in_flops ? fresh : 0);
     lock(runtime);
 }
 

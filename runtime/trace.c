@@ -1,6 +1,6 @@
 #include "runtime/trace.h"
 
-#include "base/files.h"
+#include "base/output.h"
 
 #include <errno.h>
 #include <stdio.h>

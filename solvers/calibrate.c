@@ -72,8 +72,8 @@ static int64_t count_panels(tq_runtime *runtime, const tq_system *system, const 
     return panels;
 }
 
-tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast) {
-    double rate = measure(runtime, system), ideal = rate * tq_tile_overhead(SIDE);
+tq_forecast tq_forecast_at(tq_runtime *runtime, const tq_system *system, double rate) {
+    double ideal = rate * tq_tile_overhead(SIDE);
     double in_double = system->type == TQ_FLOAT32 ? rate / 2 : rate;
     double factor = 0, solve = MOVING_COST * (double)(system->rows + system->cols) / in_double;
     for (int b = 0; b < system->blocks; b++) {
@@ -92,6 +92,10 @@ tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_fo
         solve += system->block[b].parts * (cost.solve_flops * tq_tile_overhead(l->tile) / ideal +
                                            products * PRODUCT_COST * entries / in_double);
     }
-    *forecast = (tq_forecast){rate, factor, solve};
+    return (tq_forecast){rate, factor, solve};
+}
+
+tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast) {
+    *forecast = tq_forecast_at(runtime, system, measure(runtime, system));
     return tq_runtime_call(runtime)->status;
 }

@@ -10,7 +10,10 @@ typedef struct tq_forecast {
     double solve_seconds; /* for each right-hand side of a large batch */
 } tq_forecast;
 
-/* Takes a fraction of a second, outside any phase. */
+/* The forecast for a machine whose main kernel does this many flops a second. */
+tq_forecast tq_forecast_at(tq_runtime *runtime, const tq_system *system, double rate);
+
+/* Measures that rate first, which takes a fraction of a second, outside any phase. */
 tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast);
 
 #endif

@@ -11,7 +11,7 @@ enum { PROBES = 4 }; /* random vectors for each estimate; the best one counts */
 
 int64_t tq_estimate_bytes(const tq_layout *l) {
     return l->cols * (2 * PROBES + 1) * (int64_t)sizeof(double) +
-           (tq_row_tiles(l) + 2 * tq_col_tiles(l)) * (int64_t)sizeof(tq_tile) + TQ_MIB;
+           2 * (tq_row_tiles(l) + tq_col_tiles(l)) * (int64_t)sizeof(tq_tile) + TQ_MIB;
 }
 
 typedef struct normal_product {
@@ -49,7 +49,8 @@ tq_status tq_estimate_sigma(tq_runtime *runtime, tq_system *system) {
     int steps = system->penalty ? TQ_LANCZOS_STEPS : system->ops ? 3 : 1;
     if (!tq_vectors_create(call, &p.x) && !tq_vectors_create(call, &p.y) &&
         !tq_vectors_create(call, &p.z))
-        system->sigma = sqrt(tq_largest_eigenvalue(call, l->cols, steps, multiply, &p));
+        system->sigma =
+            sqrt(tq_largest_eigenvalue(call, l->cols, steps, DBL_EPSILON, multiply, &p));
     tq_stream_close(&p.m);
     tq_vectors_free(runtime, &p.x);
     tq_vectors_free(runtime, &p.y);

@@ -83,7 +83,7 @@ tq_status tq_factor_system(tq_runtime *runtime, tq_system *system, double tolera
         tq_fail(call, TQ_ERR_INPUT,
                 "%s: the matrix is zero, or too large to square; check it, or scale it",
                 system->name);
-    tq_stage(call, "factor", flops_left(system));
+    tq_stage_of_flops(call, "factor", flops_left(system));
     for (int b = 0; b < system->blocks && !call->status; b++) {
         factor_block(&job, b, tq_runtime_keepable(runtime, needs));
         if (!call->status)

@@ -24,8 +24,8 @@ static double ritz_value(const double *alpha, const double *beta, int steps) {
     return tq_cpu_largest_eigenvalue(steps + 1, diagonal, beside);
 }
 
-double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, tq_product_fn *multiply,
-                             void *self) {
+double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, double epsilon,
+                             tq_product_fn *multiply, void *self) {
     double alpha[TQ_LANCZOS_STEPS], beta[TQ_LANCZOS_STEPS], value = 0;
     double *memory = tq_alloc(call, 3 * n, sizeof *memory);
     if (!memory)
@@ -50,7 +50,7 @@ double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, tq_product_fn 
 
         double before = value;
         value = isfinite(norm) ? ritz_value(alpha, beta, k + 1) : INFINITY;
-        if (!(value - before > 1e-14 * value && norm > 1e-14 * value))
+        if (!(value - before > 16 * epsilon * value && norm > 16 * epsilon * value))
             break;
     }
     tq_free(call, memory);

@@ -8,8 +8,8 @@ enum { TQ_LANCZOS_STEPS = 300 };
 
 typedef tq_status tq_product_fn(void *self, const double *x, double *product);
 
-/* Stops when the value has settled to rounding, or after `steps` products. Never overestimates. */
-double tq_largest_eigenvalue(tq_call *call, int64_t order, int steps, tq_product_fn *multiply,
-                             void *self);
+/* Stops when the value has settled to `epsilon`, or after `steps` products. Never overestimates. */
+double tq_largest_eigenvalue(tq_call *call, int64_t order, int steps, double epsilon,
+                             tq_product_fn *multiply, void *self);
 
 #endif

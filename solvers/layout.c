@@ -103,11 +103,12 @@ int64_t tq_live_tiles(const tq_layout *l, int64_t j) {
     return most;
 }
 
-/* The flops of applying tile column k's part of the factor to one column of tile column j. */
-static double update_flops(const tq_layout *l, int64_t k, int64_t j) {
+/* The flops of applying tile column k's part of the factor to a column that starts in tile row
+ * `top`. */
+static double update_flops(const tq_layout *l, int64_t k, int64_t top) {
     double width = (double)tq_col_width(l, k);
     if (l->gram)
-        return width * (width + 2 * (double)((k - tq_col_top(l, j)) * l->tile));
+        return width * (width + 2 * (double)((k - top) * l->tile));
     return width * (4 * (double)(l->height[k] - k * l->tile) - 2 * width);
 }
 
@@ -121,9 +122,9 @@ tq_cost tq_layout_cost(const tq_layout *l) {
         cost.panel_flops += panel;
         cost.factor_flops += panel + (l->gram ? above * width * width : 0);
         for (int64_t k = top; k < j; k++)
-            cost.factor_flops += update_flops(l, k, j) * width;
+            cost.factor_flops += update_flops(l, k, top) * width;
         double triangular = width * (width + 2 * above);
-        cost.solve_flops += triangular + (l->gram ? triangular : update_flops(l, j, j));
+        cost.solve_flops += triangular + (l->gram ? triangular : update_flops(l, j, top));
         cost.numbers += width * (above + below + (l->gram ? 0 : (double)((bottom - j) * l->inner)));
         cost.tiles += bottom - top;
         cost.live_tiles = tq_max(cost.live_tiles, tq_live_tiles(l, j));

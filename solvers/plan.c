@@ -9,7 +9,7 @@
 /* Multiples of 48 fill the BLAS's register blocks, and avoid the cache conflicts of 2^k. */
 static const int64_t tile_sizes[] = {96, 192, 288, 384, 576, 768, 960};
 
-enum { NARROWEST_OUT_OF_CORE = 384, WIDEST_PANEL = 8 };
+enum { NARROWEST_OUT_OF_CORE = 384, WIDEST_PANEL = 8, MOST_TILE_COLUMNS = 1024 };
 
 static int by_first(const void *left, const void *right) {
     const tq_span *a = left, *b = right;
@@ -67,14 +67,18 @@ static void choose_layout(tq_runtime *runtime, const tq_system *system, int b, c
     tq_call *call = tq_runtime_call(runtime);
     tq_layout wanted = *best;
     double least = INFINITY;
-    for (int k = 0; k < (tile ? 1 : TQ_COUNT(tile_sizes)) && !call->status; k++) {
+    int first = 0; /* sizes that make too many tiles are not worth costing */
+    while (!tile && first + 1 < TQ_COUNT(tile_sizes) &&
+           wanted.cols / tile_sizes[first] > MOST_TILE_COLUMNS)
+        first++;
+    for (int k = first; k < (tile ? 1 : TQ_COUNT(tile_sizes)) && !call->status; k++) {
         tq_layout l;
         if (!tq_layout_create(call, &l, wanted.rows, wanted.cols, tile ? tile : tile_sizes[k],
                               spans, system->rows)) {
             l.gram = wanted.gram;
             /* Equal costs come from one tile column, where higher tiles mean fewer tasks. */
             double flops = tile ? 0 : tq_effective_flops(&l);
-            if (k == 0 || (flops <= least && suits(runtime, system, b, &l))) {
+            if (k == first || (flops <= least && suits(runtime, system, b, &l))) {
                 tq_layout worse = *best;
                 *best = l;
                 l = worse;

@@ -241,7 +241,7 @@ tq_status tq_solve_system(tq_runtime *runtime, const tq_system *system, const tq
         double flops = 0;
         for (int b = 0; b < system->blocks; b++)
             flops += tq_lstsq_flops(&s.block[b]) * system->block[b].parts;
-        tq_stage(call, "solve", flops * (double)(count - job->first));
+        tq_stage_of_flops(call, "solve", flops * (double)(count - job->first));
         int64_t batch = s.shape.width * s.shape.chunks;
         for (int64_t first = job->first; first < count && !call->status; first += batch)
             solve_batch(&s, first, tq_min(count, first + batch));

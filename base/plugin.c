@@ -1,0 +1,30 @@
+#include "base/plugin.h"
+
+#include "base/files.h"
+
+#include <dlfcn.h>
+#include <link.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static tq_path own_directory(void) {
+    static const char inside = 0;
+    struct link_map *object = NULL;
+    Dl_info ignored;
+    tq_path file = {"."};
+    bool library = dladdr1(&inside, &ignored, (void **)&object, RTLD_DL_LINKMAP) && *object->l_name;
+    return tq_parent_of(realpath(library ? object->l_name : "/proc/self/exe", file.text) ? file.text
+                                                                                         : ".");
+}
+
+const void *tq_plugin(tq_call *call, const char *name) {
+    tq_path home = own_directory(), path = tq_path_of(call, "%s/tomoqr-%s.so", home.text, name);
+    if (access(path.text, F_OK) != 0)
+        path = tq_path_of(call, "%s/../lib/tomoqr/tomoqr-%s.so", home.text, name);
+    void *handle = dlopen(path.text, RTLD_NOW | RTLD_LOCAL);
+    const void *table = handle ? dlsym(handle, tq_path_of(call, "tq_%s_plugin", name).text) : NULL;
+    if (!table)
+        tq_fail(call, TQ_ERR_IO, "cannot load the %s plug-in (%s); keep tomoqr-%s.so in %s", name,
+                dlerror(), name, home.text);
+    return table;
+}

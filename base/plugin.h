@@ -1,0 +1,11 @@
+/* Parts whose libraries are too heavy to load at every start are shared objects of their own. */
+#ifndef TQ_BASE_PLUGIN_H
+#define TQ_BASE_PLUGIN_H
+
+#include "base/call.h"
+
+/* The symbol "tq_<name>_plugin" of tomoqr-<name>.so, which lies beside the program or library that
+ * holds this code, or in ../lib/tomoqr from there. It stays loaded. NULL fails the call. */
+const void *tq_plugin(tq_call *call, const char *name);
+
+#endif

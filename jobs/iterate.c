@@ -1,0 +1,249 @@
+#include "jobs/iterate.h"
+
+#include "jobs/iteration_log.h"
+#include "solvers/fbp.h"
+#include "solvers/priors.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Moves vectors that lie one after the other. A port by rows takes one at a time that way. */
+static tq_status move_vectors(tq_call *call, const tq_port *port, int64_t first, int count,
+                              double *values) {
+    int at_once = port->by_rows ? 1 : count;
+    for (int k = 0; k < count && !call->status; k += at_once)
+        port->move(port->self, 0, first + k,
+                   tq_port_view(port, values + k * port->rows, port->rows, at_once));
+    return call->status;
+}
+
+static tq_operator_config source_of(const tq_problem *p, int64_t slices) {
+    return (tq_operator_config){.sparse = p->matrix.sparse ? &p->matrix.csr.port : NULL,
+                                .dense = p->matrix.reader ? &p->matrix.port : NULL,
+                                .type = p->options.precision,
+                                .symmetric = p->options.symmetry == TQ_SYMMETRY_AUTO,
+                                .slices = slices};
+}
+
+static tq_iteration iteration_of(const tq_problem *p, const tq_iterative_method *method,
+                                 const tq_iteration_options *options) {
+    return (tq_iteration){method,
+                          *options,
+                          p->is_scanner ? &p->geometry : NULL,
+                          method->is_krylov ? p->options.penalty : TQ_PENALTY_DEFAULT,
+                          p->options.lambda,
+                          .has_start = options->start != NULL};
+}
+
+/* The direct method gives half weight to an end view that repeats the first, and to the first.
+ * NULL if there is no such view. */
+static double *twin_weights(tq_call *call, const tq_geometry *g) {
+    tq_symmetry s;
+    double *weight = NULL;
+    if (!tq_symmetry_find(call, g, TQ_TRIVIAL_GROUP, &s) && s.view[0].share != 1)
+        weight = tq_alloc(call, tq_ray_count(g), sizeof *weight);
+    for (int64_t ray = 0; weight && ray < tq_ray_count(g); ray++)
+        weight[ray] = sqrt(s.view[ray / g->detectors].share);
+    tq_symmetry_free(call, &s);
+    return weight;
+}
+
+/* ---- Start and reference images ------------------------------------------------------------ */
+
+/* Like the output, or one image for all slices. NULL for NULL. */
+static tq_reader *open_images(const tq_study *study, const tq_data *data) {
+    tq_call *call = &study->context->call;
+    const tq_array_spec *spec = &study->writer->spec;
+    tq_reader *reader = NULL;
+    uint64_t hash;
+    if (!data || tq_reader_open(call, data, &reader))
+        return reader;
+    bool one = study->columns
+                   ? tq_volume(reader->shape) == study->x.rows && reader->shape[0] == 1 &&
+                         tq_min(reader->shape[1], reader->shape[2]) == 1
+                   : reader->shape[0] == 1 && reader->shape[1] == spec->shape[1] &&
+                         reader->shape[2] == spec->shape[2];
+    if (!one && memcmp(reader->shape, spec->shape, sizeof spec->shape) != 0)
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s is %s but the result is %s; give that shape, or one slice of it",
+                reader->name.text, tq_shape_label(reader->axes, reader->shape).text,
+                tq_shape_label(spec->axes, spec->shape).text);
+    else
+        tq_check_array(reader, &hash);
+    return reader;
+}
+
+static void read_images(const tq_study *study, tq_reader *reader, int64_t first, int count,
+                        double *values) {
+    int axis = study->columns ? 2 : 0;
+    for (int k = 0; k < count; k++) {
+        tq_box box = tq_whole(reader->shape);
+        if (tq_volume(reader->shape) != study->x.rows) {
+            box.start[axis] = first + k;
+            box.count[axis] = 1;
+        }
+        tq_read(reader, box, values + k * study->x.rows);
+    }
+}
+
+/* ---- The iterative methods ----------------------------------------------------------------- */
+
+typedef struct run {
+    tq_call *call;
+    tq_study *study;
+    tq_iteration it;
+    tq_reader *start, *reference;
+    double *truth;
+    int64_t *iterations, unconverged;
+    tq_iteration_log log;
+} run;
+
+static void run_batch(run *r, int64_t first) {
+    tq_iteration *it = &r->it;
+    move_vectors(r->call, &r->study->b, first, it->count, it->b);
+    memset(it->x, 0, (size_t)(it->count * it->n) * sizeof *it->x);
+    if (r->start)
+        read_images(r->study, r->start, first, it->count, it->x);
+    for (int64_t k = 0; r->start && it->edges && k < it->count * it->n; k++)
+        it->x[k] = it->edges[k % it->n] & TQ_INSIDE ? it->x[k] : 0;
+    if (r->reference)
+        read_images(r->study, r->reference, first, it->count, r->truth);
+    r->log.first = first;
+    r->log.reference = r->truth;
+    r->call->done = (double)first;
+    if (tq_iterate(it, it->options.log ? tq_log_step : NULL, &r->log))
+        return;
+    for (int s = 0; s < it->count; s++) {
+        r->study->residual[first + s] = it->slice[s].residual;
+        r->iterations[first + s] = it->slice[s].iterations;
+        r->unconverged += !it->slice[s].done;
+    }
+    if (!move_vectors(r->call, &r->study->x, first, it->count, it->x))
+        tq_study_commit(r->study, first + it->count);
+}
+
+static void run_all(run *r, const tq_problem *p) {
+    tq_iteration *it = &r->it;
+    int64_t slices = r->study->b.cols, batch = tq_operator_batch(it->a);
+    if (it->method->needs_positive_matrix && !tq_operator_is_nonnegative(it->a))
+        tq_fail(r->call, TQ_ERR_INPUT,
+                "%s has negative entries, which this method cannot take; use lsqr or art",
+                p->name.text);
+    r->truth = r->reference ? tq_alloc(r->call, batch * it->n, sizeof *r->truth) : NULL;
+    tq_stage(r->call, "iterate", (double)slices);
+    for (int64_t first = tq_study_done(r->study); first < slices && !r->call->status;
+         first += batch) {
+        it->count = (int)tq_min(batch, slices - first);
+        run_batch(r, first);
+    }
+    if (r->unconverged && it->options.tolerance > 0 && !r->call->status)
+        tq_note(r->call,
+                "%" PRId64 " of %" PRId64 " slices did not reach the tolerance in %" PRId64
+                " iterations; raise --iterations",
+                r->unconverged, slices, it->options.iterations);
+    r->study->unconverged = r->unconverged > 0;
+    tq_job_report(p->context, "iterations", tq_json_integers(r->iterations, slices));
+    if (it->penalty)
+        tq_job_report(p->context, "sigma", tq_json_real(it->sigma));
+}
+
+tq_status tq_iterate_study(const tq_problem *p, tq_study *study, const tq_iterative_method *method,
+                           const tq_iteration_options *o) {
+    tq_call *call = &p->context->call;
+    run r = {call, study, iteration_of(p, method, o), open_images(study, o->start),
+             .reference = open_images(study, o->reference)};
+    double *weight = p->is_scanner && method->is_krylov ? twin_weights(call, &p->geometry) : NULL;
+    tq_operator_config config = source_of(p, study->b.cols - tq_study_done(study));
+    config.bytes_per_slice =
+        8 * ((o->reference ? study->x.rows : 0) + (o->log ? study->b.rows : 0));
+    config.bytes_besides = 8 * study->b.cols; /* for committing */
+    r.it.row_weight = weight;
+    r.iterations = tq_alloc(call, study->b.cols, sizeof *r.iterations);
+    if (!(o->log && tq_log_begin(call, &r.log, o->log, o->reference)) &&
+        tq_job_runtime(p->context) && !tq_iteration_open(p->context->runtime, &r.it, config))
+        run_all(&r, p);
+    tq_iteration_close(&r.it);
+    tq_output_finish(call, &r.log.output);
+    tq_reader_close(r.start);
+    tq_reader_close(r.reference);
+    tq_free(call, r.truth);
+    tq_free(call, r.iterations);
+    tq_free(call, weight);
+    return call->status;
+}
+
+/* ---- Filtered back-projection -------------------------------------------------------------- */
+
+tq_status tq_fbp_study(const tq_problem *p, tq_study *study, const tq_iteration_options *o) {
+    tq_call *call = &p->context->call;
+    tq_fbp *fbp = NULL;
+    int64_t slices = study->b.cols;
+    bool ready = tq_job_runtime(p->context) &&
+                 !tq_fbp_create(p->context->runtime, &p->geometry, o->filter, slices, &fbp);
+    int batch = ready ? tq_fbp_batch(fbp) : 1;
+    double *sinograms = tq_alloc(call, batch * study->b.rows, sizeof(double));
+    double *images = tq_alloc(call, batch * study->x.rows, sizeof(double));
+    study->unmeasured = true;
+    tq_stage(call, "fbp", (double)(slices - tq_study_done(study)));
+    for (int64_t first = tq_study_done(study); first < slices && !call->status; first += batch) {
+        int count = (int)tq_min(batch, slices - first);
+        if (move_vectors(call, &study->b, first, count, sinograms) ||
+            tq_fbp_run(fbp, count, sinograms, images))
+            break;
+        for (int64_t k = 0; o->nonnegative && k < count * study->x.rows; k++)
+            images[k] = fmax(images[k], 0);
+        if (!move_vectors(call, &study->x, first, count, images) && !tq_advance(call, count))
+            tq_study_commit(study, first + count);
+    }
+    tq_fbp_free(fbp);
+    tq_free(call, sinograms);
+    tq_free(call, images);
+    return call->status;
+}
+
+/* ---- Choosing lambda ----------------------------------------------------------------------- */
+
+enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */
+
+static double prediction_error(tq_iteration *it) {
+    double sum = 0;
+    tq_forward(it->a, 1, it->x, it->y);
+    for (int64_t i = 0; i < it->m; i++)
+        sum += it->row_weight[i] == 0 ? pow(it->y[i] - it->b[i], 2) : 0;
+    return sum;
+}
+
+/* Whole views are held out, because neighbouring detectors share their noise. The candidates are
+ * few, so that like scans share a factor, and each starts from the image of the one before. */
+double tq_choose_lambda(const tq_problem *p, tq_study *study) {
+    tq_call *call = &p->context->call;
+    tq_iteration it = iteration_of(
+        p, &tq_lsqr, &(tq_iteration_options){.iterations = 400, .tolerance = 3e-5, .subsets = 1});
+    int64_t unit = p->is_scanner ? p->geometry.detectors : 1;
+    double *weight = tq_alloc(call, study->b.rows, sizeof *weight), best = TQ_DEFAULT_LAMBDA,
+           least = INFINITY;
+    for (int64_t i = 0; weight && i < study->b.rows; i++)
+        weight[i] = i / unit % HELD_OUT != HELD_OUT / 2;
+    it.row_weight = weight;
+    it.count = 1;
+    if (study->b.rows / unit < HELD_OUT)
+        tq_fail(call, TQ_ERR_USAGE, "--lambda auto needs at least %d views or rows; give a number",
+                HELD_OUT);
+    tq_operator_config config = source_of(p, 1);
+    config.type = p->is_scanner ? TQ_FLOAT32 : config.type;
+    if (tq_job_runtime(p->context) && !tq_iteration_open(p->context->runtime, &it, config))
+        move_vectors(call, &study->b, study->b.cols / 2, 1, it.b);
+    tq_stage(call, "lambda", 0);
+    for (int k = STRONGER; k >= -WEAKER && !call->status; k--) {
+        it.lambda = ldexp(TQ_DEFAULT_LAMBDA, k);
+        double error = tq_iterate(&it, NULL, NULL) ? INFINITY : prediction_error(&it);
+        if (!(error < 0.995 * least)) /* a gain this small does not repay the worse conditioning */
+            break;
+        least = error;
+        best = it.lambda;
+    }
+    tq_iteration_close(&it);
+    tq_free(call, weight);
+    study->sinograms.repaired = 0;
+    return best;
+}

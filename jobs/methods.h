@@ -1,0 +1,35 @@
+/* The methods of reconstruction, their options, and the choice between direct and LSQR. */
+#ifndef TQ_JOBS_METHODS_H
+#define TQ_JOBS_METHODS_H
+
+#include "jobs/shelf.h"
+#include "solvers/iterative.h"
+
+const char *tq_method_name(tq_method method);
+
+/* NULL for auto, direct and FBP. */
+const tq_iterative_method *tq_method_table(tq_method method);
+
+/* Whether it minimises the direct method's objective. */
+static inline bool tq_is_least_squares(tq_method method) {
+    return method <= TQ_METHOD_LSQR;
+}
+
+/* Refuses the options that a method would ignore. `factor` is as the caller gave it. */
+tq_status tq_check_method(tq_call *call, tq_method method, bool scanner,
+                          const tq_iteration_options *iteration, const tq_factor_options *factor,
+                          const tq_solve_options *solve);
+
+/* Whether any option is set that only an iterative method takes. */
+bool tq_asks_to_iterate(const tq_iteration_options *options);
+
+/* Fills in the defaults. */
+tq_status tq_complete_iteration(tq_call *call, tq_method method, const tq_problem *problem,
+                                tq_iteration_options *options);
+
+json_t *tq_iteration_settings(tq_method method, const tq_iteration_options *options);
+
+/* The cheaper of direct and LSQR for this many slices. Notes why. */
+tq_method tq_choose_method(tq_problem *problem, const tq_shelf *shelf, int64_t slices);
+
+#endif

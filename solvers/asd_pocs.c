@@ -1,0 +1,64 @@
+/* Sidky and Pan's ASD-POCS: steepest descent on the total variation, alternating with projection
+ * onto the data (here by SART) and onto x >= 0. The descent's step shrinks whenever it has moved
+ * the image nearly as far as the data did. Each iteration ends on the data's side. */
+#include "solvers/iterative.h"
+#include "solvers/priors.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { DAMPING, STEP, DATA_MOVE }; /* a slice's scalars; the first is SART's */
+enum { DESCENTS = 20 };
+
+#define STEP_SHRINK 0.95
+#define RELAX_SHRINK 0.995
+#define LARGEST_RATIO 0.95
+
+/* |x - before|, after which `before` is x. */
+static double moved(const tq_iteration *it, tq_slice s) {
+    double *before = s.work;
+    for (int64_t j = 0; j < it->n; j++)
+        before[j] -= s.x[j];
+    double distance = tq_norm(before, it->n);
+    memcpy(before, s.x, (size_t)it->n * sizeof *before);
+    return distance;
+}
+
+static void descend(const tq_iteration *it, tq_slice s) {
+    double *k = s.state->scalar, *gradient = s.z;
+    double smoothing = 1e-4 * tq_norm(s.x, it->n) / sqrt((double)it->n);
+    for (int descent = 0; descent < DESCENTS && k[STEP] > 0 && smoothing > 0; descent++) {
+        tq_variation_gradient(it->edges, it->geometry->size, s.x, smoothing, gradient);
+        double norm = tq_norm(gradient, it->n), scale = norm > 0 ? k[STEP] / norm : 0;
+        for (int64_t j = 0; j < it->n; j++)
+            s.x[j] -= scale * gradient[j];
+    }
+    if (s.state->iterations == 1)
+        memcpy(s.work, s.x, (size_t)it->n * sizeof *s.x);
+    else if (moved(it, s) > LARGEST_RATIO * k[DATA_MOVE])
+        k[STEP] *= STEP_SHRINK;
+}
+
+static void take_stock(const tq_iteration *it, tq_slice s) {
+    double *k = s.state->scalar;
+    k[DATA_MOVE] = moved(it, s);
+    k[DAMPING] *= RELAX_SHRINK;
+    if (s.state->iterations == 1)
+        k[STEP] = it->options.beta * k[DATA_MOVE];
+}
+
+static void step(tq_iteration *it) {
+    tq_each_slice(it, descend);
+    tq_sart_step(it);
+    tq_each_slice(it, take_stock);
+}
+
+const tq_iterative_method tq_asd_pocs = {.iterations = 100,
+                                         .subsets = 16,
+                                         .relax = 1,
+                                         .beta = 0.003,
+                                         .images = 1,
+                                         .needs_image = true,
+                                         .needs_positive_matrix = true,
+                                         .begin = tq_sart_begin,
+                                         .step = step};
