@@ -24,4 +24,6 @@ def pytest_collection_modifyitems(items):
     families = {}
     for item in items:
         families.setdefault(item.originalname, []).append(item)
-    items[:] = [i for cases in families.values() for i in (cases[::step] if len(cases) > 8 else cases)]
+    items[:] = [
+        i for cases in families.values() for i in (cases[::step] if len(cases) > 8 else cases)
+    ]

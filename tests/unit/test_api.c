@@ -6,9 +6,11 @@
 
 enum { SIZE = 16, VIEWS = 24, DETECTORS = 32, SLICES = 3 };
 
-static const char scanner[] = "[scanner]\ndetectors = 32\n[views]\ncount = 24\n[image]\nsize = 16\n";
+static const char scanner[] =
+    "[scanner]\ndetectors = 32\n[views]\ncount = 24\n[image]\nsize = 16\n";
 
-static tq_data *wrap(tq_context *context, void *values, tq_type type, int axes, const int64_t *shape, const int64_t *strides) {
+static tq_data *wrap(tq_context *context, void *values, tq_type type, int axes,
+                     const int64_t *shape, const int64_t *strides) {
     tq_data *data = NULL;
     assert_int_equal(tq_data_memory(context, values, type, axes, shape, strides, &data), TQ_OK);
     return data;
@@ -31,7 +33,8 @@ static void fits_a_line_from_strided_arrays(void **state) {
     options.matrix = data[0];
     assert_int_equal(tq_solve(context, factor, data[1], data[2], &options), TQ_OK);
     assert_true(fabs(x[1] + 0.3) < 1e-14 && fabs(x[0] - 1.2) < 1e-14);
-    assert_non_null(strstr(tq_report(context), "\"residuals\": [0.3162277660168")); /* sqrt(1.8 / 18) */
+    assert_non_null(
+        strstr(tq_report(context), "\"residuals\": [0.3162277660168")); /* sqrt(1.8 / 18) */
 
     assert_int_equal(tq_solve(context, factor, data[1], data[1], NULL), TQ_ERR_INPUT);
     assert_non_null(strstr(tq_message(context), "must be 2"));
@@ -43,15 +46,18 @@ static void fits_a_line_from_strided_arrays(void **state) {
 
 /* Returns the largest error of a simulated and reconstructed stack, or NaN with the status. */
 static double round_trip(const tq_context_options *limits, tq_status *status) {
-    double truth[SLICES * SIZE * SIZE], images[SLICES * SIZE * SIZE], sinograms[SLICES * VIEWS * DETECTORS], worst = 0;
+    double truth[SLICES * SIZE * SIZE], images[SLICES * SIZE * SIZE],
+        sinograms[SLICES * VIEWS * DETECTORS], worst = 0;
     tq_context *context;
     tq_geometry *geometry;
     tq_context_create(limits, &context);
     tq_geometry_parse(context, scanner, &geometry);
-    tq_data *data[] = {wrap(context, truth, TQ_FLOAT64, 3, (int64_t[]){SLICES, SIZE, SIZE}, NULL),
-                       wrap(context, images, TQ_FLOAT64, 3, (int64_t[]){SLICES, SIZE, SIZE}, NULL),
-                       wrap(context, sinograms, TQ_FLOAT64, 3, (int64_t[]){SLICES, VIEWS, DETECTORS}, NULL)};
-    tq_simulate_options simulate = {.size = sizeof simulate, .slices = SLICES, .truth = data[0], .precision = TQ_FLOAT64};
+    tq_data *data[] = {
+        wrap(context, truth, TQ_FLOAT64, 3, (int64_t[]){SLICES, SIZE, SIZE}, NULL),
+        wrap(context, images, TQ_FLOAT64, 3, (int64_t[]){SLICES, SIZE, SIZE}, NULL),
+        wrap(context, sinograms, TQ_FLOAT64, 3, (int64_t[]){SLICES, VIEWS, DETECTORS}, NULL)};
+    tq_simulate_options simulate = {
+        .size = sizeof simulate, .slices = SLICES, .truth = data[0], .precision = TQ_FLOAT64};
     tq_factor_options factor = {.size = sizeof factor, .lambda_choice = TQ_GIVEN, .tile = 8};
     tq_recon_options recon = {.size = sizeof recon, .method = TQ_METHOD_DIRECT, .factor = &factor};
     *status = tq_simulate(context, geometry, data[2], &simulate);
@@ -85,7 +91,10 @@ static void the_callback_cancels_at_any_stage(void **state) {
     for (int k = 0; k < TQ_COUNT(stages); k++) {
         tq_status status;
         remove_tree("tomoqr");
-        round_trip(&(tq_context_options){.size = sizeof(tq_context_options), .progress = stop_at, .user = stages[k]}, &status);
+        round_trip(&(tq_context_options){.size = sizeof(tq_context_options),
+                                         .progress = stop_at,
+                                         .user = stages[k]},
+                   &status);
         assert_int_equal(status, TQ_ERR_CANCELLED);
     }
 }
@@ -107,9 +116,10 @@ static void option_structs_may_be_older_or_newer(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(fits_a_line_from_strided_arrays),
-                                       cmocka_unit_test(reconstructs_in_memory_and_restores_the_blas_threads),
-                                       cmocka_unit_test(the_callback_cancels_at_any_stage),
-                                       cmocka_unit_test(option_structs_may_be_older_or_newer)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(fits_a_line_from_strided_arrays),
+        cmocka_unit_test(reconstructs_in_memory_and_restores_the_blas_threads),
+        cmocka_unit_test(the_callback_cancels_at_any_stage),
+        cmocka_unit_test(option_structs_may_be_older_or_newer)};
     return cmocka_run_group_tests_name("api", tests, enter_directory, leave_directory);
 }

@@ -66,12 +66,14 @@ static void assert_close(tq_view a, tq_view b) {
     assert_true(error <= 60 * tq_type_epsilon(a.type) * fmax(size, 1));
 }
 
-typedef void check_fn(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k, int64_t inner);
+typedef void check_fn(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
+                      int64_t inner);
 
 static void over_shapes(check_fn *check) {
     static const char *const kernels[] = {"", "avx2", "blas"};
-    static const int64_t shapes[][4] = {{1, 1, 1, 1},     {9, 5, 1, 2},    {48, 48, 48, 48}, {131, 101, 29, 48},
-                                        {100, 97, 17, 96}, {1030, 14, 13, 14}, {1024, 30, 12, 30}, {60, 60, 35, 7}};
+    static const int64_t shapes[][4] = {{1, 1, 1, 1},       {9, 5, 1, 2},      {48, 48, 48, 48},
+                                        {131, 101, 29, 48}, {100, 97, 17, 96}, {1030, 14, 13, 14},
+                                        {1024, 30, 12, 30}, {60, 60, 35, 7}};
     tq_cpu_blas_threads(1);
     for (int run = 0; run < 2 * TQ_COUNT(kernels) * TQ_COUNT(shapes); run++) {
         const int64_t *s = shapes[run / 2 % TQ_COUNT(shapes)];
@@ -82,8 +84,10 @@ static void over_shapes(check_fn *check) {
 }
 
 /* With Q'A = R and Q'C = D, orthogonality means R'R = A'A and R'D = A'C; and QD = C. */
-static void check_geqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k, int64_t inner) {
-    tq_view a = random_matrix(type, m, n), c = random_matrix(type, m, k), t = random_matrix(type, inner, n);
+static void check_geqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
+                        int64_t inner) {
+    tq_view a = random_matrix(type, m, n), c = random_matrix(type, m, k),
+            t = random_matrix(type, inner, n);
     tq_view v = copy_of(a), d = copy_of(c);
     void *work = random_matrix(type, inner, n + k).data;
     cpu->geqrt(v, t, work);
@@ -95,9 +99,11 @@ static void check_geqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t 
     assert_close(d, c);
 }
 
-static void check_tpqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k, int64_t inner) {
+static void check_tpqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
+                        int64_t inner) {
     m = m == 9 ? 2 : m; /* fewer rows than columns, as at the foot of a stair */
-    tq_view old = random_matrix(type, n, n), a = random_matrix(type, m, n), t = random_matrix(type, inner, n);
+    tq_view old = random_matrix(type, n, n), a = random_matrix(type, m, n),
+            t = random_matrix(type, inner, n);
     tq_view top = random_matrix(type, n, k), c = random_matrix(type, m, k);
     tq_view r = copy_of(old), v = copy_of(a), new_top = copy_of(top), d = copy_of(c);
     void *work = random_matrix(type, inner, n + k).data;
@@ -113,9 +119,11 @@ static void check_tpqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t 
     assert_close(d, c);
 }
 
-static void check_cholesky(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k, int64_t inner) {
+static void check_cholesky(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
+                           int64_t inner) {
     (void)inner;
-    tq_view a = random_matrix(type, m, n), g = random_matrix(type, n, n), x = random_matrix(type, n, k);
+    tq_view a = random_matrix(type, m, n), g = random_matrix(type, n, n),
+            x = random_matrix(type, n, k);
     tq_view_zero(g);
     for (int64_t i = 0; i < n; i++)
         tq_set(g, i, i, (double)m);
@@ -138,16 +146,20 @@ static void check_cholesky(const tq_backend *cpu, tq_type type, int64_t m, int64
     assert_false(cpu->potrf(full));
 }
 
-static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k, int64_t inner) {
+static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m, int64_t n,
+                                 int64_t k, int64_t inner) {
     (void)inner;
     if (type != TQ_FLOAT64 || m > TQ_PACKED_MOST_ROWS)
         return;
-    tq_view v = random_matrix(type, m, n), t = random_matrix(type, n, n), r = random_matrix(type, n, n);
-    tq_view c = random_matrix(type, m, k), top = random_matrix(type, n, k), d = copy_of(c), e = copy_of(top);
+    tq_view v = random_matrix(type, m, n), t = random_matrix(type, n, n),
+            r = random_matrix(type, n, n);
+    tq_view c = random_matrix(type, m, k), top = random_matrix(type, n, k), d = copy_of(c),
+            e = copy_of(top);
     void *work = random_matrix(type, n, n + k).data;
     cpu->geqrt(v, t, work);
     cpu->gemqrt(true, v, t, c, work);
-    reflect_packed((tq_reflectors){tq_rows(v, 0, n), tq_rows(v, n, m - n), t}, tq_rows(d, 0, n), tq_rows(d, n, m - n));
+    reflect_packed((tq_reflectors){tq_rows(v, 0, n), tq_rows(v, n, m - n), t}, tq_rows(d, 0, n),
+                   tq_rows(d, n, m - n));
     assert_close(d, c);
     cpu->tpqrt(r, v, t, work);
     cpu->tpmqrt(true, v, t, top, c, work);
@@ -177,9 +189,10 @@ static void avx512_blocking_gives_the_same_update(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(geqrt_is_an_orthogonal_factorisation),
-                                       cmocka_unit_test(tpqrt_is_an_orthogonal_factorisation),
-                                       cmocka_unit_test(cholesky_and_substitution_invert_their_products),
-                                       cmocka_unit_test(avx512_blocking_gives_the_same_update)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(geqrt_is_an_orthogonal_factorisation),
+        cmocka_unit_test(tpqrt_is_an_orthogonal_factorisation),
+        cmocka_unit_test(cholesky_and_substitution_invert_their_products),
+        cmocka_unit_test(avx512_blocking_gives_the_same_update)};
     return cmocka_run_group_tests_name("kernels", tests, NULL, NULL);
 }

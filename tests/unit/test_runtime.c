@@ -28,7 +28,8 @@ static void open_rig(tq_runtime_config config, int64_t room, uint64_t *seed) {
         r.tile[t].store = t % 2 ? &r.store : NULL;
         r.tile[t].offset = t % 2 ? TQ_STORE_START + t * size : 0;
     }
-    tq_store_create(&r.call, &r.store, "tiles", ID, TQ_STORE_START + TILES * size, config.io != TQ_IO_BUFFERED);
+    tq_store_create(&r.call, &r.store, "tiles", ID, TQ_STORE_START + TILES * size,
+                    config.io != TQ_IO_BUFFERED);
     tq_runtime_create(&r.call, &config, &r.runtime);
     tq_needs needs = {.tiles = room * size};
     r.call.budget = r.call.held + tq_runtime_least(r.runtime, needs);
@@ -46,15 +47,18 @@ static tq_status close_rig(void) {
 static void mix(const tq_task *task, uint64_t *const data[]) {
     uint64_t state = (uint64_t)task->index[0];
     for (int k = 0; task->operand[k].tile; k++)
-        for (int64_t w = 0; task->operand[k].access & TQ_READ && w < task->operand[k].tile->bytes / 8; w++)
+        for (int64_t w = 0;
+             task->operand[k].access & TQ_READ && w < task->operand[k].tile->bytes / 8; w++)
             state = state * 0x100000001b3U + data[k][w];
     for (int k = 0; task->operand[k].tile; k++)
-        for (int64_t w = 0; task->operand[k].access & TQ_WRITE && w < task->operand[k].tile->bytes / 8; w++)
+        for (int64_t w = 0;
+             task->operand[k].access & TQ_WRITE && w < task->operand[k].tile->bytes / 8; w++)
             data[k][w] = tq_random_bits(&state);
 }
 
 static void run_mix(const tq_task *task, const tq_worker *worker) {
-    mix(task, (uint64_t *[]){task->operand[0].view.data, task->operand[1].view.data, task->operand[2].view.data});
+    mix(task, (uint64_t *[]){task->operand[0].view.data, task->operand[1].view.data,
+                             task->operand[2].view.data});
     if (task->on_caller != pthread_equal(pthread_self(), r.caller) ||
         (task->on_caller && task->index[0] < r.caller_tasks))
         tq_fail(worker->call, TQ_ERR_INTERNAL, "wrong thread or order");
@@ -85,7 +89,8 @@ static void run_compare(const tq_task *task, const tq_worker *worker) {
 
 static void compare_all(void) {
     for (int t = 0; t < TILES; t++)
-        tq_submit(r.runtime, &(tq_task){"compare", run_compare, .operand = {{.tile = &r.tile[t], .access = TQ_READ}}});
+        tq_submit(r.runtime, &(tq_task){"compare", run_compare,
+                                        .operand = {{.tile = &r.tile[t], .access = TQ_READ}}});
     tq_wait(r.runtime);
 }
 
@@ -99,8 +104,9 @@ static void submit_random(uint64_t *seed, int64_t number) {
     }
     tq_task task = {.on_caller = what >= 18, .after_all = what == 19 && number % 16 == 0};
     for (int64_t k = 0, count = 1 + below(seed, 3); k < count; k++, t += 1 + (int)below(seed, 5))
-        task.operand[k] = (tq_operand){.tile = &r.tile[t % TILES],
-                                       .access = below(seed, 8) ? TQ_READ | 2 * below(seed, 2) : TQ_WRITE};
+        task.operand[k] =
+            (tq_operand){.tile = &r.tile[t % TILES],
+                         .access = below(seed, 8) ? TQ_READ | 2 * below(seed, 2) : TQ_WRITE};
     submit_mix(task, number);
 }
 
@@ -124,10 +130,13 @@ static void random_graphs_give_the_result_of_running_in_order(void **state) {
 static int64_t misses_in_cycles(tq_eviction eviction) {
     open_rig((tq_runtime_config){1, .eviction = eviction}, TILES * 3 / 4, NULL);
     /* Nothing runs before this task of the caller's, so the whole future is in the window. */
-    submit_mix((tq_task){.on_caller = true, .operand = {{.tile = &r.tile[0], .access = TQ_WRITE}}}, 0);
+    submit_mix((tq_task){.on_caller = true, .operand = {{.tile = &r.tile[0], .access = TQ_WRITE}}},
+               0);
     for (int n = 0; n < 11 * TILES; n++)
         submit_mix((tq_task){.operand = {{.tile = &r.tile[0], .access = TQ_UPDATE},
-                                         {.tile = &r.tile[1 + n % (TILES - 1)], .access = n < TILES ? TQ_WRITE : TQ_READ}}}, n);
+                                         {.tile = &r.tile[1 + n % (TILES - 1)],
+                                          .access = n < TILES ? TQ_WRITE : TQ_READ}}},
+                   n);
     compare_all();
     int64_t misses = tq_runtime_totals(r.runtime).cache.misses;
     assert_int_equal(close_rig(), TQ_OK);
@@ -204,7 +213,10 @@ static void the_first_failure_drains_the_rest(void **state) {
     for (int64_t n = TILES; n < 10000; n++) {
         submit_random(&seed, n);
         if (n % 100 == 0)
-            tq_submit(r.runtime, &(tq_task){"fail", run_failure, {{.tile = r.tile, .access = TQ_UPDATE}}, .index = {n}});
+            tq_submit(r.runtime, &(tq_task){"fail",
+                                            run_failure,
+                                            {{.tile = r.tile, .access = TQ_UPDATE}},
+                                            .index = {n}});
     }
     assert_int_equal(tq_wait(r.runtime), TQ_ERR_INPUT);
     assert_string_equal(r.call.message, "failure 100");
@@ -215,15 +227,17 @@ static void a_task_larger_than_the_cache_fails_instead_of_hanging(void **state) 
     (void)state;
     open_rig((tq_runtime_config){.threads = 2}, 1, NULL);
     tq_tile large = {.bytes = 8 * TQ_MIB};
-    tq_submit(r.runtime, &(tq_task){"large", run_failure, .operand = {{.tile = &large, .access = TQ_WRITE}}});
+    tq_submit(r.runtime,
+              &(tq_task){"large", run_failure, .operand = {{.tile = &large, .access = TQ_WRITE}}});
     assert_int_equal(close_rig(), TQ_ERR_MEMORY);
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(random_graphs_give_the_result_of_running_in_order),
-                                       cmocka_unit_test(farthest_next_use_beats_lru_on_repeated_sweeps),
-                                       cmocka_unit_test(damaged_tiles_never_reach_a_task),
-                                       cmocka_unit_test(the_first_failure_drains_the_rest),
-                                       cmocka_unit_test(a_task_larger_than_the_cache_fails_instead_of_hanging)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(random_graphs_give_the_result_of_running_in_order),
+        cmocka_unit_test(farthest_next_use_beats_lru_on_repeated_sweeps),
+        cmocka_unit_test(damaged_tiles_never_reach_a_task),
+        cmocka_unit_test(the_first_failure_drains_the_rest),
+        cmocka_unit_test(a_task_larger_than_the_cache_fails_instead_of_hanging)};
     return cmocka_run_group_tests_name("runtime", tests, enter_directory, leave_directory);
 }

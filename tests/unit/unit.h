@@ -19,7 +19,8 @@
 #include <string.h>
 #include <unistd.h>
 
-static inline int remove_entry(const char *path, const struct stat *file, int kind, struct FTW *at) {
+static inline int remove_entry(const char *path, const struct stat *file, int kind,
+                               struct FTW *at) {
     (void)file, (void)kind, (void)at;
     return remove(path);
 }
