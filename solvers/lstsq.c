@@ -85,60 +85,67 @@ static void solve_by_qr(tq_lstsq *s) {
         count_all(s, y, 0, f->layout->cols, -tq_mu(s->system));
 }
 
+static void copy_row(tq_runtime *runtime, int64_t i, tq_batch from, tq_batch to) {
+    for (int c = 0; c < from.count; c++)
+        tq_task_copy(runtime, tq_vectors_at(&from.bundle[c], i), tq_vectors_at(&to.bundle[c], i));
+}
+
 /* y = inverse(R'R) g */
 static void solve_normal_equations(tq_lstsq *s, tq_batch g) {
     const tq_factor_tiles *f = &s->system->block[s->block].factor;
-    for (int c = 0; c < g.count; c++)
-        for (int64_t j = 0; j < g.bundle[c].count; j++)
-            tq_task_copy(s->runtime, tq_vectors_at(&g.bundle[c], j),
-                         tq_vectors_at(&s->v[TQ_Y].bundle[c], j));
+    for (int64_t j = 0; j < g.bundle->count; j++)
+        copy_row(s->runtime, j, g, s->v[TQ_Y]);
     tq_batch_drop(s->runtime, g);
     tq_solve_rt(s->runtime, f, s->v[TQ_Y]);
     tq_solve_r(s->runtime, f, s->v[TQ_Y]);
 }
 
-/* One sweep over the tile rows of M: r = b - Mx, and then g = M'r or the norm of r. */
-static void sweep(tq_lstsq *s, bool x_is_zero, bool for_norm) {
+/* One sweep over the tile rows of M makes r = b - Mx, and from it y = r, g = M'r, or its norm. */
+typedef enum purpose { INTO_Y, INTO_G, INTO_NORM } purpose;
+
+static void sweep(tq_lstsq *s, bool x_is_zero, purpose use) {
     tq_batch b = s->v[TQ_B], r = x_is_zero ? b : s->v[TQ_R];
-    if (!for_norm)
+    if (use == INTO_G)
         tq_batch_zero(s->runtime, s->v[TQ_G]);
     for (int64_t i = 0; i < b.bundle->count; i++) {
-        for (int c = 0; !x_is_zero && c < b.count; c++)
-            tq_task_copy(s->runtime, tq_vectors_at(&b.bundle[c], i),
-                         tq_vectors_at(&r.bundle[c], i));
-        if (!x_is_zero)
+        if (!x_is_zero) {
+            copy_row(s->runtime, i, b, r);
             tq_stream_forward(&s->m, i, -1, s->v[TQ_X], r);
-        if (for_norm)
-            count_rows(s, r, i, 0, INT64_MAX, 1);
-        else
+        }
+        if (use == INTO_Y)
+            copy_row(s->runtime, i, r, s->v[TQ_Y]);
+        else if (use == INTO_G)
             tq_stream_adjoint(&s->m, i, 1, r, s->v[TQ_G]);
+        else
+            count_rows(s, r, i, 0, INT64_MAX, 1);
         for (int c = 0; !x_is_zero && c < b.count; c++)
             tq_drop(s->runtime, &r.bundle[c].tile[i]);
     }
     tq_stream_release(&s->m);
 }
 
-/* Refinement corrects by the seminormal equations, x += inverse(R'R) M'(b - Mx), with the residual
- * in double. Unlike a second solve with Q, this converges to the solution for the exact M even when
- * the residual is large, and the same step from x = 0 is the Gram form's solve. */
-static void solve_tall(tq_lstsq *s) {
-    tq_batch x = s->v[TQ_X], y = s->v[TQ_Y];
-    if (s->system->gram) {
-        sweep(s, true, false);
-        solve_normal_equations(s, s->v[TQ_G]);
-    } else {
-        tq_batch_copy(s->runtime, s->v[TQ_B], y);
+/* x += the factor's solution for the residual, through Q or through the seminormal equations. */
+static void correct(tq_lstsq *s, bool first, bool with_q) {
+    sweep(s, first, with_q ? INTO_Y : INTO_G);
+    if (with_q)
         solve_by_qr(s);
-    }
-    tq_batch_copy(s->runtime, y, x);
-    for (int64_t step = 0; step < s->refine; step++) {
-        tq_batch_drop(s->runtime, y);
-        sweep(s, false, false);
+    else
         solve_normal_equations(s, s->v[TQ_G]);
-        tq_batch_add(s->runtime, y, x);
-    }
-    tq_batch_drop(s->runtime, y);
-    sweep(s, false, true);
+    (first ? tq_batch_copy : tq_batch_add)(s->runtime, s->v[TQ_Y], s->v[TQ_X]);
+    tq_batch_drop(s->runtime, s->v[TQ_Y]);
+}
+
+/* The seminormal step, x += inverse(R'R) M'(b - Mx), converges to the solution for the exact M
+ * however large the residual is, and from x = 0 it is the Gram form's solve. But it amplifies the
+ * rounding that a first solve leaves in Mx by the condition number squared. Without a penalty that
+ * is large, so one more solve with Q clears that rounding first. */
+static void solve_tall(tq_lstsq *s) {
+    correct(s, true, !s->system->gram);
+    if (s->refine > 0 && !s->system->penalty)
+        correct(s, false, true);
+    for (int64_t step = 0; step < s->refine; step++)
+        correct(s, false, false);
+    sweep(s, false, INTO_NORM);
 }
 
 /* ---- Wide: the shortest x with M'x = b ----------------------------------------------------- */
@@ -202,6 +209,7 @@ double tq_lstsq_flops(const tq_lstsq *s) {
     triangle.gram = true;
     double product = 2 * (system->ops ? tq_stream_entries(system, s->block)
                                       : (double)triangle.rows * (double)triangle.cols);
-    return first + (1 + system->gram) * product +
+    bool twice = s->refine > 0 && !system->penalty && !system->transposed;
+    return (1 + twice) * (first + product) + system->gram * product +
            (double)s->refine * (tq_layout_cost(&triangle).solve_flops + 2 * product);
 }
