@@ -2,11 +2,12 @@
 
 #include "base/text.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define BLANKS " \t;|[]()\"'\xc2\xb0" /* the last two bytes are a degree sign */
+#define BLANKS " \t;|[]\"'\xc2\xb0" /* the last two bytes are a degree sign */
 
 /* What a first reading learns about the file's commas. */
 typedef struct survey {
@@ -17,14 +18,27 @@ typedef struct survey {
     long origin;
 } survey;
 
-/* The next line that holds data. Until one has come, a line that starts with a word is a title. */
+/* A title starts with a word. A mangled number or a spreadsheet's mark for none must not pass for
+ * one. */
+static bool is_title(const char *start) {
+    char first[64] = "";
+    double value;
+    strncat(first, start, (size_t)tq_min((int64_t)strcspn(start, BLANKS ","), 63));
+    bool wide_digit = strncmp(first, "\xef\xbc", 2) == 0;
+    return !tq_parse_real(first, &value) && !strchr("0123456789.+(", *first) && !wide_digit &&
+           !(*first == '-' && first[1] != '-') && strcasecmp(first, "n/a") != 0 &&
+           strcasecmp(first, "na") != 0;
+}
+
+/* The next line that holds data; titles may come before the first. */
 static char *data_line(tq_text *text, bool started) {
     for (char *line; (line = tq_text_line(text)) != NULL;) {
+        if (*line == '#' && line[1] >= 'A' && line[1] <= 'Z' &&
+            (strchr("!?", line[strlen(line) - 1]) || strcmp(line, "#N/A") == 0))
+            return line; /* a spreadsheet's error, not a comment */
         line[strcspn(line, "#%")] = '\0';
-        char *start = line + strspn(line, BLANKS ","), first[64] = "";
-        strncat(first, start, (size_t)tq_min((int64_t)strcspn(start, BLANKS ","), 63));
-        double value;
-        if (*start && (started || tq_parse_real(first, &value)))
+        const char *start = line + strspn(line, BLANKS ",");
+        if (*start && (started || !is_title(start)))
             return line;
     }
     return NULL;
@@ -47,7 +61,18 @@ static void survey_line(survey *s, char *line) {
     s->lines++;
 }
 
+/* 1,000.5 would split into a number with leading zeros, or lie in quotes. */
+static bool has_thousands_separator(const char *line) {
+    for (const char *comma = line; (comma = strchr(comma + 1, ',')) != NULL;)
+        if (isdigit((unsigned char)comma[-1]) && strspn(comma + 1, "0123456789") == 3 &&
+            (comma[1] == '0' || (*line == '"' && comma < line + 1 + strcspn(line + 1, "\""))))
+            return true;
+    return false;
+}
+
 static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *numbers) {
+    if (s->separators && has_thousands_separator(line))
+        tq_text_fail(text, "'%.40s' seems to have a thousands separator; remove it", line);
     int64_t before = numbers->count;
     for (char *word; (word = tq_next_word(&line, s->separators ? BLANKS "," : BLANKS)) != NULL;) {
         double value;

@@ -65,7 +65,7 @@ tq_status tq_finish_factor(tq_problem *p) {
         tq_manifest_write(p, TQ_MANIFEST))
         return call->status;
     remove_record(p, TQ_PROGRESS);
-    tq_factor_files_sweep(p->directory.text, &p->id, 1);
+    tq_factor_files_sweep(p->directory.text, &p->id);
     return TQ_OK;
 }
 
@@ -125,7 +125,7 @@ static tq_status resume(tq_problem *p, const json_t *progress, const tq_factor_j
 static void abandon(const tq_problem *p, const json_t *finished) {
     uint64_t keep = tq_manifest_id(finished);
     remove_record(p, TQ_PROGRESS);
-    tq_factor_files_sweep(p->directory.text, &keep, finished != NULL);
+    tq_factor_files_sweep(p->directory.text, finished ? &keep : NULL);
 }
 
 static bool has_committed(const tq_system *system) {
@@ -157,13 +157,22 @@ static void build(tq_problem *p, const json_t *finished, const json_t *progress,
     json_decref(now);
 }
 
-/* With `replace`, a damaged record counts as none. */
+static void refuse_foreign(tq_call *call, const char *directory) {
+    tq_fail(call, TQ_ERR_INPUT, "%s holds other files; give the factor a directory of its own",
+            directory);
+}
+
+/* With `replace`, a damaged record counts as none. Without tiles beside it, it is someone else's
+ * file of the same name. */
 static json_t *read_record(tq_call *call, const char *directory, const char *name, bool replace) {
     json_t *record = NULL;
-    if (!call->status && tq_manifest_read(call, directory, name, &record) == TQ_ERR_CORRUPT &&
-        replace)
+    if (call->status || tq_manifest_read(call, directory, name, &record) != TQ_ERR_CORRUPT)
+        return record;
+    if (replace || !tq_holds_tiles(directory))
         tq_forgive(call);
-    return record;
+    if (!tq_holds_tiles(directory))
+        refuse_foreign(call, directory);
+    return NULL;
 }
 
 static void make_locked(tq_problem *p, tq_factor_job *job) {
@@ -189,9 +198,8 @@ static void make_locked(tq_problem *p, tq_factor_job *job) {
             abandon(p, finished);
         if (!tq_manifest_system(finished, p))
             tq_factor_files_open(p, false);
-    } else if (!tq_is_factor(directory) && tq_factor_files_sweep(directory, NULL, 0) > 0) {
-        tq_fail(call, TQ_ERR_INPUT, "%s holds other files; give the factor a directory of its own",
-                directory);
+    } else if (!tq_is_factor(directory) && tq_holds_foreign_files(directory)) {
+        refuse_foreign(call, directory);
     } else {
         build(p, finished, resumable ? progress : NULL, job);
     }

@@ -144,34 +144,53 @@ static bool matches_any(const char *name, const char *const *patterns) {
     return *patterns != NULL;
 }
 
-int tq_factor_files_sweep(const char *directory, const uint64_t *keep, int kept) {
+typedef enum kind { FOREIGN, RECORD, LITTER, DATA } kind;
+
+static kind kind_of(const char *name) {
     static const char *const data[] = {".block-[0-4].tiles", ".matrix.csr", ".matrix.npy", NULL};
     static const char *const litter[] = {TQ_MANIFEST ".new", TQ_PROGRESS ".new",
                                          ".tomoqr-*.partial", NULL};
     static const char *const records[] = {".", "..", "lost+found", TQ_MANIFEST, TQ_PROGRESS, NULL};
+    if (strspn(name, "0123456789abcdef") == 16 && matches_any(name + 16, data))
+        return DATA;
+    return matches_any(name, litter) ? LITTER : matches_any(name, records) ? RECORD : FOREIGN;
+}
+
+static bool holds_kind(const char *directory, kind wanted) {
     DIR *listing = opendir(directory);
-    int foreign = 0;
+    bool found = false;
+    for (const struct dirent *entry; listing && !found && (entry = readdir(listing)) != NULL;)
+        found = kind_of(entry->d_name) == wanted;
+    if (listing)
+        closedir(listing);
+    return found;
+}
+
+bool tq_holds_tiles(const char *directory) {
+    return holds_kind(directory, DATA);
+}
+
+bool tq_holds_foreign_files(const char *directory) {
+    return holds_kind(directory, FOREIGN);
+}
+
+void tq_factor_files_sweep(const char *directory, const uint64_t *keep) {
+    DIR *listing = opendir(directory);
     for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {
         const char *name = entry->d_name;
-        bool ours = strspn(name, "0123456789abcdef") == 16 && matches_any(name + 16, data);
-        bool wanted = false;
-        for (int k = 0; ours && k < kept; k++)
-            wanted |= strtoull(name, NULL, 16) == keep[k];
-        if ((ours && !wanted) || matches_any(name, litter))
+        if (kind_of(name) == LITTER ||
+            (kind_of(name) == DATA && !(keep && strtoull(name, NULL, 16) == *keep)))
             unlinkat(dirfd(listing), name, 0);
-        else
-            foreign += !ours && !matches_any(name, records);
     }
     if (listing)
         closedir(listing);
-    return foreign;
 }
 
 void tq_remove_factor(const char *directory) {
     tq_call unlimited = {0};
     unlink(tq_path_of(&unlimited, "%s/" TQ_MANIFEST, directory).text);
     unlink(tq_path_of(&unlimited, "%s/" TQ_PROGRESS, directory).text);
-    tq_factor_files_sweep(directory, NULL, 0);
+    tq_factor_files_sweep(directory, NULL);
     rmdir(directory);
 }
 

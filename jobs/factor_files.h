@@ -33,8 +33,10 @@ bool tq_is_factor(const char *directory);
 /* Removes a factor, finished or not, and its directory unless that holds other files. */
 void tq_remove_factor(const char *directory);
 
-/* Removes the tile and matrix files of every factor but `keep`, and nothing that is not ours.
- * Counts the foreign entries. */
-int tq_factor_files_sweep(const char *directory, const uint64_t *keep, int kept);
+/* Removes the tile and matrix files of every factor but *keep, and nothing that is not ours. */
+void tq_factor_files_sweep(const char *directory, const uint64_t *keep);
+
+bool tq_holds_tiles(const char *directory);
+bool tq_holds_foreign_files(const char *directory);
 
 #endif

@@ -37,7 +37,8 @@ static json_t *parse(tq_call *call, const char *path, const char *text, int64_t 
     json_int_t version = json_integer_value(field(manifest, "version"));
     snprintf(trailer, sizeof trailer, TRAILER,
              (uint64_t)XXH3_64bits(text, (size_t)(size - TRAILER_BYTES)));
-    if (version > VERSION)
+    if (version > VERSION &&
+        tq_json_choice(field(manifest, "format"), (const char *const[]){FORMAT, NULL}) == 0)
         tq_fail(call, TQ_ERR_INPUT,
                 "%s has format version %" JSON_INTEGER_FORMAT
                 ", and tomoqr %s reads up to version %d; upgrade tomoqr",

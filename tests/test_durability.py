@@ -114,11 +114,11 @@ def test_a_signal_stops_cleanly_and_committed_panels_are_not_redone(number):
         assert job.wait() == 1 and "cancelled" in job.stderr.read()
     fails("solve F", save("b.npy", np.ones((64, 112))), "-o x.npy", says="unfinished")
     fails(LONG, "--lambda 0.1", says=["unfinished", "--force"])
-    written = {f: f.stat().st_mtime_ns for f in Path("F").glob("*.block-0.tiles")}
-    done = committed()[0] * 96 >= 1200
+    done = sum(committed())
     report = tq(LONG.replace("--threads 2 --memory 64M", "--threads 1"))
-    assert report["resumed_columns"] > 0 and report["bytes_written"] < 0.99 * report["disk_bytes"]
-    assert not done or all(f.stat().st_mtime_ns == t for f, t in written.items())
+    assert (
+        report["resumed_columns"] == done and report["bytes_written"] < 0.99 * report["disk_bytes"]
+    )
     assert tq("verify F")["error"] < 1e-12
 
 
@@ -168,6 +168,9 @@ def test_the_same_command_succeeds_at_once_and_another_is_refused(small):
     os.mkdir("home")
     Path("home/thesis.tex").touch()
     fails("factor --geometry g.ini -o home --force", says="other files")
+    Path("home/manifest.json").write_text('{"name": "another program\'s", "version": 3}')
+    fails("factor --geometry g.ini -o home --force", says="other files")
+    assert len(os.listdir("home")) == 2
 
 
 def test_damage_anywhere_is_reported_and_never_gives_a_wrong_image(small):

@@ -78,10 +78,17 @@ def test_layouts_of_an_angle_list(text):
 @pytest.mark.parametrize(
     "text,says",
     [
-        ("0\nnan\n20\n30", ["a.txt:2", "finite"]), ("", ["a.txt", "no numbers"]), ("0\n10\nten\n30", ["a.txt:3", "ten"]),
-        ("0\n10\n20", ["count is 4", "3 angles"]), ("0,0\n1,45\n2,90\n3,135", ["decimal"]),
+        ("0\nnan\n20\n30", ["a.txt:2", "finite"]),
+        ("", ["a.txt", "no numbers"]),
+        ("0\n10\nten\n30", ["a.txt:3", "ten"]),
+        ("0\n10\n20", ["count is 4", "3 angles"]),
+        ("angle\n10.5-\n0\n20\n30\n40", ["a.txt:2"]),
+        ("(10.5)\n0\n20\n30", ["a.txt:1"]),
+        ("#N/A\n0\n20\n30\n40", ["a.txt:1"]),
+        ("0.5\n20\n1,000.5", ["thousands"]),
+        ("0,0\n1,45\n2,90\n3,135", ["decimal"]),
     ],
-)  # fmt: skip
+)
 def test_bad_angle_lists(text, says):
     Path("a.txt").write_text(text)
     fails("info", geometry(file="a.txt", count=4, detectors=8), says=says)
@@ -131,11 +138,16 @@ def test_bad_geometry(old, new, says):
 @pytest.mark.parametrize(
     "old,new,says",
     [
-        ("3 2 3", "3 2 4", "3 of 4"), ("3 2 3", "3 2 2", "more than"), ("3 2 -", "4 2 -", "a.mtx:5"),
-        ("1 1 0.5", "0 1 0.5", "from 1"), ("0.5", "nan", "finite"), ("real", "complex", "complex"),
-        ("3 2 3", "3000000000 2 3", "limit"), ("3 2 3", "900000000 2 3", "--memory"),
+        ("3 2 3", "3 2 4", "3 of 4"),
+        ("3 2 3", "3 2 2", "more than"),
+        ("3 2 -", "4 2 -", "a.mtx:5"),
+        ("1 1 0.5", "0 1 0.5", "from 1"),
+        ("0.5", "nan", "finite"),
+        ("real", "complex", "complex"),
+        ("3 2 3", "3000000000 2 3", "limit"),
+        ("3 2 3", "900000000 2 3", "--memory"),
     ],
-)  # fmt: skip
+)
 def test_bad_matrix_market(old, new, says):
     Path("a.mtx").write_text(MATRIX.replace(old, new))
     fails("factor --matrix a.mtx -o F --memory 256M", says=says)
