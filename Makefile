@@ -21,7 +21,7 @@ endif
 SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
 INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)) -I$(GDCM))
 # Unroll-and-jam turns some loops over lanes back into scalar code.
-TUNING := $(if $(findstring clang,$(shell $(CC) --version)),,-fno-loop-unroll-and-jam)
+TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fno-loop-unroll-and-jam)
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
     -fopenmp-simd -ffp-contract=fast -fno-math-errno $(SANITIZER) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
 

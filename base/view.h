@@ -9,15 +9,24 @@
 
 /* Compiles a loop for AVX-512, AVX2 and any processor, and picks one when the program loads.
  * Sanitized builds keep the portable one, which is how it gets tested. */
-#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__) &&      \
-    !defined(__clang__)
+#if !defined(__x86_64__) || defined(__clang__) || defined(__SANITIZE_THREAD__) ||                  \
+    defined(__SANITIZE_ADDRESS__)
+#define TQ_VECTORISED
+#elif __GNUC__ >= 12
 #define TQ_VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
-#define TQ_VECTORISED
+#define TQ_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
 #endif
 
 /* For a loop written once and specialised by the constants that its callers pass. */
 #define TQ_SPECIALISED static inline __attribute__((always_inline))
+
+enum { TQ_LINE = 64 };
+
+/* The next multiple of `boundary`, which is at most that many bytes on. */
+static inline void *tq_align(void *memory, uintptr_t boundary) {
+    return (char *)memory + (boundary - (uintptr_t)memory % boundary);
+}
 
 typedef struct tq_view {
     void *data;

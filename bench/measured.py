@@ -76,7 +76,8 @@ def factor_helsinki() -> None:
     """On the reference's grid, at half its resolution."""
     Path("g.ini").write_text(
         "[scanner]\nbeam = fan\ndetectors = 560\ndetector_spacing = 0.2\nsource_to_axis = 410.66\n"
-        "source_to_detector = 553.74\n[views]\ncount = 721\nstep = 0.5\n[image]\nsize = 256\npixel_size = 0.2966446\n"
+        "source_to_detector = 553.74\n[views]\ncount = 721\nstep = 0.5\n"
+        "[image]\nsize = 256\npixel_size = 0.2966446\n"
     )
     show(
         "Helsinki, 256 x 256 from all views: planned",

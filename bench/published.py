@@ -1,8 +1,9 @@
 """Reruns the experiments of three papers on iterative CT, beside their published figures.
 
-The papers leave details open. Throughout, the object is the modified Shepp-Logan phantom with values
-from 0 to 1, projected through the matrix that then reconstructs it. The beam is parallel over 180
-degrees, with one detector for each pixel of a side. PSNR has a peak of 1. Other options are defaults.
+The papers leave details open. Throughout, the object is the modified Shepp-Logan phantom,
+projected through the matrix that then reconstructs it. The beam is parallel over 180 degrees,
+with one detector for each pixel of a side. The peak of PSNR is the phantom's range. Other options
+are the defaults.
 """
 
 from pathlib import Path
@@ -41,7 +42,8 @@ def experiment(
     size: int, views: int, options: str, noisy: bool = False, projector: str = "joseph"
 ) -> Report:
     Path("g.ini").write_text(
-        f"[scanner]\ndetectors = {size}\n[views]\ncount = {views}\n[model]\nprojector = {projector}\n"
+        f"[scanner]\ndetectors = {size}\n[views]\ncount = {views}\n"
+        f"[model]\nprojector = {projector}\n"
     )
     # The densest ray is attenuated about tenfold, and 10,000 photons then give it 3% noise.
     noise = "--photons 10000" if noisy else ""
@@ -65,7 +67,8 @@ def main() -> None:
     for method, steps, noisy, decibels in VALENCIA:
         ours = experiment(512, 36, f"--method {method} --iterations {steps}", noisy)
         print(
-            f"{method:8}  {steps:10}  {'yes' if noisy else 'no':5}   {ours['wall']:14.2f}   {ours['psnr']:6.1f}   {decibels or '-'}"
+            f"{method:8}  {steps:10}  {'yes' if noisy else 'no':5}   "
+            f"{ours['wall']:14.2f}   {ours['psnr']:6.1f}   {decibels or '-'}"
         )
 
     print("\n256 x 256 from few views (Kartheeswaran et al.); a peak of 255 adds 48.1 dB")
@@ -74,7 +77,8 @@ def main() -> None:
         for views, steps, decibels in zip([10, 12, 15, 20, 30], counts, published, strict=True):
             psnr = experiment(256, views, f"--method {method} --iterations {steps}")["psnr"]
             print(
-                f"{method:6}  {views:5}  {steps:10}   {psnr:6.1f}   {psnr + 48.13:13.1f}   {decibels}"
+                f"{method:6}  {views:5}  {steps:10}   {psnr:6.1f}   "
+                f"{psnr + 48.13:13.1f}   {decibels}"
             )
 
 

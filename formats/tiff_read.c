@@ -19,6 +19,8 @@ typedef struct source {
     bool failed; /* libtiff reported an error */
 } source;
 
+/* Mode "m" keeps the file from being mapped, which would count as resident. */
+#if TIFFLIB_VERSION >= 20221213
 /* A nonzero result keeps libtiff from printing. */
 static int on_problem(TIFF *file, void *failed, const char *module, const char *format,
                       va_list arguments) {
@@ -27,6 +29,24 @@ static int on_problem(TIFF *file, void *failed, const char *module, const char *
         *(bool *)failed = true;
     return 1;
 }
+
+static void open_file(source *s, const char *path, int64_t memory) {
+    TIFFOpenOptions *options = TIFFOpenOptionsAlloc();
+    if (!options)
+        return;
+    TIFFOpenOptionsSetMaxSingleMemAlloc(options, memory);
+    TIFFOpenOptionsSetErrorHandlerExtR(options, on_problem, &s->failed);
+    TIFFOpenOptionsSetWarningHandlerExtR(options, on_problem, NULL);
+    s->file = TIFFOpenExt(path, "rm", options);
+    TIFFOpenOptionsFree(options);
+}
+#else
+/* Before 4.5 libtiff has only global handlers, which are the host program's to set. */
+static void open_file(source *s, const char *path, int64_t memory) {
+    (void)memory;
+    s->file = TIFFOpen(path, "rm");
+}
+#endif
 
 static tq_status damaged(const tq_reader *reader) {
     return tq_fail(reader->call, TQ_ERR_INPUT,
@@ -180,14 +200,7 @@ tq_status tq_tiff_open(tq_reader *reader, const tq_location *at) {
         return call->status;
     reader->read = read_tiff;
     reader->close = close_tiff;
-    TIFFOpenOptions *options = TIFFOpenOptionsAlloc();
-    if (!options)
-        return tq_fail(call, TQ_ERR_MEMORY, "out of memory");
-    TIFFOpenOptionsSetMaxSingleMemAlloc(options, tq_available(call));
-    TIFFOpenOptionsSetErrorHandlerExtR(options, on_problem, &s->failed);
-    TIFFOpenOptionsSetWarningHandlerExtR(options, on_problem, NULL);
-    s->file = TIFFOpenExt(at->file.text, "rm", options); /* a mapped file would count as resident */
-    TIFFOpenOptionsFree(options);
+    open_file(s, at->file.text, tq_available(call));
     if (!s->file)
         return damaged(reader);
     int64_t pages = list_pages(reader, s);

@@ -17,6 +17,15 @@ static int by_radius(const void *left, const void *right, void *image_size) {
     return (key[0] > key[1]) - (key[0] < key[1]);
 }
 
+/* Along a Z-shaped curve, which keeps the pixels of a ray in few pages and cache sets. */
+static int by_place(const void *left, const void *right, void *image_size) {
+    int64_t n = *(const int64_t *)image_size, a = *(const int32_t *)left,
+            b = *(const int32_t *)right;
+    int64_t rows = (a / n) ^ (b / n), cols = (a % n) ^ (b % n);
+    bool by_column = rows < cols && rows < (rows ^ cols);
+    return (int)(by_column ? a % n - b % n : a / n - b / n);
+}
+
 static bool is_representative(const tq_model *model, int64_t pixel) {
     int64_t n = model->geometry->size;
     for (int g = 1; g < TQ_ELEMENTS; g++)
@@ -25,7 +34,7 @@ static bool is_representative(const tq_model *model, int64_t pixel) {
     return tq_in_support(model->geometry, pixel / n, pixel % n);
 }
 
-static tq_status find_orbits(tq_call *call, tq_model *model) {
+static tq_status find_orbits(tq_call *call, tq_model *model, bool staircase) {
     int64_t n = model->geometry->size, most = n * n / tq_group_order(model->symmetry.group) + 2 * n;
     model->representative = tq_alloc(call, most, sizeof *model->representative);
     model->stabiliser = tq_alloc(call, most, sizeof *model->stabiliser);
@@ -37,7 +46,8 @@ static tq_status find_orbits(tq_call *call, tq_model *model) {
         if (is_representative(model, pixel))
             model->representative[model->orbits++] = pixel;
     }
-    qsort_r(model->representative, (size_t)model->orbits, sizeof(int32_t), by_radius, &n);
+    qsort_r(model->representative, (size_t)model->orbits, sizeof(int32_t),
+            staircase ? by_radius : by_place, &n);
     for (int32_t orbit = 0; orbit < model->orbits; orbit++)
         for (int g = 0; g < TQ_ELEMENTS; g++) {
             int64_t image = tq_pixel_image(g, n, model->representative[orbit]);
@@ -77,7 +87,7 @@ static void make_block(tq_call *call, const tq_model *model, tq_model_block *blo
 }
 
 tq_status tq_model_create(tq_call *call, const tq_geometry *geometry, unsigned allowed,
-                          tq_model **result) {
+                          bool staircase, tq_model **result) {
     tq_model *model = *result = tq_alloc(call, 1, sizeof *model);
     if (!model)
         return call->status;
@@ -86,7 +96,7 @@ tq_status tq_model_create(tq_call *call, const tq_geometry *geometry, unsigned a
         return call->status;
     if (geometry->size < 4) /* some representations would have no pixels at all */
         model->symmetry.group = TQ_TRIVIAL_GROUP;
-    if (find_orbits(call, model))
+    if (find_orbits(call, model, staircase) || !staircase)
         return call->status;
     tq_irrep irrep[TQ_MOST_IRREPS];
     model->blocks = tq_group_irreps(model->symmetry.group, irrep);

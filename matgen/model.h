@@ -34,9 +34,10 @@ typedef struct tq_model {
     tq_model_block block[TQ_MOST_IRREPS];
 } tq_model;
 
-/* The geometry must outlive the model. */
+/* The geometry must outlive the model. Without `staircase` there are no blocks, and neighbouring
+ * orbits have close numbers. */
 tq_status tq_model_create(tq_call *call, const tq_geometry *geometry, unsigned allowed,
-                          tq_model **model);
+                          bool staircase, tq_model **model);
 void tq_model_free(tq_call *call, tq_model *model);
 
 /* The pixels and weights of a penalty item, if it exists and stands for its orbit; their number. */

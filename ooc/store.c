@@ -1,5 +1,7 @@
 #include "ooc/store.h"
 
+#include "base/view.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -50,7 +52,7 @@ tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void 
     char *memory = tq_alloc(store->call, 1, size + TQ_PAGE);
     if (!memory)
         return store->call->status;
-    char *record = memory + (TQ_PAGE - (uintptr_t)memory % TQ_PAGE);
+    char *record = tq_align(memory, TQ_PAGE);
     if (write) {
         memcpy(record, bytes, (size_t)payload);
         tq_store_seal(store, offset, record, payload);

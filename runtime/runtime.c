@@ -109,6 +109,18 @@ static void add(tq_runtime *runtime, const tq_task *task, int kind) {
 
 void tq_submit(tq_runtime *runtime, const tq_task *task) {
     add(runtime, task, TQ_RUN);
+    runtime->side.since += task->flops;
+    while (task->flops > 0 && runtime->side.submit && runtime->side.since >= runtime->side.every) {
+        runtime->side.since -= runtime->side.every;
+        runtime->side.submit(runtime->side.self);
+    }
+}
+
+void tq_interleave(tq_runtime *runtime, double flops, void (*side)(void *self), void *self) {
+    runtime->side.submit = side;
+    runtime->side.self = self;
+    runtime->side.every = flops;
+    runtime->side.since = 0;
 }
 
 void tq_save(tq_runtime *runtime, tq_tile *tile) {

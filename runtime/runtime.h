@@ -100,6 +100,10 @@ int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs);
 
 void tq_submit(tq_runtime *runtime, const tq_task *task);
 
+/* Calls `side` each time that another `flops` have been submitted, until this is called with NULL.
+ * What it submits, tasks without flops, then runs beside those instead of holding them up. */
+void tq_interleave(tq_runtime *runtime, double flops, void (*side)(void *self), void *self);
+
 /* After the tasks so far: write this tile to its store; or forget what it holds. */
 void tq_save(tq_runtime *runtime, tq_tile *tile);
 void tq_drop(tq_runtime *runtime, tq_tile *tile);

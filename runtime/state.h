@@ -31,6 +31,12 @@ struct tq_runtime {
     int64_t holding;        /* staged tasks that have not finished */
     int64_t caller_next;    /* no task of the caller's before this one is waiting */
 
+    struct {
+        void (*submit)(void *self);
+        void *self;
+        double every, since; /* flops */
+    } side;                  /* the caller's alone */
+
     tq_runtime_counts counts;
     double counted_at, flops_reported;
     tq_graph graph;

@@ -138,24 +138,22 @@ static tq_operand turned(tq_basis *basis, tq_operand slab, bool side_by_side) {
     return copy;
 }
 
-static void move_transformed(tq_basis *basis, bool load, int64_t first,
+static void move_transformed(tq_basis *basis, bool load, int64_t first, int64_t col,
                              const tq_vectors *const v[]) {
-    for (int64_t col = 0; col < v[0]->width; col += basis->slab_width) {
-        tq_operand slab =
-            next_slab(basis, basis->port->rows, tq_min(basis->slab_width, v[0]->width - col));
-        if (load) {
-            move_slab(basis, true, slab, 0, first + col);
-            slab = turned(basis, slab, true);
-            transform(basis, true, slab, col, v);
-        } else {
-            slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
-            tq_task_zero(basis->runtime, slab);
-            transform(basis, false, slab, col, v);
-            slab = turned(basis, slab, false);
-            move_slab(basis, false, slab, 0, first + col);
-        }
-        tq_drop(basis->runtime, slab.tile);
+    tq_operand slab =
+        next_slab(basis, basis->port->rows, tq_min(basis->slab_width, v[0]->width - col));
+    if (load) {
+        move_slab(basis, true, slab, 0, first + col);
+        slab = turned(basis, slab, true);
+        transform(basis, true, slab, col, v);
+    } else {
+        slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+        tq_task_zero(basis->runtime, slab);
+        transform(basis, false, slab, col, v);
+        slab = turned(basis, slab, false);
+        move_slab(basis, false, slab, 0, first + col);
     }
+    tq_drop(basis->runtime, slab.tile);
 }
 
 static void move_unchanged(tq_basis *basis, bool load, int64_t first, const tq_vectors *v) {
@@ -177,16 +175,11 @@ static void move_unchanged(tq_basis *basis, bool load, int64_t first, const tq_v
     }
 }
 
-void tq_basis_load(tq_basis *basis, int64_t first, const tq_vectors *const v[]) {
+/* The slabs of the identity are as wide as the bundles. */
+void tq_basis_move(tq_basis *basis, bool load, int64_t first, int64_t col,
+                   const tq_vectors *const v[]) {
     if (basis->system->ops)
-        move_transformed(basis, true, first, v);
+        move_transformed(basis, load, first, col, v);
     else
-        move_unchanged(basis, true, first, v[0]);
-}
-
-void tq_basis_store(tq_basis *basis, int64_t first, const tq_vectors *const v[]) {
-    if (basis->system->ops)
-        move_transformed(basis, false, first, v);
-    else
-        move_unchanged(basis, false, first, v[0]);
+        move_unchanged(basis, load, first, v[0]);
 }

@@ -27,8 +27,9 @@ int64_t tq_slab_bytes(const tq_system *system, const tq_port *port, int64_t widt
 void tq_basis_open(tq_basis *basis, tq_runtime *runtime, const tq_system *system,
                    const tq_port *port, tq_side side, int64_t slab_width);
 
-/* These move the port's vectors from `first` on. v[b] holds block b's bundle for each part. */
-void tq_basis_load(tq_basis *basis, int64_t first, const tq_vectors *const v[]);
-void tq_basis_store(tq_basis *basis, int64_t first, const tq_vectors *const v[]);
+/* Loads or stores one slab: the bundles' vectors from `col` on, which are the port's from
+ * first + col on. v[b] holds block b's bundle for each part. */
+void tq_basis_move(tq_basis *basis, bool load, int64_t first, int64_t col,
+                   const tq_vectors *const v[]);
 
 #endif

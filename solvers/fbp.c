@@ -9,7 +9,7 @@
 #include <fftw3.h>
 #include <string.h>
 
-enum { LANES = 8, VIEWS_PER_TASK = 16, ROWS_PER_TASK = 8, LINE = 64 };
+enum { LANES = 8, VIEWS_PER_TASK = 16, ROWS_PER_TASK = 8 };
 
 struct tq_fbp {
     tq_runtime *runtime;
@@ -26,10 +26,6 @@ struct tq_fbp {
     const double *sinograms;
     double *images;
 };
-
-static double *aligned(void *workspace) {
-    return (double *)((char *)workspace + (LINE - (uintptr_t)workspace % LINE));
-}
 
 /* ---- The filter ---------------------------------------------------------------------------- */
 
@@ -74,7 +70,7 @@ static void run_filter(const tq_task *task, const tq_worker *worker) {
     for (int64_t view = task->index[0]; view < tq_min(task->index[0] + VIEWS_PER_TASK, f->g->views);
          view++)
         for (int lane = 0; lane < f->count; lane++)
-            filter_view(f, view, lane, aligned(worker->workspace));
+            filter_view(f, view, lane, tq_align(worker->workspace, TQ_LINE));
 }
 
 /* ---- Back-projection ----------------------------------------------------------------------- */
@@ -140,7 +136,7 @@ TQ_VECTORISED static void back_project(const tq_fbp *f, int64_t first, int64_t r
 static void run_back_project(const tq_task *task, const tq_worker *worker) {
     const tq_fbp *f = task->context;
     int64_t n = f->g->size, first = task->index[0], rows = tq_min(ROWS_PER_TASK, n - first);
-    double *sum = aligned(worker->workspace);
+    double *sum = tq_align(worker->workspace, TQ_LINE);
     memset(sum, 0, (size_t)(rows * n * f->lanes) * sizeof *sum);
     back_project(f, first, rows, sum, sum + rows * n * f->lanes);
     for (int lane = 0; lane < f->count; lane++)
@@ -150,7 +146,7 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
                     tq_in_support(f->g, first + r, j) ? sum[(r * n + j) * f->lanes + lane] : 0;
 }
 
-tq_status tq_fbp_run(tq_fbp *f, int count, const double *sinograms, double *images) {
+tq_status tq_fbp_start(tq_fbp *f, int count, const double *sinograms, double *images) {
     f->count = count;
     f->sinograms = sinograms;
     f->images = images;
@@ -160,7 +156,7 @@ tq_status tq_fbp_run(tq_fbp *f, int count, const double *sinograms, double *imag
     for (int64_t row = 0; row < f->g->size; row += ROWS_PER_TASK)
         tq_submit(f->runtime,
                   &(tq_task){"back-project", run_back_project, .context = f, .index = {row}});
-    return tq_wait(f->runtime);
+    return tq_runtime_call(f->runtime)->status;
 }
 
 /* ---- Setting up ---------------------------------------------------------------------------- */
@@ -180,10 +176,10 @@ static void choose_lengths(tq_fbp *f) {
 
 static void make_plans(tq_fbp *f, tq_filter filter) {
     tq_call *call = tq_runtime_call(f->runtime);
-    void *memory = tq_alloc(call, f->padded + 2 + LINE, sizeof(double));
+    void *memory = tq_alloc(call, f->padded + 2 + TQ_LINE, sizeof(double));
     if (!memory)
         return;
-    double *line = aligned(memory);
+    double *line = tq_align(memory, TQ_LINE);
     fftw_make_planner_thread_safe();
     f->forward = fftw_plan_dft_r2c_1d((int)f->padded, line, (fftw_complex *)line, FFTW_ESTIMATE);
     f->backward = fftw_plan_dft_c2r_1d((int)f->padded, (fftw_complex *)line, line, FFTW_ESTIMATE);
@@ -202,10 +198,10 @@ tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_filter fil
     tq_phase_begin(
         runtime,
         (tq_needs){.workspace =
-                       8 * tq_max(f->padded + 2, (ROWS_PER_TASK * LANES + 2) * g->size) + LINE});
+                       8 * tq_max(f->padded + 2, (ROWS_PER_TASK * LANES + 2) * g->size) + TQ_LINE});
     f->weight = tq_alloc(call, tq_ray_count(g), sizeof(double));
     f->response = tq_alloc(call, f->padded / 2 + 1, sizeof(double));
-    int64_t each = 8 * (g->views * f->length + tq_ray_count(g) + tq_pixel_count(g));
+    int64_t each = 8 * (g->views * f->length + tq_ray_count(g) + 2 * tq_pixel_count(g));
     f->lanes = slices > 2 && LANES * each + 4 * TQ_MIB < tq_available(call) ? LANES : 1;
     f->filtered = tq_alloc(call, g->views * f->length * f->lanes, sizeof(double));
     if (call->status || tq_ray_weights(call, g, f->weight))

@@ -87,20 +87,41 @@ static void apply_to_orbit(const pass *p, const tq_row *row, int64_t group, doub
     }
 }
 
-static void run_rows(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    const pass *p = task->context;
-    const char *at = task->operand[0].view.data, *end = at + task->operand[0].tile->bytes;
+/* Rows [first, end) and their segments. Y holds first their products, and then the rule's values.
+ */
+static void project_rows(const pass *p, const tq_task *task, int64_t first, int64_t end,
+                         const char *from, const char *to, tq_view y) {
+    const tq_ray_tile *tile = task->operand[0].view.data;
+    const tq_lanes *lanes = &p->a->lanes;
+    tq_segments_fn *product = lanes->type == TQ_FLOAT32 ? tq_segments_single : tq_segments_double;
     int64_t group = task->index[GROUP];
-    double values[TQ_MOST_LANES] = {0};
-    for (const tq_row *row; at < end; at += row->bytes) {
-        row = (const tq_row *)at;
-        if (p->x)
-            tq_row_forward(row, &p->a->lanes, x_of(p->a, group), values);
-        apply_to_orbit(p, row, group, values);
-        if (p->z)
-            tq_row_backward(row, &p->a->lanes, values, z_of(p, group, task->index[COPY]));
+    tq_view_zero(tq_rows(y, first, end - first));
+    if (p->x)
+        product(false, from, to, lanes, x_of(p->a, group), y.data);
+    for (int64_t r = first; r < end; r++) {
+        double values[TQ_MOST_LANES];
+        for (int64_t l = 0; l < y.cols; l++)
+            values[l] = tq_get(y, r, l);
+        apply_to_orbit(p, &tile->row[r], group, values);
+        for (int64_t l = 0; l < y.cols; l++)
+            tq_set(y, r, l, values[l]);
     }
+    if (p->z)
+        product(true, from, to, lanes, z_of(p, group, task->index[COPY]), y.data);
+}
+
+static void run_rows(const tq_task *task, const tq_worker *worker) {
+    const pass *p = task->context;
+    const tq_ray_tile *tile = task->operand[0].view.data;
+    const tq_lanes *lanes = &p->a->lanes;
+    const char *segments = tq_segments_of(tile);
+    tq_view y = tq_by_rows(tq_align(worker->workspace, TQ_LINE), lanes->type, tile->rows,
+                           (int64_t)lanes->sets * lanes->width);
+    if (p->rule != RELAX)
+        project_rows(p, task, 0, tile->rows, segments, segments + tile->bytes, y);
+    for (int64_t r = 0; p->rule == RELAX && r < tile->rows; r++)
+        project_rows(p, task, r, r + 1, segments + (r ? tile->row[r - 1].end : 0),
+                     segments + tile->row[r].end, y);
 }
 
 /* ---- Between vectors and lanes ------------------------------------------------------------- */

@@ -1,10 +1,10 @@
-/* Chooses an operator's symmetry and batch, and stores its rows as tiles. */
-#include "matgen/projector.h"
+/* Chooses an operator's symmetry, and a batch that fits the budget. */
 #include "solvers/operator_state.h"
 
-#include <string.h>
+#include <malloc.h>
+#include <sys/mman.h>
 
-enum { TILE_ENTRIES = 1 << 17, ENTRIES_PER_ROW = 4, SAMPLED_ROWS = 251, LINE = 64 };
+enum { HUGE_PAGE = 2 << 20 };
 
 /* ---- Symmetry ------------------------------------------------------------------------------ */
 
@@ -47,7 +47,7 @@ static tq_status open_geometry(tq_operator *a) {
     a->rows = tq_ray_count(g);
     a->cols = tq_pixel_count(g);
     a->twin = tq_alloc(a->call, g->views, sizeof *a->twin);
-    if (tq_model_create(a->call, g, usable_group(a->call, &a->config, &merge), &a->model))
+    if (tq_model_create(a->call, g, usable_group(a->call, &a->config, &merge), false, &a->model))
         return a->call->status;
     tq_view_class *view = a->model->symmetry.view;
     for (int32_t v = (int32_t)g->views; v-- > 0;) {
@@ -63,173 +63,21 @@ static tq_status open_geometry(tq_operator *a) {
     return a->call->status;
 }
 
-/* ---- Rows ---------------------------------------------------------------------------------- */
-
-/* The row after this one in its subset, or a->rows or more. */
-static int64_t next_row(const tq_operator *a, int64_t row) {
-    int64_t unit = a->model ? a->config.geometry->detectors : 1;
-    return row + 1 + ((row + 1) % unit ? 0 : (a->config.subsets - 1) * unit);
-}
-
-static int64_t row_bound(const tq_operator *a, int64_t row) {
-    const tq_operator_config *c = &a->config;
-    if (a->model)
-        return tq_ray_stabiliser(&a->model->symmetry, row)
-                   ? tq_most_weights(c->geometry) + ENTRIES_PER_ROW
-                   : 0;
-    return (c->sparse ? c->sparse->starts[row + 1] - c->sparse->starts[row] : a->cols) +
-           ENTRIES_PER_ROW;
-}
-
-/* One tile's worth of rows, encoded in ordinary memory until its size is known. */
-typedef struct draft {
-    tq_operator *a;
-    int64_t from, to, bytes;
-    char *rows;
-    double *value;
-    int32_t *column;
-    uint8_t *set;
-} draft;
-
-static int64_t fetch_row(draft *d, int64_t row) {
-    const tq_operator_config *c = &d->a->config;
-    int64_t count = 0;
-    if (c->sparse)
-        return c->sparse->read(c->sparse->self, row, d->column, d->value);
-    if (c->geometry) {
-        count = tq_trace_ray(c->geometry, row, d->column, d->value);
-        for (int64_t k = 0; k < count; k++) {
-            uint32_t place = (uint32_t)d->a->model->place[d->column[k]];
-            d->set[k] = place % TQ_ELEMENTS;
-            d->column[k] = (int32_t)(place / TQ_ELEMENTS);
-        }
-    } else if (!c->dense->move(c->dense->self, row, 0,
-                               tq_port_view(c->dense, d->value, 1, c->dense->cols))) {
-        for (int32_t j = 0; j < c->dense->cols; j++) {
-            d->column[count] = j;
-            d->value[count] = d->value[j];
-            count += d->value[j] != 0;
-        }
-    }
-    return count;
-}
-
-static void draft_row(draft *d, int64_t row) {
-    tq_row *encoded = (tq_row *)(d->rows + d->bytes);
-    int64_t count = fetch_row(d, row);
-    for (int64_t k = 0; !d->a->model && k < count && !d->a->has_negative; k++)
-        if (d->value[k] < 0)
-            d->a->has_negative = true;
-    tq_row_encode(encoded, d->a->lanes.type, row, count, d->column, d->a->model ? d->set : NULL,
-                  d->value);
-    d->bytes += encoded->bytes;
-}
-
-static void run_draft(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    draft *d = task->context;
-    d->bytes = 0;
-    for (int64_t row = d->from; row < d->to; row = next_row(d->a, row))
-        if (row_bound(d->a, row))
-            draft_row(d, row);
-}
-
-static void run_keep(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    const draft *d = task->context;
-    memcpy(task->operand[0].view.data, d->rows, (size_t)d->bytes);
-}
-
-/* The end of the tile that starts at this row. */
-static int64_t tile_end(const tq_operator *a, int64_t row) {
-    for (int64_t entries = 0; row < a->rows && entries < TILE_ENTRIES; row = next_row(a, row))
-        entries += row_bound(a, row);
-    return tq_min(row, a->rows);
-}
-
-static int64_t subset_start(const tq_operator *a, int64_t subset) {
-    return subset * (a->model ? a->config.geometry->detectors : 1);
-}
-
-static int64_t draft_bytes(int64_t longest) {
-    return tq_row_room(TILE_ENTRIES + longest) + longest * 13;
-}
-
-static draft new_draft(tq_operator *a, int64_t longest) {
-    draft d = {a, .rows = tq_alloc(a->call, 1, draft_bytes(longest))};
-    if (d.rows) {
-        d.value = (double *)(d.rows + tq_row_room(TILE_ENTRIES + longest));
-        d.column = (int32_t *)(d.value + longest);
-        d.set = (uint8_t *)(d.column + longest);
-    }
-    return d;
-}
-
-static void keep_drafts(tq_operator *a, draft *drafts, int count, int64_t *made) {
-    tq_wait(a->runtime);
-    for (int k = 0; k < count; k++) {
-        tq_tile *tile = &a->tile[(*made)++];
-        tile->bytes = drafts[k].bytes;
-        tq_submit(a->runtime, &(tq_task){"keep",
-                                         run_keep,
-                                         {{.tile = tile, .access = TQ_WRITE}},
-                                         .context = &drafts[k]});
-    }
-    tq_wait(a->runtime);
-    tq_advance(a->call, count);
-}
-
-static void store_rows(tq_operator *a, draft *drafts, int at_once) {
-    int count = 0;
-    int64_t made = 0;
-    tq_stage(a->call, "matrix", (double)a->first_tile[a->config.subsets]);
-    for (int64_t s = 0; s < a->config.subsets; s++)
-        for (int64_t row = subset_start(a, s); row < a->rows && !a->call->status;) {
-            draft *d = &drafts[count++];
-            d->from = row;
-            d->to = row = tile_end(a, row);
-            tq_submit(a->runtime, &(tq_task){"trace", run_draft,
-                                             .on_caller = a->config.dense != NULL, .context = d});
-            if (count == at_once) {
-                keep_drafts(a, drafts, count, &made);
-                count = 0;
-            }
-        }
-    keep_drafts(a, drafts, count, &made);
-}
-
 /* ---- The budget ---------------------------------------------------------------------------- */
 
-/* Counts the tiles, and estimates their bytes from a sample of the rows. */
-static int64_t survey(tq_operator *a, int64_t longest) {
-    int64_t stored = 0, sampled = 0, bytes = 0;
-    for (int64_t s = 0; s < a->config.subsets; s++) {
-        a->first_tile[s + 1] = a->first_tile[s];
-        for (int64_t row = subset_start(a, s); row < a->rows; row = tile_end(a, row))
-            a->first_tile[s + 1]++;
-    }
-    for (int64_t row = 0; row < a->rows; row++)
-        stored += row_bound(a, row) > 0;
-    draft d = new_draft(a, longest);
-    for (int64_t row = 0, seen = 0; d.rows && row < a->rows; row++)
-        if (row_bound(a, row) && seen++ * SAMPLED_ROWS >= sampled * stored) {
-            d.bytes = 0;
-            draft_row(&d, row);
-            bytes += d.bytes;
-            sampled++;
-        }
-    tq_free(a->call, d.rows);
-    return bytes / tq_max(1, sampled) * stored + a->first_tile[a->config.subsets] * TQ_PAGE;
+/* The lanes get huge pages, which spare the TLB. */
+static int64_t lane_bytes(const tq_operator *a) {
+    return tq_round_up((int64_t)a->groups * (1 + a->copies) * tq_lanes_size(a), HUGE_PAGE);
 }
 
 static int64_t batch_bytes(const tq_operator *a) {
     int64_t slices = tq_min(a->config.slices, (int64_t)a->groups * a->lanes.width);
-    return slices * a->config.bytes_per_slice + a->config.bytes_besides +
-           (int64_t)a->groups * (1 + a->copies) * tq_lanes_size(a) + TQ_MIB;
+    return slices * a->config.bytes_per_slice + a->config.bytes_besides + lane_bytes(a) +
+           HUGE_PAGE + TQ_MIB;
 }
 
-static void set_batch(tq_operator *a, int64_t lane_bytes, int64_t groups) {
-    a->lanes.width = (int)tq_max(1, lane_bytes / a->lanes.sets / tq_type_size(a->lanes.type));
+static void set_batch(tq_operator *a, int64_t column_bytes, int64_t groups) {
+    a->lanes.width = (int)tq_max(1, column_bytes / a->lanes.sets / tq_type_size(a->lanes.type));
     a->groups = (int)tq_clamp(
         groups, 1, tq_ceil_div(tq_min(a->config.slices, TQ_LARGEST_BATCH), a->lanes.width));
     a->copies =
@@ -258,36 +106,31 @@ static void choose_batch(tq_operator *a, int64_t room, int64_t matrix) {
     a->copies = (int)tq_min(a->copies, 1);
 }
 
-static void build(tq_operator *a, int64_t longest) {
+static void build(tq_operator *a) {
     tq_call *call = a->call;
-    int64_t matrix = survey(a, longest), tiles = a->first_tile[a->config.subsets];
-    int at_once = tq_runtime_threads(a->runtime);
-    a->tile = tq_alloc(call, tiles, sizeof *a->tile);
-    tq_needs needs = {.tiles = tq_room_for(draft_bytes(longest), 1, 0)};
+    int64_t matrix = tq_plan_ray_tiles(a), draft = tq_draft_room(a) + 2 * (int64_t)TQ_PAGE;
+    a->tile = tq_alloc(call, a->first_tile[a->config.subsets], sizeof *a->tile);
+    tq_needs needs = {tq_room_for(draft, 1, 0),
+                      .workspace = TQ_TILE_ROWS * TQ_MOST_LANE_BYTES + TQ_LINE};
     int64_t room = tq_available(call) - tq_runtime_least(a->runtime, needs);
     choose_batch(a, room, matrix - needs.tiles);
-    needs.later = tq_max(batch_bytes(a), at_once * (draft_bytes(longest) + 2 * (int64_t)TQ_PAGE));
+    needs.later = tq_max(batch_bytes(a), tq_runtime_threads(a->runtime) * draft);
     if (call->status ||
         tq_require_disk(call, call->scratch, matrix > room - needs.later ? matrix : 0,
                         "the sparse matrix") ||
         tq_phase_begin(a->runtime, needs))
         return;
-
-    draft *drafts = tq_alloc(call, at_once, sizeof *drafts);
-    for (int k = 0; drafts && k < at_once; k++)
-        drafts[k] = new_draft(a, longest);
-    if (drafts && !call->status)
-        store_rows(a, drafts, at_once);
-    for (int k = 0; drafts && k < at_once; k++)
-        tq_free(call, drafts[k].rows);
-    tq_free(call, drafts);
+    tq_store_ray_tiles(a);
+    malloc_trim(0); /* the drafts' pages make way for the batch */
 
     int64_t tokens = (int64_t)a->groups * tq_max(1, a->copies);
+    int64_t bytes = lane_bytes(a);
     a->token = tq_alloc(call, tokens, sizeof *a->token);
-    a->memory = tq_alloc(call, 1, (int64_t)a->groups * (1 + a->copies) * tq_lanes_size(a) + LINE);
+    a->memory = tq_alloc(call, 1, bytes + HUGE_PAGE);
     if (a->memory) {
-        a->x = a->memory + (LINE - (uintptr_t)a->memory % LINE);
+        a->x = tq_align(a->memory, HUGE_PAGE);
         a->z = a->x + a->groups * tq_lanes_size(a);
+        madvise(a->x, (size_t)bytes, MADV_HUGEPAGE);
     }
 }
 
@@ -305,11 +148,8 @@ tq_status tq_operator_create(tq_runtime *runtime, const tq_operator_config *conf
         a->orbits = a->cols = config->sparse ? config->sparse->cols : config->dense->cols;
     }
     a->first_tile = tq_alloc(call, config->subsets + 1, sizeof *a->first_tile);
-    int64_t longest = 0;
-    for (int64_t row = 0; !call->status && row < a->rows; row++)
-        longest = tq_max(longest, row_bound(a, row));
     if (!call->status)
-        build(a, longest);
+        build(a);
     return call->status;
 }
 

@@ -19,9 +19,10 @@ struct tq_operator {
     int64_t orbits;
     int32_t *pixel; /* [orbit][lane set] */
 
-    tq_tile *tile;       /* of rows; those of a subset are adjacent */
-    int64_t *first_tile; /* of each subset, and the end */
-    bool backwards;      /* passes alternate, so that each starts with what the last left cached */
+    int64_t tile_entries, longest; /* bounds on the entries of a tile, and of a row */
+    tq_tile *tile;                 /* of rows; those of a subset are adjacent */
+    int64_t *first_tile;           /* of each subset, and the end */
+    bool backwards; /* passes alternate, so that each starts with what the last left cached */
 
     /* A batch is `groups` runs of lanes.width slices. Each has X, and `copies` of Z that workers
      * add to side by side. A token tile keeps the tasks on one copy in order. */
@@ -34,5 +35,11 @@ struct tq_operator {
 static inline int64_t tq_lanes_size(const tq_operator *a) {
     return a->orbits * tq_lane_bytes(&a->lanes);
 }
+
+/* operator_tiles.c. Planning sets the tiles' bounds, and returns an estimate of their bytes.
+ * Storing needs a phase, and memory for a draft on each worker. */
+int64_t tq_plan_ray_tiles(tq_operator *a);
+int64_t tq_draft_room(const tq_operator *a);
+void tq_store_ray_tiles(tq_operator *a);
 
 #endif

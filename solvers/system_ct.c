@@ -91,7 +91,7 @@ tq_status tq_system_of_geometry(tq_call *call, tq_system *system, const tq_geome
     system->rows = tq_ray_count(geometry);
     system->cols = tq_pixel_count(geometry);
     system->row_room = 3 * tq_most_weights(geometry) + 8;
-    if (tq_model_create(call, geometry, allowed_group, &system->model))
+    if (tq_model_create(call, geometry, allowed_group, true, &system->model))
         return call->status;
     system->blocks = system->model->blocks;
     for (int b = 0; b < system->blocks; b++) {

@@ -4,14 +4,11 @@
 #include <string.h>
 
 TQ_SPECIALISED void segment_product(bool backward, int count, const tq_segment *segment,
-                                    real *restrict x, real *restrict lanes) {
+                                    real *restrict x, real *restrict held) {
     const real *weight = (const real *)(segment + 1);
-    const int16_t *offset = (const int16_t *)(weight + segment->count);
-    real held[TQ_MOST_LANES]; /* in registers */
+    const uint16_t *offset = (const uint16_t *)(weight + segment->count);
     x += (int64_t)segment->base * count;
-    for (int l = 0; l < count; l++)
-        held[l] = backward ? lanes[l] : 0;
-#pragma GCC unroll 4
+#pragma GCC unroll 2
     for (int64_t k = 0, end = segment->count; k < end; k++) {
         real *column = x + (int64_t)offset[k] * count, w = weight[k];
 #pragma omp simd
@@ -21,44 +18,56 @@ TQ_SPECIALISED void segment_product(bool backward, int count, const tq_segment *
             else
                 held[l] += w * column[l];
     }
-    for (int l = 0; !backward && l < count; l++)
-        lanes[l] = held[l];
 }
 
-TQ_SPECIALISED void row_product(bool backward, int count, const tq_row *row, const tq_lanes *shape,
-                                real *x, double *values) {
-    const char *end = (const char *)row + row->bytes;
-    real lanes[TQ_MOST_LANES] = {0};
-    if (!backward)
-        memset(values, 0, (size_t)count * sizeof *values);
-    for (const char *at = (const char *)(row + 1); at < end;) {
-        const tq_segment *segment = (const tq_segment *)at;
+/* Set g of a row meets set turned[g] of the segment's columns. */
+TQ_SPECIALISED void segments_product(bool backward, int count, int sets, const char *at,
+                                     const char *end, const tq_lanes *shape, real *x, real *y) {
+    const int64_t width = count / sets;
+    for (const tq_segment *segment; at < end;
+         at += tq_segment_bytes(segment->count, sizeof(real))) {
+        segment = (const tq_segment *)at;
         const uint8_t *turned = shape->turned[segment->set];
-        for (int g = 0; backward && g < shape->sets; g++)
-            for (int s = 0; s < shape->width; s++)
-                lanes[turned[g] * shape->width + s] = (real)values[g * shape->width + s];
-        segment_product(backward, count, segment, x, lanes);
-        for (int g = 0; !backward && g < shape->sets; g++)
-            for (int s = 0; s < shape->width; s++)
-                values[g * shape->width + s] += lanes[turned[g] * shape->width + s];
-        at += tq_segment_bytes(segment->count, sizeof(real));
+        real *restrict row = y + (int64_t)segment->row * count;
+        real lanes[TQ_MOST_LANES], held[TQ_MOST_LANES]; /* the second in registers */
+        for (int g = 0; g < sets; g++)
+            memcpy(lanes + turned[g] * width, row + g * width, (size_t)width * sizeof *row);
+        for (int l = 0; l < count; l++)
+            held[l] = lanes[l];
+        segment_product(backward, count, segment, x, held);
+        for (int l = 0; !backward && l < count; l++)
+            lanes[l] = held[l];
+        for (int g = 0; !backward && g < sets; g++)
+            memcpy(row + g * width, lanes + turned[g] * width, (size_t)width * sizeof *row);
     }
 }
 
-TQ_SPECIALISED void by_lanes(bool backward, const tq_row *row, const tq_lanes *shape, real *x,
-                             double *values) {
-    if (tq_lane_bytes(shape) == 128)
-        row_product(backward, 128 / sizeof(real), row, shape, x, values);
-    else if (tq_lane_bytes(shape) == 64)
-        row_product(backward, 64 / sizeof(real), row, shape, x, values);
+TQ_SPECIALISED void by_sets(bool backward, int count, const char *at, const char *end,
+                            const tq_lanes *shape, real *x, real *y) {
+    if (shape->sets == 8 && count >= 8)
+        segments_product(backward, count, 8, at, end, shape, x, y);
+    else if (shape->sets == 4)
+        segments_product(backward, count, 4, at, end, shape, x, y);
+    else if (shape->sets == 2)
+        segments_product(backward, count, 2, at, end, shape, x, y);
     else
-        row_product(backward, 32 / sizeof(real), row, shape, x, values);
+        segments_product(backward, count, 1, at, end, shape, x, y);
 }
 
-TQ_VECTORISED static void product(bool backward, const tq_row *row, const tq_lanes *shape, real *x,
-                                  double *values) {
-    if (backward)
-        by_lanes(true, row, shape, x, values);
+TQ_SPECIALISED void by_lanes(bool backward, const char *at, const char *end, const tq_lanes *shape,
+                             real *x, real *y) {
+    if (tq_lane_bytes(shape) == 128)
+        by_sets(backward, 128 / sizeof(real), at, end, shape, x, y);
+    else if (tq_lane_bytes(shape) == 64)
+        by_sets(backward, 64 / sizeof(real), at, end, shape, x, y);
     else
-        by_lanes(false, row, shape, x, values);
+        by_sets(backward, 32 / sizeof(real), at, end, shape, x, y);
+}
+
+TQ_VECTORISED static void product(bool backward, const char *at, const char *end,
+                                  const tq_lanes *shape, real *x, real *y) {
+    if (backward)
+        by_lanes(true, at, end, shape, x, y);
+    else
+        by_lanes(false, at, end, shape, x, y);
 }

@@ -2,7 +2,7 @@ typedef float real;
 
 #include "tasks/rays_body.h"
 
-void tq_row_product_single(bool backward, const tq_row *row, const tq_lanes *lanes, void *x,
-                           double *values) {
-    product(backward, row, lanes, x, values);
+void tq_segments_single(bool backward, const char *at, const char *end, const tq_lanes *lanes,
+                        void *x, void *y) {
+    product(backward, at, end, lanes, x, y);
 }

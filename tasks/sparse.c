@@ -5,12 +5,12 @@
 #include <string.h>
 
 /* Vectors are packed side by side, so that each weight feeds whole registers. */
-enum { LANES = 16, FEW_LANES = 4, BAND = 32, LINE = 64 };
+enum { LANES = 16, FEW_LANES = 4, BAND = 32 };
 
 enum { SORTED = 1 << 16 }; /* entries that the Gram kernel sorts at once */
 
 int64_t tq_sparse_workspace(int64_t tile) {
-    return tq_max((tile + BAND) * LANES * 8, (tile + SORTED) * 12) + LINE;
+    return tq_max((tile + BAND) * LANES * 8, (tile + SORTED) * 12) + TQ_LINE;
 }
 
 static tq_sparse_tile tile_of(const tq_task *task, int which) {
@@ -97,11 +97,11 @@ static void multiply(bool transpose, double alpha, tq_sparse_tile s, tq_view x, 
 
 static void run_spmm(const tq_task *task, const tq_worker *worker) {
     tq_view x = task->operand[1].view, y = task->operand[2].view;
-    char *aligned = (char *)worker->workspace + (LINE - (uintptr_t)worker->workspace % LINE);
+
     for (int64_t c = 0; c < x.cols; c += LANES) {
         int64_t count = tq_min(LANES, x.cols - c);
         multiply(task->index[1], task->scalar, tile_of(task, 0), tq_cols(x, c, count),
-                 tq_cols(y, c, count), (double *)aligned);
+                 tq_cols(y, c, count), tq_align(worker->workspace, TQ_LINE));
     }
 }
 

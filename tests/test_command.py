@@ -55,14 +55,28 @@ def test_help_has_an_example_and_unknown_options_are_usage_errors(command):
 @pytest.mark.parametrize(
     "line",
     [
-        "", "frobnicate", "factor -o G", "factor --geometry g.ini", "factor --geometry g.ini --matrix s.npy -o G",
-        "solve F -o x.npy", "solve F s.npy extra -o x.npy", "solve F s.npy -o x.jpg", "solve F s.npy -o x.npy --refine -1",
-        "solve F s.npy -o x.npy --slices -1:", "solve F s.npy -o x.npy --slices 0:0", "plan --geometry g.ini --memory lots",
-        "plan --geometry g.ini --threads 0", "plan --geometry g.ini --lambda -1", "plan --geometry g.ini --lambda auto",
-        "plan --geometry g.ini --lambda 0 --form gram", "plan --geometry g.ini --tile 99999",
-        "plan --matrix s.npy --penalty gradient", "simulate --geometry g.ini -o t.npy --phantom cat", "matrix --geometry g.ini -o A.npy",
+        "",
+        "frobnicate",
+        "factor -o G",
+        "factor --geometry g.ini",
+        "factor --geometry g.ini --matrix s.npy -o G",
+        "solve F -o x.npy",
+        "solve F s.npy extra -o x.npy",
+        "solve F s.npy -o x.jpg",
+        "solve F s.npy -o x.npy --refine -1",
+        "solve F s.npy -o x.npy --slices -1:",
+        "solve F s.npy -o x.npy --slices 0:0",
+        "plan --geometry g.ini --memory lots",
+        "plan --geometry g.ini --threads 0",
+        "plan --geometry g.ini --lambda -1",
+        "plan --geometry g.ini --lambda auto",
+        "plan --geometry g.ini --lambda 0 --form gram",
+        "plan --geometry g.ini --tile 99999",
+        "plan --matrix s.npy --penalty gradient",
+        "simulate --geometry g.ini -o t.npy --phantom cat",
+        "matrix --geometry g.ini -o A.npy",
     ],
-)  # fmt: skip
+)
 def test_wrong_usage(factor, line):
     fails(line, code=2)
 
@@ -150,6 +164,18 @@ def test_report_and_trace(factor):
     assert sum(e["ph"] == "b" for e in events) == report["cache_misses"]
 
 
+@plain_build
+def test_batches_are_read_and_written_in_the_midst_of_solving():
+    tq("factor -o F --geometry", geometry(count=32, detectors=32))
+    b = np.random.default_rng(1).random((3333, 32, 32))
+    tq("solve F -o x.npy --threads 2 --trace t.json", save("s.npy", b))
+    events = json.loads(Path("t.json").read_text())["traceEvents"]
+    order = "".join(e["name"][0] for e in events if e["name"] in ("input", "output", "trsm"))
+    assert order.count("ti") > 8 and order.count("to") > 8
+    tq("solve F s.npy -o y.npy --slices ::101")
+    assert error(np.load("x.npy")[::101], np.load("y.npy")) < 1e-12
+
+
 def test_compare_agrees_with_scikit_image():
     rng = np.random.default_rng(0)
     truth = rng.random((3, 30, 41)).cumsum(axis=2)
@@ -212,10 +238,13 @@ def test_ten_times_the_budget_stays_inside_it():
 @pytest.mark.parametrize(
     "job",
     [
-        "recon s.npy --method direct --form qr --precision single --refine 1", "recon s.npy --method direct --size 144",
-        "recon s.npy --method sart --iterations 1", "recon s.npy --method fbp", "simulate --slices 100",
+        "recon s.npy --method direct --form qr --precision single --refine 1",
+        "recon s.npy --method direct --size 144",
+        "recon s.npy --method sart --iterations 1",
+        "recon s.npy --method fbp",
+        "simulate --slices 100",
     ],
-)  # fmt: skip
+)
 def test_peak_memory_is_inside_the_budget(job, threads):
     geometry(count=128, detectors=128, size=96)
     np.save("s.npy", np.ones((200, 128, 128), np.float32))

@@ -80,10 +80,8 @@ def test_units_scale_the_image_exactly(method):
             size=32,
             pixel_size=mm * 25 / 32,
         )
-        tq(
-            "simulate --geometry g.ini --phantom disc --analytic --precision double -o s.npy --force --scale",
-            0.02 / mm,
-        )
+        disc = "--phantom disc --analytic --precision double"
+        tq("simulate --geometry g.ini -o s.npy --force", disc, "--scale", 0.02 / mm)
         assert np.load("s.npy")[:, 20] == pytest.approx(0.4)
         images.append(recon("s.npy", "--geometry g.ini --method", method)[0])
     assert error(images[1], 10 * images[0]) < 1e-10

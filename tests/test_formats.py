@@ -3,8 +3,11 @@
 import gzip
 import json
 import os
+import resource
+import struct
 import subprocess
 import time
+import zlib
 from pathlib import Path
 
 import h5py
@@ -71,12 +74,43 @@ def test_npy_version_2_and_extra_axes():
 @pytest.mark.parametrize(
     "content,says",
     [
-        (np.ones(3, complex), "real numbers"), (np.zeros(3, "f4,i4"), "real numbers"),
-        (np.ones((0, 3)), "empty"), (np.ones((2, 2, 2, 2)), "4 axes"), (np.float64(1), "0 axes"),
+        (np.ones(3, complex), "real numbers"),
+        (np.zeros(3, "f4,i4"), "real numbers"),
+        (np.ones((0, 3)), "empty"),
+        (np.ones((2, 2, 2, 2)), "4 axes"),
+        (np.float64(1), "0 axes"),
     ],
-)  # fmt: skip
+)
 def test_npy_that_is_no_array_of_ours(content, says):
     fails("info", save("a.npy", content), says=["a.npy", says])
+
+
+@plain_build
+@pytest.mark.parametrize("name", ["a.npy", "a.mtx", "a.png", "a.tif", "a.h5"])
+def test_a_header_that_claims_an_absurd_size_is_refused_under_a_memory_cap(name):
+    side = 900_000
+    with open("a.npy", "wb") as f:
+        np.lib.format.write_array_header_1_0(
+            f, {"descr": "<f4", "fortran_order": False, "shape": (side, side)}
+        )
+    Path("a.mtx").write_text(f"%%MatrixMarket matrix array real general\n{side} {side}\n1\n")
+    Image.new("L", (4, 4)).save("a.png")
+    png = bytearray(Path("a.png").read_bytes())
+    png[16:24] = struct.pack(">II", side, side)
+    png[29:33] = struct.pack(">I", zlib.crc32(png[12:29]))
+    Path("a.png").write_bytes(png)
+    tifffile.imwrite("a.tif", np.ones((4, 4), "f4"))
+    with tifffile.TiffFile("a.tif", mode="r+") as f:
+        for tag in ("ImageWidth", "ImageLength"):
+            f.pages[0].tags[tag].overwrite(side)
+    with h5py.File("a.h5", "w") as f:
+        f.create_dataset("data", (side, side, side), "f4", chunks=(1, 1, 64))
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+
+    for command in ("recon -o x.npy", "factor -o F --matrix"):
+        fails(command, name, "--memory 256M", says="tomoqr: ", preexec_fn=cap, timeout=60)
 
 
 def test_slice_past_2_to_the_31_elements():
@@ -126,10 +160,15 @@ def test_hdf5_output_records_how_it_was_made():
 @pytest.mark.parametrize(
     "options",
     [
-        {}, {"byteorder": ">"}, {"bigtiff": True}, {"compression": "zlib", "predictor": True, "rowsperstrip": 4},
-        {"tile": (16, 16)}, {"imagej": True}, {"imagej": True, "truncate": True, "byteorder": ">"},
+        {},
+        {"byteorder": ">"},
+        {"bigtiff": True},
+        {"compression": "zlib", "predictor": True, "rowsperstrip": 4},
+        {"tile": (16, 16)},
+        {"imagej": True},
+        {"imagej": True, "truncate": True, "byteorder": ">"},
     ],
-)  # fmt: skip
+)
 def test_tiff_stacks(options):
     tifffile.imwrite("a.tif", STACK.astype(np.uint16), photometric="minisblack", **options)
     assert_reads_as("a.tif", STACK)

@@ -301,12 +301,19 @@ def test_auto_says_what_it_chose_and_why():
 @pytest.mark.parametrize(
     "options",
     [
-        "--iterations 2.5", "--iterations 0", "--iterations -1", "--method sirt --relax 2",
-        "--method lsqr --nonnegative", "--method direct --iterations 3", "--method mlem --lambda 0.1",
-        "--method sirt --subsets 2", "--method osem --subsets 25", "--method magic",
+        "--iterations 2.5",
+        "--iterations 0",
+        "--iterations -1",
+        "--method sirt --relax 2",
+        "--method lsqr --nonnegative",
+        "--method direct --iterations 3",
+        "--method mlem --lambda 0.1",
+        "--method sirt --subsets 2",
+        "--method osem --subsets 25",
+        "--method magic",
         "--method lsqr --reference scan.npy",
     ],
-)  # fmt: skip
+)
 def test_options_that_make_no_sense_are_usage_errors(options):
     geometry(**GRID, count=24)
     fails(

@@ -53,9 +53,11 @@ def test_random_problem_agrees_with_lapack(seed):
     if sparse:
         scipy.io.mmwrite("A.mtx", sp.coo_array(a))
     source = "A.mtx" if sparse else save("A.npy", pick(np.array, np.asfortranarray)(a))
-    limits = lambda: (
-        f"--threads {pick(1, 2, 5)} --memory {pick('64M', '200M')} --io {pick('auto', 'threads', 'buffered')}"
-    )  # noqa: E731, E501
+
+    def limits():
+        memory, io = pick("64M", "200M"), pick("auto", "threads", "buffered")
+        return f"--threads {pick(1, 2, 5)} --memory {memory} --io {io}"
+
     tq(
         "factor -o F --matrix", source, "--lambda", lam, limits(),
         pick("", "--tile 7", "--tile 16", "--tile 50", "--tile 64"),

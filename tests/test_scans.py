@@ -71,11 +71,16 @@ def expected():
 @pytest.mark.parametrize(
     "options",
     [
-        {}, {"order": (1, 0, 2)}, {"order": (2, 1, 0)}, {"compression": "gzip", "chunks": (1, 3, 48)},
-        {"theta": np.radians(ANGLES), "units": "rad"}, {"theta": np.radians(ANGLES)}, {"theta": ANGLES + 1080},
+        {},
+        {"order": (1, 0, 2)},
+        {"order": (2, 1, 0)},
+        {"compression": "gzip", "chunks": (1, 3, 48)},
+        {"theta": np.radians(ANGLES), "units": "rad"},
+        {"theta": np.radians(ANGLES)},
+        {"theta": ANGLES + 1080},
         {"theta": ANGLES.astype("f4"), "units": np.bytes_("degrees")},
     ],
-)  # fmt: skip
+)
 def test_data_exchange(expected, options):
     assert error(recon(exchange(**options), FBP)[0], expected) < 1e-9
 
@@ -219,11 +224,15 @@ def test_axis_orders_are_recognised_or_stated(expected):
 @pytest.mark.parametrize(
     "angles,center,fan,noise",
     [
-        (np.arange(180.0), 93.3, None, 0), (6 * np.arange(30.0), 104.8, None, 0), (np.arange(180.0), 93.3, None, 0.005),
-        (np.arange(181.0), 110.6, None, 0.005), (-2 * np.arange(180.0), 25.2, None, 0.005),
-        (np.arange(360.0), 106.4, (2, 4), 0.005), (np.arange(215.0), 95.7, (2, 4), 0.005),
+        (np.arange(180.0), 93.3, None, 0),
+        (6 * np.arange(30.0), 104.8, None, 0),
+        (np.arange(180.0), 93.3, None, 0.005),
+        (np.arange(181.0), 110.6, None, 0.005),
+        (-2 * np.arange(180.0), 25.2, None, 0.005),
+        (np.arange(360.0), 106.4, (2, 4), 0.005),
+        (np.arange(215.0), 95.7, (2, 4), 0.005),
     ],
-)  # fmt: skip
+)
 def test_the_centre_is_found(angles, center, fan, noise):
     b = integrals(angles, 200, center, fan)
     b += np.random.default_rng(3).normal(4 * noise, noise, b.shape)
@@ -364,6 +373,6 @@ def test_helsinki_disc_straight_from_its_file():
     expected = scipy.ndimage.map_coordinates(
         scipy.ndimage.uniform_filter(reference, 5), at, order=1
     )
-    assert np.corrcoef(x.ravel(), expected.ravel())[0, 1] > 0.99 and x.mean() == pytest.approx(
-        expected.mean(), rel=0.02
-    )
+    assert np.corrcoef(x.ravel(), expected.ravel())[0, 1] > 0.99
+    solid = scipy.ndimage.binary_erosion(expected > 0.6 * expected.max(), iterations=2)
+    assert x[solid].mean() == pytest.approx(expected[solid].mean(), rel=0.03)

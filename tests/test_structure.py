@@ -1,4 +1,4 @@
-"""Symmetry blocks, the staircase, the Gram form and refinement change the cost, never the answer."""
+"""Symmetry, the staircase, the Gram form and refinement change the cost, never the answer."""
 
 import os
 from pathlib import Path
