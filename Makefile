@@ -91,7 +91,7 @@ sanitized:
 units: $(UNITS)
 
 test-units: $(UNITS)
-	@set -e; for unit in $^; do $$unit; done
+	@printf "%s\n" $^ | xargs -P 4 -I{} sh -c 'log=$$({} 2>&1); code=$$?; echo "$$log"; exit $$code'
 
 test: all test-units
 	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2

@@ -54,7 +54,7 @@ tq_status tq_text_of_string(tq_call *call, const char *name, const char *string,
 }
 
 tq_status tq_text_open(tq_call *call, const char *path, tq_text **text) {
-    if (tq_text_of_string(call, path, "", text))
+    if (tq_text_of_string(call, path, "", text) || !*text)
         return call->status;
     errno = ENOMEM; /* gzopen() sets none when it fails to allocate */
     (*text)->file = gzopen(path, "rbe");

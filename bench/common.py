@@ -83,7 +83,8 @@ def fortran(name: str, *args: Array | int | bytes, library: str = "libopenblas.s
 
 def gemm_rate(dtype: type, seconds: float = 4) -> float:
     """Flops a second of a large GEMM on all cores: the median of the runs that fit the time."""
-    n, one = 3000, np.ones(1, dtype)
+    n = 3000
+    one: Array = np.ones(1, dtype)
     a, b, c = np.random.default_rng(0).random((3, n, n)).astype(dtype)
     name = "sgemm" if dtype == np.float32 else "dgemm"
     times: list[float] = []

@@ -33,7 +33,7 @@ static const tq_format_table *by_magic(const char *start) {
 static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
     char known[128] = "";
     for (int k = 0, used = 0; k < TQ_COUNT(formats); k++)
-        if (!write || formats[k]->begin)
+        if (!write || formats[k]->begin != NULL)
             used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
                              formats[k]->extensions[0]);
     tq_fail(call, write ? TQ_ERR_USAGE : TQ_ERR_INPUT,
@@ -54,7 +54,8 @@ const tq_format_table *tq_format_of(const char *path, int *error) {
         *error = 0;
         return &tq_folder_format;
     }
-    return by_magic(start) ? by_magic(start) : tq_format_by_extension(path);
+    const tq_format_table *format = by_magic(start);
+    return format ? format : tq_format_by_extension(path);
 }
 
 const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
@@ -69,5 +70,7 @@ const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
 
 const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
     const tq_format_table *format = tq_format_by_extension(path);
-    return format && format->begin ? format : refuse(call, path, true);
+    if (!format || !format->begin)
+        return refuse(call, path, true);
+    return format;
 }

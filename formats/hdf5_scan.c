@@ -101,7 +101,7 @@ static void find_data(void *self, const tq_h5_dataset *d) {
     bool named = s->wanted && strcmp(d->path + 1, s->wanted + (*s->wanted == '/')) == 0;
     if (d->axes == 3 && (s->wanted ? named : tq_ends_with(d->path, "/data")))
         consider(&s->data, d,
-                 4 * tq_volume(d->shape) + 2 * !!strstr(d->path, "/instrument/") +
+                 4 * tq_volume(d->shape) + (strstr(d->path, "/instrument/") ? 2 : 0) +
                      !!strstr(d->path, "/detector/"));
 }
 

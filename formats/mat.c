@@ -49,7 +49,7 @@ static void count_arrays(census *c, matvar_t *v, const char *name, int depth) {
         snprintf(inner, sizeof inner, "%.190s.%.64s", name, Mat_VarGetStructFieldnames(v)[k]);
         count_arrays(c, Mat_VarGetStructFieldByIndex(v, k, 0), inner, depth + 1);
     }
-    if (!is_array(v) || v->rank < 2 || length_of(v) < 2)
+    if (!v || !is_array(v) || v->rank < 2 || length_of(v) < 2)
         return;
     bool vector = (int64_t)v->dims[0] == length_of(v) || (int64_t)v->dims[1] == length_of(v);
     c->values += v->class_type == MAT_C_SPARSE ? 0 : length_of(v);
@@ -91,12 +91,14 @@ static void descend(variable *v, char *name) {
     }
 }
 
-static tq_status open_variable(tq_call *call, const tq_location *at, variable *v) {
+/* Returns the array, or NULL after failing the call. Either way the variable must be closed. */
+static matvar_t *open_variable(tq_call *call, const tq_location *at, variable *v) {
     const char *path = at->file.text;
     *v = (variable){call, path, .file = Mat_Open(path, MAT_ACC_RDONLY)};
-    if (!v->file)
-        return tq_fail(call, TQ_ERR_INPUT, "%s is not a MATLAB file, or is damaged; save it again",
-                       path);
+    if (!v->file) {
+        tq_fail(call, TQ_ERR_INPUT, "%s is not a MATLAB file, or is damaged; save it again", path);
+        return NULL;
+    }
     census c = at->inside ? (census){0} : take_census(v->file);
     char name[256];
     snprintf(name, sizeof name, "%s",
@@ -108,12 +110,11 @@ static tq_status open_variable(tq_call *call, const tq_location *at, variable *v
     if (!is_array(v->array) && at->inside && !Mat_Rewind(v->file))
         c = take_census(v->file);
     if (!is_array(v->array))
-        return tq_fail(call, TQ_ERR_INPUT, "%s holds the arrays {%s}; name one, as in %s:name",
-                       path, c.list, path);
-    if (v->array->isComplex || (v->loaded && !v->array->data))
-        return tq_fail(call, TQ_ERR_INPUT, "%s: the array is complex or damaged; save real numbers",
-                       path);
-    return call->status;
+        tq_fail(call, TQ_ERR_INPUT, "%s holds the arrays {%s}; name one, as in %s:name", path,
+                c.list, path);
+    else if (v->array->isComplex || (v->loaded && !v->array->data))
+        tq_fail(call, TQ_ERR_INPUT, "%s: the array is complex or damaged; save real numbers", path);
+    return call->status ? NULL : v->array;
 }
 
 static void close_variable(variable *v) {
@@ -156,7 +157,7 @@ static void feed(const variable *v, const tq_entry_sink *sink) {
 static tq_status read_sparse(tq_call *call, const tq_location *at, const tq_entry_sink *sink,
                              bool *sparse) {
     variable v;
-    *sparse = !open_variable(call, at, &v) && v.array->class_type == MAT_C_SPARSE;
+    *sparse = open_variable(call, at, &v) && v.array->class_type == MAT_C_SPARSE;
     if (*sparse && !tq_require_memory(call, 12 * (int64_t)((mat_sparse_t *)v.array->data)->nzmax) &&
         !sink->begin(sink->self, (int64_t)v.array->dims[0], (int64_t)v.array->dims[1]))
         feed(&v, sink);
@@ -195,7 +196,7 @@ static void spool(variable *v, tq_reader *reader) {
 static tq_status open_mat(tq_reader *reader, const tq_location *at) {
     variable v;
     int64_t shape[8];
-    if (!open_variable(reader->call, at, &v)) {
+    if (open_variable(reader->call, at, &v)) {
         bool sparse = v.array->class_type == MAT_C_SPARSE;
         int axes = (int)tq_min(v.array->rank, TQ_COUNT(shape));
         for (int k = 0; k < axes; k++)
@@ -228,7 +229,7 @@ static double scalar(matvar_t *parameters, const char *name) {
 
 tq_status tq_mat_scan_details(tq_call *call, const tq_location *at, tq_scan *scan) {
     variable v;
-    matvar_t *parameters = open_variable(call, at, &v) ? NULL : member(v.parent, "parameters");
+    matvar_t *parameters = open_variable(call, at, &v) ? member(v.parent, "parameters") : NULL;
     const matvar_t *angles = member(parameters, "angles");
     if (is_array(angles) && angles->class_type != MAT_C_SPARSE && angles->data) {
         scan->layout = "Helsinki struct";

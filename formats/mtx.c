@@ -250,7 +250,7 @@ static tq_status encode_mtx(tq_writer *w) {
     if (!tq_output_begin(w->call, &output, w->values.path.text, 0))
         tq_mtx_writer_open(w->call, &output, rows, cols, -1, &file);
     for (int64_t col = 0; col < cols; col++)
-        for (int64_t row = 0; row < rows && !w->call->status; row += RUN) {
+        for (int64_t row = 0; file && row < rows && !w->call->status; row += RUN) {
             tq_box box = {.count = {1, 1, 1}};
             box.start[down] = row;
             box.start[3 - down] = col;

@@ -23,8 +23,8 @@ static inline tq_box tq_whole(const int64_t shape[3]) {
 bool tq_next_box(tq_box whole, const int64_t unit[3], int64_t most, tq_box *part);
 
 typedef struct tq_element {
-    char kind; /* 'f', 'i' or 'u' */
-    int size;  /* bytes */
+    int kind; /* 'f', 'i' or 'u' */
+    int size; /* bytes */
     bool big_endian;
 } tq_element;
 

@@ -231,7 +231,7 @@ tq_status tq_factor_create(tq_context *context, const tq_geometry *geometry, con
     tq_call *call = tq_job_begin(context, directory);
     tq_problem problem = {0};
     tq_factor_job job = {.replace = call->overwrite};
-    if (!tq_expect(call, directory && *directory, "a factor needs a directory") &&
+    if (!tq_expect(call, directory && *directory, "a factor needs a directory") && directory &&
         !tq_problem_from_user(context, geometry, matrix, options, &problem) &&
         !tq_make_factor(&problem, directory, &job)) {
         tq_job_report(context, "factor", tq_json_text(directory));

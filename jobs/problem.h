@@ -6,7 +6,7 @@
 #include "jobs/matrix.h"
 #include "solvers/system.h"
 
-/* The default with a geometry. Measured scans need it: see docs/method.md. */
+/* The default with a geometry. Measured scans need it: see docs/methods.md. */
 #define TQ_DEFAULT_LAMBDA 0.03
 
 /* Indexed by the public enums; each list ends with NULL. */

@@ -3,7 +3,8 @@
  * An orbit with representative p and stabiliser H gives each representation rho one basis vector
  * for each v that rho(H) fixes. Part k of it has sqrt(d / |orbit|) (rho(g) v)[k] at g p. With these
  * vectors for rays (U) and pixels (W), the block is U'AW, the same for every part. Columns follow
- * the pixel orbits by radius, which makes each block a staircase. docs/method.md has the story. */
+ * the pixel orbits by radius, which makes each block a staircase. docs/direct-method.md has the
+ * story. */
 #ifndef TQ_MATGEN_MODEL_H
 #define TQ_MATGEN_MODEL_H
 

@@ -66,7 +66,8 @@ tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void 
 
 static void make_header(const tq_store *store, int64_t size, char header[HEADER_BYTES]) {
     const uint64_t fields[] = {TQ_STORE_VERSION, store->id, (uint64_t)size};
-    memcpy(header, "TOMOQRTS", 8);
+    static const char magic[8] = "TOMOQRTS";
+    memcpy(header, magic, sizeof magic);
     memcpy(header + 8, fields, sizeof fields);
 }
 

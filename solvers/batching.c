@@ -49,7 +49,7 @@ static int64_t bytes_per_vector(const tq_system *system, int64_t refine) {
         working =
             tq_max(working, parts * (l->cols * 16 + (system->gram ? l->cols : l->rows) * size));
     }
-    return kept + working;
+    return tq_max(1, kept + working);
 }
 
 static int64_t factor_bytes(const tq_system *system) {

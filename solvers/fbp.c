@@ -9,7 +9,7 @@
 #include <fftw3.h>
 #include <string.h>
 
-enum { LANES = 8, VIEWS_PER_TASK = 16, ROWS_PER_TASK = 8 };
+enum { LANES = 8, VIEWS_PER_TASK = 16, ROWS_PER_TASK = 8, RUN = 128 };
 
 struct tq_fbp {
     tq_runtime *runtime;
@@ -61,7 +61,7 @@ static void filter_view(const tq_fbp *f, int64_t view, int lane, double *line) {
     for (int64_t k = 0; k < f->padded + 2; k++)
         line[k] *= f->response[k / 2];
     fftw_execute_dft_c2r(f->backward, (fftw_complex *)line, line);
-    for (int64_t k = 1; k < f->length - 2; k++) /* the ends stay zero, for what falls outside */
+    for (int64_t k = 2; k < f->length - 2; k++) /* the ends stay zero, for what falls outside */
         f->filtered[(view * f->length + k) * f->lanes + lane] = line[k];
 }
 
@@ -75,61 +75,76 @@ static void run_filter(const tq_task *task, const tq_worker *worker) {
 
 /* ---- Back-projection ----------------------------------------------------------------------- */
 
-/* Where the pixels of a row fall in a filtered view, and with what weight. */
-TQ_SPECIALISED void locate(const tq_fbp *f, double c, double s, int64_t row, double *restrict place,
-                           double *restrict gain) {
+/* Where a run of pixels falls in a filtered view: between `left` and the next bin, with two
+ * weights. */
+typedef struct footing {
+    int count;
+    int left[RUN];
+    double near[RUN], far[RUN];
+} footing;
+
+TQ_SPECIALISED void locate(const tq_fbp *f, double c, double s, int64_t row, int64_t col,
+                           footing *at) {
     const tq_geometry *g = f->g;
-    double middle = 0.5 * (double)(g->size - 1), y = (middle - (double)row) * g->pixel_size;
-    double origin = g->center + (double)f->margin, reach = g->source_to_detector / g->spacing;
-    double x0 = -middle * g->pixel_size, h = g->pixel_size, per_bin = 1 / g->spacing;
+    double middle = 0.5 * (double)(g->size - 1), h = g->pixel_size, per_bin = 1 / g->spacing;
+    double x0 = ((double)col - middle) * h, y = (middle - (double)row) * h;
     double source = g->source_to_axis, product = source * g->source_to_detector;
-    int size = (int)g->size;
-    for (int j = 0; g->beam == TQ_PARALLEL && j < size; j++) {
-        place[j] = origin + ((x0 + j * h) * c + y * s) * per_bin;
-        gain[j] = 1;
+    double origin = g->center + (double)f->margin, last = (double)(f->length - 2);
+    double *place = at->far, *gain = at->near;
+    int count = at->count;
+    if (g->beam == TQ_PARALLEL) {
+        for (int j = 0; j < count; j++) {
+            place[j] = (x0 + j * h) * c + y * s;
+            gain[j] = 1;
+        }
+    } else {
+        per_bin *= g->source_to_detector;
+        for (int j = 0; j < count; j++) {
+            double x = x0 + j * h, inverse = 1 / (source - x * s + y * c);
+            place[j] = (x * c + y * s) * inverse; /* tan(gamma) */
+            gain[j] = product * inverse * inverse;
+        }
     }
-    for (int j = 0; g->beam != TQ_PARALLEL && j < size; j++) {
-        double x = x0 + j * h, inverse = 1 / (source - x * s + y * c);
-        place[j] = (x * c + y * s) * inverse; /* tan(gamma) */
-        gain[j] = product * inverse * inverse;
-    }
-    for (int j = 0; g->detector_shape == TQ_CURVED && j < size; j++) {
+    for (int j = 0; g->detector_shape == TQ_CURVED && j < count; j++) {
         gain[j] /= 1 + place[j] * place[j];
         place[j] = atan(place[j]);
     }
-    for (int j = 0; g->beam != TQ_PARALLEL && j < size; j++)
-        place[j] = origin + reach * place[j];
-}
-
-TQ_SPECIALISED void smear(int lanes, const tq_fbp *f, const double *restrict view,
-                          const double *restrict place, const double *restrict gain,
-                          double *restrict sum) {
-    double last = (double)(f->length - 2);
-    for (int64_t j = 0; j < f->g->size; j++) {
-        double at = place[j] > 0 ? (place[j] < last ? place[j] : last) : 0;
-        int left = (int)at;
-        double right = gain[j] * (at - left), rest = gain[j] - right;
-#pragma omp simd
-        for (int l = 0; l < lanes; l++)
-            sum[j * lanes + l] +=
-                rest * view[left * lanes + l] + right * view[(left + 1) * lanes + l];
+    for (int j = 0; j < count; j++) { /* what falls outside meets zeros, whatever its weights */
+        double bin = origin + per_bin * place[j];
+        int whole = (int)bin, left = whole < 0 ? 0 : whole > (int)last ? (int)last : whole;
+        at->left[j] = left;
+        at->far[j] = gain[j] * (bin - left);
+        at->near[j] = gain[j] - at->far[j];
     }
 }
 
-TQ_VECTORISED static void back_project(const tq_fbp *f, int64_t first, int64_t rows, double *sum,
-                                       double *place) {
-    int64_t n = f->g->size;
+TQ_SPECIALISED void smear(int64_t lanes, const double *restrict view, const footing *at,
+                          double *restrict sum) {
+    for (int j = 0; j < at->count; j++) {
+        const double *bin = view + at->left[j] * lanes;
+        for (int l = 0; l < lanes; l++)
+            sum[j * lanes + l] += at->near[j] * bin[l] + at->far[j] * bin[lanes + l];
+    }
+}
+
+TQ_VECTORISED static void back_project(const tq_fbp *f, int64_t first, int64_t rows, double *sum) {
+    int64_t n = f->g->size, margin = 0, widest = tq_clamp(n / 2, first, first + rows - 1);
+    footing at;
+    while (!tq_in_support(f->g, widest, margin))
+        margin++;
     for (int64_t v = 0; v < f->g->views; v++) {
+        const double *view = f->filtered + v * f->length * f->lanes;
         double c, s;
         tq_sincos_degrees(f->g->angle[v], &s, &c);
-        for (int64_t r = 0; r < rows; r++) {
-            locate(f, c, s, first + r, place, place + n);
-            if (f->lanes == 1)
-                smear(1, f, f->filtered + v * f->length, place, place + n, sum + r * n);
-            else
-                smear(LANES, f, f->filtered + v * f->length * LANES, place, place + n,
-                      sum + r * n * LANES);
-        }
+        for (int64_t col = margin; col < n - margin; col += RUN)
+            for (int64_t r = 0; r < rows; r++) {
+                at.count = (int)tq_min(RUN, n - margin - col);
+                locate(f, c, s, first + r, col, &at);
+                if (f->lanes == 1)
+                    smear(1, view, &at, sum + r * n + col);
+                else
+                    smear(LANES, view, &at, sum + (r * n + col) * LANES);
+            }
     }
 }
 
@@ -138,7 +153,7 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
     int64_t n = f->g->size, first = task->index[0], rows = tq_min(ROWS_PER_TASK, n - first);
     double *sum = tq_align(worker->workspace, TQ_LINE);
     memset(sum, 0, (size_t)(rows * n * f->lanes) * sizeof *sum);
-    back_project(f, first, rows, sum, sum + rows * n * f->lanes);
+    back_project(f, first, rows, sum);
     for (int lane = 0; lane < f->count; lane++)
         for (int64_t r = 0; r < rows; r++)
             for (int64_t j = 0; j < n; j++)
@@ -168,7 +183,7 @@ static void choose_lengths(tq_fbp *f) {
     if (g->beam != TQ_PARALLEL)
         reach = g->source_to_detector * tan(asin(reach / g->source_to_axis));
     double beyond = reach / g->spacing - fmin(g->center, detectors - 1 - g->center);
-    f->margin = 3 + (int64_t)fmax(0, fmin(beyond, 2 * detectors));
+    f->margin = 4 + (int64_t)fmax(0, fmin(beyond, 2 * detectors));
     f->length = g->detectors + 2 * f->margin;
     for (f->padded = 64; f->padded < 2 * (g->detectors + f->margin);)
         f->padded *= 2;
@@ -195,10 +210,9 @@ tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_filter fil
         return call->status;
     *f = (tq_fbp){.runtime = runtime, .g = g};
     choose_lengths(f);
-    tq_phase_begin(
-        runtime,
-        (tq_needs){.workspace =
-                       8 * tq_max(f->padded + 2, (ROWS_PER_TASK * LANES + 2) * g->size) + TQ_LINE});
+    tq_phase_begin(runtime, (tq_needs){.workspace = 8 * tq_max(f->padded + 2,
+                                                               g->size * ROWS_PER_TASK * LANES) +
+                                                    TQ_LINE});
     f->weight = tq_alloc(call, tq_ray_count(g), sizeof(double));
     f->response = tq_alloc(call, f->padded / 2 + 1, sizeof(double));
     int64_t each = 8 * (g->views * f->length + tq_ray_count(g) + 2 * tq_pixel_count(g));

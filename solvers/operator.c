@@ -99,7 +99,7 @@ static void project_rows(const pass *p, const tq_task *task, int64_t first, int6
     if (p->x)
         product(false, from, to, lanes, x_of(p->a, group), y.data);
     for (int64_t r = first; r < end; r++) {
-        double values[TQ_MOST_LANES];
+        double values[TQ_MOST_LANES] = {0};
         for (int64_t l = 0; l < y.cols; l++)
             values[l] = tq_get(y, r, l);
         apply_to_orbit(p, &tile->row[r], group, values);

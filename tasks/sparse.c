@@ -157,7 +157,7 @@ TQ_VECTORISED static void add_products(tq_sparse_tile left, const by_columns *ri
         for (; q < right->end[c]; q++) {
             double weight = right->value[q];
             int32_t next = left.begin[right->row[tq_min(q + 2, right->count - 1)]];
-            for (int line = 0; line < 4; line++)
+            for (int64_t line = 0; line < 4; line++)
                 __builtin_prefetch(left.value + next + 8 * line);
             __builtin_prefetch(left.column + next);
 #pragma GCC unroll 4
