@@ -1,23 +1,37 @@
 """What checksums and syncs cost, and how soon a signal stops a job."""
 
+import json
 import os
 import signal
 import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
+
 from common import ROOT, TOMOQR, paper, show, timed, tomoqr, workspace
 
 
+def work_during_commits(threads: int) -> float:
+    """The seconds that the average worker computed while the calling thread was committing."""
+    tasks = [e for e in json.loads(Path("t.json").read_text())["traceEvents"] if "dur" in e]
+    begin, end = np.array([(e["ts"], e["ts"] + e["dur"]) for e in tasks if e["tid"]]).T
+    commits = [(e["ts"], e["ts"] + e["dur"]) for e in tasks if e["name"] in ("commit", "finish")]
+    return (
+        float(sum((end.clip(*span) - begin.clip(*span)).sum() for span in commits)) / 1e6 / threads
+    )
+
+
 def cost(name: str, *command: object) -> None:
-    """Syncs count in full, although the workers mostly go on meanwhile."""
     os.environ["LD_PRELOAD"] = str(Path("stopwatch.so").resolve())
-    report = tomoqr(*command)
+    report = tomoqr(*command, "--trace t.json --force")
     del os.environ["LD_PRELOAD"]
     hashing, syncing = (float(word) for word in Path("stopwatch.txt").read_text().split())
+    waiting = max(0, syncing - work_during_commits(report["threads"]))
     show(name, report["wall"], "s")
     show("  checksums, of the processor time", 100 * hashing / report["cpu"], "%")
     show("  syncs, of the wall time", 100 * syncing / report["wall"], "%")
+    show("  the part of that for which the workers wait", 100 * waiting / report["wall"], "%")
 
 
 def stop(after: float, number: signal.Signals) -> float:

@@ -68,7 +68,8 @@ int64_t tq_draft_room(const tq_operator *a) {
 }
 
 static draft new_draft(tq_operator *a) {
-    draft d = {a, .tile = {a->lanes.type, has_patches(a) ? TQ_PATCH_BITS : TQ_WIDEST_PATCH_BITS}};
+    draft d = {a, .tile = {a->lanes.type,
+                           .patch_bits = has_patches(a) ? TQ_PATCH_BITS : TQ_WIDEST_PATCH_BITS}};
     d.tile.row = tq_alloc(a->call, 1, tq_draft_room(a));
     if (d.tile.row) {
         d.starts = (int64_t *)(d.tile.row + TQ_TILE_ROWS);

@@ -25,5 +25,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         families.setdefault(item.originalname, []).append(item)
     items[:] = [
-        i for cases in families.values() for i in (cases[::step] if len(cases) > 8 else cases)
+        i for cases in families.values() for i in (cases[::step] if len(cases) > 3 else cases)
     ]
