@@ -7,7 +7,7 @@ LAPACK ?= openblas
 CFLAGS ?= -O3 -g
 PYTHON ?= build/venv/bin/python
 
-PACKAGES := openblas liburing hdf5 libpng libtiff-4 matio fftw3 libxxhash inih jansson zlib popt
+PACKAGES := openblas liburing hdf5 libpng libtiff-4 matio fftw3 fftw3f libxxhash inih jansson zlib popt
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
 LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
 
@@ -23,7 +23,7 @@ INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-co
 # Unroll-and-jam turns some loops over lanes back into scalar code.
 TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fno-loop-unroll-and-jam)
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
-    -fopenmp-simd -ffp-contract=fast -fno-math-errno $(SANITIZER) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
+    -fopenmp-simd -ffp-contract=fast -fno-math-errno -fno-trapping-math $(SANITIZER) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
 
 # libflame comes first so that its LAPACK wins; it takes its BLAS from OpenBLAS.
 LAPACK_openblas :=
@@ -32,7 +32,7 @@ ifeq ($(origin LAPACK_$(LAPACK)),undefined)
 $(error LAPACK must be openblas or flame)
 endif
 LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) \
-    -lfftw3_threads $(shell pkg-config --libs $(PACKAGES))  -lm
+    -lfftw3_threads -lfftw3f_threads $(shell pkg-config --libs $(PACKAGES))  -lm
 
 objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 LIBRARY := $(call objects,$(LAYERS))

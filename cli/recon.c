@@ -1,15 +1,16 @@
 #include "cli.h"
 
-static const option options[] = {{"method", parse_choice, AT(recon.method),
-                                  "auto|direct|lsqr|mlem|osem|mapem|art|sart|sirt|asd-pocs|fbp",
-                                  "auto is direct when a factor exists or pays, else lsqr", 0},
-                                 {"exact-rays", parse_flag, AT(scan.exact_rays), NULL,
-                                  "do not resample an off-centre detector", 0},
-                                 {"cache", parse_text, AT(recon.cache), "DIR",
-                                  "where factors are kept (default: ~/.cache/tomoqr)", 0},
-                                 {"cache-limit", parse_limit, AT(recon.cache_limit), "SIZE",
-                                  "of the cache; 0 keeps nothing (default: 32G)", 0},
-                                 {0}};
+static const option options[] = {
+    {"method", parse_choice, AT(recon.method),
+     "auto|direct|lsqr|mlem|osem|mapem|art|sart|sirt|asd-pocs|fbp|fft-ml",
+     "auto is direct when a factor exists or pays, else lsqr; fft-ml if helical", 0},
+    {"exact-rays", parse_flag, AT(scan.exact_rays), NULL, "do not resample an off-centre detector",
+     0},
+    {"cache", parse_text, AT(recon.cache), "DIR",
+     "where factors are kept (default: ~/.cache/tomoqr)", 0},
+    {"cache-limit", parse_limit, AT(recon.cache_limit), "SIZE",
+     "of the cache; 0 keeps nothing (default: 32G)", 0},
+    {0}};
 
 static const option iteration_options[] = {
     {"iterations", parse_count, AT(iteration.iterations), "K", "stop after this many", 0},
@@ -28,6 +29,8 @@ static const option iteration_options[] = {
      "Huber's threshold, relative to the mean value", 0},
     {"filter", parse_choice, AT(iteration.filter), "ramp|shepp-logan|cosine|hamming|hann", "of fbp",
      0},
+    {"descent", parse_choice, AT(iteration.descent), "conjugate|plain",
+     "of fft-ml: preconditioned conjugate gradients, or the plain gradient", 0},
     {"log", parse_text, AT(iteration.log), "FILE", "write each iteration's residuals as CSV", 0},
     {"reference", parse_text, AT(reference), "FILE",
      "add PSNR and SSIM against these images to the log", 0},

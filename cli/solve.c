@@ -2,12 +2,15 @@
 
 static const option options[] = {{"matrix", parse_text, AT(matrix), "FILE",
                                   "for --refine: the dense matrix, if it has moved", 0},
+                                 {"geometry", parse_text, AT(geometry), "FILE",
+                                  "of a helical scan, to rebin it for the factor", 0},
                                  {0}};
 
 static tq_status run(session *s) {
     tq_factor *factor = NULL;
     const tq_data *b = session_data(s, s->settings.argument[1]),
                   *x = session_data(s, s->settings.output);
+    s->settings.solve.geometry = session_geometry(s);
     s->settings.solve.matrix = session_data(s, s->settings.matrix);
     if (!s->status)
         s->status = tq_factor_open(s->context, s->settings.argument[0], &factor);

@@ -107,9 +107,11 @@ static tq_status encode_dicom(tq_writer *w) {
     tq_call *call = w->call;
     const int64_t *shape = w->spec.shape;
     const char *target = w->values.path.text;
+    double mm = millimetres(w->spec.unit),
+           spacing = w->spec.slice_spacing > 0 ? w->spec.slice_spacing : w->spec.pixel_size;
     encoder e = {w, tq_alloc(call, shape[1] * shape[2], sizeof(double)),
-                 .series = {shape[1], shape[2],
-                            .pixel_size = w->spec.pixel_size * millimetres(w->spec.unit)}};
+                 .series = {shape[1], shape[2], w->spec.pixel_size * mm, w->spec.first_slice * mm,
+                            .slice_spacing = spacing * mm}};
     int16_t *pixels = tq_alloc(call, shape[1] * shape[2], sizeof *pixels);
     choose_scale(&e);
     if (w->spec.axes < 3) {

@@ -222,4 +222,9 @@ tq_status tq_folder_fields(tq_call *call, const char *path, tq_picture_role role
     return call->status;
 }
 
+tq_path tq_folder_file(const tq_reader *reader, int64_t k) {
+    const folder *f = reader->self;
+    return path_of(reader->call, f, k / f->pages);
+}
+
 const tq_format_table tq_folder_format = {.name = "folder", .open = open_folder};

@@ -11,4 +11,7 @@ typedef enum tq_picture_role { TQ_PICTURES, TQ_FLAT_FIELDS, TQ_DARK_FIELDS } tq_
 tq_status tq_folder_fields(tq_call *call, const char *folder, tq_picture_role role,
                            tq_reader **reader);
 
+/* The file that holds picture k of a folder's reader. */
+tq_path tq_folder_file(const tq_reader *reader, int64_t k);
+
 #endif

@@ -8,12 +8,13 @@
 
 enum { DICOM_PREAMBLE = 128 };
 
-static const tq_format_table *const formats[] = {&tq_npy_format,  &tq_hdf5_format, &tq_mtx_format,
-                                                 &tq_tiff_format, &tq_mat_format,  &tq_dicom_format,
-                                                 &tq_png_format,  &tq_table_format};
+static const tq_format_table *const formats[] = {
+    &tq_npy_format,  &tq_hdf5_format,  &tq_mtx_format,
+    &tq_tiff_format, &tq_mat_format,   &tq_dicom_format,
+    &tq_png_format,  &tq_table_format, NULL};
 
 const tq_format_table *tq_format_by_extension(const char *path) {
-    for (int k = 0; k < TQ_COUNT(formats); k++)
+    for (int k = 0; formats[k]; k++)
         for (const char *const *extension = formats[k]->extensions; *extension; extension++)
             if (tq_ends_with(path, *extension))
                 return formats[k];
@@ -23,7 +24,7 @@ const tq_format_table *tq_format_by_extension(const char *path) {
 static const tq_format_table *by_magic(const char *start) {
     if (strncmp(start + DICOM_PREAMBLE, "DICM", 4) == 0)
         return &tq_dicom_format;
-    for (int k = 0; k < TQ_COUNT(formats); k++)
+    for (int k = 0; formats[k]; k++)
         for (const char *const *magic = formats[k]->magic; *magic; magic++)
             if (strncmp(start, *magic, strlen(*magic)) == 0)
                 return formats[k];
@@ -32,7 +33,7 @@ static const tq_format_table *by_magic(const char *start) {
 
 static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
     char known[128] = "";
-    for (int k = 0, used = 0; k < TQ_COUNT(formats); k++)
+    for (int k = 0, used = 0; formats[k]; k++)
         if (!write || formats[k]->begin != NULL)
             used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
                              formats[k]->extensions[0]);

@@ -1,6 +1,7 @@
 #include "formats/frames.h"
 
 #include <stdio.h>
+#include <string.h>
 
 void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]) {
     *frames = (tq_frames){
@@ -34,6 +35,21 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
                 tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
     }
     return frames->reader->call->status;
+}
+
+void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
+                       double *frame, double *mean) {
+    if (!frames->reader)
+        return;
+    int64_t detectors = tq_frames_extent(frames, TQ_DETECTOR);
+    memset(mean, 0, (size_t)(slices * detectors) * sizeof *mean);
+    for (int64_t f = 0; f < frames->count; f++) {
+        tq_frames_read(frames, f, 1, first_slice, slices, work, frame, detectors);
+        for (int64_t k = 0; k < slices * detectors; k++)
+            mean[k] += frame[k];
+    }
+    for (int64_t k = 0; k < slices * detectors; k++)
+        mean[k] /= (double)frames->count;
 }
 
 tq_label tq_axes_label(const tq_frames *frames) {
@@ -95,15 +111,18 @@ static tq_box run_from(const tq_frames *frames, int64_t *k, int64_t first_slice,
     return box;
 }
 
-tq_status tq_frames_survey(tq_frames *frames, int64_t first_slice, int64_t slices, uint64_t *hash) {
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+                           uint64_t *hash) {
+    tq_frames used = *frames;
+    used.count = views.end ? views.end : frames->count;
     tq_reader *reader = frames->reader;
-    int64_t values = frames->count * slices * tq_frames_extent(frames, TQ_DETECTOR);
+    int64_t values = (used.count - views.first) * slices * tq_frames_extent(frames, TQ_DETECTOR);
     surveyor s = {reader, .spooling = reader->unit[frames->axis[TQ_SLICE]] > 1};
     tq_stage(reader->call, s.spooling ? "unpack" : "check", (double)values);
     if (s.spooling)
         tq_reader_use_scratch(reader, tq_exact_type(reader->element), false, values);
-    for (int64_t k = 0; k < frames->count && !reader->call->status;)
-        tq_read_all(reader, run_from(frames, &k, first_slice, slices), survey_box, &s);
+    for (int64_t k = views.first; k < used.count && !reader->call->status;)
+        tq_read_all(reader, run_from(&used, &k, first_slice, slices), survey_box, &s);
     if (s.spooling)
         tq_reader_leave_source(reader);
     *hash = *hash * 31 + s.hash;

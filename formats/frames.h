@@ -32,9 +32,15 @@ tq_status tq_frames_select(tq_frames *frames, int64_t first, int64_t count, int6
 tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
                          int64_t slices, double *work, double *values, int64_t slice_step);
 
-/* Reads these slices of the frames once, in the file's own order: refuses NaN, and adds them to a
- * hash. If a slice at a time would decode the file again and again, leaves them unpacked in a
- * scratch file. Other slices cannot be read after that. */
-tq_status tq_frames_survey(tq_frames *frames, int64_t first_slice, int64_t slices, uint64_t *hash);
+/* The mean of all frames, as [slice][detector], if there are any. `work` and `frame` hold as
+ * many values. */
+void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
+                       double *frame, double *mean);
+
+/* Reads these slices of a run of frames once, in the file's own order: refuses NaN, and adds them
+ * to a hash. If a slice at a time would decode the file again and again, leaves them unpacked in a
+ * scratch file. The rest cannot be read after that. */
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+                           uint64_t *hash);
 
 #endif

@@ -7,6 +7,7 @@
 #include <gdcmWriter.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <filesystem>
 #include <sstream>
@@ -42,6 +43,51 @@ std::vector<double> numbers_of(const gdcm::File &file, uint16_t group, uint16_t 
     return values.size() >= absent.size() ? values : absent;
 }
 
+/* Private elements lose their types in the implicit syntax, so these go by the bytes. */
+std::string bytes_of(const gdcm::File &file, uint16_t group, uint16_t element) {
+    const gdcm::ByteValue *value =
+        file.GetDataSet().GetDataElement(Tag(group, element)).GetByteValue();
+    return value && value->GetPointer() ? std::string(value->GetPointer(), value->GetLength()) : "";
+}
+
+template <typename Stored>
+double private_number(const gdcm::File &file, uint16_t group, uint16_t element, size_t count = 1,
+                      size_t index = 0) {
+    std::string bytes = bytes_of(file, group, element);
+    VR::VRType type = file.GetDataSet().GetDataElement(Tag(group, element)).GetVR();
+    if (type != VR::INVALID && type != VR::UN && type != VR::OB)
+        return numbers_of(file, group, element, std::vector<double>(count, NAN))[index];
+    Stored stored;
+    if (bytes.size() != count * sizeof stored)
+        return NAN;
+    std::memcpy(&stored, &bytes[index * sizeof stored], sizeof stored);
+    return stored;
+}
+
+template <size_t Size>
+void private_word(const gdcm::File &file, uint16_t group, uint16_t element, char (&word)[Size]) {
+    std::string text = bytes_of(file, group, element);
+    snprintf(word, Size, "%s", text.substr(0, text.find_last_not_of(' ') + 1).c_str());
+}
+
+void describe_projection(const gdcm::File &file, tq_projection_tags *tags) {
+    tags->rows = private_number<uint16_t>(file, 0x7029, 0x1010);
+    tags->columns = private_number<uint16_t>(file, 0x7029, 0x1011);
+    tags->spacing = private_number<float>(file, 0x7029, 0x1002);
+    tags->row_spacing = private_number<float>(file, 0x7029, 0x1006);
+    tags->angle = private_number<float>(file, 0x7031, 0x1001);
+    tags->position = private_number<float>(file, 0x7031, 0x1002);
+    tags->source_to_axis = private_number<float>(file, 0x7031, 0x1003);
+    tags->source_to_detector = private_number<float>(file, 0x7031, 0x1031);
+    tags->central_column = private_number<float>(file, 0x7031, 0x1033, 2, 0);
+    tags->central_row = private_number<float>(file, 0x7031, 0x1033, 2, 1);
+    private_word(file, 0x7029, 0x100b, tags->shape);
+    private_word(file, 0x7033, 0x100e, tags->focal_spot);
+    private_word(file, 0x7037, 0x1009, tags->scan);
+    private_word(file, 0x7037, 0x100a, tags->beam);
+    private_word(file, 0x7039, 0x1009, tags->logarithm);
+}
+
 void describe(const gdcm::File &file, tq_dicom_header *header) {
     auto number = [&](uint16_t group, uint16_t element, double absent) {
         return std::clamp(numbers_of(file, group, element, {absent})[0], -1e9, 1e9);
@@ -55,6 +101,9 @@ void describe(const gdcm::File &file, tq_dicom_header *header) {
     auto u = numbers_of(file, 0x20, 0x37, {1, 0, 0, 0, 1, 0});
     header->position = at[0] * (u[1] * u[5] - u[2] * u[4]) + at[1] * (u[2] * u[3] - u[0] * u[5]) +
                        at[2] * (u[0] * u[4] - u[1] * u[3]);
+    describe_projection(file, &header->projection);
+    if (!std::isnan(header->projection.angle))
+        header->position = number(0x20, 0x13, 0);
     snprintf(header->series, sizeof header->series, "%s", text_of(file, 0x20, 0x0e).c_str());
 }
 
@@ -175,11 +224,11 @@ bool write_file(const char *path, tq_dicom_series *series, int64_t slice,
     Record record(writer.GetFile().GetDataSet());
     double h = series->pixel_size;
     identify(record, series, slice);
-    record.decimals(0x18, 0x50, {h});
+    record.decimals(0x18, 0x50, {series->slice_spacing});
     record.decimals(0x20, 0x32,
                     {h * static_cast<double>(1 - series->cols) / 2,
                      h * static_cast<double>(1 - series->rows) / 2,
-                     h * static_cast<double>(slice)});
+                     series->first_slice + series->slice_spacing * static_cast<double>(slice)});
     record.decimals(0x20, 0x37, {1, 0, 0, 0, 1, 0});
     record.text(0x28, 0x04, VR::CS, "MONOCHROME2");
     const int64_t words[][2] = {{0x02, 1},   {0x10, series->rows}, {0x11, series->cols},

@@ -61,9 +61,13 @@ static bool describe(hid_t dataset, const tq_array_spec *spec) {
     hid_t text = H5Tcopy(H5T_C_S1);
     H5Tset_size(text, H5T_VARIABLE);
     H5Tset_cset(text, H5T_CSET_UTF8);
-    bool written = (!spec->history || set_attribute(dataset, "tomoqr", text, &spec->history)) &&
-                   (spec->pixel_size == 0 ||
-                    set_attribute(dataset, "pixel_size", H5T_NATIVE_DOUBLE, &spec->pixel_size));
+    bool written =
+        (!spec->history || set_attribute(dataset, "tomoqr", text, &spec->history)) &&
+        (spec->slice_spacing == 0 ||
+         (set_attribute(dataset, "first_slice", H5T_NATIVE_DOUBLE, &spec->first_slice) &&
+          set_attribute(dataset, "slice_spacing", H5T_NATIVE_DOUBLE, &spec->slice_spacing))) &&
+        (spec->pixel_size == 0 ||
+         set_attribute(dataset, "pixel_size", H5T_NATIVE_DOUBLE, &spec->pixel_size));
     tq_h5_close(text);
     return written;
 }

@@ -129,6 +129,8 @@ tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options
         open_array(call, data, format, scan);
     if (!call->status && format == &tq_mat_format)
         tq_mat_scan_details(call, &at, scan);
+    if (!call->status && format == &tq_folder_format)
+        tq_ctpd_details(call, scan);
     if (!call->status && o->axes)
         state_axes(call, o->axes, &scan->projections);
     scan->axes_known |= o->axes != NULL;
@@ -144,5 +146,6 @@ void tq_scan_close(tq_call *call, tq_scan *scan) {
     tq_frames_close(call, &scan->flats);
     tq_frames_close(call, &scan->darks);
     tq_free(call, scan->angle);
+    tq_free(call, scan->helix.position);
     *scan = (tq_scan){0};
 }

@@ -17,6 +17,12 @@ typedef struct tq_scan {
     tq_label angle_unit; /* as the file spells it; empty if it does not */
 
     double spacing, source_to_axis, source_to_detector; /* 0 if unknown */
+
+    struct {
+        double *position; /* of the source at each view; NULL unless the files describe a helix */
+        double row_spacing, center, center_row;
+        bool curved;
+    } helix;
 } tq_scan;
 
 /* Uses the options that name files and axes. On failure too, the scan must be closed. */
@@ -28,6 +34,9 @@ void tq_scan_close(tq_call *call, tq_scan *scan);
 
 /* Fills the scan if the file has a scan layout, and leaves it alone otherwise. */
 tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, const char *keys, tq_scan *scan);
+
+/* Takes the geometry from a folder of DICOM-CT-PD projections, and leaves other scans alone. */
+tq_status tq_ctpd_details(tq_call *call, tq_scan *scan);
 
 /* Replaces the scan's angles by those of a text file or an array. */
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);

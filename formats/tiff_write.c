@@ -86,7 +86,9 @@ static tq_status begin_tiff(tq_writer *w, const char *inside) {
         tq_format(head.bytes + DESCRIPTION, RESOLUTION - DESCRIPTION,
                   "ImageJ=1.11a\nimages=%" PRId64 "\nslices=%" PRId64 "\nunit=%s\nspacing=%.10g\n",
                   pages, pages, spec->pixel_size > 0 ? units[spec->unit] : "pixel",
-                  spec->pixel_size > 0 ? spec->pixel_size : 1);
+                  spec->slice_spacing > 0 ? spec->slice_spacing
+                  : spec->pixel_size > 0  ? spec->pixel_size
+                                          : 1);
     head.used = RESOLUTION;
     put(&head, resolution_of(spec), 8);
     tq_write_at(w->call, w->raw.fd, w->name.text, head.bytes, DIRECTORIES, 0);

@@ -12,9 +12,10 @@ typedef struct tq_array_spec {
     tq_type type;      /* formats without float64 take float32 */
     double pixel_size; /* 0 if it is not an image */
     tq_unit unit;
-    double water;        /* the value that is 0 HU; 0 if unknown */
-    bool is_difference;  /* pictures then show zero as grey */
-    const char *history; /* JSON on how it was made, or NULL */
+    double water;                      /* the value that is 0 HU; 0 if unknown */
+    bool is_difference;                /* pictures then show zero as grey */
+    const char *history;               /* JSON on how it was made, or NULL */
+    double first_slice, slice_spacing; /* along the axis; a spacing of 0 is the pixel size */
 
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
     uint64_t key;

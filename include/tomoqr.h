@@ -145,8 +145,9 @@ typedef struct tq_factor_options {
 
 typedef struct tq_solve_options {
     size_t size;
-    int64_t refine;        /* steps of refinement in double precision */
-    const tq_data *matrix; /* for refinement: the dense matrix, if not in its original file */
+    int64_t refine;              /* steps of refinement in double precision */
+    const tq_data *matrix;       /* for refinement: the dense matrix, if not in its original file */
+    const tq_geometry *geometry; /* of a helical scan whose files do not describe it */
     const tq_scan_options *scan;
 } tq_solve_options;
 
@@ -177,9 +178,11 @@ typedef enum tq_method {
     TQ_METHOD_SIRT,
     TQ_METHOD_ASD_POCS,
     TQ_METHOD_FBP,
+    TQ_METHOD_FFT_ML,
 } tq_method;
 
 typedef enum tq_prior { TQ_PRIOR_QUADRATIC, TQ_PRIOR_HUBER } tq_prior;
+typedef enum tq_descent { TQ_DESCENT_CONJUGATE, TQ_DESCENT_PLAIN } tq_descent;
 
 typedef enum tq_filter {
     TQ_FILTER_RAMP,
@@ -199,6 +202,7 @@ typedef struct tq_iteration_options {
     double beta, delta; /* the prior's weight, and Huber's threshold; both relative */
     tq_prior prior;
     tq_filter filter;
+    tq_descent descent;
     int nonnegative;
     const tq_data *start;     /* one image, or one for each slice */
     const char *log;          /* a CSV file with each slice's residual after each iteration */
@@ -216,7 +220,7 @@ typedef struct tq_recon_options {
     int64_t cache_limit; /* bytes; negative keeps none */
 } tq_recon_options;
 
-/* Takes a geometry, a matrix, or neither: then the scan is parallel beam and describes itself. */
+/* Takes a geometry, a matrix, or neither: then the scan describes itself, or is parallel beam. */
 TQ_API tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
                           const tq_data *scan, const tq_data *images,
                           const tq_recon_options *options);

@@ -45,6 +45,10 @@ static void describe_geometry(const inquiry *q) {
         !tq_symmetry_find(q->call, &g, TQ_FULL_GROUP, &symmetry))
         tq_suggest_symmetry(q->call, &g, symmetry.group);
     offer_geometry(q, &g);
+    tq_geometry_clear(&g);
+    if (described.beam == TQ_HELICAL && !q->call->status &&
+        !tq_helix_complete(q->call, &described, NULL, &q->scan, &g))
+        tq_job_report(q->context, "helix", tq_json_helix(&g));
     tq_symmetry_free(q->call, &symmetry);
     tq_geometry_clear(&described);
     tq_geometry_clear(&g);
@@ -145,6 +149,8 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
     for (int k = 0; k < TQ_COUNT(parts); k++)
         if (parts[k]->reader)
             tq_job_report(context, keys[k], source_of(parts[k]));
+    if (s->helical)
+        tq_job_report(context, "helix", tq_json_helix(&s->helical->geometry));
     if (s->facts.angle)
         tq_job_report(context, "angles",
                       json_pack("{s:o, s:f, s:f}", "source",

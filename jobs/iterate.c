@@ -2,6 +2,7 @@
 
 #include "jobs/iteration_log.h"
 #include "solvers/fbp.h"
+#include "solvers/fft_ml.h"
 #include "solvers/priors.h"
 
 #include <math.h>
@@ -96,11 +97,15 @@ typedef struct run {
     double *truth;
     int64_t *iterations, unconverged;
     tq_iteration_log log;
+    tq_beams beams; /* fft-ml's */
 } run;
 
 static void run_batch(run *r, int64_t first) {
     tq_iteration *it = &r->it;
-    move_vectors(r->call, &r->study->b, first, it->count, it->b);
+    if (r->beams.source)
+        tq_back_project(&r->beams, first, it->count, it->b);
+    else
+        move_vectors(r->call, &r->study->b, first, it->count, it->b);
     memset(it->x, 0, (size_t)(it->count * it->n) * sizeof *it->x);
     if (r->start)
         read_images(r->study, r->start, first, it->count, it->x);
@@ -124,7 +129,7 @@ static void run_batch(run *r, int64_t first) {
 
 static void run_all(run *r, const tq_problem *p) {
     tq_iteration *it = &r->it;
-    int64_t slices = r->study->b.cols, batch = tq_operator_batch(it->a);
+    int64_t slices = r->study->b.cols, batch = it->batch;
     if (it->method->needs_positive_matrix && !tq_operator_is_nonnegative(it->a))
         tq_fail(r->call, TQ_ERR_INPUT,
                 "%s has negative entries, which this method cannot take; use lsqr or art",
@@ -147,28 +152,58 @@ static void run_all(run *r, const tq_problem *p) {
         tq_job_report(p->context, "sigma", tq_json_real(it->sigma));
 }
 
+static void run_with_operator(run *r, const tq_problem *p) {
+    const tq_iteration_options *o = &r->it.options;
+    const tq_study *study = r->study;
+    double *weight =
+        p->is_scanner && r->it.method->is_krylov ? twin_weights(r->call, &p->geometry) : NULL;
+    tq_operator_config config = source_of(p, study->b.cols - tq_study_done(study));
+    config.bytes_per_slice =
+        8 * ((o->reference ? study->x.rows : 0) + (o->log ? study->b.rows : 0));
+    config.bytes_besides = 8 * study->b.cols; /* for committing */
+    r->it.row_weight = weight;
+    if (!tq_iteration_open(p->context->runtime, &r->it, config))
+        run_all(r, p);
+    tq_iteration_close(&r->it);
+    tq_free(r->call, weight);
+}
+
+/* A slice for each worker keeps them all busy between the transforms too. */
+static void run_fft_ml(run *r, const tq_problem *p) {
+    const tq_geometry *g = &p->geometry;
+    const tq_sinograms *s = &r->study->sinograms;
+    tq_runtime *runtime = p->context->runtime;
+    int64_t each = tq_fft_ml_bytes_each(g->size) + 8 * (3 * tq_pixel_count(g) + tq_ray_count(g));
+    int64_t batch = tq_clamp(tq_available(r->call) / 4 / each, 1,
+                             tq_min(tq_runtime_threads(runtime), s->slices));
+    r->beams = (tq_beams){runtime, g, .batch = (int)batch};
+    if (2 * tq_image_reach(g) < 0.9 * tq_field_of_view(g))
+        tq_note(r->call, "the image is smaller than the field of view, and fft-ml shades it if any "
+                         "of the object lies outside");
+    if (s->helical)
+        tq_beams_of_helix(&r->beams, &s->helical->geometry, &s->helical->port, s->options.slices,
+                          batch * each + tq_fft_ml_bytes_shared(g->size));
+    else
+        tq_beams_of_sinograms(&r->beams, &r->study->b);
+    if (!r->call->status && !tq_fft_ml_open(&r->it, &r->beams))
+        run_all(r, p);
+    tq_fft_ml_close(&r->it);
+    tq_beams_close(&r->beams);
+}
+
 tq_status tq_iterate_study(const tq_problem *p, tq_study *study, const tq_iterative_method *method,
                            const tq_iteration_options *o) {
     tq_call *call = &p->context->call;
     run r = {call, study, iteration_of(p, method, o), open_images(study, o->start),
              .reference = open_images(study, o->reference)};
-    double *weight = p->is_scanner && method->is_krylov ? twin_weights(call, &p->geometry) : NULL;
-    tq_operator_config config = source_of(p, study->b.cols - tq_study_done(study));
-    config.bytes_per_slice =
-        8 * ((o->reference ? study->x.rows : 0) + (o->log ? study->b.rows : 0));
-    config.bytes_besides = 8 * study->b.cols; /* for committing */
-    r.it.row_weight = weight;
     r.iterations = tq_alloc(call, study->b.cols, sizeof *r.iterations);
-    if (!(o->log && tq_log_begin(call, &r.log, o->log, o->reference)) &&
-        tq_job_runtime(p->context) && !tq_iteration_open(p->context->runtime, &r.it, config))
-        run_all(&r, p);
-    tq_iteration_close(&r.it);
+    if (!(o->log && tq_log_begin(call, &r.log, o->log, o->reference)) && tq_job_runtime(p->context))
+        (method == &tq_fft_ml ? run_fft_ml : run_with_operator)(&r, p);
     tq_output_finish(call, &r.log.output);
     tq_reader_close(r.start);
     tq_reader_close(r.reference);
     tq_free(call, r.truth);
     tq_free(call, r.iterations);
-    tq_free(call, weight);
     return call->status;
 }
 

@@ -96,9 +96,9 @@ bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *g) {
             *(double *)field = json_is_number(value) ? json_number_value(value) : NAN;
     }
     const json_t *angles = json_object_get(object, "angles");
-    valid = valid && (int64_t)json_array_size(angles) == g->views && g->views <= TQ_MOST_VIEWS &&
-            tq_product(g->views, g->detectors) <= TQ_MOST_RAYS && g->spacing > 0 &&
-            fabs(g->center) <= (double)g->detectors;
+    valid = valid && g->beam != TQ_HELICAL && (int64_t)json_array_size(angles) == g->views &&
+            g->views <= TQ_MOST_VIEWS && tq_product(g->views, g->detectors) <= TQ_MOST_RAYS &&
+            g->spacing > 0 && fabs(g->center) <= (double)g->detectors;
     g->angle = valid ? calloc((size_t)g->views, sizeof *g->angle) : NULL;
     if (valid && !g->angle)
         tq_fail(call, TQ_ERR_MEMORY, "out of memory");

@@ -13,14 +13,14 @@
 
 const char *tq_method_name(tq_method method) {
     static const char *const names[] = {"auto", "direct", "lsqr", "mlem",     "osem", "mapem",
-                                        "art",  "sart",   "sirt", "asd-pocs", "fbp"};
+                                        "art",  "sart",   "sirt", "asd-pocs", "fbp",  "fft-ml"};
     return names[method];
 }
 
 const tq_iterative_method *tq_method_table(tq_method method) {
-    static const tq_iterative_method *const tables[] = {NULL,     NULL,         &tq_lsqr, &tq_mlem,
-                                                        &tq_osem, &tq_mapem,    &tq_art,  &tq_sart,
-                                                        &tq_sirt, &tq_asd_pocs, NULL};
+    static const tq_iterative_method *const tables[] = {
+        NULL,    NULL,     &tq_lsqr, &tq_mlem,     &tq_osem, &tq_mapem,
+        &tq_art, &tq_sart, &tq_sirt, &tq_asd_pocs, NULL,     &tq_fft_ml};
     return tables[method];
 }
 
@@ -32,8 +32,9 @@ tq_status tq_check_method(tq_call *call, tq_method method, bool scanner,
                           const tq_iteration_options *o, const tq_factor_options *factor,
                           const tq_solve_options *solve) {
     tq_expect(call,
-              method <= TQ_METHOD_FBP && o->prior <= TQ_PRIOR_HUBER && o->filter <= TQ_FILTER_HANN,
-              "unknown method, prior or filter");
+              method <= TQ_METHOD_FFT_ML && o->descent <= TQ_DESCENT_PLAIN &&
+                  o->prior <= TQ_PRIOR_HUBER && o->filter <= TQ_FILTER_HANN,
+              "unknown method, descent, prior or filter");
     tq_expect(call,
               o->iterations >= 0 && o->subsets >= 0 && o->tolerance >= 0 && o->beta >= 0 &&
                   o->delta >= 0,
@@ -43,6 +44,7 @@ tq_status tq_check_method(tq_call *call, tq_method method, bool scanner,
         return call->status;
     const tq_iterative_method none = {0},
                               *table = tq_method_table(method) ? tq_method_table(method) : &none;
+    bool penalised = tq_is_least_squares(method) || method == TQ_METHOD_FFT_ML;
     const struct {
         bool given, taken;
         const char *name;
@@ -54,9 +56,10 @@ tq_status tq_check_method(tq_call *call, tq_method method, bool scanner,
         {o->beta != 0, table->beta != 0, "--beta"},
         {o->prior || o->delta != 0, method == TQ_METHOD_MAPEM, "--prior or --delta"},
         {o->filter, method == TQ_METHOD_FBP, "--filter"},
-        {o->nonnegative, !tq_is_least_squares(method), "--nonnegative"},
+        {o->descent, method == TQ_METHOD_FFT_ML, "--descent"},
+        {o->nonnegative, !penalised, "--nonnegative"},
         {factor->lambda_choice && (factor->lambda != 0 || factor->lambda_choice == TQ_FROM_DATA),
-         tq_is_least_squares(method), "--lambda"},
+         penalised, "--lambda"},
         {solve->refine, method <= TQ_METHOD_DIRECT, "--refine"},
         {!scanner, !table->needs_image && method != TQ_METHOD_FBP, "--matrix"}};
     for (int k = 0; k < TQ_COUNT(options); k++)
@@ -78,7 +81,8 @@ tq_status tq_complete_iteration(tq_call *call, tq_method method, const tq_proble
                        "--subsets %" PRId64 " exceeds the %" PRId64 " views or rows", o->subsets,
                        views);
     if (!o->iterations)
-        o->iterations = o->tolerance > 0 ? UNTIL_CONVERGED : table->iterations;
+        o->iterations = o->tolerance > 0 || o->descent == TQ_DESCENT_PLAIN ? UNTIL_CONVERGED
+                                                                           : table->iterations;
     else if (o->tolerance == 0)
         precision = TQ_TYPE_DEFAULT; /* exactly that many */
     if (table->is_krylov && o->tolerance == 0 && precision)
@@ -101,6 +105,10 @@ json_t *tq_iteration_settings(tq_method method, const tq_iteration_options *o) {
     if (method == TQ_METHOD_FBP)
         return json_pack("{s:s, s:s, s:b}", "name", "fbp", "filter", filters[o->filter],
                          "nonnegative", o->nonnegative);
+    if (method == TQ_METHOD_FFT_ML)
+        return json_pack("{s:s, s:I, s:f, s:s}", "name", "fft-ml", "iterations",
+                         (json_int_t)o->iterations, "tolerance", o->tolerance, "descent",
+                         o->descent ? "plain" : "conjugate");
     return json_pack("{s:s, s:I, s:f, s:I, s:f, s:f, s:s, s:f, s:b}", "name",
                      tq_method_name(method), "iterations", (json_int_t)o->iterations, "tolerance",
                      o->tolerance, "subsets", (json_int_t)o->subsets, "relax", o->relax, "beta",

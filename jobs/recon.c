@@ -40,12 +40,34 @@ static tq_status take_options(recon *r, const tq_recon_options *theirs, bool sca
     return tq_take_factor_options(call, o->factor, scanner, &r->factor);
 }
 
+static tq_status check_helical(recon *r, const tq_geometry *described) {
+    const tq_sinograms *s = &r->study.sinograms;
+    tq_method *method = &r->options.method;
+    if (described && described->beam != TQ_HELICAL)
+        return tq_fail(
+            r->call, TQ_ERR_INPUT,
+            "%s is a helical scan, but %s is not; set beam = helical, or leave the geometry out",
+            s->facts.name, described->name);
+    bool whole = !r->scan.rings && s->views == s->facts.views;
+    if (*method == TQ_METHOD_AUTO && whole) {
+        *method = TQ_METHOD_FFT_ML;
+        tq_note(r->call, "--method auto chose fft-ml: it follows a helical scan's cone");
+    }
+    if (*method != TQ_METHOD_FFT_ML)
+        tq_helical_warn_of_cone(s->helical);
+    return tq_expect(
+        r->call, whole || *method != TQ_METHOD_FFT_ML,
+        "--rings and --views act on a helical scan's rebinned slices, which fft-ml does not use");
+}
+
 static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data *scan) {
     tq_sinograms *sinograms = &r->study.sinograms;
     tq_geometry g = {0};
     /* A geometry that does not fit is refused before the data are read. */
     if (!tq_study_of_scan(r->context, scan, &r->scan, described, &r->study) &&
-        !(described && tq_geometry_complete(r->call, described, &sinograms->facts, &r->scan, &g)))
+        !(sinograms->helical ? check_helical(r, described)
+                             : described && tq_geometry_complete(r->call, described,
+                                                                 &sinograms->facts, &r->scan, &g)))
         tq_study_check(&r->study);
     tq_geometry_clear(&g);
     /* The methods that minimise one objective must see the same rays; the others need no symmetry.
@@ -95,7 +117,11 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
     const tq_iterative_method *table = tq_method_table(method);
     if (!r->precision_given && p->is_scanner && table)
         p->options.precision = tq_reader_type(r->study.sinograms.scan.projections.reader);
-    if (method != TQ_METHOD_LSQR) {
+    if (method == TQ_METHOD_FFT_ML) {
+        if (r->precision_given && p->options.precision == TQ_FLOAT64)
+            tq_note(r->call, "fft-ml works in single precision: its model is less exact than that");
+        p->options.precision = TQ_FLOAT32;
+    } else if (method != TQ_METHOD_LSQR) {
         p->options.lambda = 0;
         p->options.penalty = TQ_PENALTY_DEFAULT;
     }

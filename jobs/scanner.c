@@ -36,6 +36,7 @@ tq_status tq_scanner_of(tq_context *context, tq_sinograms *s, const tq_geometry 
     tq_call *call = &context->call;
     tq_scan_options o = s->options;
     tq_geometry own = tq_geometry_of_scan(&s->facts);
+    described = s->helical ? &s->helical->fan : described;
     if (!described && !s->facts.angle)
         tq_note(call,
                 "%s has no angles; taking %" PRId64
@@ -54,9 +55,10 @@ tq_status tq_scanner_of(tq_context *context, tq_sinograms *s, const tq_geometry 
     if (call->status || tq_geometry_complete(call, described ? described : &own, &s->facts, &o, g))
         return call->status;
     double bin = (double)tq_max(1, o.bin);
-    tq_job_report(
-        context, "center",
-        json_real(o.center_choice == TQ_GIVEN ? o.center : g->center * bin + (bin - 1) / 2));
+    double center = o.center_choice == TQ_GIVEN ? o.center : g->center * bin + (bin - 1) / 2;
+    tq_job_report(context, "center", json_real(center));
+    if (s->helical)
+        s->helical->geometry.center = center;
     return TQ_OK;
 }
 

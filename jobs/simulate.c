@@ -1,4 +1,5 @@
 #include "formats/writer.h"
+#include "jobs/helical.h"
 #include "jobs/job.h"
 #include "matgen/phantom.h"
 #include "matgen/projector.h"
@@ -16,12 +17,17 @@ typedef struct simulation {
     tq_phantom phantom;
     tq_reader *images;
     tq_writer *sinograms, *truth;
-    int64_t slices, lanes, starved;
+    int64_t slices, lanes;
+    _Atomic int64_t starved;
     tq_type type;
     double *image, *packed, *projected; /* one image; [pixel][lane]; [lane][ray] */
 } simulation;
 
 static tq_phantom phantom_at(const simulation *s, int64_t slice) {
+    const tq_geometry *g = &s->geometry;
+    if (g->beam == TQ_HELICAL)
+        return tq_phantom_at(&s->phantom,
+                             2 * tq_slice_position(g, slice) / ((double)g->size * g->pixel_size));
     return s->options.slices ? tq_phantom_slice(&s->phantom, slice, s->slices) : s->phantom;
 }
 
@@ -95,7 +101,7 @@ static void simulate_batch(simulation *s, tq_runtime *runtime, int64_t first, in
 static tq_status open_source(simulation *s) {
     tq_simulate_options *o = &s->options;
     int64_t n = s->geometry.size;
-    s->slices = tq_max(1, o->slices);
+    s->slices = tq_max(1, tq_max(o->slices, s->geometry.helix.slices));
     s->type = o->precision ? o->precision : TQ_FLOAT32;
     if (!o->images)
         return tq_phantom_named(s->call, o->phantom ? o->phantom : "shepp-logan", &s->phantom);
@@ -115,23 +121,25 @@ static tq_status open_source(simulation *s) {
 
 static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     const tq_geometry *g = &s->geometry;
-    int axes = (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
-    tq_array_spec spec = {axes, {s->slices, g->views, g->detectors}, .type = s->type};
+    bool helical = g->beam == TQ_HELICAL;
+    int axes = helical || (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
+    tq_array_spec spec = {
+        axes, {helical ? g->helix.rows : s->slices, g->views, g->detectors}, .type = s->type};
     if (tq_writer_open(s->call, sinograms, &spec, &s->sinograms) || !s->options.truth)
         return s->call->status;
     spec = (tq_array_spec){axes,
                            {s->slices, g->size, g->size},
                            s->type,
                            .pixel_size = g->pixel_size,
-                           .water = s->options.water};
+                           .water = s->options.water,
+                           .first_slice = helical ? g->helix.first_slice : 0,
+                           .slice_spacing = helical ? g->helix.slice_spacing : 0};
     return tq_writer_open(s->call, s->options.truth, &spec, &s->truth);
 }
 
-static void run(simulation *s, tq_runtime *runtime) {
+static void run_flat(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     int64_t pixels = tq_pixel_count(&s->geometry), rays = tq_ray_count(&s->geometry);
-    tq_phase_begin(runtime, (tq_needs){.workspace = 12 * tq_most_weights(&s->geometry)});
-    s->image = tq_alloc(call, pixels, sizeof(double));
     s->lanes =
         tq_clamp(tq_available(call) / (10 * (pixels + rays)), 1, tq_min(s->slices, MOST_LANES));
     s->packed = tq_alloc(call, pixels * s->lanes, sizeof(double));
@@ -139,6 +147,54 @@ static void run(simulation *s, tq_runtime *runtime) {
     tq_stage(call, "simulate", (double)s->slices);
     for (int64_t first = 0; first < s->slices && !call->status; first += s->lanes)
         simulate_batch(s, runtime, first, tq_min(s->lanes, s->slices - first));
+}
+
+/* View index[1] of the index[2] that start at index[0], into [row][view][detector]. */
+static void run_project_cone(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    simulation *s = task->context;
+    const tq_geometry *g = &s->geometry;
+    int64_t view = task->index[0] + task->index[1], n = g->detectors, step = task->index[2] * n;
+    double *values = s->projected + task->index[1] * n;
+    tq_phantom_project_cone(&s->phantom, g, view, step, values);
+    for (int64_t r = 0; r < g->helix.rows; r++, values += step) {
+        for (int64_t d = 0; d < n; d++)
+            values[d] *= s->options.scale;
+        if (s->options.photons > 0)
+            s->starved +=
+                tq_add_photon_noise(values, n, s->options.photons,
+                                    (s->options.seed << 32) + (uint64_t)(view * g->helix.rows + r));
+    }
+}
+
+static void run_helical(simulation *s, tq_runtime *runtime) {
+    tq_call *call = s->call;
+    const tq_geometry *g = &s->geometry;
+    int64_t frame = g->helix.rows * g->detectors;
+    s->lanes = 1;
+    s->packed = tq_alloc(call, tq_pixel_count(g), sizeof(double));
+    int64_t at_once =
+        tq_clamp(tq_min(tq_available(call) / 2, 32 * TQ_MIB) / (8 * frame), 1, g->views);
+    s->projected = tq_alloc(call, at_once * frame, sizeof(double));
+    tq_stage(call, "simulate", (double)g->views);
+    for (int64_t slice = 0; s->truth && slice < s->slices && !tq_advance(call, 0); slice++)
+        load_image(s, slice, 0);
+    for (int64_t first = 0; first < g->views && !call->status; first += at_once) {
+        int64_t count = tq_min(at_once, g->views - first);
+        for (int64_t k = 0; k < count; k++)
+            tq_submit(runtime, &(tq_task){"project", run_project_cone, .context = s,
+                                          .index = {first, k, count}});
+        if (!tq_wait(runtime) && !tq_advance(call, (double)count))
+            tq_write(s->sinograms, (tq_box){{0, first, 0}, {g->helix.rows, count, g->detectors}},
+                     s->projected);
+    }
+}
+
+static void run(simulation *s, tq_runtime *runtime) {
+    tq_call *call = s->call;
+    tq_phase_begin(runtime, (tq_needs){.workspace = 12 * tq_most_weights(&s->geometry)});
+    s->image = tq_alloc(call, tq_pixel_count(&s->geometry), sizeof(double));
+    (s->geometry.beam == TQ_HELICAL ? run_helical : run_flat)(s, runtime);
     tq_phase_end(runtime);
     tq_free(call, s->image);
     tq_free(call, s->packed);
@@ -147,7 +203,19 @@ static void run(simulation *s, tq_runtime *runtime) {
         tq_note(call,
                 "%" PRId64
                 " rays counted no photon; raise --photons, or lower the attenuation with --scale",
-                s->starved);
+                (int64_t)s->starved);
+}
+
+static tq_status take_geometry(tq_context *context, simulation *s, const tq_geometry *described) {
+    const tq_scan_options whole = {0};
+    if (described->beam != TQ_HELICAL)
+        return tq_geometry_complete(s->call, described, NULL, &whole, &s->geometry);
+    if (!tq_expect(s->call, !s->options.images && !s->options.slices,
+                   "a helical scan is of a phantom, and takes its slices from the geometry; leave "
+                   "out --images and --slices") &&
+        !tq_helix_complete(s->call, described, NULL, &whole, &s->geometry))
+        tq_job_report(context, "helix", tq_json_helix(&s->geometry));
+    return s->call->status;
 }
 
 static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_data *sinograms) {
@@ -173,8 +241,7 @@ tq_status tq_simulate(tq_context *context, const tq_geometry *geometry, const tq
     simulation s = {.call = call};
     if (!tq_expect(call, geometry && sinograms, "simulating needs a geometry and an output") &&
         !tq_take_options(call, options, &s.options, sizeof s.options) &&
-        !check_options(call, &s.options, sinograms) &&
-        !tq_geometry_complete(call, geometry, NULL, &(tq_scan_options){0}, &s.geometry) &&
+        !check_options(call, &s.options, sinograms) && !take_geometry(context, &s, geometry) &&
         !open_source(&s) && !open_outputs(&s, sinograms) && tq_job_runtime(context)) {
         run(&s, context->runtime);
         tq_job_report(context, "output", tq_json_text(sinograms->name.text));

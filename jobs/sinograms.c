@@ -1,6 +1,7 @@
 #include "jobs/sinograms.h"
 
 #include "imaging/correct.h"
+#include "imaging/rebin.h"
 #include "jobs/survey.h"
 
 #include <string.h>
@@ -10,22 +11,30 @@ enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16 };
 static tq_status select_ranges(tq_sinograms *s) {
     const tq_scan_options *o = &s->options;
     tq_frames *p = &s->scan.projections;
-    s->slices = tq_range_count(o->slices, tq_frames_extent(p, TQ_SLICE));
-    s->views = tq_range_count(o->views, p->count);
+    int64_t slices = s->helical ? s->helical->geometry.helix.slices : tq_frames_extent(p, TQ_SLICE);
+    s->slices = tq_range_count(o->slices, slices);
+    s->views = tq_range_count(o->views, s->facts.views);
     if (s->slices == 0 || s->views == 0)
         return tq_fail(s->call, TQ_ERR_INPUT,
                        "%s has %" PRId64
                        " %s, and --%s lies outside them; ranges start at 0 and leave their end out",
-                       s->facts.name, s->slices ? p->count : tq_frames_extent(p, TQ_SLICE),
+                       s->facts.name, s->slices ? s->facts.views : slices,
                        s->slices ? "views" : "slices", s->slices ? "views" : "slices");
-    return tq_frames_select(p, o->views.first, s->views, tq_max(1, o->views.step));
+    return s->helical ? TQ_OK
+                      : tq_frames_select(p, o->views.first, s->views, tq_max(1, o->views.step));
 }
 
 tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
                             const tq_geometry *expected, tq_sinograms *s) {
     *s = (tq_sinograms){.call = call, .options = *options};
     tq_scan *scan = &s->scan;
-    if (tq_scan_open(call, data, options, scan) || tq_settle_scan(call, scan, options, expected))
+    if (tq_scan_open(call, data, options, scan))
+        return call->status;
+    bool helical = expected && expected->beam == TQ_HELICAL;
+    expected = helical || !scan->helix.position ? expected : NULL;
+    if (tq_settle_scan(call, scan, options, expected) ||
+        ((helical || scan->helix.position) &&
+         tq_helical_open(call, scan, expected, options, &s->helical)))
         return call->status;
     const tq_frames *p = &scan->projections;
     s->facts = (tq_scan_facts){p->reader->name.text,
@@ -35,6 +44,10 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
                                scan->spacing,
                                scan->source_to_axis,
                                scan->source_to_detector};
+    if (s->helical) {
+        s->facts.views = s->helical->fan.views;
+        s->facts.angle = NULL;
+    }
     s->bins = s->facts.detectors / tq_max(1, options->bin);
     s->intensities = options->raw || scan->flats.reader || scan->darks.reader ||
                      (!scan->plain && p->reader->element.kind != 'f');
@@ -54,6 +67,7 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
 void tq_sinograms_close(tq_sinograms *s) {
     if (!s->call)
         return;
+    tq_helical_close(s->helical);
     tq_scan_close(s->call, &s->scan);
     void *parts[] = {s->work, s->counts, s->flat, s->dark};
     for (int k = 0; k < TQ_COUNT(parts); k++)
@@ -62,8 +76,10 @@ void tq_sinograms_close(tq_sinograms *s) {
 
 /* Projections keep neighbouring slices together, so several are read in one sweep. */
 static void make_buffers(tq_sinograms *s) {
-    int64_t detectors = s->facts.detectors, sinogram = s->views * detectors;
-    bool sweeps = s->scan.projections.axis[TQ_SLICE] != 0 && s->options.slices.step <= 1;
+    int64_t detectors = s->facts.detectors,
+            sinogram = (s->helical ? s->facts.views : s->views) * detectors;
+    bool sweeps =
+        (s->helical || s->scan.projections.axis[TQ_SLICE] != 0) && s->options.slices.step <= 1;
     s->slices_at_once = sweeps ? tq_clamp(tq_available(s->call) / 16 / (8 * sinogram), 1,
                                           tq_min(s->slices, MOST_SLICES_AT_ONCE))
                                : 1;
@@ -81,35 +97,28 @@ static int64_t source_slice(const tq_sinograms *s, int64_t slice) {
 
 tq_status tq_sinograms_survey(tq_sinograms *s, uint64_t *hash) {
     tq_frames *all[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
-    int64_t first = source_slice(s, 0), end = source_slice(s, s->slices - 1) + 1;
+    int64_t first = s->helical ? 0 : source_slice(s, 0);
+    int64_t end = s->helical ? s->helical->geometry.helix.rows : source_slice(s, s->slices - 1) + 1;
+    tq_range views = s->helical ? tq_helical_views(s->helical, source_slice(s, 0),
+                                                   source_slice(s, s->slices - 1))
+                                : (tq_range){0};
     *hash = 0;
     for (int k = 0; k < TQ_COUNT(all) && !s->call->status; k++)
         if (all[k]->reader)
-            tq_frames_survey(all[k], first, end - first, hash);
+            tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, first, end - first, hash);
+    if (s->helical && !s->call->status)
+        tq_helical_prepare(s->helical, s->intensities, &s->repaired);
     make_buffers(s);
     return s->call->status;
-}
-
-/* The mean of the flats or darks, as [slice][detector]. */
-static void average(tq_sinograms *s, const tq_frames *fields, int64_t first, int64_t slices,
-                    double *mean) {
-    int64_t size = slices * s->facts.detectors;
-    memset(mean, 0, (size_t)size * sizeof *mean);
-    for (int64_t frame = 0; fields->reader && frame < fields->count; frame++) {
-        tq_frames_read(fields, frame, 1, first, slices, s->work, s->counts, s->facts.detectors);
-        for (int64_t k = 0; k < size; k++)
-            mean[k] += s->counts[k];
-    }
-    for (int64_t k = 0; fields->reader && k < size; k++)
-        mean[k] /= (double)fields->count;
 }
 
 static void prepare(tq_sinograms *s, int64_t z, double *prepared) {
     int64_t detectors = s->facts.detectors, bin = tq_max(1, s->options.bin);
     double *sinogram = s->counts + z * s->views * detectors;
-    if (s->intensities)
+    bool counted = s->intensities && !s->helical;
+    if (counted)
         tq_mark_stuck(sinogram, s->views, detectors);
-    for (int64_t v = 0; s->intensities && v < s->views; v++) {
+    for (int64_t v = 0; counted && v < s->views; v++) {
         double *row = sinogram + v * detectors;
         tq_take_log(row, s->scan.flats.reader ? s->flat + z * detectors : NULL,
                     s->dark + z * detectors, detectors);
@@ -125,21 +134,39 @@ static void prepare(tq_sinograms *s, int64_t z, double *prepared) {
         tq_shift_rows(sinogram, s->views, detectors / bin, detectors, s->shift, s->bins, prepared);
 }
 
-static void read_slices(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+static void read_frames(tq_sinograms *s, int64_t first, int64_t slices) {
     int64_t detectors = s->facts.detectors;
-    average(s, &s->scan.flats, first, slices, s->flat);
-    average(s, &s->scan.darks, first, slices, s->dark);
+    tq_frames_average(&s->scan.flats, first, slices, s->work, s->counts, s->flat);
+    tq_frames_average(&s->scan.darks, first, slices, s->work, s->counts, s->dark);
     for (int64_t view = 0; view < s->views; view += s->views_at_once)
         tq_frames_read(&s->scan.projections, view, tq_min(s->views_at_once, s->views - view), first,
                        slices, s->work, s->counts + view * detectors, s->views * detectors);
+}
+
+static void rebin(tq_sinograms *s, int64_t first, int64_t slices) {
+    const tq_helical *h = s->helical;
+    int64_t detectors = s->facts.detectors, step = tq_max(1, s->options.views.step);
+    double z[MOST_SLICES_AT_ONCE];
+    for (int64_t k = 0; k < slices; k++)
+        z[k] = tq_slice_position(&h->geometry, first + k);
+    tq_rebin_to_fans(s->call, &h->geometry, &h->port, z, slices, s->facts.views, s->counts);
+    for (int64_t k = 0; s->views < s->facts.views && k < slices * s->views; k++) {
+        int64_t view = k / s->views * s->facts.views + s->options.views.first + k % s->views * step;
+        memmove(s->counts + k * detectors, s->counts + view * detectors,
+                (size_t)detectors * sizeof *s->counts);
+    }
+}
+
+static void read_slices(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+    (s->helical ? rebin : read_frames)(s, first, slices);
     for (int64_t z = 0; z < slices && !s->call->status; z++)
         prepare(s, z, values + z * s->views * s->bins);
 }
 
 static bool needs_no_preparing(const tq_sinograms *s) {
     const tq_frames *p = &s->scan.projections;
-    return !s->intensities && !s->options.rings && s->bins == s->facts.detectors && s->shift == 0 &&
-           !p->index && s->options.slices.step <= 1 && p->axis[TQ_VIEW] == 1 &&
+    return !s->helical && !s->intensities && !s->options.rings && s->bins == s->facts.detectors &&
+           s->shift == 0 && !p->index && s->options.slices.step <= 1 && p->axis[TQ_VIEW] == 1 &&
            p->axis[TQ_SLICE] == 0;
 }
 

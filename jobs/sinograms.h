@@ -2,8 +2,7 @@
 #ifndef TQ_JOBS_SINOGRAMS_H
 #define TQ_JOBS_SINOGRAMS_H
 
-#include "formats/scan.h"
-#include "matgen/geometry.h"
+#include "jobs/helical.h"
 
 typedef struct tq_sinograms {
     tq_call *call;
@@ -11,6 +10,7 @@ typedef struct tq_sinograms {
     tq_scan_options options;
     tq_scan_facts facts; /* before any selecting or binning */
     bool intensities;
+    tq_helical *helical; /* if set, its slices are rebinned to fans, which the facts describe */
 
     /* What comes out: `bins` detectors, the first at `shift` in the binned row. */
     int64_t slices, views, bins;

@@ -91,11 +91,13 @@ static json_t *range_of(tq_range range) {
 
 static json_t *preparation_of(const tq_sinograms *s) {
     const tq_scan_options *o = &s->options;
-    return json_pack(
-        "{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:i, s:f}", "input", tq_json_text(s->facts.name),
-        "axes", tq_axes_label(&s->scan.projections).text, "intensities", s->intensities, "rings",
-        o->rings, "bin", (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
-        range_of(o->slices), "views", range_of(o->views), "unit", (int)o->unit, "water", o->water);
+    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:i, s:f, s:o*}", "input",
+                     tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
+                     "intensities", s->intensities, "rings", o->rings, "bin",
+                     (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
+                     range_of(o->slices), "views", range_of(o->views), "unit", (int)o->unit,
+                     "water", o->water, "helix",
+                     s->helical ? tq_json_helix(&s->helical->geometry) : NULL);
 }
 
 static void write_history(tq_study *study, const tq_problem *p, json_t *method) {
@@ -112,9 +114,18 @@ static tq_array_spec images_of(tq_study *study, const tq_geometry *g) {
     tq_sinograms *s = &study->sinograms;
     const tq_reader *input = s->scan.projections.reader;
     study->x = (tq_port){tq_pixel_count(g), s->slices, false, NULL, write_images};
-    return (tq_array_spec){input->axes,           {s->slices, g->size, g->size},
-                           tq_reader_type(input), g->pixel_size,
-                           s->options.unit,       .water = s->options.water};
+    tq_array_spec spec = {input->axes,           {s->slices, g->size, g->size},
+                          tq_reader_type(input), g->pixel_size,
+                          s->options.unit,       .water = s->options.water};
+    if (s->helical) {
+        const tq_geometry *helical = &s->helical->geometry;
+        spec.axes = 3;
+        spec.first_slice = tq_slice_position(helical, s->options.slices.first);
+        spec.slice_spacing =
+            helical->helix.slice_spacing * (double)tq_max(1, s->options.slices.step);
+        tq_job_report(study->context, "helix", tq_json_helix(helical));
+    }
+    return spec;
 }
 
 static tq_array_spec columns_of(tq_study *study, int64_t length) {

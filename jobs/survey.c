@@ -15,7 +15,9 @@ static bool fits(const tq_scan *scan, const int axis[3], const tq_scan_options *
     int64_t views = shape[axis[TQ_VIEW]], detectors = shape[axis[TQ_DETECTOR]];
     int64_t wanted_views = expected && expected->views ? expected->views : scan->angles;
     int64_t wanted_detectors = expected ? expected->detectors : 0;
-    return (!wanted_views || wanted_views == views ||
+    int64_t wanted_rows = expected ? expected->helix.rows : 0;
+    return (!wanted_rows || wanted_rows == shape[axis[TQ_SLICE]]) &&
+           (!wanted_views || wanted_views == views ||
             wanted_views == tq_range_count(o->views, views)) &&
            (!wanted_detectors || wanted_detectors == detectors ||
             wanted_detectors == detectors / tq_max(1, o->bin));

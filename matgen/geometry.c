@@ -1,6 +1,7 @@
 #include "matgen/geometry.h"
 
 #include "matgen/angles.h"
+#include "matgen/helix.h"
 #include "matgen/symmetry.h"
 
 #include <math.h>
@@ -8,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *const tq_beam_names[] = {"parallel", "fan", NULL};
+const char *const tq_beam_names[] = {"parallel", "fan", "helical", NULL};
 const char *const tq_shape_names[] = {"flat", "curved", NULL};
 const char *const tq_support_names[] = {"disc", "square", NULL};
 const char *const tq_projector_names[] = {"joseph", "siddon", "strip", NULL};
@@ -21,7 +22,8 @@ tq_geometry tq_geometry_blank(const char *name) {
                      .pixel_size = NAN,
                      .first = NAN,
                      .arc = NAN,
-                     .step = NAN};
+                     .step = NAN,
+                     .helix = {0, 0, NAN, NAN, NAN, NAN, NAN, NAN, .position = NULL}};
     snprintf(g.name, sizeof g.name, "%s", name);
     return g;
 }
@@ -46,21 +48,34 @@ int64_t tq_range_count(tq_range range, int64_t length) {
 
 void tq_geometry_clear(tq_geometry *geometry) {
     free(geometry->angle);
-    geometry->angle = NULL;
+    free(geometry->helix.position);
+    geometry->angle = geometry->helix.position = NULL;
 }
 
-static tq_status set_angles(tq_call *call, tq_geometry *g, const double *angle) {
-    g->angle = calloc((size_t)g->views, sizeof *g->angle);
-    if (!g->angle)
-        return tq_fail(call, TQ_ERR_MEMORY, "out of memory");
-    if (angle)
-        memcpy(g->angle, angle, (size_t)g->views * sizeof *g->angle);
-    return TQ_OK;
+/* A value for each view: a copy of `values`, or zeros for NULL. */
+static double *list_of(tq_call *call, const tq_geometry *g, const double *values) {
+    double *list = calloc((size_t)g->views, sizeof *list);
+    if (!list)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    else if (values)
+        memcpy(list, values, (size_t)g->views * sizeof *list);
+    return list;
 }
 
 tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to) {
     *to = *from;
-    return from->angle ? set_angles(call, to, from->angle) : TQ_OK;
+    to->angle = from->angle ? list_of(call, from, from->angle) : NULL;
+    to->helix.position = from->helix.position ? list_of(call, from, from->helix.position) : NULL;
+    return call->status;
+}
+
+int64_t tq_support_margin(const tq_geometry *g, int64_t row) {
+    int64_t n = g->size, y = 2 * row + 1 - n;
+    return g->support == TQ_SQUARE ? 0 : (n - (int64_t)sqrt((double)(n * n - y * y))) / 2;
+}
+
+double tq_image_reach(const tq_geometry *g) {
+    return 0.5 * (double)g->size * g->pixel_size * (g->support == TQ_SQUARE ? M_SQRT2 : 1);
 }
 
 bool tq_is_centred(const tq_geometry *g) {
@@ -124,7 +139,7 @@ static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts 
     bool spelled = !isnan(g->arc) || !isnan(g->step) || !isnan(g->first);
     const double *measured = scan && !spelled ? scan->angle : NULL;
     bool listed = g->angle || measured;
-    if (!g->angle && set_angles(call, g, measured))
+    if (!g->angle && !(g->angle = list_of(call, g, measured)))
         return call->status;
     if (listed) {
         tq_snap_to_even_steps(g->angle, g->views);
@@ -181,10 +196,11 @@ static void take_image(tq_geometry *g, const tq_scan_options *options) {
 
 static tq_status check_fan(tq_call *call, const tq_geometry *g) {
     if (!(g->source_to_axis > 0 && g->source_to_detector > 0))
-        return tq_fail(call, TQ_ERR_INPUT,
-                       "%s: a fan beam needs 'source_to_axis' and 'source_to_detector' in "
-                       "[scanner]; add them",
-                       g->name);
+        return tq_fail(
+            call, TQ_ERR_INPUT,
+            "%s: a fan or helical beam needs 'source_to_axis' and 'source_to_detector' in "
+            "[scanner]; add them",
+            g->name);
     if (g->source_to_detector < g->source_to_axis)
         return tq_fail(call, TQ_ERR_INPUT,
                        "%s: source_to_detector (%g) is less than source_to_axis (%g); both are "
@@ -197,7 +213,7 @@ static tq_status check_fan(tq_call *call, const tq_geometry *g) {
                        "and 30 for one detector); check detector_spacing, and that all lengths "
                        "share one unit",
                        g->name, widest / TQ_DEGREE);
-    double reach = 0.5 * (double)g->size * g->pixel_size * (g->support == TQ_SQUARE ? M_SQRT2 : 1);
+    double reach = tq_image_reach(g);
     if (reach >= g->source_to_axis)
         return tq_fail(call, TQ_ERR_INPUT,
                        "%s: the image reaches %g from the axis, past the source at %g; lower "
@@ -207,7 +223,7 @@ static tq_status check_fan(tq_call *call, const tq_geometry *g) {
 }
 
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *g) {
-    if (g->beam == TQ_FAN && check_fan(call, g))
+    if (g->beam != TQ_PARALLEL && check_fan(call, g))
         return call->status;
     if (g->beam == TQ_PARALLEL &&
         (!isnan(g->source_to_axis) || !isnan(g->source_to_detector) || g->detector_shape))
@@ -229,13 +245,28 @@ tq_status tq_geometry_check(tq_call *call, const tq_geometry *g) {
     return TQ_OK;
 }
 
-tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
-                               const tq_scan_facts *scan, const tq_scan_options *options,
-                               tq_geometry *g) {
+tq_status tq_geometry_settle(tq_call *call, const tq_geometry *described, const tq_scan_facts *scan,
+                             const tq_scan_options *options, tq_geometry *g) {
     if (tq_geometry_copy(call, described, g) || take_counts(call, g, scan) ||
         take_angles(call, g, scan) || take_views(call, g, options->views) ||
         take_detector(call, g, options))
         return call->status;
     take_image(g, options);
-    return tq_geometry_check(call, g) ? call->status : tq_snap_to_symmetry(call, g);
+    return tq_geometry_check(call, g);
+}
+
+tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
+                               const tq_scan_facts *scan, const tq_scan_options *options,
+                               tq_geometry *g) {
+    tq_geometry fan;
+    if (described->beam == TQ_HELICAL) {
+        if (tq_helix_complete(call, described, scan, options, g))
+            return call->status;
+        fan = tq_helix_fan(described, g);
+        tq_geometry_clear(g);
+        described = &fan;
+        scan = NULL;
+    }
+    return tq_geometry_settle(call, described, scan, options, g) ? call->status
+                                                                 : tq_snap_to_symmetry(call, g);
 }

@@ -5,9 +5,14 @@
 #include "base/call.h"
 
 /* Rays and pixels are indexed by 32 bits with a few to spare. */
-enum { TQ_MOST_RAYS = 1 << 29, TQ_MOST_VIEWS = 100000, TQ_LARGEST_IMAGE = 8192 };
+enum {
+    TQ_MOST_RAYS = 1 << 29,
+    TQ_MOST_VIEWS = 100000,
+    TQ_LARGEST_IMAGE = 8192,
+    TQ_MOST_ROWS = 4096
+};
 
-enum { TQ_PARALLEL, TQ_FAN };
+enum { TQ_PARALLEL, TQ_FAN, TQ_HELICAL };
 enum { TQ_FLAT, TQ_CURVED };
 enum { TQ_DISC, TQ_SQUARE };
 enum { TQ_JOSEPH, TQ_SIDDON, TQ_STRIP };
@@ -15,6 +20,14 @@ enum { TQ_JOSEPH, TQ_SIDDON, TQ_STRIP };
 /* The words for these in a geometry file; each list ends with NULL. */
 extern const char *const tq_beam_names[], *const tq_shape_names[], *const tq_support_names[],
                                                                        *const tq_projector_names[];
+
+/* What a helical beam adds. Positions are those of the source along the axis, z. */
+typedef struct tq_helix {
+    int64_t rows, slices;
+    double row_spacing, center_row, feed, first_position, slice_spacing, first_slice;
+    double *position; /* at each view; from malloc() */
+    double half_feed; /* the most that it moves in half a turn */
+} tq_helix;
 
 /* As read from a file, a count of 0 or a NaN is still open; tq_geometry_complete() settles them. */
 struct tq_geometry {
@@ -24,6 +37,7 @@ struct tq_geometry {
     double spacing, center, source_to_axis, source_to_detector, pixel_size;
     double first, arc, step; /* degrees; how `angle` is made if it is NULL */
     double *angle;           /* degrees; from malloc() */
+    tq_helix helix;
 };
 
 /* What a scan knows about itself. */
@@ -41,10 +55,15 @@ void tq_geometry_clear(tq_geometry *geometry);
 
 tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to);
 
-/* Makes a full, checked geometry from a description, a scan (or NULL) and the options. */
+/* Makes a full, checked geometry from a description, a scan (or NULL) and the options. A helical
+ * description gives the fan that its slices are rebinned to. */
 tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
                                const tq_scan_facts *scan, const tq_scan_options *options,
                                tq_geometry *geometry);
+
+/* The part of that which all beams share. */
+tq_status tq_geometry_settle(tq_call *call, const tq_geometry *described, const tq_scan_facts *scan,
+                             const tq_scan_options *options, tq_geometry *geometry);
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *geometry);
 
 /* How many of `length` indices a range takes; 0 if it reaches past them. */
@@ -62,6 +81,12 @@ static inline bool tq_in_support(const tq_geometry *g, int64_t row, int64_t col)
     int64_t y = 2 * row + 1 - g->size, x = 2 * col + 1 - g->size;
     return g->support == TQ_SQUARE || x * x + y * y <= g->size * g->size;
 }
+
+/* The pixels outside the support at each end of a row. */
+int64_t tq_support_margin(const tq_geometry *geometry, int64_t row);
+
+/* From the axis to the farthest edge of the support. */
+double tq_image_reach(const tq_geometry *geometry);
 
 bool tq_is_centred(const tq_geometry *geometry);
 

@@ -29,16 +29,24 @@ const tq_geometry_key tq_geometry_keys[] = {
 
 static const char *const unit_names[] = {"degrees", "radians", NULL};
 
-/* The keys from which the angles are made. */
-enum { KEY_FILE = 3, KEY_UNIT };
-static const tq_geometry_key angle_keys[] = {
+/* The keys from which the angles are made, and then those of a helical beam. */
+enum { KEY_FILE = 3, KEY_UNIT, KEY_HELICAL };
+static const tq_geometry_key other_keys[] = {
     {"views", "arc", TQ_KEY_REAL, AT(arc), NULL},
     {"views", "step", TQ_KEY_REAL, AT(step), NULL},
     {"views", "first", TQ_KEY_REAL, AT(first), NULL},
     [KEY_FILE] = {"views", "file", TQ_KEY_WORD, 0, NULL},
-    [KEY_UNIT] = {"views", "unit", TQ_KEY_WORD, 0, unit_names}};
+    [KEY_UNIT] = {"views", "unit", TQ_KEY_WORD, 0, unit_names},
+    [KEY_HELICAL] = {"scanner", "rows", TQ_KEY_COUNT, AT(helix.rows), NULL},
+    {"scanner", "row_spacing", TQ_KEY_LENGTH, AT(helix.row_spacing), NULL},
+    {"scanner", "center_row", TQ_KEY_REAL, AT(helix.center_row), NULL},
+    {"scanner", "table_feed", TQ_KEY_REAL, AT(helix.feed), NULL},
+    {"views", "first_position", TQ_KEY_REAL, AT(helix.first_position), NULL},
+    {"image", "slices", TQ_KEY_COUNT, AT(helix.slices), NULL},
+    {"image", "slice_spacing", TQ_KEY_LENGTH, AT(helix.slice_spacing), NULL},
+    {"image", "first_slice", TQ_KEY_REAL, AT(helix.first_slice), NULL}};
 
-enum { PLAIN_KEYS = TQ_COUNT(tq_geometry_keys) - 1, KEYS = PLAIN_KEYS + TQ_COUNT(angle_keys) };
+enum { PLAIN_KEYS = TQ_COUNT(tq_geometry_keys) - 1, KEYS = PLAIN_KEYS + TQ_COUNT(other_keys) };
 
 typedef struct parser {
     tq_call *call;
@@ -50,7 +58,7 @@ typedef struct parser {
 } parser;
 
 static const tq_geometry_key *key_at(int k) {
-    return k < PLAIN_KEYS ? &tq_geometry_keys[k] : &angle_keys[k - PLAIN_KEYS];
+    return k < PLAIN_KEYS ? &tq_geometry_keys[k] : &other_keys[k - PLAIN_KEYS];
 }
 
 static void append_word(char *list, size_t size, const char *word) {
@@ -121,10 +129,10 @@ static int on_key(void *user, const char *section, const char *name, const char 
     void *field = (char *)p->geometry + key->offset;
     if (p->seen[k])
         tq_text_fail(p->text, "'%s' is given twice; remove one", name);
-    else if (key == &angle_keys[KEY_FILE])
+    else if (key == &other_keys[KEY_FILE])
         snprintf(p->file, sizeof p->file, "%s", value);
     else if (key->kind == TQ_KEY_WORD)
-        set_word(p, key, value, key == &angle_keys[KEY_UNIT] ? &p->unit : field);
+        set_word(p, key, value, key == &other_keys[KEY_UNIT] ? &p->unit : field);
     else
         set_number(p, key, value, field);
     p->seen[k] = true;
@@ -156,6 +164,23 @@ static char *next_line(char *buffer, int size, void *user) {
     return p->call->status ? NULL : buffer;
 }
 
+/* Leaves the first column in the list, and returns the second. */
+static double *split_columns(parser *p, const char *path, tq_numbers *list) {
+    double *second = list->columns == 2 ? tq_alloc(p->call, list->count / 2, sizeof *second) : NULL;
+    if (list->columns != 2 || !isnan(p->geometry->helix.first_position))
+        tq_fail(
+            p->call, TQ_ERR_INPUT,
+            "%s: without 'table_feed', %s must have an angle and a table position on each line, "
+            "and 'first_position' has no use; add the feed or the positions",
+            p->geometry->name, path);
+    list->count /= 2;
+    for (int64_t v = 0; second && v < list->count; v++) {
+        second[v] = list->value[2 * v + 1];
+        list->value[v] = list->value[2 * v];
+    }
+    return second;
+}
+
 static void read_angles(parser *p, const char *geometry_path) {
     tq_call *call = p->call;
     tq_geometry *g = p->geometry;
@@ -163,8 +188,16 @@ static void read_angles(parser *p, const char *geometry_path) {
                        ? tq_path_of(call, "%s", p->file)
                        : tq_path_of(call, "%s/%s", tq_parent_of(geometry_path).text, p->file);
     tq_numbers list = {0};
+    double *position = NULL;
     if (!tq_read_numbers(call, path.text, &list)) {
-        tq_drop_line_numbers(&list);
+        if (g->beam == TQ_HELICAL && isnan(g->helix.feed))
+            position = split_columns(p, path.text, &list);
+        else
+            tq_drop_line_numbers(&list);
+        if (g->beam == TQ_HELICAL && !position && list.columns == 2)
+            tq_fail(call, TQ_ERR_INPUT,
+                    "%s gives 'table_feed', and %s has table positions too; remove one", g->name,
+                    path.text);
         if (g->views && g->views != list.count)
             tq_fail(call, TQ_ERR_INPUT,
                     "%s: count is %" PRId64 " but %s lists %" PRId64 " angles; correct one of them",
@@ -176,9 +209,11 @@ static void read_angles(parser *p, const char *geometry_path) {
     tq_geometry listed = *g;
     listed.views = list.count;
     listed.angle = list.value;
+    listed.helix.position = position;
     if (!call->status)
         tq_geometry_copy(call, &listed, g);
     tq_free(call, list.value);
+    tq_free(call, position);
 }
 
 static void check_views(parser *p) {
@@ -188,6 +223,11 @@ static void check_views(parser *p) {
                 "%s: [views] takes one of 'arc', 'step' and 'file', and no 'first' with 'file'; "
                 "remove the others",
                 g->name);
+    for (int k = KEY_HELICAL; g->beam != TQ_HELICAL && k < TQ_COUNT(other_keys); k++)
+        if (p->seen[PLAIN_KEYS + k])
+            tq_fail(p->call, TQ_ERR_INPUT,
+                    "%s: '%s' is for a helical scan; remove it, or set beam = helical", g->name,
+                    other_keys[k].name);
     if (g->arc == 0 || g->step == 0)
         tq_fail(p->call, TQ_ERR_INPUT,
                 "%s: an arc or step of 0 makes all views the same; change it", g->name);

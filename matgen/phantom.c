@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "matgen/angles.h"
+#include "matgen/helix.h"
 
 #include <string.h>
 
@@ -33,7 +34,10 @@ tq_status tq_phantom_named(tq_call *call, const char *name, tq_phantom *phantom)
 
 tq_phantom tq_phantom_slice(const tq_phantom *phantom, int64_t k, int64_t slices) {
     const double reach = 0.7; /* every slice is inside the head */
-    double z = reach * (double)(2 * k + 1 - slices) / (double)slices;
+    return tq_phantom_at(phantom, reach * (double)(2 * k + 1 - slices) / (double)slices);
+}
+
+tq_phantom tq_phantom_at(const tq_phantom *phantom, double z) {
     tq_phantom slice = {0};
     for (int e = 0; e < phantom->count; e++) {
         tq_ellipsoid part = phantom->part[e];
@@ -78,6 +82,37 @@ double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *g, int6
         sum += e->value * 2 * e->a * e->b * sqrt(fmax(0, r2 - t * t)) / r2;
     }
     return sum * half_width;
+}
+
+/* Where the ellipsoid is the unit ball, the line p + t d meets it over a range of t of length
+ * 2 sqrt((p.d)^2 - |d|^2 (|p|^2 - 1)) / |d|^2. Along a detector column only d's z changes. */
+void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
+                             int64_t row_step, double *values) {
+    const tq_helix *h = &g->helix;
+    double half_width = 0.5 * (double)g->size * g->pixel_size;
+    for (int64_t d = 0; d < g->detectors; d++) {
+        tq_line line = tq_ray_line(g, view, (double)d);
+        double rise = h->row_spacing / tq_detector_distance(g, (double)d); /* for each row */
+        double halfway = g->source_to_axis * cos(tq_fan_angle(g, (double)d));
+        for (int64_t r = 0; r < h->rows; r++)
+            values[r * row_step + d] = 0;
+        for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
+            double s, c, x = line.s * line.nx / half_width - e->x,
+                         y = line.s * line.ny / half_width - e->y;
+            tq_sincos_degrees(e->degrees, &s, &c);
+            double pu = (c * x + s * y) / e->a, pv = (c * y - s * x) / e->b;
+            double du = (s * line.nx - c * line.ny) / e->a, dv = (c * line.nx + s * line.ny) / e->b;
+            for (int64_t r = 0; r < h->rows && pow(pu * dv - pv * du, 2) < du * du + dv * dv; r++) {
+                double slope = ((double)r - h->center_row) * rise, dw = slope / e->c;
+                double pw = ((h->position[view] + slope * halfway) / half_width - e->z) / e->c;
+                double dd = du * du + dv * dv + dw * dw, pd = pu * du + pv * dv + pw * dw;
+                double square = pd * pd - dd * (pu * pu + pv * pv + pw * pw - 1);
+                if (square > 0)
+                    values[r * row_step + d] +=
+                        e->value * 2 * half_width * sqrt(square * (1 + slope * slope)) / dd;
+            }
+        }
+    }
 }
 
 /* Small means multiply uniforms; large ones use Hoermann's transformed rejection (PTRS, 1993). */

@@ -21,11 +21,16 @@ tq_status tq_phantom_named(tq_call *call, const char *name, tq_phantom *phantom)
 /* Slice k of `slices` evenly spaced through the phantom. The other functions ignore z, so without
  * this they give the 2-D phantom. */
 tq_phantom tq_phantom_slice(const tq_phantom *phantom, int64_t k, int64_t slices);
+tq_phantom tq_phantom_at(const tq_phantom *phantom, double z);
 
 /* Samples at the pixel centres. */
 void tq_phantom_draw(const tq_phantom *phantom, int64_t size, double *image);
 
 double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *geometry, int64_t ray);
+
+/* The line integrals of the 3-D phantom in one view of a helical scan: row r at r * row_step. */
+void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *helical, int64_t view,
+                             int64_t row_step, double *values);
 
 /* Replaces line integrals p by -log(N / photons), with N Poisson of mean photons exp(-p).
  * Returns the number of rays that counted nothing; they are given half a photon. */

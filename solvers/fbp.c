@@ -128,10 +128,9 @@ TQ_SPECIALISED void smear(int64_t lanes, const double *restrict view, const foot
 }
 
 TQ_VECTORISED static void back_project(const tq_fbp *f, int64_t first, int64_t rows, double *sum) {
-    int64_t n = f->g->size, margin = 0, widest = tq_clamp(n / 2, first, first + rows - 1);
+    int64_t n = f->g->size,
+            margin = tq_support_margin(f->g, tq_clamp(n / 2, first, first + rows - 1));
     footing at;
-    while (!tq_in_support(f->g, widest, margin))
-        margin++;
     for (int64_t v = 0; v < f->g->views; v++) {
         const double *view = f->filtered + v * f->length * f->lanes;
         double c, s;
@@ -179,7 +178,7 @@ tq_status tq_fbp_start(tq_fbp *f, int count, const double *sinograms, double *im
 static void choose_lengths(tq_fbp *f) {
     const tq_geometry *g = f->g;
     double detectors = (double)g->detectors;
-    double reach = 0.5 * (double)g->size * g->pixel_size * (g->support == TQ_SQUARE ? M_SQRT2 : 1);
+    double reach = tq_image_reach(g);
     if (g->beam != TQ_PARALLEL)
         reach = g->source_to_detector * tan(asin(reach / g->source_to_axis));
     double beyond = reach / g->spacing - fmin(g->center, detectors - 1 - g->center);

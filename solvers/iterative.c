@@ -30,6 +30,24 @@ static double largest_singular_value(tq_iteration *it, tq_type type) {
     return sqrt(square);
 }
 
+static int64_t bytes_per_slice(const tq_iteration *it, int64_t images) {
+    return tq_product(2 * it->m + (2 + it->method->is_krylov + images) * it->n, sizeof(double));
+}
+
+tq_status tq_iteration_allocate(tq_iteration *it, int64_t images) {
+    tq_call *call = tq_runtime_call(it->runtime);
+    it->images = images;
+    it->b = tq_alloc(call, it->batch, bytes_per_slice(it, images));
+    if (it->b) {
+        it->y = it->b + it->batch * it->m;
+        it->x = it->y + it->batch * it->m;
+        it->z = it->x + it->batch * it->n;
+        it->direction = it->z + it->batch * it->n;
+        it->work = it->direction + (it->method->is_krylov ? it->batch * it->n : 0);
+    }
+    return call->status;
+}
+
 tq_status tq_iteration_open(tq_runtime *runtime, tq_iteration *it, tq_operator_config config) {
     tq_call *call = tq_runtime_call(runtime);
     const tq_geometry *g = it->geometry;
@@ -52,23 +70,13 @@ tq_status tq_iteration_open(tq_runtime *runtime, tq_iteration *it, tq_operator_c
         it->inverse_row_sums = tq_alloc(call, m, sizeof(double));
     }
     it->edges = g ? tq_find_edges(call, g) : NULL;
-    int64_t bytes =
-        tq_product(2 * m + (2 + it->method->is_krylov + images_of(it)) * n, sizeof(double));
-    config.bytes_per_slice += bytes;
+    config.bytes_per_slice += bytes_per_slice(it, images_of(it));
     if (call->status || tq_operator_create(runtime, &config, &it->a))
         return call->status;
     if (it->penalty) /* now, while the memory for the batch is free */
         it->sigma = largest_singular_value(it, config.type);
-    int64_t batch = tq_operator_batch(it->a);
-    it->b = tq_alloc(call, batch, bytes);
-    if (it->b) {
-        it->y = it->b + batch * m;
-        it->x = it->y + batch * m;
-        it->z = it->x + batch * n;
-        it->direction = it->z + batch * n;
-        it->work = it->direction + (it->method->is_krylov ? batch * n : 0);
-    }
-    return call->status;
+    it->batch = tq_operator_batch(it->a);
+    return tq_iteration_allocate(it, images_of(it));
 }
 
 void tq_iteration_close(tq_iteration *it) {
@@ -93,7 +101,7 @@ static void run_slice(const tq_task *task, const tq_worker *worker) {
     int64_t s = task->index[0];
     job->function(it,
                   (tq_slice){&it->slice[s], it->b + s * it->m, it->y + s * it->m, it->x + s * it->n,
-                             it->z + s * it->n, it->work + s * images_of(it) * it->n});
+                             it->z + s * it->n, it->work + s * it->images * it->n});
 }
 
 void tq_each_slice(tq_iteration *it, tq_slice_fn *function) {
@@ -127,7 +135,10 @@ void tq_use_subset(tq_iteration *it, int64_t subset) {
 }
 
 static void measure(tq_iteration *it, double *projection) {
-    tq_forward(it->a, it->count, it->x, projection);
+    if (it->method->predict)
+        it->method->predict(it, projection);
+    else
+        tq_forward(it->a, it->count, it->x, projection);
     for (int s = 0; s < it->count; s++) {
         double *r = projection + s * it->m;
         for (int64_t i = 0; i < it->m; i++)

@@ -14,10 +14,11 @@ typedef struct tq_iterative_method {
     bool in_order, needs_image, needs_positive_matrix;
     void (*begin)(tq_iteration *it); /* for each batch; may be NULL */
     void (*step)(tq_iteration *it);
+    void (*predict)(tq_iteration *it, double *y); /* what should equal b; NULL for A x */
 } tq_iterative_method;
 
 extern const tq_iterative_method tq_lsqr, tq_mlem, tq_osem, tq_mapem, tq_art, tq_sart, tq_sirt,
-    tq_asd_pocs;
+    tq_asd_pocs, tq_fft_ml;
 
 typedef struct tq_slice_state {
     bool done;
@@ -39,12 +40,14 @@ struct tq_iteration {
 
     tq_runtime *runtime;
     tq_operator *a;
+    void *model; /* instead, for a method with its own `predict` */
     int64_t m, n;
     double sigma, epsilon; /* the first only with a penalty; the second is that of the products */
-    int count;             /* slices in this batch */
+    int batch, count;      /* slices: the most, and in this batch */
     double *b, *y;         /* count x m */
     double *x, *z, *direction; /* count x n */
     double *work;              /* the method's images, slice after slice */
+    int64_t images;
     tq_slice_state slice[TQ_LARGEST_BATCH];
 
     const double *column_sums;
@@ -65,6 +68,9 @@ typedef void tq_monitor_fn(void *self, const tq_iteration *it, int64_t step);
 tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self);
 
 /* For the methods. */
+
+/* Allocates the vectors of a batch, with this many working images for each slice. */
+tq_status tq_iteration_allocate(tq_iteration *it, int64_t images);
 
 /* One slice's vectors. */
 typedef struct tq_slice {
