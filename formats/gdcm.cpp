@@ -142,6 +142,21 @@ bool decode(const char *path, const gdcm::ImageReader &reader, float *values, in
     return size == 1 || size == 2 || size == 4;
 }
 
+/* Projections are of the class Raw Data, in which GDCM expects neither pixels nor their scale. */
+class PixelReader : public gdcm::ImageReader {
+  public:
+    bool Read() override {
+        if (ImageReader::Read())
+            return true;
+        if (text_of(GetFile(), 0x08, 0x16).rfind("1.2.840.10008.5.1.4.1.1.66", 0) != 0 ||
+            !ReadImage(gdcm::MediaStorage::CTImageStorage))
+            return false;
+        GetImage().SetIntercept(numbers_of(GetFile(), 0x28, 0x1052, {0})[0]);
+        GetImage().SetSlope(numbers_of(GetFile(), 0x28, 0x1053, {1})[0]);
+        return true;
+    }
+};
+
 class Record {
   public:
     explicit Record(gdcm::DataSet &target) : set(target) {
@@ -207,7 +222,7 @@ void identify(Record &record, tq_dicom_series *series, int64_t slice) {
 bool read_file(const char *path, tq_dicom_header *header, float *values, int64_t count) try {
     silence();
     *header = {};
-    gdcm::ImageReader reader;
+    PixelReader reader;
     reader.SetFileName(path);
     if (!(values ? reader.Read() : reader.ReadUpToTag(Tag(0x7fe0, 0x10), {Tag(0x7fe0, 0x10)})))
         return false;

@@ -24,7 +24,8 @@ static tq_geometry merged(const tq_scan *scan, const tq_geometry *described) {
     fill(&g.helix.row_spacing, scan->helix.row_spacing);
     fill(&g.helix.center_row, scan->helix.center_row);
     g.detector_shape = scan->helix.curved ? TQ_CURVED : TQ_FLAT;
-    if (isnan(g.helix.feed) && !g.helix.position)
+    g.views = g.views ? g.views : scan->angles;
+    if (isnan(g.helix.feed) && !g.helix.position && g.views == scan->angles)
         g.helix.position = scan->helix.position;
     return g;
 }
@@ -169,7 +170,7 @@ tq_status tq_helical_prepare(tq_helical *h, bool intensities, int64_t *repaired)
 }
 
 void tq_helical_warn_of_cone(const tq_helical *h) {
-    const double widest = 2.0; /* degrees; docs/helical.md has the errors */
+    const double widest = 4; /* degrees; docs/helical.md has the errors */
     double cone = tq_cone_angle(&h->geometry) / TQ_DEGREE;
     if (cone > widest)
         tq_note(h->call,

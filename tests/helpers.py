@@ -20,9 +20,9 @@ plain_build = pytest.mark.skipif(SANITIZED, reason="too slow or too large under 
 
 SECTIONS = {
     "scanner": "beam detectors detector_spacing center source_to_axis source_to_detector "
-    "detector_shape",
-    "views": "count arc step first file unit",
-    "image": "size pixel_size support",
+    "detector_shape rows row_spacing center_row table_feed",
+    "views": "count arc step first file unit first_position",
+    "image": "size pixel_size support slices slice_spacing first_slice",
     "model": "projector",
 }
 FAN = {"beam": "fan", "source_to_axis": 60, "source_to_detector": 110}
