@@ -9,6 +9,7 @@ PYTHON ?= build/venv/bin/python
 
 PACKAGES := openblas liburing hdf5 libpng libtiff-4 matio fftw3 fftw3f libxxhash inih jansson zlib popt
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
+MPI ?= $(shell pkg-config --exists ompi-c && echo ompi-c)
 LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
@@ -19,7 +20,7 @@ endif
 endif
 
 SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
-INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)) -I$(GDCM))
+INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(MPI)) -I$(GDCM))
 # Unroll-and-jam turns some loops over lanes back into scalar code.
 TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fno-loop-unroll-and-jam)
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
@@ -40,7 +41,11 @@ COMMAND := $(call objects,cli)
 UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 
 .PHONY: all units sanitized includes test-units test info clean FORCE
-all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(BUILD)/tomoqr-dicom.so
+PLUGINS := dicom $(if $(MPI),mpi)
+all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(PLUGINS:%=$(BUILD)/tomoqr-%.so)
+
+$(BUILD)/tomoqr-mpi.so: $(BUILD)/runtime/mpi/transport.o
+	$(CC) -shared -o $@ $< $(LDFLAGS) $(shell pkg-config --libs $(MPI))
 
 $(BUILD)/tomoqr-dicom.so: $(BUILD)/formats/gdcm.o
 	$(CXX) -shared -o $@ $< $(LDFLAGS) -lgdcmMSFF -lgdcmDSED -lgdcmCommon

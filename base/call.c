@@ -1,5 +1,7 @@
 #include "base/call.h"
 
+#include "base/team.h"
+
 #include <errno.h>
 #include <malloc.h>
 #include <stdarg.h>
@@ -61,6 +63,8 @@ void tq_stage_of_flops(tq_call *call, const char *name, double flops) {
 tq_status tq_advance(tq_call *call, double work) {
     const double interval = 0.05;
     call->done += work;
+    if (call->team)
+        tq_team_listen(call);
     if (!call->progress || !call->stage || call->status)
         return call->status;
     double now = tq_seconds();

@@ -30,6 +30,8 @@ typedef struct tq_call {
     double work, done; /* of the stage, in any one unit */
     bool in_flops;     /* then the runtime counts what is done */
     double reported_at;
+
+    struct tq_team *team; /* NULL unless the call is made on several ranks */
 } tq_call;
 
 /* Records a failure unless one came before, and returns the first. Any thread may fail. */

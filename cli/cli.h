@@ -64,6 +64,7 @@ typedef struct command {
     const char *name, *usage, *summary, *example;
     int least_arguments, most_arguments;
     bool needs_output;
+    bool spreads; /* over the ranks of an MPI job */
     const option *groups[MOST_GROUPS + 1];
     tq_status (*run)(session *s);
 } command;

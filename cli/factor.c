@@ -14,5 +14,6 @@ const command factor_command = {
     .summary = "Factor a scanner's matrix, or any matrix, into a directory.",
     .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
     .needs_output = true,
+    .spreads = true,
     .groups = {source_options, grid_options, selecting_options, factor_options, work_options},
     .run = run};

@@ -43,17 +43,32 @@ static void report(const session *s, tq_status status) {
         console_report(tq_report(s->context));
 }
 
+static long number_in(const char *variable, long absent) {
+    const char *text = getenv(variable);
+    return text ? strtol(text, NULL, 10) : absent;
+}
+
+/* By mpirun, or by Slurm's srun with PMIx. */
+static bool was_launched_with_others(void) {
+    long slurm_tasks = getenv("PMIX_RANK") ? number_in("SLURM_STEP_NUM_TASKS", 1) : 1;
+    return number_in("TOMOQR_MPI", number_in("OMPI_COMM_WORLD_SIZE", slurm_tasks) > 1);
+}
+
 static int run(session *s) {
+    s->settings.context.mpi = s->command->spreads && was_launched_with_others();
     console_attach(&s->settings);
     tq_status status = tq_context_create(&s->settings.context, &s->context);
+    s->settings.quiet |= tq_rank(s->context) > 0;
     if (!status)
         status = s->command->run(s);
-    report(s, status);
+    if (tq_rank(s->context) == 0)
+        report(s, status);
+    bool printed = fflush(stdout) == 0;
     while (s->handles > 0)
         tq_data_free(s->data[--s->handles]);
     tq_geometry_free(s->geometry);
     tq_context_free(s->context);
-    return status == TQ_ERR_USAGE ? 2 : status || fflush(stdout) ? EXIT_FAILURE : EXIT_SUCCESS;
+    return status == TQ_ERR_USAGE ? 2 : status || !printed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static void set_defaults(settings *s) {

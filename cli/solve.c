@@ -28,6 +28,7 @@ const command solve_command = {
     .least_arguments = 2,
     .most_arguments = 2,
     .needs_output = true,
+    .spreads = true,
     .groups = {refine_options, options, selecting_options, reading_options, unit_options,
                work_options},
     .run = run};

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -79,6 +80,32 @@ tq_entry_sink tq_csr_begin(tq_call *call, tq_csr *csr, const char *name, bool tr
     *csr = (tq_csr){call, tq_path_of(call, "%s", name), -1, .transpose_wide = transpose_wide,
                     .spool = -1};
     return (tq_entry_sink){begin, add, csr};
+}
+
+static int64_t index_at(const tq_sparse_arrays *a, const void *list, int64_t k) {
+    return a->wide_indices ? ((const int64_t *)list)[k] : ((const int32_t *)list)[k];
+}
+
+void tq_feed_arrays(tq_call *call, const tq_sparse_arrays *a, const tq_entry_sink *sink) {
+    int64_t lines = a->by_columns ? a->columns : a->rows, length = a->rows + a->columns - lines;
+    sink->begin(sink->self, a->rows, a->columns);
+    for (int64_t line = 0; line < lines && !tq_advance(call, 0); line++) {
+        int64_t k = index_at(a, a->starts, line), end = index_at(a, a->starts, line + 1);
+        for (; k >= 0 && k < end && end <= a->entries; k++) {
+            int64_t index = index_at(a, a->indices, k);
+            double value = tq_load(a->values, a->type, k);
+            if (index < 0 || index >= length || !isfinite(value))
+                break;
+            sink->add(sink->self, a->by_columns ? index : line, a->by_columns ? line : index,
+                      value);
+        }
+        if (k != end)
+            tq_fail(
+                call, TQ_ERR_INPUT,
+                "the sparse matrix has a bad index, or a value that is not finite, in %s %" PRId64
+                "; correct it",
+                a->by_columns ? "column" : "row", line);
+    }
 }
 
 /* One pass over the spool gathers rows [from, to), whose starts serve as cursors meanwhile. */

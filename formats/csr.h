@@ -32,6 +32,9 @@ typedef struct tq_csr {
 tq_entry_sink tq_csr_begin(tq_call *call, tq_csr *csr, const char *name, bool transpose_wide);
 tq_status tq_csr_finish(tq_csr *csr);
 
+/* Checks the caller's compressed rows or columns, and delivers them. */
+void tq_feed_arrays(tq_call *call, const tq_sparse_arrays *arrays, const tq_entry_sink *sink);
+
 /* Opens a file that tq_csr_save() wrote, after checking it against its hash. */
 tq_status tq_csr_open(tq_call *call, tq_csr *csr, const char *path, int64_t rows, int64_t cols,
                       uint64_t hash);

@@ -98,12 +98,24 @@ tq_status tq_reader_open_file(tq_call *call, const char *name, tq_reader **resul
     return format->open(reader, &at);
 }
 
+void tq_data_set_array(tq_data *data, void *values, tq_type type, int axes, const int64_t *shape,
+                       const int64_t *strides) {
+    *data = (tq_data){{"the array"}, TQ_ARRAY, values, type, axes, .shape = {1, 1, 1}};
+    for (int64_t k = axes, packed = 1; k-- > 0; packed = tq_product(packed, shape[k])) {
+        data->shape[3 - axes + k] = shape[k];
+        data->stride[3 - axes + k] = strides ? strides[k] : packed;
+    }
+}
+
 tq_status tq_reader_open(tq_call *call, const tq_data *data, tq_reader **result) {
-    if (!data->values)
+    if (tq_is_file(data))
         return tq_reader_open_file(call, data->name.text, result);
     tq_reader *reader = *result = tq_reader_new(call, data->name.text);
     if (!reader)
         return call->status;
+    if (data->kind != TQ_ARRAY)
+        return tq_fail(call, TQ_ERR_USAGE, "%s cannot be this input; give a dense array",
+                       data->name.text);
     reader->format = "memory";
     reader->element = reader->raw.element = tq_element_of(data->type);
     reader->raw.memory = data->values;

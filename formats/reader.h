@@ -5,14 +5,26 @@
 #include "base/files.h"
 #include "formats/raw.h"
 
-/* The public handle: a file's name, or the caller's array. */
+/* The public handle. */
 struct tq_data {
     tq_path name;
-    void *values; /* NULL for a file */
+    enum { TQ_FILE, TQ_ARRAY, TQ_SPARSE, TQ_RESULT } kind;
+    void *values;
     tq_type type;
     int axes;
     int64_t shape[3], stride[3];
+    tq_sparse_arrays sparse;
+    tq_allocate_fn *allocate;
+    void *user;
 };
+
+/* Makes `data` describe an array. NULL strides mean C order. */
+void tq_data_set_array(tq_data *data, void *values, tq_type type, int axes, const int64_t *shape,
+                       const int64_t *strides);
+
+static inline bool tq_is_file(const tq_data *data) {
+    return data->kind == TQ_FILE;
+}
 
 /* "scan.h5:/exchange/data" is a file and an array inside it. */
 typedef struct tq_location {

@@ -122,7 +122,7 @@ tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options
                        tq_scan *scan) {
     *scan = (tq_scan){0};
     tq_location at = tq_locate(data->name.text);
-    const tq_format_table *format = data->values ? NULL : tq_format_to_read(call, at.file.text);
+    const tq_format_table *format = tq_is_file(data) ? tq_format_to_read(call, at.file.text) : NULL;
     if (format == &tq_hdf5_format)
         tq_h5_scan_open(call, &at, o->keys ? resolve(call, &at, o->keys).text : NULL, scan);
     if (!call->status && !scan->layout)

@@ -1,5 +1,6 @@
 #include "formats/writer.h"
 
+#include "base/team.h"
 #include "formats/format.h"
 
 #include <errno.h>
@@ -10,9 +11,20 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#define SECONDS_BETWEEN_COMMITS 0.5
-
 static tq_status open_memory(tq_writer *w, const tq_data *data) {
+    tq_data made;
+    if (data->kind == TQ_RESULT) {
+        const int64_t *shape = w->spec.shape + 3 - w->spec.axes;
+        tq_data_set_array(&made, data->allocate(data->user, w->spec.type, w->spec.axes, shape),
+                          w->spec.type, w->spec.axes, shape, NULL);
+        if (!made.values)
+            return tq_fail(w->call, TQ_ERR_MEMORY,
+                           "no memory for a result of %s; write it to a file",
+                           tq_shape_label(w->spec.axes, w->spec.shape).text);
+        data = &made;
+    }
+    if (data->kind != TQ_ARRAY)
+        return tq_fail(w->call, TQ_ERR_USAGE, "%s cannot be an output", data->name.text);
     if (memcmp(data->shape, w->spec.shape, sizeof data->shape) != 0)
         return tq_fail(w->call, TQ_ERR_INPUT, "the output array is %s but must be %s",
                        tq_shape_label(data->axes, data->shape).text,
@@ -55,15 +67,18 @@ static void recall(tq_writer *w, int64_t bytes) {
         close(fd);
 }
 
+tq_status tq_writer_sync(tq_writer *w) {
+    return fsync(w->raw.fd) ? tq_fail_system(w->call, errno, "sync", w->name.text)
+                            : w->call->status;
+}
+
 tq_status tq_writer_commit(tq_writer *w, int64_t count) {
     tq_call *call = w->call;
     if (!w->values.open || !w->spec.key || count == w->spec.note_count ||
-        tq_seconds() - w->committed_at < SECONDS_BETWEEN_COMMITS)
+        tq_seconds() - w->committed_at < TQ_SECONDS_BETWEEN_COMMITS)
         return call->status;
     uint64_t *record = tq_alloc(call, WORDS + count, sizeof *record);
-    if (record && fsync(w->values.fd))
-        tq_fail_system(call, errno, "sync", w->name.text);
-    if (record && !call->status) {
+    if (record && !tq_writer_sync(w)) {
         tq_path path = record_path(w, "progress"), next = record_path(w, "next");
         record[OFFSET] = (uint64_t)w->raw.offset;
         record[COUNT] = (uint64_t)count;
@@ -89,23 +104,27 @@ static bool forget(const tq_writer *w) {
 
 tq_status tq_writer_check(tq_call *call, const tq_data *data) {
     tq_path path = tq_locate(data->name.text).file;
-    const tq_format_table *format = data->values ? NULL : tq_format_to_write(call, path.text);
+    const tq_format_table *format = tq_is_file(data) ? tq_format_to_write(call, path.text) : NULL;
     return format ? tq_output_check(call, path.text, format->folder_pattern) : call->status;
+}
+
+/* Returns the suffix of the hidden file that takes the values. */
+static const char *take_format(tq_writer *w, const char *path) {
+    w->format = tq_format_by_extension(path);
+    w->spec.type = w->format->has_double ? w->spec.type : TQ_FLOAT32;
+    w->raw.element = tq_element_of(w->spec.type);
+    tq_raw_set_order(&w->raw, w->spec.shape, false);
+    return w->format->encode ? "values" : "partial";
 }
 
 static tq_status open_file(tq_writer *w, const tq_data *data) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
     tq_path folder = tq_parent_of(at.file.text);
-    if (tq_writer_check(call, data))
+    if (tq_writer_check(call, data) ||
+        tq_output_open(call, &w->values, at.file.text, take_format(w, at.file.text)))
         return call->status;
-    w->format = tq_format_by_extension(at.file.text);
-    w->spec.type = w->format->has_double ? w->spec.type : TQ_FLOAT32;
-    w->raw.element = tq_element_of(w->spec.type);
-    tq_raw_set_order(&w->raw, w->spec.shape, false);
     int64_t bytes = tq_product(tq_volume(w->spec.shape), w->raw.element.size);
-    if (tq_output_open(call, &w->values, at.file.text, w->format->encode ? "values" : "partial"))
-        return call->status;
     w->raw.fd = w->values.fd;
     recall(w, bytes);
     /* An old record must be gone for good before the values that it vouches for change. */
@@ -122,14 +141,48 @@ static tq_status open_file(tq_writer *w, const tq_data *data) {
     return TQ_OK;
 }
 
+static tq_writer *new_writer(tq_call *call, const tq_data *data, const tq_array_spec *spec) {
+    tq_writer *w = tq_alloc(call, 1, sizeof *w);
+    if (w) {
+        *w = (tq_writer){call, data->name, .spec = *spec};
+        w->raw = (tq_raw){.call = call, .name = w->name.text, .fd = -1};
+    }
+    return w;
+}
+
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                          tq_writer **result) {
-    tq_writer *w = *result = tq_alloc(call, 1, sizeof *w);
-    if (!w)
+    tq_writer *w = *result = new_writer(call, data, spec);
+    return !w ? call->status : tq_is_file(data) ? open_file(w, data) : open_memory(w, data);
+}
+
+tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
+                                  tq_writer **result) {
+    enum { KEY, START, COMMITTED };
+    tq_letter letter;
+    if (call->team && !tq_is_file(data))
+        return tq_fail(call, TQ_ERR_USAGE, "several ranks cannot share an array; write to a file");
+    if (tq_leads(call)) {
+        if (!tq_writer_open(call, data, spec, result))
+            tq_post(call, TQ_EVERYONE, TQ_ORDER,
+                    (tq_letter){.number = {(int64_t)spec->key, (*result)->raw.offset,
+                                           (*result)->committed}});
         return call->status;
-    *w = (tq_writer){call, data->name, .spec = *spec};
-    w->raw = (tq_raw){.call = call, .name = w->name.text, .fd = -1};
-    return data->values ? open_memory(w, data) : open_file(w, data);
+    }
+    tq_writer *w = *result = new_writer(call, data, spec);
+    if (!w || !tq_await(call, TQ_ORDER, &letter))
+        return call->status;
+    if ((uint64_t)letter.number[KEY] != spec->key)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "the data or options for %s are not rank 0's; give all the same command",
+                       w->name.text);
+    tq_path file = tq_locate(w->name.text).file;
+    w->raw.fd =
+        open(tq_hidden_path(call, file.text, take_format(w, file.text)).text, O_RDWR | O_CLOEXEC);
+    w->guest = w->raw.fd >= 0;
+    w->raw.offset = letter.number[START];
+    w->committed = letter.number[COMMITTED];
+    return w->guest ? TQ_OK : tq_fail_system(call, errno, "share rank 0's output", file.text);
 }
 
 tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
@@ -141,7 +194,7 @@ tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
         return tq_fail(w->call, TQ_ERR_INPUT,
                        "the values for %s overflow; scale the input, or use double precision",
                        w->name.text);
-    if (!tq_raw_write(&w->raw, box, values) && w->values.open && !w->format->encode)
+    if (!tq_raw_write(&w->raw, box, values) && w->format && !w->format->encode)
         sync_file_range(w->raw.fd, 0, 0, SYNC_FILE_RANGE_WRITE); /* the last fsync has less to do */
     return w->call->status;
 }
@@ -159,5 +212,7 @@ void tq_writer_finish(tq_writer *w) {
     if (w->values.open && !w->format->encode && !call->status)
         tq_output_finish(call, &w->values);
     tq_output_close(&w->values, keep);
+    if (w->guest)
+        close(w->raw.fd);
     tq_free(call, w);
 }

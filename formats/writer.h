@@ -6,6 +6,8 @@
 #include "base/output.h"
 #include "formats/reader.h"
 
+#define TQ_SECONDS_BETWEEN_COMMITS 0.5
+
 typedef struct tq_array_spec {
     int axes;
     int64_t shape[3];
@@ -32,6 +34,7 @@ typedef struct tq_writer {
     tq_raw raw;
     int64_t committed; /* notes, and the parts of the array that they stand for */
     double committed_at;
+    bool guest; /* in the leader's file */
 } tq_writer;
 
 /* The checks that need no shape: the format, and whether the file may be replaced. */
@@ -41,8 +44,16 @@ tq_status tq_writer_check(tq_call *call, const tq_data *data);
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                          tq_writer **writer);
 
+/* The same on every rank of a team: the leader's writer owns the file, and the others write into
+ * it.
+ */
+tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
+                                  tq_writer **writer);
+
 /* Refuses values that the file would hold as NaN or infinity. */
 tq_status tq_write(tq_writer *writer, tq_box box, const double *values);
+
+tq_status tq_writer_sync(tq_writer *writer);
 
 /* Makes what is written so far, and the first `count` notes, durable. Calls that follow each other
  * closely are skipped. */

@@ -65,11 +65,15 @@ typedef struct tq_context_options {
     tq_progress_fn *progress;
     tq_note_fn *note;
     void *user;
+    int mpi; /* join MPI_COMM_WORLD, whose ranks then factor, solve and reconstruct together */
 } tq_context_options;
 
 /* Sets *context even on failure, for tq_message(), unless memory ran out. */
 TQ_API tq_status tq_context_create(const tq_context_options *options, tq_context **context);
 TQ_API void tq_context_free(tq_context *context);
+
+/* This process's rank, or 0 without MPI. Only rank 0 gets the whole report. */
+TQ_API int tq_rank(const tq_context *context);
 
 /* Why the last call failed, or what it did as one JSON object. Valid until the next call. */
 TQ_API const char *tq_message(const tq_context *context);
@@ -86,6 +90,26 @@ TQ_API tq_status tq_data_file(tq_context *context, const char *name, tq_data **d
 /* Borrows the caller's array of 1 to 3 axes. Strides count elements; NULL means C order. */
 TQ_API tq_status tq_data_memory(tq_context *context, void *values, tq_type type, int axes,
                                 const int64_t *shape, const int64_t *strides, tq_data **data);
+
+/* Compressed rows or columns, as SciPy keeps them. Repeated entries add up. */
+typedef struct tq_sparse_arrays {
+    size_t size;
+    int64_t rows, columns, entries;
+    int by_columns;
+    int wide_indices; /* `starts` and `indices` hold int64_t, not int32_t */
+    tq_type type;
+    const void *starts, *indices, *values;
+} tq_sparse_arrays;
+
+TQ_API tq_status tq_data_sparse(tq_context *context, const tq_sparse_arrays *arrays,
+                                tq_data **data);
+
+/* An output whose shape the job finds. The function returns an array in C order, which stays the
+ * caller's, or NULL. */
+typedef void *tq_allocate_fn(void *user, tq_type type, int axes, const int64_t *shape);
+TQ_API tq_status tq_data_result(tq_context *context, tq_allocate_fn *allocate, void *user,
+                                tq_data **data);
+
 TQ_API void tq_data_free(tq_data *data);
 
 /* ---- Geometry ------------------------------------------------------------------------------ */
@@ -95,6 +119,13 @@ typedef struct tq_geometry tq_geometry;
 TQ_API tq_status tq_geometry_load(tq_context *context, const char *path, tq_geometry **geometry);
 TQ_API tq_status tq_geometry_parse(tq_context *context, const char *text, tq_geometry **geometry);
 TQ_API void tq_geometry_free(tq_geometry *geometry);
+
+/* Lists the views, as `file` does. Positions are for a helical beam, and may be NULL. */
+TQ_API tq_status tq_geometry_set_views(tq_context *context, tq_geometry *geometry, int64_t count,
+                                       const double *degrees, const double *positions);
+
+/* Reports the geometry with its defaults filled in. */
+TQ_API tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry);
 
 /* Indices from `first` up to `end`, every `step`. Zeros mean the end of the axis, and 1. */
 typedef struct tq_range {
@@ -163,6 +194,25 @@ TQ_API void tq_factor_free(tq_factor *factor);
 
 TQ_API tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *b,
                           const tq_data *x, const tq_solve_options *options);
+
+/* ---- Projecting ---------------------------------------------------------------------------- */
+
+/* A geometry's matrix, kept for many products on the CPU. It has a budget and threads of its own,
+ * as large as the context's, and serves one thread at a time. */
+typedef struct tq_projector tq_projector;
+
+typedef struct tq_projector_options {
+    size_t size;
+    tq_type precision; /* of the products */
+} tq_projector_options;
+
+TQ_API tq_status tq_projector_create(tq_context *context, const tq_geometry *geometry,
+                                     const tq_projector_options *options, tq_projector **projector);
+
+/* From one image to its sinogram, or by the adjoint the other way. */
+TQ_API tq_status tq_projector_apply(tq_context *context, tq_projector *projector, int adjoint,
+                                    const double *in, double *out);
+TQ_API void tq_projector_free(tq_projector *projector);
 
 /* ---- Whole jobs ---------------------------------------------------------------------------- */
 

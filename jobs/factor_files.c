@@ -198,13 +198,12 @@ tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor *
     tq_call *call = tq_job_begin(context, NULL);
     json_t *manifest = NULL;
     tq_problem problem = {0};
-    *factor = NULL;
+
     /* Describing a directory without a manifest says what is wrong with it. */
     if (!tq_expect(call, directory != NULL, "a factor needs a directory") &&
         !tq_manifest_read(call, directory, TQ_MANIFEST, &manifest) && !manifest)
         tq_factor_describe(context, directory, &problem);
-    if (!call->status && !(*factor = calloc(1, sizeof **factor)))
-        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    *factor = tq_new_handle(call, sizeof **factor);
     if (*factor && !realpath(directory, (*factor)->directory.text))
         (*factor)->directory = tq_path_of(call, "%s", directory);
     json_decref(manifest);

@@ -36,22 +36,34 @@ static void describe_factor(const inquiry *q) {
     tq_problem_free(&problem);
 }
 
-static void describe_geometry(const inquiry *q) {
-    tq_geometry described = {0}, g = {0};
+static void describe_geometry(const inquiry *q, const tq_geometry *described) {
+    tq_geometry g = {0};
     tq_symmetry symmetry = {0};
     tq_job_report(q->context, "kind", json_string("geometry"));
-    if (!tq_geometry_read(q->call, q->name, NULL, &described) &&
-        !tq_geometry_complete(q->call, &described, NULL, &q->scan, &g) &&
+    if (!tq_geometry_complete(q->call, described, NULL, &q->scan, &g) &&
         !tq_symmetry_find(q->call, &g, TQ_FULL_GROUP, &symmetry))
         tq_suggest_symmetry(q->call, &g, symmetry.group);
     offer_geometry(q, &g);
     tq_geometry_clear(&g);
-    if (described.beam == TQ_HELICAL && !q->call->status &&
-        !tq_helix_complete(q->call, &described, NULL, &q->scan, &g))
+    if (described->beam == TQ_HELICAL && !q->call->status &&
+        !tq_helix_complete(q->call, described, NULL, &q->scan, &g))
         tq_job_report(q->context, "helix", tq_json_helix(&g));
     tq_symmetry_free(q->call, &symmetry);
-    tq_geometry_clear(&described);
     tq_geometry_clear(&g);
+}
+
+static void describe_geometry_file(const inquiry *q) {
+    tq_geometry described = {0};
+    if (!tq_geometry_read(q->call, q->name, NULL, &described))
+        describe_geometry(q, &described);
+    tq_geometry_clear(&described);
+}
+
+tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry) {
+    tq_call *call = tq_job_begin(context, NULL);
+    if (!tq_expect(call, geometry != NULL, "info needs a geometry") && geometry)
+        describe_geometry(&(inquiry){context, .call = call}, geometry);
+    return tq_job_end(context);
 }
 
 /* ---- Matrices and arrays ------------------------------------------------------------------- */
@@ -195,7 +207,7 @@ tq_status tq_info(tq_context *context, const char *name, const tq_info_options *
     if (tq_is_factor(name))
         describe_factor(&q);
     else if (tq_ends_with(name, ".ini"))
-        describe_geometry(&q);
+        describe_geometry_file(&q);
     else if (!describe_sparse(&q))
         describe_data(&q);
     tq_expect(call, !q.output || json_object_get(context->report, "geometry"),

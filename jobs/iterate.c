@@ -80,7 +80,7 @@ static void read_images(const tq_study *study, tq_reader *reader, int64_t first,
     for (int k = 0; k < count; k++) {
         tq_box box = tq_whole(reader->shape);
         if (tq_volume(reader->shape) != study->x.rows) {
-            box.start[axis] = first + k;
+            box.start[axis] = tq_share_slice(&study->share, first + k);
             box.count[axis] = 1;
         }
         tq_read(reader, box, values + k * study->x.rows);
@@ -95,7 +95,7 @@ typedef struct run {
     tq_iteration it;
     tq_reader *start, *reference;
     double *truth;
-    int64_t *iterations, unconverged;
+    int64_t unconverged;
     tq_iteration_log log;
     tq_beams beams; /* fft-ml's */
 } run;
@@ -119,12 +119,12 @@ static void run_batch(run *r, int64_t first) {
     if (tq_iterate(it, it->options.log ? tq_log_step : NULL, &r->log))
         return;
     for (int s = 0; s < it->count; s++) {
-        r->study->residual[first + s] = it->slice[s].residual;
-        r->iterations[first + s] = it->slice[s].iterations;
+        r->study->share.own.residual[first + s] = it->slice[s].residual;
+        r->study->share.own.iterations[first + s] = (double)it->slice[s].iterations;
         r->unconverged += !it->slice[s].done;
     }
     if (!move_vectors(r->call, &r->study->x, first, it->count, it->x))
-        tq_study_commit(r->study, first + it->count);
+        tq_share_commit(&r->study->share, first + it->count);
 }
 
 static void run_all(run *r, const tq_problem *p) {
@@ -136,8 +136,7 @@ static void run_all(run *r, const tq_problem *p) {
                 p->name.text);
     r->truth = r->reference ? tq_alloc(r->call, batch * it->n, sizeof *r->truth) : NULL;
     tq_stage(r->call, "iterate", (double)slices);
-    for (int64_t first = tq_study_done(r->study); first < slices && !r->call->status;
-         first += batch) {
+    for (int64_t first = 0; first < slices && !r->call->status; first += batch) {
         it->count = (int)tq_min(batch, slices - first);
         run_batch(r, first);
     }
@@ -147,7 +146,7 @@ static void run_all(run *r, const tq_problem *p) {
                 " iterations; raise --iterations",
                 r->unconverged, slices, it->options.iterations);
     r->study->unconverged = r->unconverged > 0;
-    tq_job_report(p->context, "iterations", tq_json_integers(r->iterations, slices));
+    r->study->iterated = true;
     if (it->penalty)
         tq_job_report(p->context, "sigma", tq_json_real(it->sigma));
 }
@@ -157,15 +156,21 @@ static void run_with_operator(run *r, const tq_problem *p) {
     const tq_study *study = r->study;
     double *weight =
         p->is_scanner && r->it.method->is_krylov ? twin_weights(r->call, &p->geometry) : NULL;
-    tq_operator_config config = source_of(p, study->b.cols - tq_study_done(study));
+    tq_operator_config config = source_of(p, study->b.cols);
     config.bytes_per_slice =
         8 * ((o->reference ? study->x.rows : 0) + (o->log ? study->b.rows : 0));
-    config.bytes_besides = 8 * study->b.cols; /* for committing */
+    config.bytes_besides = 8 * study->share.b.cols; /* for committing */
     r->it.row_weight = weight;
     if (!tq_iteration_open(p->context->runtime, &r->it, config))
         run_all(r, p);
     tq_iteration_close(&r->it);
     tq_free(r->call, weight);
+}
+
+static tq_range own_range(const tq_study *study) {
+    tq_range all = study->sinograms.options.slices;
+    int64_t step = tq_max(1, all.step), first = all.first + step * tq_share_slice(&study->share, 0);
+    return (tq_range){first, first + step * (study->b.cols - 1) + 1, step};
 }
 
 /* A slice for each worker keeps them all busy between the transforms too. */
@@ -175,13 +180,13 @@ static void run_fft_ml(run *r, const tq_problem *p) {
     tq_runtime *runtime = p->context->runtime;
     int64_t each = tq_fft_ml_bytes_each(g->size) + 8 * (3 * tq_pixel_count(g) + tq_ray_count(g));
     int64_t batch = tq_clamp(tq_available(r->call) / 4 / each, 1,
-                             tq_min(tq_runtime_threads(runtime), s->slices));
+                             tq_min(tq_runtime_threads(runtime), r->study->b.cols));
     r->beams = (tq_beams){runtime, g, .batch = (int)batch};
     if (2 * tq_image_reach(g) < 0.9 * tq_field_of_view(g))
         tq_note(r->call, "the image is smaller than the field of view, and fft-ml shades it if any "
                          "of the object lies outside");
     if (s->helical)
-        tq_beams_of_helix(&r->beams, &s->helical->geometry, &s->helical->port, s->options.slices,
+        tq_beams_of_helix(&r->beams, &s->helical->geometry, &s->helical->port, own_range(r->study),
                           batch * each + tq_fft_ml_bytes_shared(g->size));
     else
         tq_beams_of_sinograms(&r->beams, &r->study->b);
@@ -196,14 +201,14 @@ tq_status tq_iterate_study(const tq_problem *p, tq_study *study, const tq_iterat
     tq_call *call = &p->context->call;
     run r = {call, study, iteration_of(p, method, o), open_images(study, o->start),
              .reference = open_images(study, o->reference)};
-    r.iterations = tq_alloc(call, study->b.cols, sizeof *r.iterations);
+
     if (!(o->log && tq_log_begin(call, &r.log, o->log, o->reference)) && tq_job_runtime(p->context))
         (method == &tq_fft_ml ? run_fft_ml : run_with_operator)(&r, p);
     tq_output_finish(call, &r.log.output);
     tq_reader_close(r.start);
     tq_reader_close(r.reference);
     tq_free(call, r.truth);
-    tq_free(call, r.iterations);
+
     return call->status;
 }
 
@@ -216,7 +221,7 @@ static void write_fbp(tq_study *study, bool nonnegative, int64_t first, int64_t 
         images[k] = fmax(images[k], 0);
     if (end > first && !move_vectors(call, &study->x, first, (int)(end - first), images) &&
         !tq_advance(call, (double)(end - first)))
-        tq_study_commit(study, end);
+        tq_share_commit(&study->share, end);
 }
 
 /* While the workers back-project a batch, this thread writes the last one and reads the next. */
@@ -224,7 +229,7 @@ tq_status tq_fbp_study(const tq_problem *p, tq_study *study, const tq_iteration_
     tq_call *call = &p->context->call;
     tq_runtime *runtime = tq_job_runtime(p->context);
     tq_fbp *fbp = NULL;
-    int64_t slices = study->b.cols, done = tq_study_done(study), first = done;
+    int64_t slices = study->b.cols, done = 0, first = 0;
     int64_t batch = runtime && !tq_fbp_create(runtime, &p->geometry, o->filter, slices, &fbp)
                         ? tq_fbp_batch(fbp)
                         : 1;
@@ -232,8 +237,8 @@ tq_status tq_fbp_study(const tq_problem *p, tq_study *study, const tq_iteration_
     double *images[] = {tq_alloc(call, batch * study->x.rows, sizeof(double)),
                         tq_alloc(call, batch * study->x.rows, sizeof(double))};
     study->unmeasured = true;
-    tq_stage(call, "fbp", (double)(slices - done));
-    move_vectors(call, &study->b, first, (int)tq_min(batch, slices - first), sinograms);
+    tq_stage(call, "fbp", (double)slices);
+    move_vectors(call, &study->b, 0, (int)tq_min(batch, slices), sinograms);
     for (int turn = 0; done < slices && !call->status; turn = !turn) {
         int64_t end = tq_min(first + batch, slices);
         if (end > first)

@@ -1,5 +1,6 @@
 #include "jobs/job.h"
 
+#include "base/team.h"
 #include "jobs/machine.h"
 #include "tasks/cpu/cpu.h"
 
@@ -11,6 +12,7 @@
 
 /* Resident memory that no allocation of ours accounts for: code, libraries, stacks and reports. */
 #define PROGRAM_BYTES (28 * TQ_MIB)
+#define MPI_BYTES (16 * TQ_MIB)
 
 /* A worker with its buffers and the tiles it works on. OpenBLAS has buffers for 64 threads. */
 #define BYTES_PER_THREAD (32 * TQ_MIB)
@@ -52,15 +54,26 @@ tq_status tq_context_create(const tq_context_options *options, tq_context **resu
     context->scratch = tq_path_of(call, "%s", o->scratch ? o->scratch : "");
     context->trace_path = tq_path_of(call, "%s", o->trace ? o->trace : "");
     o->scratch = o->trace = NULL; /* the caller's strings need not outlive this call */
-    o->memory = o->memory ? o->memory : tq_default_memory();
-    o->threads = o->threads ? o->threads : tq_default_threads();
+    if (o->mpi && !call->status)
+        tq_team_join(call, &context->team);
+    tq_place place = tq_team_place(context->team);
+    o->memory = o->memory ? o->memory : tq_default_memory(place.local_ranks);
+    o->threads = o->threads ? o->threads : tq_default_threads(place.local_ranks);
+    if (place.rank > 0)
+        *context->trace_path.text = '\0';
     return call->status;
 }
 
 void tq_context_free(tq_context *context) {
-    if (context)
-        free(context->report_text);
+    if (!context)
+        return;
+    tq_team_leave(context->team, context->call.message);
+    free(context->report_text);
     free(context);
+}
+
+int tq_rank(const tq_context *context) {
+    return context ? tq_team_place(context->team).rank : 0;
 }
 
 const char *tq_message(const tq_context *context) {
@@ -112,7 +125,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
     const tq_context_options *o = &context->options;
     tq_call *call = &context->call;
     *call = (tq_call){.budget = o->memory,
-                      .held = PROGRAM_BYTES,
+                      .held = PROGRAM_BYTES + (context->team ? MPI_BYTES : 0),
                       .overwrite = o->overwrite,
                       .progress = o->progress ? pass_progress : NULL,
                       .note = keep_note,
@@ -133,8 +146,15 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
 }
 
 tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
-    return tq_job_begin(context,
-                        output && !output->values ? tq_locate(output->name.text).file.text : NULL);
+    return tq_job_begin(
+        context, output && tq_is_file(output) ? tq_locate(output->name.text).file.text : NULL);
+}
+
+void tq_job_together(tq_context *context, const char *command) {
+    int ranks = tq_team_place(context->team).ranks;
+    tq_team_begin(&context->call, ranks > 1 ? context->team : NULL, command);
+    if (context->team)
+        tq_job_report(context, "ranks", json_integer(ranks));
 }
 
 tq_runtime *tq_job_runtime(tq_context *context) {
@@ -180,6 +200,7 @@ tq_status tq_job_end(tq_context *context) {
         report_runtime(context);
     tq_runtime_free(context->runtime);
     tq_trace_finish(context->trace);
+    tq_team_end(call);
     if (context->blas_threads)
         tq_cpu_blas_threads(context->blas_threads);
     tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));
@@ -195,7 +216,7 @@ tq_status tq_job_end(tq_context *context) {
 
 tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output) {
     struct stat in, out;
-    if (!input || !output || input->values || output->values)
+    if (!input || !output || !tq_is_file(input) || !tq_is_file(output))
         return call->status;
     tq_path source = tq_locate(input->name.text).file, target = tq_locate(output->name.text).file;
     if (stat(source.text, &in) == 0 && stat(target.text, &out) == 0 && in.st_dev == out.st_dev &&

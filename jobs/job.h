@@ -12,6 +12,7 @@ struct tq_context {
     tq_context_options options;
     tq_path scratch, trace_path;
     char *report_text;
+    struct tq_team *team;
 
     /* The call under way. */
     tq_call call;
@@ -26,6 +27,9 @@ struct tq_context {
 tq_call *tq_job_begin(tq_context *context, const char *output);
 tq_call *tq_job_begin_for(tq_context *context, const tq_data *output);
 
+/* Makes it a call of all ranks, if the context has joined any. */
+void tq_job_together(tq_context *context, const char *command);
+
 /* Starts the workers on first use. NULL after a failure. */
 tq_runtime *tq_job_runtime(tq_context *context);
 tq_status tq_job_end(tq_context *context);
@@ -38,6 +42,9 @@ tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t 
 
 /* Fails with TQ_ERR_USAGE and this message unless the condition holds. */
 tq_status tq_expect(tq_call *call, bool condition, const char *message);
+
+/* Zeroed memory outside the budget, for what the caller keeps. NULL after a failure. */
+void *tq_new_handle(tq_call *call, size_t size);
 
 /* Refuses an output that would replace this input. Either may be NULL. */
 tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output);

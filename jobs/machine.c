@@ -32,14 +32,15 @@ static int64_t cgroup_limit(const char *name, int64_t limit) {
     return limit;
 }
 
-int64_t tq_default_memory(void) {
+int64_t tq_default_memory(int sharers) {
     int64_t memory = cgroup_limit("memory.max", sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
-    return tq_clamp(memory / 2, 256 * TQ_MIB, 4096 * TQ_MIB);
+    return tq_clamp(memory / 2 / sharers, 256 * TQ_MIB, 4096 * TQ_MIB);
 }
 
-int tq_default_threads(void) {
+int tq_default_threads(int sharers) {
     cpu_set_t allowed;
-    int64_t cores = sched_getaffinity(0, sizeof allowed, &allowed) ? sysconf(_SC_NPROCESSORS_ONLN)
-                                                                   : CPU_COUNT(&allowed);
-    return (int)tq_max(1, cgroup_limit("cpu.max", cores));
+    int64_t cores = cgroup_limit("cpu.max", sysconf(_SC_NPROCESSORS_ONLN)) / sharers;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+        cores = tq_min(cores, CPU_COUNT(&allowed));
+    return (int)tq_max(1, cores);
 }

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Half of the memory, from 256 MiB to 4 GiB: a larger cache gains little. */
-int64_t tq_default_memory(void);
-int tq_default_threads(void);
+int64_t tq_default_memory(int sharers);
+int tq_default_threads(int sharers);
 
 #endif

@@ -49,11 +49,15 @@ static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_w
 tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide, tq_matrix *m) {
     *m = (tq_matrix){0};
     tq_location at = tq_locate(data->name.text);
-    const tq_format_table *format = data->values ? NULL : tq_format_to_read(call, at.file.text);
-    if (format && format->read_sparse) {
+    const tq_format_table *format = tq_is_file(data) ? tq_format_to_read(call, at.file.text) : NULL;
+    m->sparse = data->kind == TQ_SPARSE;
+    if (m->sparse || (format && format->read_sparse)) {
         tq_entry_sink sink = tq_csr_begin(call, &m->csr, data->name.text, transpose_wide);
         tq_stage(call, "read", 0);
-        format->read_sparse(call, &at, &sink, &m->sparse);
+        if (format)
+            format->read_sparse(call, &at, &sink, &m->sparse);
+        else
+            tq_feed_arrays(call, &data->sparse, &sink);
     }
     if (call->status || !m->sparse)
         return call->status ? call->status : open_dense(call, data, transpose_wide, m);

@@ -73,7 +73,7 @@ tq_status tq_problem_reset(tq_problem *p, unsigned allowed_group) {
 static tq_path source_of(tq_call *call, const tq_data *matrix) {
     tq_location at = tq_locate(matrix->name.text);
     tq_path file;
-    if (matrix->values || !realpath(at.file.text, file.text))
+    if (!tq_is_file(matrix) || !realpath(at.file.text, file.text))
         return (tq_path){""};
     return tq_path_of(call, "%s%s%s", file.text, at.inside ? ":" : "", at.inside ? at.inside : "");
 }

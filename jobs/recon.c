@@ -1,4 +1,5 @@
 /* From a scan to images: open, prepare, choose a method, solve, write. */
+#include "base/team.h"
 #include "jobs/factor.h"
 #include "jobs/iterate.h"
 #include "jobs/methods.h"
@@ -30,6 +31,7 @@ static tq_status take_options(recon *r, const tq_recon_options *theirs, bool sca
         tq_take_options(call, o->factor, &r->factor, sizeof r->factor) ||
         tq_check_method(call, o->method, scanner, &r->iteration, &r->factor, &r->solve))
         return call->status;
+    tq_expect(call, !call->team || !r->iteration.log, "--log is for one process; run without MPI");
     r->precision_given = r->factor.precision != TQ_TYPE_DEFAULT;
     if (o->method == TQ_METHOD_AUTO && (tq_asks_to_iterate(&r->iteration) || r->solve.refine)) {
         o->method = r->solve.refine ? TQ_METHOD_DIRECT : TQ_METHOD_LSQR;
@@ -97,8 +99,9 @@ static tq_status admit(void *self, tq_problem *problem) {
 
 static void solve_directly(recon *r, const tq_data *images) {
     tq_factor_job job = {.wait = true, .admit = admit, .self = r};
+    bool leads = tq_leads(r->call);
     if (tq_study_output(&r->study, images, &r->problem, tq_direct_settings(&r->solve), true) ||
-        tq_shelf_prepare(r->call, &r->shelf))
+        (leads && tq_shelf_prepare(r->call, &r->shelf)))
         return;
     if (!tq_make_factor(&r->problem, r->shelf.entry.text, &job)) {
         tq_job_report(r->context, "factor",
@@ -106,8 +109,10 @@ static void solve_directly(recon *r, const tq_data *images) {
         tq_job_report(r->context, "reused", json_boolean(job.reused));
         tq_problem_report(&r->problem);
         tq_solve_study(&r->problem, &r->study, &r->solve);
+        tq_share_collect(&r->study.share); /* the others may still need the factor */
     }
-    tq_shelf_leave(r->call, &r->shelf);
+    if (leads)
+        tq_shelf_leave(r->call, &r->shelf);
 }
 
 /* Iterations do not square or hide their rounding, so the data's own precision is enough. */
@@ -126,9 +131,11 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
         p->options.penalty = TQ_PENALTY_DEFAULT;
     }
     tq_problem_report_objective(p);
+    r->study.share.one_run = method == TQ_METHOD_FFT_ML && r->study.sinograms.helical;
     if ((table && tq_complete_iteration(r->call, method, p, o)) ||
         tq_study_output(&r->study, images, p, tq_iteration_settings(method, o),
-                        !o->start && !o->log))
+                        !o->start && !o->log) ||
+        r->study.b.cols == 0)
         return;
     if (table)
         tq_iterate_study(p, &r->study, table, o);
@@ -136,7 +143,7 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
         tq_fbp_study(p, &r->study, o);
 }
 
-static void reconstruct(recon *r, const tq_data *images) {
+static tq_method decide(recon *r) {
     tq_problem *p = &r->problem;
     tq_method method = r->options.method;
     if (p->options.lambda_choice == TQ_FROM_DATA) {
@@ -146,8 +153,17 @@ static void reconstruct(recon *r, const tq_data *images) {
     }
     if (!r->call->status && method <= TQ_METHOD_DIRECT)
         tq_shelf_find(p, r->options.cache, r->options.cache_limit, &r->shelf);
-    if (!r->call->status && method == TQ_METHOD_AUTO)
-        method = tq_choose_method(p, &r->shelf, r->study.b.cols);
+    return !r->call->status && method == TQ_METHOD_AUTO
+               ? tq_choose_method(p, &r->shelf, r->study.b.cols)
+               : method;
+}
+
+static void reconstruct(recon *r, const tq_data *images) {
+    tq_letter choice = {.number = {tq_leads(r->call) ? decide(r) : TQ_METHOD_AUTO}};
+    choice.value[0] = r->problem.options.lambda;
+    tq_broadcast(r->call, &choice);
+    r->problem.options.lambda = choice.value[0];
+    tq_method method = (tq_method)choice.number[0];
     tq_job_report(r->context, "method", json_string(tq_method_name(method)));
     if (!r->call->status && method == TQ_METHOD_DIRECT)
         solve_directly(r, images);
@@ -158,6 +174,7 @@ static void reconstruct(recon *r, const tq_data *images) {
 tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
                    const tq_data *scan, const tq_data *images, const tq_recon_options *options) {
     tq_call *call = tq_job_begin_for(context, images);
+    tq_job_together(context, "recon");
     recon r = {.context = context, .call = call};
     if (!tq_expect(
             call, scan && images && !(geometry && matrix),

@@ -225,7 +225,7 @@ static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_d
     tq_expect(call, !o->images || !(o->phantom || o->analytic),
               "--images excludes --phantom and --analytic");
     tq_expect(call,
-              !o->truth || o->truth->values ||
+              !o->truth || !tq_is_file(o->truth) ||
                   strcmp(o->truth->name.text, sinograms->name.text) != 0,
               "--truth and -o must name different files");
     tq_expect(call, o->water == 0 || (o->water > 0 && o->images),

@@ -13,8 +13,8 @@ tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
 }
 
 static tq_solve_job job_of(tq_study *study, int64_t refine) {
-    return (tq_solve_job){&study->b,       &study->x,       refine, tq_study_done(study),
-                          study->residual, tq_study_commit, study};
+    return (tq_solve_job){&study->b,       &study->x,    refine, study->share.own.residual,
+                          tq_share_commit, &study->share};
 }
 
 tq_status tq_admit_solve(const tq_problem *p, tq_study *study, int64_t refine) {
@@ -61,6 +61,7 @@ static tq_status match_helix(const tq_sinograms *s, const tq_geometry *g) {
 tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *b, const tq_data *x,
                    const tq_solve_options *theirs) {
     tq_call *call = tq_job_begin_for(context, x);
+    tq_job_together(context, "solve");
     tq_solve_options options;
     tq_scan_options scan;
     tq_problem p = {0};

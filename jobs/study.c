@@ -35,7 +35,8 @@ static tq_box columns_box(const int64_t shape[3], bool lying, int64_t row, int64
 static tq_status read_columns(void *self, int64_t row, int64_t col, tq_view part) {
     const tq_study *study = self;
     return tq_read(study->columns,
-                   columns_box(study->columns->shape, study->b.cols == 1, row, col, part),
+                   columns_box(study->columns->shape,
+                               study->columns->shape[1] == 1 && study->b.rows > 1, row, col, part),
                    part.data);
 }
 
@@ -142,7 +143,11 @@ tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *p
     tq_array_spec spec =
         p->is_scanner ? images_of(study, &p->geometry) : columns_of(study, p->matrix.cols);
     write_history(study, p, method);
-    spec.notes = study->residual = tq_alloc(call, study->b.cols, sizeof *study->residual);
+    tq_share *share = &study->share;
+    share->call = call;
+    share->all = (tq_results){tq_alloc(call, study->b.cols, sizeof(double)),
+                              tq_alloc(call, study->b.cols, sizeof(double))};
+    spec.notes = share->all.residual;
     if (call->status || tq_charge(call, tq_product(study->b.cols, REPORT_BYTES_EACH)))
         return call->status;
     const uint64_t facts[] = {study->hash, spec.type, (uint64_t)spec.axes, (uint64_t)study->b.cols,
@@ -153,31 +158,33 @@ tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *p
                                                 XXH3_64bits(facts, sizeof facts)) |
                                1
                          : 0;
-    if (tq_writer_open(call, x, &spec, &study->writer))
+    if (tq_writer_open_together(call, x, &spec, &study->writer))
         return call->status;
-    study->x.self = study->writer;
-    if (tq_study_done(study)) {
+    if (study->writer->committed) {
         tq_note(call, "resuming %s: %" PRId64 " of %" PRId64 " slices are done", x->name.text,
-                tq_study_done(study), study->b.cols);
-        tq_job_report(study->context, "resumed_slices", json_integer(tq_study_done(study)));
+                study->writer->committed, study->b.cols);
+        tq_job_report(study->context, "resumed_slices", json_integer(study->writer->committed));
     }
-    return TQ_OK;
+    share->writer = study->x.self = study->writer;
+    share->b = study->b;
+    share->x = study->x;
+    return tq_share_open(share, &study->b, &study->x);
 }
 
-int64_t tq_study_done(const tq_study *study) {
-    return study->writer->committed;
-}
-
-tq_status tq_study_commit(void *study, int64_t done) {
-    return tq_writer_commit(((tq_study *)study)->writer, done);
+static json_t *counts_of(const double *values, int64_t count) {
+    json_t *list = json_array();
+    for (int64_t k = 0; k < count; k++)
+        json_array_append_new(list, json_integer((json_int_t)values[k]));
+    return list;
 }
 
 static void report(tq_study *study) {
     tq_call *call = &study->context->call;
-    int64_t count = study->b.cols, worst = 0, suspicious = 0;
+    const double *residual = study->share.all.residual;
+    int64_t count = study->share.b.cols, worst = 0, suspicious = 0;
     for (int64_t k = 0; k < count; k++) {
-        worst = study->residual[k] > study->residual[worst] ? k : worst;
-        suspicious += study->residual[k] > SUSPICIOUS_RESIDUAL;
+        worst = residual[k] > residual[worst] ? k : worst;
+        suspicious += residual[k] > SUSPICIOUS_RESIDUAL;
     }
     if (study->sinograms.repaired)
         tq_note(call,
@@ -189,7 +196,7 @@ static void report(tq_study *study) {
                 "%" PRId64 " of %" PRId64 " slices fit their data badly (slice %" PRId64
                 " leaves %.0f%% unexplained); unless they hold only noise, check the centre, the "
                 "sense of rotation, the angles, and that the object is inside the image%s",
-                suspicious, count, worst, 100 * study->residual[worst],
+                suspicious, count, worst, 100 * residual[worst],
                 study->unconverged ? "; or iterate longer" : "");
     const tq_array_spec *spec = &study->writer->spec;
     tq_job_report(study->context, "output", tq_json_text(study->writer->name.text));
@@ -197,19 +204,21 @@ static void report(tq_study *study) {
     tq_job_report(study->context, "slices", json_integer(count));
     tq_job_report(study->context, "repaired", json_integer(study->sinograms.repaired));
     if (!study->unmeasured)
-        tq_job_report(study->context, "residuals", tq_json_reals(study->residual, count));
+        tq_job_report(study->context, "residuals", tq_json_reals(residual, count));
+    if (study->iterated)
+        tq_job_report(study->context, "iterations", counts_of(study->share.all.iterations, count));
 }
 
 tq_status tq_study_finish(tq_study *study) {
     if (!study->context)
         return TQ_OK;
     tq_call *call = &study->context->call;
-    if (!call->status)
+    if (!call->status && !tq_share_collect(&study->share))
         report(study);
     tq_writer_finish(study->writer);
     tq_sinograms_close(&study->sinograms);
     tq_reader_close(study->columns);
-    tq_free(call, study->residual);
+    tq_share_close(&study->share);
     free(study->history);
     return call->status;
 }

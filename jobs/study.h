@@ -3,8 +3,8 @@
 #ifndef TQ_JOBS_STUDY_H
 #define TQ_JOBS_STUDY_H
 
-#include "formats/writer.h"
 #include "jobs/problem.h"
+#include "jobs/share.h"
 #include "jobs/sinograms.h"
 
 typedef struct tq_study {
@@ -12,8 +12,9 @@ typedef struct tq_study {
     tq_sinograms sinograms;
     tq_reader *columns; /* instead, for a matrix */
     tq_writer *writer;
-    tq_port b, x;
-    double *residual;
+    tq_port b, x; /* once the output is begun, of this process's share alone */
+    tq_share share;
+    bool iterated;
     bool unconverged; /* the method stops where it is told to */
     bool unmeasured;  /* the method gives no residuals */
     uint64_t hash;    /* of the input */
@@ -35,10 +36,6 @@ tq_status tq_study_check(tq_study *study);
  * Takes the reference to `method`, the settings beside the problem's that decide the result. */
 tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *problem,
                           json_t *method, bool resumable);
-
-/* The vectors that are done already; and says that more are. */
-int64_t tq_study_done(const tq_study *study);
-tq_status tq_study_commit(void *study, int64_t done);
 
 /* Reports the residuals and publishes the output, unless the call has failed. */
 tq_status tq_study_finish(tq_study *study);

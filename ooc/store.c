@@ -144,6 +144,10 @@ tq_status tq_store_sync(tq_store *store) {
     return fsync(store->fd) ? tq_fail_system(store->call, errno, "sync", store->path.text) : TQ_OK;
 }
 
+void tq_store_refresh(const tq_store *store) {
+    posix_fadvise(store->fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
 void tq_store_close(tq_store *store) {
     if (store->call)
         close(store->fd);

@@ -27,6 +27,10 @@ tq_status tq_store_open(tq_call *call, tq_store *store, const char *path, uint64
                         bool direct, bool writable);
 tq_status tq_store_scratch(tq_call *call, tq_store *store, bool direct);
 tq_status tq_store_sync(tq_store *store);
+
+/* Forgets what the page cache read ahead before another machine had written it. */
+void tq_store_refresh(const tq_store *store);
+
 void tq_store_close(tq_store *store);
 
 /* Completes a record in memory before it is written. */

@@ -61,8 +61,7 @@ static int64_t factor_bytes(const tq_system *system) {
 
 static tq_batch_shape shape_for(const tq_system *system, const tq_solve_job *job, int threads,
                                 int64_t batch, int64_t widest, int64_t room) {
-    int64_t left = job->b->cols - job->first;
-    batch = tq_ceil_div(left, tq_ceil_div(left, batch)); /* equal batches */
+    batch = tq_ceil_div(job->b->cols, tq_ceil_div(job->b->cols, batch)); /* equal batches */
     int64_t chunks = tq_round_up(tq_ceil_div(batch, widest), threads);
     int64_t width =
         tq_max(tq_ceil_div(batch, chunks), tq_min(tq_min(batch, widest), NARROWEST_CHUNK));
@@ -89,7 +88,7 @@ tq_batch_shape tq_choose_batch(tq_runtime *runtime, const tq_system *system,
         /* Vectors that do not fit spill, which costs less than reading the factor for a few. */
         s = shape_for(system, job, threads, tq_clamp(fit, tq_min(SMALLEST_BATCH, widest), most),
                       widest, room);
-        s.sets = two && s.width * s.chunks < job->b->cols - job->first ? 2 : 1;
+        s.sets = two && s.width * s.chunks < job->b->cols ? 2 : 1;
         needs = tq_batch_needs(system, job, s);
         if (widest == 1)
             return (tq_batch_shape){1, 1, 1, 1};

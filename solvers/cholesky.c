@@ -1,6 +1,5 @@
 #include "solvers/cholesky.h"
 
-#include "solvers/qr.h"
 #include "tasks/dense.h"
 
 /* G(k, j) = sum over i of M(i, k)' M(i, j) */
@@ -19,11 +18,13 @@ static void assemble(tq_stream *m, const tq_factor_tiles *f, int64_t from, int64
 }
 
 /* R(k, k)' R(k, j) = G(k, j) - sum over i < k of R(i, k)' R(i, j) */
-void tq_cholesky_panel(tq_stream *m, const tq_factor_tiles *f, int64_t from, int64_t to) {
+void tq_cholesky_panel(tq_stream *m, const tq_factor_tiles *f, tq_pass pass) {
+    int64_t from = pass.from, to = pass.to;
     tq_runtime *runtime = m->runtime;
     const tq_layout *l = f->layout;
-    assemble(m, f, from, to);
-    for (int64_t k = tq_col_top(l, from); k < to; k++) {
+    if (pass.fresh)
+        assemble(m, f, from, to);
+    for (int64_t k = tq_max(pass.first, tq_col_top(l, from)); k < pass.end; k++) {
         int64_t first = tq_max(from, k);
         for (int64_t i = tq_col_top(l, first); i < k; i++)
             for (int64_t j = first; j < to && i >= tq_col_top(l, j); j++)

@@ -2,10 +2,10 @@
 #ifndef TQ_SOLVERS_CHOLESKY_H
 #define TQ_SOLVERS_CHOLESKY_H
 
-#include "solvers/stream.h"
+#include "solvers/qr.h"
 
-/* Makes tile columns [from, to) of R, given those before. */
-void tq_cholesky_panel(tq_stream *m, const tq_factor_tiles *f, int64_t from, int64_t to);
+/* Makes a panel of R, as tq_qr_panel() does. */
+void tq_cholesky_panel(tq_stream *m, const tq_factor_tiles *f, tq_pass pass);
 
 /* Y = inverse(R) Y, and Y = inverse(R') Y, on as many rows as R has. */
 void tq_solve_r(tq_runtime *runtime, const tq_factor_tiles *f, tq_batch y);

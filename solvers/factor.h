@@ -4,12 +4,28 @@
 
 #include "solvers/system.h"
 
-/* Called when a block's `committed` has grown and its store is synced, to publish that. */
-typedef tq_status tq_commit_fn(void *self);
+typedef struct tq_factoring {
+    tq_runtime *runtime;
+    tq_system *system;
+    double tolerable; /* a larger expected error fails with TQ_ERR_RANK */
+    /* Called when a block's `committed` has grown and its store is synced, to publish that. */
+    tq_status (*commit)(void *self);
+    void *self;
+} tq_factoring;
 
-/* Goes on from each block's `committed`, and estimates each block's conditioning. Fails with
- * TQ_ERR_RANK when the expected error passes `tolerable`. */
-tq_status tq_factor_system(tq_runtime *runtime, tq_system *system, double tolerable,
-                           tq_commit_fn *commit, void *self);
+/* Finds sigma, on which the penalty depends, unless it is known. */
+tq_status tq_measure_system(tq_runtime *runtime, tq_system *system);
+
+/* These go on from each block's `committed`, and estimate each block's conditioning. The second is
+ * for every rank of a team, of which the leader alone commits and judges the conditioning. */
+tq_status tq_factor_alone(const tq_factoring *job);
+tq_status tq_factor_together(const tq_factoring *job);
+
+/* For those two. */
+
+/* About the flops of a block's tile columns from `first` on; and of all that is not committed. */
+double tq_flops_from(const tq_system *system, int block, int64_t first);
+double tq_flops_left(const tq_system *system);
+tq_status tq_check_rank(const tq_factoring *job);
 
 #endif

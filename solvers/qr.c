@@ -32,16 +32,17 @@ void tq_finish_r(tq_runtime *runtime, const tq_factor_tiles *f, int64_t i, int64
         tq_save(runtime, tq_norms_at(f, j).tile);
 }
 
-void tq_qr_panel(tq_stream *m, const tq_factor_tiles *f, int64_t from, int64_t to) {
+void tq_qr_panel(tq_stream *m, const tq_factor_tiles *f, tq_pass pass) {
+    int64_t from = pass.from, to = pass.to;
     tq_runtime *runtime = m->runtime;
     const tq_layout *l = f->layout;
     for (int64_t i = tq_col_top(l, from); i < tq_col_bottom(l, to - 1); i++) {
-        for (int64_t j = from; j < to; j++)
+        for (int64_t j = from; pass.fresh && j < to; j++)
             if (i >= tq_col_top(l, j) && i < tq_col_bottom(l, j))
                 tq_stream_expand(m, i, j, tq_tile_at(f, i, j));
         tq_stream_release(m);
 
-        for (int64_t k = tq_row_begin(l, i); k < tq_min(i + 1, to); k++) {
+        for (int64_t k = tq_max(pass.first, tq_row_begin(l, i)); k < tq_min(i + 1, pass.end); k++) {
             if (k >= from)
                 eliminate(runtime, f, i, k);
             for (int64_t j = tq_max(from, k + 1); j < to && k >= tq_col_top(l, j); j++)

@@ -4,8 +4,14 @@
 
 #include "solvers/stream.h"
 
-/* Factors tile columns [from, to) of M, given the factor of those before. */
-void tq_qr_panel(tq_stream *m, const tq_factor_tiles *f, int64_t from, int64_t to);
+/* A panel is the tile columns [from, to) of M. A pass over it applies the factor's columns [first,
+ * end), which must be finished unless they are its own. One process makes a single pass. */
+typedef struct tq_pass {
+    int64_t from, to, first, end;
+    bool fresh; /* the first pass makes the tiles */
+} tq_pass;
+
+void tq_qr_panel(tq_stream *m, const tq_factor_tiles *f, tq_pass pass);
 
 /* Y = Q'Y, and Y = QY. */
 void tq_apply_qt(tq_runtime *runtime, const tq_factor_tiles *f, tq_batch y);

@@ -195,14 +195,14 @@ static void solve_batches(solver *s, double flops_each) {
 
 tq_status tq_solve_system(tq_runtime *runtime, const tq_system *system, const tq_solve_job *job) {
     tq_call *call = tq_runtime_call(runtime);
-    if (call->status || job->first == job->b->cols)
+    if (call->status || job->b->cols == 0)
         return call->status;
-    solver s = {runtime, system, job, tq_choose_batch(runtime, system, job), .loaded = job->first};
+    solver s = {runtime, system, job, .shape = tq_choose_batch(runtime, system, job)};
     if (!tq_phase_begin(runtime, tq_batch_needs(system, job, s.shape)) && !open_solver(&s)) {
         double flops = 0;
         for (int b = 0; b < system->blocks; b++)
             flops += tq_lstsq_flops(&s.set[0].block[b]) * system->block[b].parts;
-        tq_stage_of_flops(call, "solve", flops * (double)(job->b->cols - job->first));
+        tq_stage_of_flops(call, "solve", flops * (double)job->b->cols);
         solve_batches(&s, flops);
     }
     tq_phase_end(runtime);

@@ -7,7 +7,7 @@
 typedef struct tq_solve_job {
     const tq_port *b, *x; /* one vector in each column */
     int64_t refine;
-    int64_t first;    /* the vectors before this one are done */
+
     double *residual; /* receives |Ax - b| / |b| for each vector */
     /* If not NULL, called when the vectors before `done` are written and have their residuals. */
     tq_status (*finished)(void *self, int64_t done);

@@ -1,0 +1,142 @@
+/* Factoring on several ranks. Each asks the leader for a panel whenever it is free. It applies the
+ * columns that are on the disk, then the others as they arrive, and then factors its own. Every
+ * tile meets the same operations in the same order as in one process. */
+#include "base/team.h"
+#include "solvers/cholesky.h"
+#include "solvers/estimate.h"
+#include "solvers/factor.h"
+#include "solvers/plan.h"
+
+enum { KEEPABLE, THREADS };           /* the numbers of a request */
+enum { BLOCK, FROM, TO, STORE };      /* of a ticket, and of a finished panel */
+enum { INVERSE, SENSITIVITY };        /* the values of a block's last panel */
+enum { NONE = -1, PANELS_EACH = 10 }; /* the second: for each rank and block, to balance the end */
+
+typedef struct member {
+    const tq_factoring *job;
+    tq_call *call;
+    /* The leader's. */
+    int64_t next[TQ_MOST_BLOCKS]; /* the first column that no rank has; NONE after the last */
+    int busy[TQ_MOST_BLOCKS];     /* ranks that work on each block */
+    int dismissed;
+} member;
+
+/* The block with the most work left for each of its ranks: then all blocks end together. */
+static int neediest_block(const member *m) {
+    int best = NONE;
+    double most = -1;
+    for (int b = 0; b < m->job->system->blocks; b++) {
+        double each = m->next[b] == NONE
+                          ? -1
+                          : tq_flops_from(m->job->system, b, m->next[b]) / (1 + m->busy[b]);
+        best = each > most ? b : best;
+        most = each > most ? each : most;
+    }
+    return best;
+}
+
+static tq_letter deal(member *m, const tq_letter *request) {
+    const tq_system *system = m->job->system;
+    int b = neediest_block(m), threads = (int)request->number[THREADS];
+    m->dismissed += b == NONE;
+    if (b == NONE)
+        return (tq_letter){.number = {NONE}};
+    const tq_layout *l = &system->block[b].layout;
+    int64_t from = m->next[b], widest = tq_col_tiles(l) / PANELS_EACH / tq_ranks(m->call) + 1;
+    int64_t to = tq_min(tq_panel_end(l, system->type, threads, request->number[KEEPABLE], from),
+                        from + tq_max(widest, threads));
+    m->next[b] = to < tq_col_tiles(l) ? to : NONE;
+    m->busy[b]++;
+    return (tq_letter){.number = {b, from, to}};
+}
+
+/* A panel ends only after those before it, so the latest column speaks for all. */
+static void take_news(member *m, const tq_letter *panel) {
+    tq_block *block = &m->job->system->block[panel->number[BLOCK]];
+    if ((uint64_t)panel->number[STORE] != block->store.id)
+        return; /* of an attempt in another form */
+    m->busy[panel->number[BLOCK]]--;
+    block->committed = tq_max(block->committed, panel->number[TO]);
+    if (panel->number[TO] == tq_col_tiles(&block->layout)) {
+        block->inverse = panel->value[INVERSE];
+        block->sensitivity = panel->value[SENSITIVITY];
+    }
+}
+
+static void serve(void *self) {
+    member *m = self;
+    bool news = false;
+    tq_letter letter;
+    for (; tq_fetch(m->call, TQ_PANEL, &letter); news = true)
+        take_news(m, &letter);
+    while (tq_leads(m->call) && tq_fetch(m->call, TQ_REQUEST, &letter))
+        tq_post(m->call, letter.from, TQ_TICKET, deal(m, &letter));
+    if (news && tq_leads(m->call))
+        m->job->commit(m->job->self);
+}
+
+static void factor_panel(member *m, int b, int64_t from, int64_t to) {
+    tq_runtime *runtime = m->job->runtime;
+    tq_block *block = &m->job->system->block[b];
+    tq_stream stream;
+    tq_stream_open(&stream, runtime, m->job->system, b);
+    for (tq_pass pass = {from, to, .fresh = true}; from < to && !m->call->status;) {
+        pass.end = block->committed < from ? block->committed : to;
+        tq_store_refresh(&block->store);
+        (block->layout.gram ? tq_cholesky_panel : tq_qr_panel)(&stream, &block->factor, pass);
+        if (tq_wait(runtime) || pass.end == to)
+            break;
+        while (block->committed == pass.end && !tq_idle(m->call))
+            continue;
+        pass = (tq_pass){from, to, .first = pass.end};
+    }
+    tq_stream_close(&stream);
+    if (!m->call->status && !tq_store_sync(&block->store) && to == tq_col_tiles(&block->layout))
+        tq_estimate_inverse(runtime, block);
+
+    tq_letter news = {.number = {b, from, to, (int64_t)block->store.id},
+                      .value = {block->inverse, block->sensitivity}};
+    tq_post(m->call, TQ_EVERYONE, TQ_PANEL, news);
+    if (m->call->status)
+        return;
+    take_news(m, &news);
+    if (tq_leads(m->call))
+        m->job->commit(m->job->self);
+}
+
+static bool next_ticket(member *m, const tq_letter *request, tq_letter *ticket) {
+    if (tq_leads(m->call)) {
+        *ticket = deal(m, request);
+    } else {
+        tq_post(m->call, 0, TQ_REQUEST, *request);
+        tq_await(m->call, TQ_TICKET, ticket);
+    }
+    return !tq_advance(m->call, 0) && ticket->number[BLOCK] != NONE;
+}
+
+static bool anyone_works(const member *m) {
+    int busy = 0;
+    for (int b = 0; b < TQ_MOST_BLOCKS; b++)
+        busy += m->busy[b];
+    return busy > 0 || m->dismissed < tq_ranks(m->call);
+}
+
+tq_status tq_factor_together(const tq_factoring *job) {
+    const tq_system *system = job->system;
+    member m = {job, .call = tq_runtime_call(job->runtime)};
+    for (int b = 0; b < system->blocks; b++)
+        m.next[b] = system->block[b].inverse == 0 ? system->block[b].committed : NONE;
+    tq_needs needs = tq_factor_needs(system);
+    tq_phase_begin(job->runtime, needs);
+    tq_stage_of_flops(m.call, "factor", tq_flops_left(system) / tq_ranks(m.call));
+
+    tq_letter ticket, request = {.number = {tq_runtime_keepable(job->runtime, needs),
+                                            tq_runtime_threads(job->runtime)}};
+    tq_team_serve(m.call, serve, &m);
+    while (next_ticket(&m, &request, &ticket))
+        factor_panel(&m, (int)ticket.number[BLOCK], ticket.number[FROM], ticket.number[TO]);
+    while (tq_leads(m.call) && anyone_works(&m) && !tq_idle(m.call))
+        continue;
+    tq_team_serve(m.call, NULL, NULL);
+    return tq_phase_end(job->runtime) || !tq_leads(m.call) ? m.call->status : tq_check_rank(job);
+}
