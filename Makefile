@@ -10,6 +10,7 @@ PYTHON ?= build/venv/bin/python
 PACKAGES := openblas liburing hdf5 libpng libtiff-4 matio fftw3 fftw3f libxxhash inih jansson zlib popt
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
 MPI ?= $(shell pkg-config --exists ompi-c && echo ompi-c)
+CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard /usr/local/cuda/bin/nvcc)))
 LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
@@ -20,7 +21,7 @@ endif
 endif
 
 SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
-INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(MPI)) -I$(GDCM))
+INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(MPI)) -I$(GDCM) $(CUDA:%=-I%/include))
 # Unroll-and-jam turns some loops over lanes back into scalar code.
 TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fno-loop-unroll-and-jam)
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
@@ -41,7 +42,7 @@ COMMAND := $(call objects,cli)
 UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 
 .PHONY: all units sanitized includes test-units test info clean FORCE
-PLUGINS := dicom $(if $(MPI),mpi)
+PLUGINS := dicom $(if $(MPI),mpi) $(if $(CUDA),cuda)
 all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(PLUGINS:%=$(BUILD)/tomoqr-%.so)
 
 $(BUILD)/tomoqr-mpi.so: $(BUILD)/runtime/mpi/transport.o
@@ -55,6 +56,8 @@ $(BUILD)/tomoqr: $(COMMAND) $(LIBRARY) $(BUILD)/link.flags
 
 $(BUILD)/libtomoqr.so: $(LIBRARY) $(BUILD)/link.flags
 	$(CC) -shared -o $@ $(filter %.o,$^) $(LINK)
+
+include tasks/cuda/cuda.mk
 
 # Only these files use wider instructions, and only after asking the processor.
 ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine)),)

@@ -17,14 +17,16 @@ static tq_path own_directory(void) {
                                                                                          : ".");
 }
 
-const void *tq_plugin(tq_call *call, const char *name) {
+const void *tq_plugin(tq_call *call, const char *name, const char *needs) {
     tq_path home = own_directory(), path = tq_path_of(call, "%s/tomoqr-%s.so", home.text, name);
     if (access(path.text, F_OK) != 0)
         path = tq_path_of(call, "%s/../lib/tomoqr/tomoqr-%s.so", home.text, name);
     void *handle = dlopen(path.text, RTLD_NOW | RTLD_LOCAL);
     const void *table = handle ? dlsym(handle, tq_path_of(call, "tq_%s_plugin", name).text) : NULL;
-    if (!table)
-        tq_fail(call, TQ_ERR_IO, "cannot load the %s plug-in (%s); keep tomoqr-%s.so in %s", name,
-                dlerror(), name, home.text);
+    if (access(path.text, F_OK) != 0)
+        tq_fail(call, TQ_ERR_IO, "there is no tomoqr-%s.so in %s; to be built, %s", name, home.text,
+                needs);
+    else if (!table)
+        tq_fail(call, TQ_ERR_IO, "cannot load the %s plug-in (%s); %s", name, dlerror(), needs);
     return table;
 }

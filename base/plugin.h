@@ -5,7 +5,8 @@
 #include "base/call.h"
 
 /* The symbol "tq_<name>_plugin" of tomoqr-<name>.so, which lies beside the program or library that
- * holds this code, or in ../lib/tomoqr from there. It stays loaded. NULL fails the call. */
-const void *tq_plugin(tq_call *call, const char *name);
+ * holds this code, or in ../lib/tomoqr from there. It stays loaded. NULL fails the call, with a
+ * message that ends in `needs`. */
+const void *tq_plugin(tq_call *call, const char *name, const char *needs);
 
 #endif

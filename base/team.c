@@ -23,7 +23,8 @@ struct tq_team {
 
 tq_status tq_team_join(tq_call *call, tq_team **result) {
     tq_place place;
-    const tq_transport *transport = tq_plugin(call, "mpi");
+    const tq_transport *transport =
+        tq_plugin(call, "mpi", "it needs Open MPI; or start one process");
     tq_link *link = transport ? transport->open(&place) : NULL;
     if (!link)
         return tq_fail(call, TQ_ERR_USAGE, "MPI has ended; start it yourself for several contexts");

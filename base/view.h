@@ -93,6 +93,17 @@ static inline tq_view tq_cols(tq_view a, int64_t first, int64_t count) {
     return tq_part(a, 0, first, a.rows, count);
 }
 
+/* For a BLAS. A single row or column can be read either way; the leading dimension must be valid.
+ */
+static inline bool tq_is_by_columns(tq_view a) {
+    return a.row_step == 1 && (a.col_step >= a.rows || a.cols == 1);
+}
+
+static inline int tq_leading(tq_view a) {
+    return (int)tq_max(1, tq_is_by_columns(a) ? tq_max(a.col_step, a.rows)
+                                              : tq_max(a.row_step, a.cols));
+}
+
 void tq_view_zero(tq_view a);
 
 /* B = A and B += alpha A, for any mixture of types and orders. */

@@ -43,7 +43,7 @@ struct option {
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
     parse_positive, parse_chosen_real, parse_bytes, parse_margins, parse_region, parse_range,
-    parse_limit;
+    parse_limit, parse_device;
 
 extern const option common_options[], work_options[], output_options[], source_options[],
     grid_options[], selecting_options[], reading_options[], unit_options[], factor_options[],

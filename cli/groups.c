@@ -12,7 +12,9 @@ const option common_options[] = {
     {0}};
 
 const option work_options[] = {
-    {"device", parse_choice, AT(context.device), "auto|cpu|cuda", "where to compute", 0},
+    {"device", parse_device, AT(context.device), "auto|cpu|cuda|cuda:N", "where to compute", 0},
+    {"device-memory", parse_bytes, AT(context.device_memory), "SIZE",
+     "bound on the GPU's memory (default: most of what is free)", 0},
     {"io", parse_choice, AT(context.io), "auto|threads|buffered",
      "io_uring if possible, threads, or threads through the page cache", 0},
     {"eviction", parse_choice, AT(context.eviction), "farthest|lru", "the tile cache's policy", 0},

@@ -59,6 +59,16 @@ const char *parse_count(const option *o, const char *text, settings *s) {
     return read_integers(text, 1, count) && *count > 0 ? NULL : "a whole number, 1 or more";
 }
 
+const char *parse_device(const option *o, const char *text, settings *s) {
+    int64_t index = 0;
+    bool numbered = strncasecmp(text, "cuda:", 5) == 0;
+    if (numbered && !(read_integers(text + 5, 1, &index) && index <= INT_MAX))
+        return o->value;
+    s->context.device_choice = numbered ? TQ_GIVEN : TQ_DEFAULT;
+    s->context.device_index = (int)index;
+    return parse_choice(o, numbered ? "cuda" : text, s);
+}
+
 const char *parse_threads(const option *o, const char *text, settings *s) {
     int64_t count;
     if (!read_integers(text, 1, &count) || count < 1 || count > INT_MAX)

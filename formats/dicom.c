@@ -15,7 +15,7 @@
 const tq_gdcm *tq_load_gdcm(tq_call *call) {
     if (!call->has_gdcm)
         call->has_gdcm = !tq_charge(call, GDCM_BYTES);
-    return call->status ? NULL : tq_plugin(call, "dicom");
+    return call->status ? NULL : tq_plugin(call, "dicom", "it needs GDCM");
 }
 
 static tq_status open_dicom(tq_reader *reader, const tq_location *at) {

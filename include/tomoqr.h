@@ -30,7 +30,8 @@ typedef enum tq_status {
     TQ_ERR_IO,        /* the operating system refused a file operation */
     TQ_ERR_CORRUPT,   /* a factor is damaged */
     TQ_ERR_CANCELLED, /* the progress callback asked to stop */
-    TQ_ERR_INTERNAL   /* a bug in tomoqr */
+    TQ_ERR_INTERNAL,  /* a bug in tomoqr */
+    TQ_ERR_DEVICE     /* the GPU is missing, or has failed */
 } tq_status;
 
 typedef enum tq_type { TQ_TYPE_DEFAULT, TQ_FLOAT32, TQ_FLOAT64 } tq_type;
@@ -58,6 +59,9 @@ typedef struct tq_context_options {
     int threads;
     int overwrite; /* replace outputs that exist */
     tq_device device;
+    tq_choice device_choice; /* TQ_GIVEN selects `device_index`; by default ranks take turns */
+    int device_index;
+    int64_t device_memory; /* bytes; default: nine tenths of what is free */
     tq_io_mode io;
     tq_eviction eviction;
     const char *scratch; /* directory for temporary files; default: beside the output */

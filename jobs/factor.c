@@ -269,6 +269,7 @@ tq_status tq_factor_create(tq_context *context, const tq_geometry *geometry, con
                            const char *directory, const tq_factor_options *options) {
     tq_call *call = tq_job_begin(context, directory);
     tq_job_together(context, "factor");
+    tq_job_use_device(context);
     tq_problem problem = {0};
     tq_factor_job job = {.replace = call->overwrite};
     if (!tq_expect(call, directory && *directory, "a factor needs a directory") && directory &&

@@ -3,7 +3,6 @@
 #include "jobs/iteration_log.h"
 #include "solvers/fbp.h"
 #include "solvers/fft_ml.h"
-#include "solvers/priors.h"
 
 #include <math.h>
 #include <string.h>
@@ -103,14 +102,14 @@ typedef struct run {
 static void run_batch(run *r, int64_t first) {
     tq_iteration *it = &r->it;
     if (r->beams.source)
-        tq_back_project(&r->beams, first, it->count, it->b);
+        tq_back_project(&r->beams, first, it->count, it->data);
     else
-        move_vectors(r->call, &r->study->b, first, it->count, it->b);
-    memset(it->x, 0, (size_t)(it->count * it->n) * sizeof *it->x);
+        move_vectors(r->call, &r->study->b, first, it->count, it->data);
+    memset(it->solution, 0, (size_t)(it->count * it->n) * sizeof *it->solution);
     if (r->start)
-        read_images(r->study, r->start, first, it->count, it->x);
+        read_images(r->study, r->start, first, it->count, it->solution);
     for (int64_t k = 0; r->start && it->edges && k < it->count * it->n; k++)
-        it->x[k] = it->edges[k % it->n] & TQ_INSIDE ? it->x[k] : 0;
+        it->solution[k] = it->edges[k % it->n] & TQ_INSIDE ? it->solution[k] : 0;
     if (r->reference)
         read_images(r->study, r->reference, first, it->count, r->truth);
     r->log.first = first;
@@ -123,7 +122,7 @@ static void run_batch(run *r, int64_t first) {
         r->study->share.own.iterations[first + s] = (double)it->slice[s].iterations;
         r->unconverged += !it->slice[s].done;
     }
-    if (!move_vectors(r->call, &r->study->x, first, it->count, it->x))
+    if (!move_vectors(r->call, &r->study->x, first, it->count, it->solution))
         tq_share_commit(&r->study->share, first + it->count);
 }
 
@@ -260,14 +259,6 @@ tq_status tq_fbp_study(const tq_problem *p, tq_study *study, const tq_iteration_
 
 enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */
 
-static double prediction_error(tq_iteration *it) {
-    double sum = 0;
-    tq_forward(it->a, 1, it->x, it->y);
-    for (int64_t i = 0; i < it->m; i++)
-        sum += it->row_weight[i] == 0 ? pow(it->y[i] - it->b[i], 2) : 0;
-    return sum;
-}
-
 /* Whole views are held out, because neighbouring detectors share their noise. The candidates are
  * few, so that like scans share a factor, and each starts from the image of the one before. */
 double tq_choose_lambda(const tq_problem *p, tq_study *study) {
@@ -287,11 +278,11 @@ double tq_choose_lambda(const tq_problem *p, tq_study *study) {
     tq_operator_config config = source_of(p, 1);
     config.type = p->is_scanner ? TQ_FLOAT32 : config.type;
     if (tq_job_runtime(p->context) && !tq_iteration_open(p->context->runtime, &it, config))
-        move_vectors(call, &study->b, study->b.cols / 2, 1, it.b);
+        move_vectors(call, &study->b, study->b.cols / 2, 1, it.data);
     tq_stage(call, "lambda", 0);
     for (int k = STRONGER; k >= -WEAKER && !call->status; k--) {
         it.lambda = ldexp(TQ_DEFAULT_LAMBDA, k);
-        double error = tq_iterate(&it, NULL, NULL) ? INFINITY : prediction_error(&it);
+        double error = tq_iterate(&it, NULL, NULL) ? INFINITY : tq_held_out_error(&it);
         if (!(error < 0.995 * least)) /* a gain this small does not repay the worse conditioning */
             break;
         least = error;

@@ -25,7 +25,7 @@ tq_status tq_log_begin(tq_call *call, tq_iteration_log *log, const char *path,
 static void put_quality(tq_iteration_log *log, const tq_iteration *it, int s) {
     int64_t side = it->geometry ? it->geometry->size : 1;
     const double *reference = log->reference + s * it->n;
-    tq_view x = tq_by_rows(it->x + s * it->n, TQ_FLOAT64, side, it->n / side), y = x;
+    tq_view x = tq_by_rows(it->solution + s * it->n, TQ_FLOAT64, side, it->n / side), y = x;
     double low = INFINITY, high = -INFINITY;
     tq_moments moments = {0};
     char text[64];

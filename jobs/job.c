@@ -2,6 +2,7 @@
 
 #include "base/team.h"
 #include "jobs/machine.h"
+#include "runtime/accelerator.h"
 #include "tasks/cpu/cpu.h"
 
 #include <errno.h>
@@ -13,6 +14,7 @@
 /* Resident memory that no allocation of ours accounts for: code, libraries, stacks and reports. */
 #define PROGRAM_BYTES (28 * TQ_MIB)
 #define MPI_BYTES (16 * TQ_MIB)
+#define LEAST_MEMORY_WITH_CUDA (1024 * TQ_MIB)
 
 /* A worker with its buffers and the tiles it works on. OpenBLAS has buffers for 64 threads. */
 #define BYTES_PER_THREAD (32 * TQ_MIB)
@@ -47,7 +49,9 @@ tq_status tq_context_create(const tq_context_options *options, tq_context **resu
     tq_call *call = &context->call;
     tq_context_options *o = &context->options;
     tq_take_options(call, options, o, sizeof *o);
-    tq_expect(call, o->memory >= 0 && o->threads >= 0, "memory and threads cannot be negative");
+    tq_expect(call,
+              o->memory >= 0 && o->threads >= 0 && o->device_memory >= 0 && o->device_index >= 0,
+              "memory, threads and the device's index cannot be negative");
     tq_expect(call,
               o->io <= TQ_IO_BUFFERED && o->eviction <= TQ_EVICT_LRU && o->device <= TQ_DEVICE_CUDA,
               "unknown I/O mode, eviction policy or device");
@@ -157,11 +161,26 @@ void tq_job_together(tq_context *context, const char *command) {
         tq_job_report(context, "ranks", json_integer(ranks));
 }
 
+/* Loading CUDA's libraries takes a while and much memory, so `auto` first looks for a driver. */
+tq_status tq_job_use_device(tq_context *context) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    bool optional = o->device == TQ_DEVICE_AUTO;
+    if (call->status || o->device == TQ_DEVICE_CPU ||
+        (optional && !(tq_has_nvidia_driver() && o->memory >= LEAST_MEMORY_WITH_CUDA)))
+        return call->status;
+    tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1,
+                            tq_team_place(context->team).local_rank, .budget = o->device_memory};
+    if (tq_accelerator_open(call, config, &context->accelerator) && optional) {
+        tq_note(call, "computing on the CPU: %s", call->message);
+        tq_forgive(call);
+    }
+    return call->status;
+}
+
 tq_runtime *tq_job_runtime(tq_context *context) {
     const tq_context_options *o = &context->options;
     tq_call *call = &context->call;
-    if (o->device == TQ_DEVICE_CUDA)
-        tq_fail(call, TQ_ERR_INPUT, "this tomoqr has no CUDA back end; use --device cpu");
     if (!call->status && !context->runtime && *context->trace_path.text)
         tq_trace_begin(call, context->trace_path.text, &context->trace);
     if (!call->status && !context->runtime) {
@@ -171,7 +190,8 @@ tq_runtime *tq_job_runtime(tq_context *context) {
             .io = o->io,
             .eviction = o->eviction,
             .backend = tq_cpu_backend(),
-            .trace = context->trace};
+            .trace = context->trace,
+            .accelerator = context->accelerator};
         context->blas_threads = tq_cpu_blas_threads(1);
         tq_runtime_create(call, &config, &context->runtime);
     }
@@ -192,6 +212,12 @@ static void report_runtime(tq_context *context) {
                   (json_int_t)counts.cache.hits, "cache_misses", (json_int_t)counts.cache.misses,
                   "stall_seconds", counts.stalled, "memory", (json_int_t)context->call.budget,
                   "threads", tq_runtime_threads(context->runtime), "io", counts.engine));
+    const tq_accelerator *a = context->accelerator;
+    tq_job_report(context, "device", json_string(a ? a->name.text : "cpu"));
+    if (a) {
+        tq_job_report(context, "bytes_uploaded", json_integer(a->uploaded));
+        tq_job_report(context, "bytes_downloaded", json_integer(a->downloaded));
+    }
 }
 
 tq_status tq_job_end(tq_context *context) {
@@ -199,6 +225,7 @@ tq_status tq_job_end(tq_context *context) {
     if (context->runtime && !call->status)
         report_runtime(context);
     tq_runtime_free(context->runtime);
+    tq_accelerator_close(context->accelerator);
     tq_trace_finish(context->trace);
     tq_team_end(call);
     if (context->blas_threads)
@@ -209,6 +236,7 @@ tq_status tq_job_end(tq_context *context) {
         context->report_text = json_dumps(context->report, 0);
     json_decref(context->report);
     context->runtime = NULL;
+    context->accelerator = NULL;
     context->trace = NULL;
     context->blas_threads = 0;
     return call->status;

@@ -18,6 +18,7 @@ struct tq_context {
     tq_call call;
     json_t *report, *notes;
     tq_runtime *runtime;
+    struct tq_accelerator *accelerator;
     tq_trace *trace;
     int blas_threads;
     double began;
@@ -29,6 +30,9 @@ tq_call *tq_job_begin_for(tq_context *context, const tq_data *output);
 
 /* Makes it a call of all ranks, if the context has joined any. */
 void tq_job_together(tq_context *context, const char *command);
+
+/* Opens the GPU that the options ask for, if any. It must come before the runtime. */
+tq_status tq_job_use_device(tq_context *context);
 
 /* Starts the workers on first use. NULL after a failure. */
 tq_runtime *tq_job_runtime(tq_context *context);

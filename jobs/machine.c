@@ -44,3 +44,8 @@ int tq_default_threads(int sharers) {
         cores = tq_min(cores, CPU_COUNT(&allowed));
     return (int)tq_max(1, cores);
 }
+
+/* The second is that of Windows' Linux subsystem. */
+bool tq_has_nvidia_driver(void) {
+    return access("/dev/nvidiactl", F_OK) == 0 || access("/dev/dxg", F_OK) == 0;
+}

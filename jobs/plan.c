@@ -22,6 +22,7 @@ tq_status tq_plan(tq_context *context, const tq_geometry *geometry, const tq_dat
     tq_call *call = tq_job_begin(context, NULL);
     tq_problem problem = {0};
     tq_forecast forecast;
+    tq_job_use_device(context);
     if (!tq_problem_from_user(context, geometry, matrix, options, &problem) &&
         !tq_problem_plan(&problem, problem.options.form)) {
         int64_t least = least_memory(&problem);

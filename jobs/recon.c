@@ -42,6 +42,16 @@ static tq_status take_options(recon *r, const tq_recon_options *theirs, bool sca
     return tq_take_factor_options(call, o->factor, scanner, &r->factor);
 }
 
+static bool is_for_cpu(tq_method method) {
+    return method == TQ_METHOD_ART || method == TQ_METHOD_FBP || method == TQ_METHOD_FFT_ML;
+}
+
+static tq_status choose_device(recon *r) {
+    return is_for_cpu(r->options.method) && r->context->options.device != TQ_DEVICE_CUDA
+               ? TQ_OK
+               : tq_job_use_device(r->context);
+}
+
 static tq_status check_helical(recon *r, const tq_geometry *described) {
     const tq_sinograms *s = &r->study.sinograms;
     tq_method *method = &r->options.method;
@@ -122,6 +132,8 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
     const tq_iterative_method *table = tq_method_table(method);
     if (!r->precision_given && p->is_scanner && table)
         p->options.precision = tq_reader_type(r->study.sinograms.scan.projections.reader);
+    if (is_for_cpu(method) && r->context->accelerator)
+        tq_note(r->call, "%s runs on the CPU", tq_method_name(method));
     if (method == TQ_METHOD_FFT_ML) {
         if (r->precision_given && p->options.precision == TQ_FLOAT64)
             tq_note(r->call, "fft-ml works in single precision: its model is less exact than that");
@@ -179,8 +191,9 @@ tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_da
     if (!tq_expect(
             call, scan && images && !(geometry && matrix),
             "a reconstruction needs a scan, an output, and not both a geometry and a matrix") &&
-        !take_options(&r, options, !matrix) && !tq_protect_input(call, scan, images) &&
-        !tq_protect_input(call, matrix, images) && !tq_writer_check(call, images) &&
+        !take_options(&r, options, !matrix) && !choose_device(&r) &&
+        !tq_protect_input(call, scan, images) && !tq_protect_input(call, matrix, images) &&
+        !tq_writer_check(call, images) &&
         !(matrix ? open_matrix(&r, matrix, scan) : open_scan(&r, geometry, scan)))
         reconstruct(&r, images);
     tq_study_finish(&r.study);

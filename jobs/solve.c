@@ -62,6 +62,7 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
                    const tq_solve_options *theirs) {
     tq_call *call = tq_job_begin_for(context, x);
     tq_job_together(context, "solve");
+    tq_job_use_device(context);
     tq_solve_options options;
     tq_scan_options scan;
     tq_problem p = {0};

@@ -156,7 +156,8 @@ static void verify(check *c, const char *directory, tq_context *context) {
 tq_status tq_verify(tq_context *context, const char *directory, const tq_verify_options *options) {
     tq_call *call = tq_job_begin(context, NULL);
     check c = {.call = call};
-    if (!tq_expect(call, directory != NULL, "verifying needs a factor") &&
+    if (!tq_job_use_device(context) &&
+        !tq_expect(call, directory != NULL, "verifying needs a factor") &&
         !tq_take_options(call, options, &c.options, sizeof c.options)) {
         tq_job_report(context, "factor", tq_json_text(directory));
         verify(&c, directory, context);

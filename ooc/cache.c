@@ -1,7 +1,5 @@
 #include "ooc/cache.h"
 
-#include "ooc/arena.h"
-
 /* The tables have a frame for this many bytes, and never fewer than a floor. */
 enum { BYTES_PER_FRAME = 64 << 10, SPARE_FRAMES = 4096, NOT_IN_HEAP = -1 };
 
@@ -87,8 +85,10 @@ static const tq_store *home_of(const tq_frame *frame) {
 static void before_transfer(tq_transfer *transfer) {
     tq_frame *frame = (tq_frame *)transfer;
     frame->began = tq_seconds();
-    if (transfer->write)
-        tq_store_seal(home_of(frame), transfer->offset, frame->data, frame->tile->bytes);
+    if (!transfer->write)
+        return;
+    frame->cache->config.reclaim(frame->cache->config.owner, frame->tile, true);
+    tq_store_seal(home_of(frame), transfer->offset, frame->data, frame->tile->bytes);
 }
 
 static void after_transfer(tq_transfer *transfer, int error) {
@@ -145,6 +145,7 @@ void tq_cache_drop(tq_cache *cache, tq_tile *tile) {
     tq_frame *frame = tile->frame;
     if (!frame || frame->pins > 0 || frame->state != IDLE)
         return;
+    cache->config.reclaim(cache->config.owner, tile, false);
     tq_arena_give(&cache->arena, frame->data, tq_record_size(tile->bytes));
     tile->frame = NULL;
     frame->tile = NULL;
@@ -269,8 +270,8 @@ void tq_cache_free(tq_cache *cache) {
     tq_free(cache->call, cache);
 }
 
-int64_t tq_cache_capacity(const tq_cache *cache) {
-    return cache->arena.size;
+const tq_arena *tq_cache_arena(const tq_cache *cache) {
+    return &cache->arena;
 }
 
 int tq_cache_transfers(const tq_cache *cache) {

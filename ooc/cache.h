@@ -4,6 +4,7 @@
 #ifndef TQ_OOC_CACHE_H
 #define TQ_OOC_CACHE_H
 
+#include "ooc/arena.h"
 #include "ooc/io.h"
 #include "ooc/store.h"
 
@@ -18,6 +19,7 @@ typedef struct tq_tile {
 
     tq_frame *frame;                     /* the cache's; NULL unless in memory */
     struct tq_use *first_use, *last_use; /* the runtime's */
+    struct tq_copy *copy;                /* on a device; likewise */
 } tq_tile;
 
 typedef struct tq_cache tq_cache;
@@ -34,6 +36,8 @@ typedef struct tq_cache_config {
     tq_cache_counts *counts;
     /* Runs on an I/O thread when a transfer has ended, and must call tq_cache_settle(). */
     void (*transferred)(void *owner, tq_tile *tile, bool write, double began);
+    /* Runs before a tile is written out, on an I/O thread; and before it is dropped. */
+    void (*reclaim)(void *owner, tq_tile *tile, bool contents);
     void *owner;
 } tq_cache_config;
 
@@ -42,7 +46,7 @@ int64_t tq_cache_gross(int64_t capacity);
 
 tq_status tq_cache_create(tq_call *call, const tq_cache_config *config, tq_cache **cache);
 void tq_cache_free(tq_cache *cache);
-int64_t tq_cache_capacity(const tq_cache *cache);
+const tq_arena *tq_cache_arena(const tq_cache *cache);
 
 /* Holds a tile in memory, and starts to load it if its `contents` matter. Evicts no tile that is
  * needed at or before `horizon`. False means: try again after the next unpin or transfer. */

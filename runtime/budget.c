@@ -23,17 +23,38 @@ int64_t tq_runtime_least(const tq_runtime *runtime, tq_needs needs) {
     return beside_cache(runtime, needs) + (needs.tiles ? tq_cache_gross(needs.tiles) : 0);
 }
 
+/* The kernels' workspace is a few tiles, and what the libraries ask for. */
+static int64_t device_cache(const tq_accelerator *a, tq_needs needs) {
+    int64_t spare = a->driver->available(a->gpu) - needs.device_later;
+    return spare - spare / 16 - needs.device_tiles - TQ_MIB / 8;
+}
+
+bool tq_device_holds(const tq_runtime *runtime, tq_needs needs) {
+    const tq_accelerator *a = runtime->config.accelerator;
+    return !a || !needs.device_tiles || device_cache(a, needs) >= needs.device_tiles;
+}
+
 int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs) {
-    int64_t capacity = runtime->cache ? tq_cache_capacity(runtime->cache)
+    const tq_accelerator *a = runtime->config.accelerator;
+    int64_t capacity = runtime->cache ? tq_cache_arena(runtime->cache)->size
                                       : tq_available(runtime->call) - beside_cache(runtime, needs);
     /* Holes between tiles of different sizes waste a little too. */
-    return capacity - capacity / 32 - tq_prefetch_limit(capacity) - needs.tiles / 2;
+    int64_t keepable = capacity - capacity / 32 - tq_prefetch_limit(capacity) - needs.tiles / 2;
+    if (!a)
+        return keepable;
+    capacity = runtime->cache ? runtime->device_cache : device_cache(a, needs);
+    return tq_min(keepable, capacity - capacity / 8 - needs.device_tiles);
 }
 
 tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
     tq_call *call = runtime->call;
     int64_t least = tq_runtime_least(runtime, needs);
     int64_t spare = tq_available(call) - beside_cache(runtime, needs);
+    if (!tq_device_holds(runtime, needs))
+        tq_fail(call, TQ_ERR_MEMORY,
+                "too little device memory: this job needs about %" PRId64
+                "M; raise --device-memory, or use --device cpu",
+                (9 * needs.device_tiles / 4 + needs.device_later) / TQ_MIB + 1);
     if (tq_require_memory(call, least) || tq_charge(call, newly_hidden(runtime, needs)))
         return call->status;
     runtime->hidden += newly_hidden(runtime, needs);
@@ -49,9 +70,14 @@ tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
                               .io = runtime->io,
                               .counts = &runtime->counts.cache,
                               .transferred = tq_runtime_transferred,
+                              .reclaim = tq_runtime_reclaim,
                               .owner = runtime};
     pthread_mutex_lock(&runtime->lock);
-    tq_cache_create(call, &config, &runtime->cache);
+    tq_accelerator *a = runtime->config.accelerator;
+    if (!tq_cache_create(call, &config, &runtime->cache) && a) {
+        runtime->device_cache = device_cache(a, needs);
+        tq_copies_begin(a, tq_cache_arena(runtime->cache), runtime->device_cache);
+    }
     pthread_mutex_unlock(&runtime->lock);
     return call->status;
 }
@@ -59,6 +85,8 @@ tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
 tq_status tq_phase_end(tq_runtime *runtime) {
     tq_wait(runtime);
     pthread_mutex_lock(&runtime->lock);
+    if (runtime->config.accelerator)
+        tq_copies_end(runtime->config.accelerator);
     tq_cache_free(runtime->cache);
     runtime->cache = NULL;
     pthread_mutex_unlock(&runtime->lock);

@@ -16,16 +16,28 @@ static void unlock(tq_runtime *runtime) {
     pthread_mutex_unlock(&runtime->lock);
 }
 
+static void execute(tq_thread *thread, tq_task *task) {
+    tq_accelerator *accelerator = thread->runtime->config.accelerator;
+    if (thread->kind == TQ_ISSUER) {
+        tq_copies_run(accelerator, task);
+        return;
+    }
+    for (int k = 0; accelerator && k < TQ_OPERANDS && task->operand[k].tile; k++)
+        tq_copies_yield(accelerator, task->operand[k].tile, task->operand[k].access);
+    if (!thread->runtime->call->status)
+        task->kernel(task, &thread->worker);
+}
+
 /* Runs one task if one is ready. Enters and leaves with the lock held. */
 static bool run_one(tq_thread *thread) {
     tq_runtime *runtime = thread->runtime;
-    tq_node *node = tq_schedule_take(runtime, thread->lane == 0);
+    tq_node *node = tq_schedule_take(runtime, thread->kind);
     if (!node)
         return false;
     double began = tq_seconds();
     unlock(runtime);
     if (!runtime->call->status)
-        node->task.kernel(&node->task, &thread->worker);
+        execute(thread, &node->task);
     lock(runtime);
     if (runtime->config.trace)
         tq_trace_task(runtime->config.trace, node->task.name, thread->lane, began, tq_seconds());
@@ -47,13 +59,19 @@ static void *work(void *argument) {
     while (!runtime->stopping) {
         if (run_one(thread))
             continue;
-        runtime->idle++;
-        pthread_cond_wait(&runtime->for_workers, &runtime->lock);
+        runtime->idle += thread->kind == TQ_WORKER;
+        pthread_cond_wait(&runtime->wake[thread->kind], &runtime->lock);
         tq_count_stall(runtime);
-        runtime->idle--;
+        runtime->idle -= thread->kind == TQ_WORKER;
     }
     unlock(runtime);
     return NULL;
+}
+
+void tq_runtime_reclaim(void *owner, tq_tile *tile, bool contents) {
+    tq_accelerator *accelerator = ((tq_runtime *)owner)->config.accelerator;
+    if (accelerator)
+        tq_copies_yield(accelerator, tile, contents ? TQ_READ : TQ_WRITE);
 }
 
 void tq_runtime_transferred(void *owner, tq_tile *tile, bool write, double began) {
@@ -80,7 +98,7 @@ static void nap(tq_runtime *runtime) {
     clock_gettime(CLOCK_MONOTONIC, &until);
     until.tv_sec += (until.tv_nsec + interval) / second;
     until.tv_nsec = (until.tv_nsec + interval) % second;
-    pthread_cond_clockwait(&runtime->for_caller, &runtime->lock, CLOCK_MONOTONIC, &until);
+    pthread_cond_clockwait(&runtime->wake[TQ_CALLER], &runtime->lock, CLOCK_MONOTONIC, &until);
 }
 
 /* Serves as the caller until the tasks before `number` have finished and, if asked, the disk. */
@@ -124,8 +142,19 @@ void tq_interleave(tq_runtime *runtime, double flops, void (*side)(void *self), 
     runtime->side.since = 0;
 }
 
+static void run_nothing(const tq_task *task, const tq_worker *worker) {
+    (void)task, (void)worker;
+}
+
+/* A worker awaits the download, so that the disk's thread need not. */
 void tq_save(tq_runtime *runtime, tq_tile *tile) {
-    add(runtime, &(tq_task){.operand = {{.tile = tile, .access = TQ_READ}}}, TQ_SAVE);
+    tq_task task = {"download", run_nothing, .operand = {{.tile = tile, .access = TQ_READ}}};
+    if (runtime->config.accelerator) {
+        task.operand[0].access = TQ_KEEP;
+        add(runtime, &task, TQ_RUN);
+        task.operand[0].access = TQ_READ;
+    }
+    add(runtime, &task, TQ_SAVE);
 }
 
 void tq_drop(tq_runtime *runtime, tq_tile *tile) {
@@ -149,11 +178,16 @@ void tq_retire(tq_runtime *runtime, tq_tile *tiles, int64_t count) {
 
 static void start_threads(tq_runtime *runtime) {
     tq_call *call = runtime->call;
-    for (int lane = 0; lane <= runtime->config.threads; lane++)
-        runtime->thread[lane] = (tq_thread){
-            .runtime = runtime, .lane = lane, .worker = {call, runtime->config.backend, NULL}};
+    int workers = runtime->config.threads, last = workers + (runtime->config.accelerator != NULL);
+    for (int lane = 0; lane <= last; lane++)
+        runtime->thread[lane] = (tq_thread){.runtime = runtime,
+                                            .lane = lane,
+                                            .kind = lane == 0         ? TQ_CALLER
+                                                    : lane <= workers ? TQ_WORKER
+                                                                      : TQ_ISSUER,
+                                            .worker = {call, runtime->config.backend, NULL}};
     tq_io_create(call, runtime->config.io == TQ_IO_AUTO, &runtime->io);
-    while (!call->status && runtime->started < runtime->config.threads) {
+    while (!call->status && runtime->started < last) {
         tq_thread *thread = &runtime->thread[runtime->started + 1];
         pthread_attr_t attributes;
         pthread_attr_init(&attributes);
@@ -175,9 +209,9 @@ tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_r
     runtime->config = *config;
     runtime->wake_caller_at = TQ_NEVER;
     pthread_mutex_init(&runtime->lock, NULL);
-    pthread_cond_init(&runtime->for_workers, NULL);
-    pthread_cond_init(&runtime->for_caller, NULL);
-    runtime->thread = tq_alloc(call, config->threads + 1, sizeof *runtime->thread);
+    for (int kind = 0; kind < TQ_THREAD_KINDS; kind++)
+        pthread_cond_init(&runtime->wake[kind], NULL);
+    runtime->thread = tq_alloc(call, config->threads + 2, sizeof *runtime->thread);
     if (!runtime->thread)
         return call->status;
 
@@ -197,13 +231,14 @@ void tq_runtime_free(tq_runtime *runtime) {
         tq_phase_end(runtime);
     lock(runtime);
     runtime->stopping = true;
-    pthread_cond_broadcast(&runtime->for_workers);
+    pthread_cond_broadcast(&runtime->wake[TQ_WORKER]);
+    pthread_cond_broadcast(&runtime->wake[TQ_ISSUER]);
     unlock(runtime);
     for (int lane = 1; runtime->thread && lane <= runtime->started; lane++)
         pthread_join(runtime->thread[lane].handle, NULL);
     tq_io_free(runtime->io);
-    pthread_cond_destroy(&runtime->for_caller);
-    pthread_cond_destroy(&runtime->for_workers);
+    for (int kind = 0; kind < TQ_THREAD_KINDS; kind++)
+        pthread_cond_destroy(&runtime->wake[kind]);
     pthread_mutex_destroy(&runtime->lock);
     tq_refund(runtime->call, runtime->hidden);
     tq_free(runtime->call, runtime->thread);
@@ -216,6 +251,10 @@ tq_call *tq_runtime_call(const tq_runtime *runtime) {
 
 int tq_runtime_threads(const tq_runtime *runtime) {
     return runtime->config.threads;
+}
+
+tq_accelerator *tq_runtime_accelerator(const tq_runtime *runtime) {
+    return runtime->config.accelerator;
 }
 
 bool tq_runtime_direct(const tq_runtime *runtime) {

@@ -12,8 +12,13 @@
 
 enum { TQ_OPERANDS = 4 };
 
-/* TQ_WRITE replaces the whole tile: what it held is not loaded. */
-typedef enum tq_access { TQ_READ = 1, TQ_WRITE = 2, TQ_UPDATE = TQ_READ | TQ_WRITE } tq_access;
+/* TQ_WRITE replaces the whole tile: what it held is not loaded. TQ_KEEP reads it alone. */
+typedef enum tq_access {
+    TQ_READ = 1,
+    TQ_WRITE = 2,
+    TQ_UPDATE = TQ_READ | TQ_WRITE,
+    TQ_KEEP = TQ_READ | 4
+} tq_access;
 
 /* A matrix inside a tile. The view's data pointer is set while the task runs. */
 typedef struct tq_operand {
@@ -39,6 +44,8 @@ struct tq_task {
     double flops;
     bool on_caller; /* run by the submitting thread, in order: for file libraries and callbacks */
     bool after_all; /* with on_caller: run once every earlier task and save has finished */
+    bool on_device; /* if there is one; the kernel then touches its tiles only through the back end
+                     */
     void *context;  /* the rest is the kernel's own */
     int64_t index[4];
     double scalar;
@@ -51,7 +58,8 @@ typedef struct tq_runtime_config {
     tq_io_mode io;
     tq_eviction eviction;
     const struct tq_backend *backend;
-    tq_trace *trace; /* may be NULL */
+    tq_trace *trace;                    /* may be NULL */
+    struct tq_accelerator *accelerator; /* likewise */
 } tq_runtime_config;
 
 typedef struct tq_runtime_counts {
@@ -68,6 +76,7 @@ void tq_runtime_free(tq_runtime *runtime);
 tq_call *tq_runtime_call(const tq_runtime *runtime);
 int tq_runtime_threads(const tq_runtime *runtime);
 bool tq_runtime_direct(const tq_runtime *runtime);
+struct tq_accelerator *tq_runtime_accelerator(const tq_runtime *runtime);
 tq_runtime_counts tq_runtime_totals(tq_runtime *runtime);
 
 /* What a phase of work asks of the budget, in bytes. */
@@ -76,11 +85,16 @@ typedef struct tq_needs {
     int64_t workspace; /* of each worker */
     int64_t hidden;    /* what libraries allocate on each worker */
     int64_t later;     /* what the caller will still allocate */
+    int64_t device_tiles, device_later; /* the same on a device, for the tasks that run there */
 } tq_needs;
 
 static inline tq_needs tq_needs_max(tq_needs a, tq_needs b) {
-    return (tq_needs){tq_max(a.tiles, b.tiles), tq_max(a.workspace, b.workspace),
-                      tq_max(a.hidden, b.hidden), tq_max(a.later, b.later)};
+    return (tq_needs){tq_max(a.tiles, b.tiles),
+                      tq_max(a.workspace, b.workspace),
+                      tq_max(a.hidden, b.hidden),
+                      tq_max(a.later, b.later),
+                      tq_max(a.device_tiles, b.device_tiles),
+                      tq_max(a.device_later, b.device_later)};
 }
 
 /* The cache in which a task with tiles of these sizes finds room however they lie. */
@@ -88,6 +102,9 @@ int64_t tq_room_for(int64_t a, int64_t b, int64_t c);
 
 /* The bytes that these needs take from the budget. */
 int64_t tq_runtime_least(const tq_runtime *runtime, tq_needs needs);
+
+/* Whether the device, if there is one, has room for these needs. */
+bool tq_device_holds(const tq_runtime *runtime, tq_needs needs);
 
 /* Begins a phase: the cache gets all of the budget that the other needs leave, or none if
  * needs.tiles is 0. Ending it waits for the tasks, forgets all tiles, and returns the memory. */

@@ -3,6 +3,8 @@
  * one. Staged tasks then run in any order that their dependences allow, oldest first. */
 #include "runtime/state.h"
 
+#include <string.h>
+
 enum { LOOKAHEAD = 512 }; /* tasks; bounds the search for a ready one */
 
 static void foresee(tq_runtime *runtime, tq_tile *tile) {
@@ -53,7 +55,7 @@ static bool pin_operands(tq_runtime *runtime, tq_node *node) {
         tq_tile *tile = node->task.operand[k].tile;
         tq_use *use = &node->use[k];
         bool absent = !tile->frame;
-        if (absent && !starved && runtime->ahead >= tq_prefetch_limit(tq_cache_capacity(cache)))
+        if (absent && !starved && runtime->ahead >= tq_prefetch_limit(tq_cache_arena(cache)->size))
             return false;
         if (!tq_cache_pin(cache, tile, use->access & TQ_READ, alone ? -1 : node->number)) {
             if (!alone || tq_cache_transfers(cache))
@@ -87,6 +89,12 @@ static bool is_ready(const tq_node *node) {
     return node->state == TQ_WAITING && node->blockers == 0;
 }
 
+static tq_thread_kind runner_of(const tq_runtime *runtime, const tq_node *node) {
+    return node->task.on_caller                                  ? TQ_CALLER
+           : node->task.on_device && runtime->config.accelerator ? TQ_ISSUER
+                                                                 : TQ_WORKER;
+}
+
 /* Saving and dropping need no thread, and after a failure nothing does. */
 static bool run_in_place(tq_runtime *runtime, tq_node *node) {
     tq_tile *tile = node->task.operand[0].tile;
@@ -114,11 +122,11 @@ static tq_node *callers_turn(tq_runtime *runtime) {
 
 void tq_schedule(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
-    int runnable = 0;
+    int runnable[TQ_THREAD_KINDS];
     for (bool again = true; again;) {
         stage(runtime);
         again = false;
-        runnable = 0;
+        memset(runnable, 0, sizeof runnable);
         for (int64_t n = graph->oldest; n < graph->staged; n++) {
             tq_node *node = tq_graph_node(graph, n);
             if (!is_ready(node))
@@ -126,21 +134,24 @@ void tq_schedule(tq_runtime *runtime) {
             if (node->kind != TQ_RUN || runtime->call->status)
                 again |= run_in_place(runtime, node);
             else
-                runnable += !node->task.on_caller;
+                runnable[runner_of(runtime, node)]++;
         }
     }
-    for (int k = 0; k < tq_min(runnable, runtime->idle); k++)
-        pthread_cond_signal(&runtime->for_workers);
+    for (int k = 0; k < tq_min(runnable[TQ_WORKER], runtime->idle); k++)
+        pthread_cond_signal(&runtime->wake[TQ_WORKER]);
+    if (runnable[TQ_ISSUER])
+        pthread_cond_signal(&runtime->wake[TQ_ISSUER]);
     if (graph->oldest >= runtime->wake_caller_at || callers_turn(runtime))
-        pthread_cond_signal(&runtime->for_caller);
+        pthread_cond_signal(&runtime->wake[TQ_CALLER]);
 }
 
-tq_node *tq_schedule_take(tq_runtime *runtime, bool on_caller) {
+tq_node *tq_schedule_take(tq_runtime *runtime, tq_thread_kind kind) {
     tq_graph *graph = &runtime->graph;
-    tq_node *node = on_caller ? callers_turn(runtime) : NULL;
-    for (int64_t n = graph->oldest; !on_caller && !node && n < graph->staged; n++) {
+    tq_node *node = kind == TQ_CALLER ? callers_turn(runtime) : NULL;
+    for (int64_t n = graph->oldest; kind != TQ_CALLER && !node && n < graph->staged; n++) {
         tq_node *candidate = tq_graph_node(graph, n);
-        if (is_ready(candidate) && candidate->kind == TQ_RUN && !candidate->task.on_caller)
+        if (is_ready(candidate) && candidate->kind == TQ_RUN &&
+            runner_of(runtime, candidate) == kind)
             node = candidate;
     }
     if (!node)

@@ -2,15 +2,20 @@
 #ifndef TQ_RUNTIME_STATE_H
 #define TQ_RUNTIME_STATE_H
 
+#include "runtime/accelerator.h"
 #include "runtime/graph.h"
 
 #include <pthread.h>
+
+/* The issuer queues tasks on the device. */
+typedef enum tq_thread_kind { TQ_CALLER, TQ_WORKER, TQ_ISSUER, TQ_THREAD_KINDS } tq_thread_kind;
 
 typedef struct tq_thread {
     tq_runtime *runtime;
     pthread_t handle;
     tq_worker worker;
     int lane;
+    tq_thread_kind kind;
 } tq_thread;
 
 struct tq_runtime {
@@ -18,12 +23,13 @@ struct tq_runtime {
     tq_runtime_config config;
     tq_io *io;
     tq_cache *cache;
-    tq_thread *thread; /* the caller, then the workers */
+    tq_thread *thread; /* the caller, the workers, and the issuer if there is one */
     int started;
-    int64_t hidden; /* charged for the libraries' buffers, which they keep */
+    int64_t hidden;       /* charged for the libraries' buffers, which they keep */
+    int64_t device_cache; /* bytes, in this phase */
 
     pthread_mutex_t lock;
-    pthread_cond_t for_workers, for_caller;
+    pthread_cond_t wake[TQ_THREAD_KINDS];
     bool stopping;
     int idle;
     int64_t wake_caller_at; /* when graph.oldest gets here */
@@ -50,12 +56,13 @@ static inline int64_t tq_prefetch_limit(int64_t capacity) {
 /* scheduler.c; all under the lock. */
 void tq_schedule(tq_runtime *runtime);
 void tq_schedule_add(tq_runtime *runtime, const tq_task *task, int kind);
-tq_node *tq_schedule_take(tq_runtime *runtime, bool on_caller);
+tq_node *tq_schedule_take(tq_runtime *runtime, tq_thread_kind kind);
 void tq_schedule_finish(tq_runtime *runtime, tq_node *node);
 void tq_schedule_transferred(tq_runtime *runtime, tq_tile *tile, bool write);
 void tq_count_stall(tq_runtime *runtime);
 
-/* runtime.c: the cache's callback. */
+/* runtime.c: the cache's callbacks. */
+void tq_runtime_reclaim(void *owner, tq_tile *tile, bool contents);
 void tq_runtime_transferred(void *owner, tq_tile *tile, bool write, double began);
 
 #endif

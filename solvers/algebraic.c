@@ -7,13 +7,14 @@
 
 enum { DAMPING }; /* a slice's scalar: its share of the relaxation */
 
-static double bounded(const tq_iteration *it, double value) {
-    return it->options.nonnegative && value < 0 ? 0 : value;
+static void bound(const tq_iteration *it, tq_slice s) {
+    if (it->options.nonnegative)
+        tq_clamp_all(&it->space, it->n, 0, INFINITY, s.x);
 }
 
 static void take_relaxed(const tq_iteration *it, tq_slice s) {
-    for (int64_t j = 0; j < it->n; j++)
-        s.x[j] = bounded(it, s.z[j]);
+    tq_combine(&it->space, it->n, 1, s.z, 0, s.x);
+    bound(it, s);
 }
 
 static void art_step(tq_iteration *it) {
@@ -29,9 +30,8 @@ void tq_sart_begin(tq_iteration *it) {
 
 static void correct(const tq_iteration *it, tq_slice s) {
     double relax = it->options.relax * s.state->scalar[DAMPING];
-    for (int64_t j = 0; j < it->n; j++)
-        s.x[j] = bounded(
-            it, s.x[j] + (it->column_sums[j] > 0 ? relax * s.z[j] / it->column_sums[j] : 0));
+    tq_apply(&it->space, (tq_map){TQ_PLUS_RATIO, it->n, s.x, s.z, it->column_sums, .alpha = relax});
+    bound(it, s);
 }
 
 void tq_sart_step(tq_iteration *it) {

@@ -4,7 +4,8 @@
 #include "solvers/lstsq.h"
 #include "tasks/cpu/cpu.h"
 
-enum { WIDEST_CHUNK = 512, NARROWEST_CHUNK = 16, SMALLEST_BATCH = 32 };
+/* A device needs some 2000 vectors to compute as long as a tile takes to cross the bus. */
+enum { WIDEST_CHUNK = 512, WIDEST_ON_DEVICE = 2048, NARROWEST_CHUNK = 16, SMALLEST_BATCH = 32 };
 
 tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_batch_shape shape) {
     bool with_matrix = tq_needs_matrix(system, job->refine);
@@ -16,13 +17,15 @@ tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_bat
         const tq_layout *l = &system->block[b].layout;
         int64_t size = tq_type_size(system->type), matrix = tq_largest_tile(l) * size;
         int64_t vectors = tq_min(l->tall, l->rows) * shape.width * (with_matrix ? 8 : size);
+        int64_t on_device = with_matrix && !system->ops ? tq_stream_bytes(system, b, l) : matrix;
         if (with_matrix)
             matrix = tq_max(matrix, tq_stream_bytes(system, b, l));
         tq_needs needs = {
             .tiles = tq_max(tq_room_for(matrix, vectors, vectors),
                             tq_room_for(slab, tq_max(vectors, shape.slab_width > 1 ? slab : 0), 0)),
             .workspace = tq_max(tq_stream_workspace(system, l), l->inner * shape.width * size),
-            .hidden = tq_cpu_blas_buffer(shape.width)};
+            .hidden = tq_cpu_blas_buffer(shape.width),
+            .device_tiles = tq_room_for(on_device, vectors, vectors)};
         all = tq_needs_max(all, needs);
         tiles += (tq_row_tiles(l) + 8) * system->block[b].parts * (with_matrix ? TQ_ROLES : 1);
     }
@@ -72,10 +75,12 @@ static tq_batch_shape shape_for(const tq_system *system, const tq_solve_job *job
 
 tq_batch_shape tq_choose_batch(tq_runtime *runtime, const tq_system *system,
                                const tq_solve_job *job) {
-    int threads = tq_runtime_threads(runtime);
+    bool on_device = tq_runtime_accelerator(runtime);
+    int threads = on_device ? 1 : tq_runtime_threads(runtime);
+    int64_t widest = on_device ? WIDEST_ON_DEVICE : WIDEST_CHUNK;
     int64_t room = tq_available(tq_runtime_call(runtime));
-    int64_t each = bytes_per_vector(system, job->refine), most = WIDEST_CHUNK * tq_max(2, threads);
-    for (int64_t widest = WIDEST_CHUNK;; widest /= 2) {
+    int64_t each = bytes_per_vector(system, job->refine), most = widest * tq_max(2, threads);
+    for (;; widest /= 2) {
         tq_batch_shape s =
             shape_for(system, job, threads, tq_clamp(room / each, 1, most), widest, room);
         tq_needs needs = tq_batch_needs(system, job, s);
@@ -92,7 +97,8 @@ tq_batch_shape tq_choose_batch(tq_runtime *runtime, const tq_system *system,
         needs = tq_batch_needs(system, job, s);
         if (widest == 1)
             return (tq_batch_shape){1, 1, 1, 1};
-        if (tq_runtime_least(runtime, needs) + needs.tiles / 2 <= room)
+        if (tq_runtime_least(runtime, needs) + needs.tiles / 2 <= room &&
+            tq_device_holds(runtime, needs))
             return s;
     }
 }

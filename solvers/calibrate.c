@@ -36,7 +36,7 @@ static void run_trial(const tq_task *task, const tq_worker *worker) {
         tq_store_value(all.data, t->type, k, 1e-3 * (tq_random_uniform(&seed) - 0.5));
     do {
         if (t->gram)
-            worker->backend->gemm(1, tq_transposed(v), top, c);
+            worker->backend->gemm(1, tq_transposed(v), top, c, NULL);
         else
             worker->backend->tpmqrt(true, v, triangles, top, c,
                                     tq_cols(all, 4 * (int64_t)SIDE, 0).data);
@@ -66,9 +66,10 @@ static double measure(tq_runtime *runtime, const tq_system *system) {
 }
 
 static int64_t count_panels(tq_runtime *runtime, const tq_system *system, const tq_layout *l) {
-    int64_t keepable = tq_runtime_keepable(runtime, tq_factor_needs(system)), panels = 0;
+    tq_panel_room room = tq_room_for_panels(runtime, system);
+    int64_t panels = 0;
     for (int64_t j = 0; j < tq_col_tiles(l); panels++)
-        j = tq_panel_end(l, system->type, tq_runtime_threads(runtime), keepable, j);
+        j = tq_panel_end(l, system->type, room, j);
     return panels;
 }
 

@@ -2,23 +2,23 @@
  * subset at a time (OSEM). Green's one-step-late MAP-EM adds the prior's gradient below the line.
  */
 #include "solvers/iterative.h"
-#include "solvers/priors.h"
 
 #include <math.h>
 
 enum { MEAN }; /* a slice's scalar: the uniform image that has the data's total */
 
 static void start(const tq_iteration *it, tq_slice s) {
-    double counts = 0, weights = 0;
-    for (int64_t i = 0; i < it->m; i++) {
-        s.b[i] = fmax(s.b[i], 0); /* noise makes line integrals negative, but no count is */
-        counts += it->inverse_row_sums[i] > 0 ? s.b[i] : 0;
-        weights += it->inverse_row_sums[i] > 0 ? 1 / it->inverse_row_sums[i] : 0;
-    }
-    double mean = s.state->scalar[MEAN] = weights > 0 ? counts / weights : 0;
-    for (int64_t j = 0; j < it->n; j++) /* a pixel at zero would stay there */
-        s.x[j] = it->column_sums[j] > 0 ? (it->has_start ? fmax(s.x[j], 1e-6 * mean) : mean) : 0;
-    s.state->norm = tq_norm(s.b, it->m);
+    const tq_space *space = &it->space;
+    tq_clamp_all(space, it->m, 0, INFINITY,
+                 s.b); /* noise makes line integrals negative, but no count is */
+    tq_apply(space, (tq_map){TQ_MASK, it->m, s.y, s.b, .b = it->inverse_row_sums});
+    double weights = tq_sum(space, it->n, it->column_sums);
+    double mean = s.state->scalar[MEAN] = weights > 0 ? tq_sum(space, it->m, s.y) / weights : 0;
+    /* A pixel at zero would stay there. */
+    tq_clamp_all(space, it->n, it->has_start ? 1e-6 * mean : mean, it->has_start ? INFINITY : mean,
+                 s.x);
+    tq_apply(space, (tq_map){TQ_MASK, it->n, s.x, s.x, .b = it->column_sums});
+    s.state->norm = tq_norm(space, it->m, s.b);
     s.state->done = mean == 0;
 }
 
@@ -31,21 +31,22 @@ static void begin(tq_iteration *it) {
 }
 
 static void update(const tq_iteration *it, tq_slice s) {
-    for (int64_t j = 0; j < it->n; j++)
-        if (it->column_sums[j] > 0)
-            s.x[j] *= s.z[j] / it->column_sums[j];
+    tq_apply(&it->space, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = it->column_sums});
 }
 
 /* The prior's weight is relative to each pixel's column sum and to the mean image, so that it does
  * not depend on units or on the number of views. The floor keeps the denominator positive. */
 static void update_with_prior(const tq_iteration *it, tq_slice s) {
-    double mean = s.state->scalar[MEAN], *gradient = s.work;
+    double mean = s.state->scalar[MEAN], *below = s.work, *slopes = s.work + it->n;
     double delta = it->options.prior == TQ_PRIOR_HUBER ? it->options.delta * mean : INFINITY;
-    tq_huber_gradient(it->edges, it->geometry->size, s.x, delta, gradient);
-    for (int64_t j = 0; j < it->n; j++)
-        if (it->column_sums[j] > 0)
-            s.x[j] *= s.z[j] /
-                      (it->column_sums[j] * fmax(0.1, 1 + it->options.beta * gradient[j] / mean));
+    const tq_space *space = &it->space;
+    tq_apply_stencil(it, TQ_DIFFERENCES, 1, s.x, 0, slopes); /* Huber's gradient is L' clamp(Lx) */
+    tq_clamp_all(space, 2 * it->n, -delta, delta, slopes);
+    tq_fill(space, it->n, 1, below);
+    tq_apply_stencil(it, TQ_DIVERGENCE, it->options.beta / mean, slopes, 1, below);
+    tq_clamp_all(space, it->n, 0.1, INFINITY, below);
+    tq_apply(space, (tq_map){TQ_PRODUCT, it->n, below, below, .b = it->column_sums});
+    tq_apply(space, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = below});
 }
 
 static void step(tq_iteration *it) {
@@ -65,7 +66,7 @@ const tq_iterative_method tq_osem = {
 const tq_iterative_method tq_mapem = {.iterations = 100,
                                       .subsets = 1,
                                       .beta = 0.002,
-                                      .images = 1,
+                                      .images = 3,
                                       .needs_image = true,
                                       .needs_positive_matrix = true,
                                       .begin = begin,

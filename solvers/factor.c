@@ -17,14 +17,14 @@ static void run_commit(const tq_task *task, const tq_worker *worker) {
     job->commit(job->self);
 }
 
-static void factor_block(const tq_factoring *job, int b, int64_t keepable) {
+static void factor_block(const tq_factoring *job, int b, tq_panel_room room) {
     tq_runtime *runtime = job->runtime;
     tq_block *block = &job->system->block[b];
     const tq_layout *l = &block->layout;
     tq_stream m;
     tq_stream_open(&m, runtime, job->system, b);
     for (int64_t from = block->committed, to; from < tq_col_tiles(l); from = to) {
-        to = tq_panel_end(l, job->system->type, tq_runtime_threads(runtime), keepable, from);
+        to = tq_panel_end(l, job->system->type, room, from);
         (l->gram ? tq_cholesky_panel : tq_qr_panel)(&m, &block->factor,
                                                     (tq_pass){from, to, 0, to, true});
         tq_submit(runtime, &(tq_task){.name = "commit",
@@ -83,11 +83,11 @@ tq_status tq_measure_system(tq_runtime *runtime, tq_system *system) {
 
 tq_status tq_factor_alone(const tq_factoring *job) {
     tq_call *call = tq_runtime_call(job->runtime);
-    tq_needs needs = tq_factor_needs(job->system);
-    tq_phase_begin(job->runtime, needs);
+    tq_phase_begin(job->runtime, tq_factor_needs(job->system));
+    tq_panel_room room = tq_room_for_panels(job->runtime, job->system);
     tq_stage_of_flops(call, "factor", tq_flops_left(job->system));
     for (int b = 0; b < job->system->blocks && !call->status; b++) {
-        factor_block(job, b, tq_runtime_keepable(job->runtime, needs));
+        factor_block(job, b, room);
         tq_check_rank(job);
     }
     return tq_phase_end(job->runtime);

@@ -7,8 +7,7 @@
 #include "solvers/factor.h"
 #include "solvers/plan.h"
 
-enum { KEEPABLE, THREADS };           /* the numbers of a request */
-enum { BLOCK, FROM, TO, STORE };      /* of a ticket, and of a finished panel */
+enum { BLOCK, FROM, TO, STORE };      /* the numbers of a ticket, and of a finished panel */
 enum { INVERSE, SENSITIVITY };        /* the values of a block's last panel */
 enum { NONE = -1, PANELS_EACH = 10 }; /* the second: for each rank and block, to balance the end */
 
@@ -37,14 +36,15 @@ static int neediest_block(const member *m) {
 
 static tq_letter deal(member *m, const tq_letter *request) {
     const tq_system *system = m->job->system;
-    int b = neediest_block(m), threads = (int)request->number[THREADS];
+    tq_panel_room room = {request->number[0], request->number[1], request->number[2]};
+    int b = neediest_block(m);
     m->dismissed += b == NONE;
     if (b == NONE)
         return (tq_letter){.number = {NONE}};
     const tq_layout *l = &system->block[b].layout;
     int64_t from = m->next[b], widest = tq_col_tiles(l) / PANELS_EACH / tq_ranks(m->call) + 1;
-    int64_t to = tq_min(tq_panel_end(l, system->type, threads, request->number[KEEPABLE], from),
-                        from + tq_max(widest, threads));
+    int64_t to =
+        tq_min(tq_panel_end(l, system->type, room, from), from + tq_max(widest, room.least));
     m->next[b] = to < tq_col_tiles(l) ? to : NONE;
     m->busy[b]++;
     return (tq_letter){.number = {b, from, to}};
@@ -126,12 +126,11 @@ tq_status tq_factor_together(const tq_factoring *job) {
     member m = {job, .call = tq_runtime_call(job->runtime)};
     for (int b = 0; b < system->blocks; b++)
         m.next[b] = system->block[b].inverse == 0 ? system->block[b].committed : NONE;
-    tq_needs needs = tq_factor_needs(system);
-    tq_phase_begin(job->runtime, needs);
+    tq_phase_begin(job->runtime, tq_factor_needs(system));
     tq_stage_of_flops(m.call, "factor", tq_flops_left(system) / tq_ranks(m.call));
 
-    tq_letter ticket, request = {.number = {tq_runtime_keepable(job->runtime, needs),
-                                            tq_runtime_threads(job->runtime)}};
+    tq_panel_room room = tq_room_for_panels(job->runtime, system);
+    tq_letter ticket, request = {.number = {room.bytes, room.least, room.columns}};
     tq_team_serve(m.call, serve, &m);
     while (next_ticket(&m, &request, &ticket))
         factor_panel(&m, (int)ticket.number[BLOCK], ticket.number[FROM], ticket.number[TO]);

@@ -2,7 +2,6 @@
 
 #include "matgen/angles.h"
 #include "solvers/convolution.h"
-#include "solvers/priors.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -39,12 +38,6 @@ TQ_VECTORISED static double dot(const double *a, const double *b, int64_t n) {
     return sum;
 }
 
-/* y = a x + b y */
-TQ_VECTORISED static void combine(double a, const double *x, double b, double *y, int64_t n) {
-    for (int64_t j = 0; j < n; j++)
-        y[j] = a * x[j] + b * y[j];
-}
-
 /* rho is the square of some norm of the residual. */
 static void judge(const tq_iteration *it, tq_slice s, double rho) {
     double tolerance = fmax(it->options.tolerance, it->epsilon), *k = s.state->scalar;
@@ -61,7 +54,7 @@ static double *direction_of(const tq_iteration *it, tq_slice s) {
 }
 
 static void take_residual(const tq_iteration *it, tq_slice s) {
-    combine(1, s.b, -1, s.y, it->n);
+    tq_combine(&it->space, it->n, 1, s.b, -1, s.y);
 }
 
 static void take_scale(const tq_iteration *it, tq_slice s) {
@@ -74,7 +67,8 @@ static void take_scale(const tq_iteration *it, tq_slice s) {
 static void turn(const tq_iteration *it, tq_slice s) {
     double before = s.state->scalar[RHO];
     judge(it, s, dot(s.y, s.z, it->n));
-    combine(1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0, direction_of(it, s), it->n);
+    tq_combine(&it->space, it->n, 1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0,
+               direction_of(it, s));
 }
 
 /* x += alpha p and r -= alpha M p. */
@@ -84,14 +78,14 @@ static void advance(const tq_iteration *it, tq_slice s) {
     s.state->done = !(curvature > 0);
     if (s.state->done)
         return;
-    combine(alpha, direction_of(it, s), 1, s.x, it->n);
-    combine(-alpha, s.z, 1, s.y, it->n);
+    tq_combine(&it->space, it->n, alpha, direction_of(it, s), 1, s.x);
+    tq_combine(&it->space, it->n, -alpha, s.z, 1, s.y);
 }
 
 /* x += M (b - Mx) / |M|^2, down the gradient of |Mx - b|^2. */
 static void descend(const tq_iteration *it, tq_slice s) {
     const model *m = it->model;
-    combine(1.9 / (m->norm * m->norm), s.z, 1, s.x, it->n);
+    tq_combine(&it->space, it->n, 1.9 / (m->norm * m->norm), s.z, 1, s.x);
 }
 
 static void measure(const tq_iteration *it, tq_slice s) {
@@ -196,7 +190,7 @@ static double find_sigma(tq_iteration *it, const model *m) {
         for (int64_t j = 0; k == 0 && j < it->n; j++)
             bound = fmax(bound, it->y[j]);
         it->sigma = sqrt(dot(it->x, it->y, it->n) / dot(it->x, it->x, it->n));
-        combine(1 / bound, it->y, 0, it->x, it->n);
+        tq_combine(&it->space, it->n, 1 / bound, it->y, 0, it->x);
     }
     return bound;
 }
@@ -229,14 +223,14 @@ tq_status tq_fft_ml_open(tq_iteration *it, const tq_beams *beams) {
     tq_call *call = tq_runtime_call(beams->runtime);
     const tq_geometry *g = it->geometry;
 
-    it->runtime = beams->runtime;
     it->batch = beams->batch;
     it->m = it->n = tq_pixel_count(g);
+    tq_iteration_place(it, beams->runtime, NULL);
     it->epsilon = FLT_EPSILON;
     tq_phase_begin(it->runtime, (tq_needs){.workspace = tq_max(tq_beams_workspace(beams),
                                                                tq_convolver_workspace(g->size))});
     model *m = it->model = tq_alloc(call, 1, sizeof *m);
-    it->edges = tq_find_edges(call, g);
+
     if (m && !tq_iteration_allocate(it, 0) &&
         !tq_convolver_create(it->runtime, g, it->batch, &m->convolver))
         make_model(it, beams, m);

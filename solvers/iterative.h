@@ -3,6 +3,7 @@
 #define TQ_SOLVERS_ITERATIVE_H
 
 #include "solvers/operator.h"
+#include "solvers/space.h"
 
 typedef struct tq_iteration tq_iteration;
 
@@ -35,16 +36,21 @@ struct tq_iteration {
     const tq_geometry *geometry;  /* NULL for a user's matrix */
     tq_penalty penalty;           /* LSQR's, with weight lambda sigma */
     double lambda;
-    const double *row_weight; /* LSQR's; NULL for ones */
+    const double *row_weight; /* LSQR's; NULL for ones. Opening moves it to the space */
     bool has_start;
 
     tq_runtime *runtime;
     tq_operator *a;
     void *model; /* instead, for a method with its own `predict` */
     int64_t m, n;
-    double sigma, epsilon; /* the first only with a penalty; the second is that of the products */
-    int batch, count;      /* slices: the most, and in this batch */
-    double *b, *y;         /* count x m */
+    double sigma, epsilon;   /* the first only with a penalty; the second is that of the products */
+    int batch, count;        /* slices: the most, and in this batch */
+    double *data, *solution; /* the user's side of b and x, in ordinary memory */
+    uint8_t *edges;          /* of each pixel: see tasks/elements.h */
+
+    tq_space space; /* of all the arrays below */
+    const uint8_t *edges_there;
+    double *b, *y;             /* count x m */
     double *x, *z, *direction; /* count x n */
     double *work;              /* the method's images, slice after slice */
     int64_t images;
@@ -54,7 +60,6 @@ struct tq_iteration {
     double *all_sums, *inverse_row_sums;
     int64_t sums_kept, sums_known; /* subsets */
     bool row_sums_known;
-    uint8_t *edges; /* of each pixel: see solvers/priors.h */
 };
 
 /* Makes the operator and the vectors, given the fields above `runtime`. On failure too, close. */
@@ -64,10 +69,16 @@ void tq_iteration_close(tq_iteration *it);
 /* Called after each step, with the residuals measured. */
 typedef void tq_monitor_fn(void *self, const tq_iteration *it, int64_t step);
 
-/* Iterates on it->b from it->x until every slice is done, and measures the residuals. */
+/* Iterates on it->data from it->solution until every slice is done, and measures the residuals. */
 tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self);
 
+/* For the first slice: |Ax - b|^2 over the rows of weight 0, if the others have weight 1. */
+double tq_held_out_error(tq_iteration *it);
+
 /* For the methods. */
+
+/* Sets the space and the edges. */
+tq_status tq_iteration_place(tq_iteration *it, tq_runtime *runtime, tq_accelerator *device);
 
 /* Allocates the vectors of a batch, with this many working images for each slice. */
 tq_status tq_iteration_allocate(tq_iteration *it, int64_t images);
@@ -80,7 +91,7 @@ typedef struct tq_slice {
 
 typedef void tq_slice_fn(const tq_iteration *it, tq_slice s);
 
-/* Runs on the workers, for each slice that is not done. */
+/* Runs for each slice that is not done, on the workers unless the space is a device. */
 void tq_each_slice(tq_iteration *it, tq_slice_fn *function);
 
 /* Sets it->inverse_row_sums, with 0 for an empty row. Uses z. */
@@ -89,7 +100,9 @@ void tq_find_row_sums(tq_iteration *it);
 /* Sets it->column_sums to those of a subset. */
 void tq_use_subset(tq_iteration *it, int64_t subset);
 
-double tq_norm(const double *v, int64_t length);
+/* y = alpha L a + beta y, or with L'; `formula` says which. */
+void tq_apply_stencil(const tq_iteration *it, tq_formula formula, double alpha, const double *a,
+                      double beta, double *y);
 
 /* Written in algebraic.c, and used by ASD-POCS: one SART pass, with each slice's scalar[0] times
  * the relaxation. */

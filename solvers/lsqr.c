@@ -1,10 +1,8 @@
 /* Paige and Saunders' LSQR for M = [W A; mu L]. The vector u is kept unnormalised, as beta u, so
  * that M v and M'u come from one pass over A. */
 #include "solvers/iterative.h"
-#include "solvers/priors.h"
 
 #include <math.h>
-#include <string.h>
 
 enum { ALPHA, BETA, RHO_BAR, PHI_BAR, M_NORM }; /* a slice's scalars */
 
@@ -28,33 +26,30 @@ static int64_t penalty_rows(const tq_iteration *it) {
 /* The penalty's share of u = M v + keep u and z = M'u. Returns |u|. */
 static double finish_products(const tq_iteration *it, tq_slice s, const double *v, double keep) {
     double *u = penalty_u_of(it, s), mu = it->lambda * it->sigma;
-    if (it->penalty == TQ_PENALTY_GRADIENT)
-        tq_apply_differences(it->edges, it->geometry->size, mu, v, keep, u, s.z);
-    for (int64_t j = 0; it->penalty == TQ_PENALTY_IDENTITY && j < it->n; j++) {
-        u[j] = mu * v[j] + keep * u[j];
-        s.z[j] += mu * u[j];
+    if (it->penalty == TQ_PENALTY_GRADIENT) {
+        tq_apply_stencil(it, TQ_DIFFERENCES, mu, v, keep, u);
+        tq_apply_stencil(it, TQ_DIVERGENCE, mu, u, 1, s.z);
+    } else if (it->penalty) {
+        tq_combine(&it->space, it->n, mu, v, keep, u);
+        tq_combine(&it->space, it->n, mu, u, 1, s.z);
     }
-    return hypot(tq_norm(s.y, it->m), tq_norm(u, penalty_rows(it)));
+    return hypot(tq_norm(&it->space, it->m, s.y), tq_norm(&it->space, penalty_rows(it), u));
 }
 
 /* alpha v = M'u - beta v. Returns alpha. */
 static double next_direction(const tq_iteration *it, tq_slice s, double beta, double keep) {
-    double *v = v_of(it, s), scale = beta > 0 ? 1 / beta : 0;
-    for (int64_t j = 0; j < it->n; j++)
-        v[j] = scale * s.z[j] - keep * v[j];
-    double alpha = tq_norm(v, it->n);
-    scale = alpha > 0 ? 1 / alpha : 0;
-    for (int64_t j = 0; j < it->n; j++)
-        v[j] *= scale;
+    double *v = v_of(it, s);
+    tq_combine(&it->space, it->n, beta > 0 ? 1 / beta : 0, s.z, -keep, v);
+    double alpha = tq_norm(&it->space, it->n, v);
+    tq_combine(&it->space, it->n, alpha > 0 ? 1 / alpha : 0, v, 0, v);
     return alpha;
 }
 
 static void prepare(const tq_iteration *it, tq_slice s) {
-    for (int64_t i = 0; i < it->m; i++)
-        s.y[i] = s.b[i] * (it->row_weight ? it->row_weight[i] : 1);
-    for (int64_t j = 0; j < it->n; j++)
-        v_of(it, s)[j] = -s.x[j];
-    memset(penalty_u_of(it, s), 0, (size_t)penalty_rows(it) * sizeof(double));
+    tq_apply(&it->space, (tq_map){it->row_weight ? TQ_PRODUCT : TQ_COMBINE, it->m, s.y, s.b,
+                                  it->row_weight, .alpha = 1});
+    tq_combine(&it->space, it->n, -1, s.x, 0, v_of(it, s));
+    tq_fill(&it->space, penalty_rows(it), 0, penalty_u_of(it, s));
 }
 
 /* beta u = b - M x, and alpha v = M'u. */
@@ -62,7 +57,7 @@ static void start(const tq_iteration *it, tq_slice s) {
     double *k = s.state->scalar;
     k[PHI_BAR] = k[BETA] = finish_products(it, s, v_of(it, s), 1);
     k[RHO_BAR] = k[ALPHA] = next_direction(it, s, k[BETA], 0);
-    memcpy(w_of(s), v_of(it, s), (size_t)it->n * sizeof(double));
+    tq_combine(&it->space, it->n, 1, v_of(it, s), 0, w_of(s));
     s.state->done = k[ALPHA] == 0;
 }
 
@@ -83,11 +78,8 @@ static void advance(const tq_iteration *it, tq_slice s) {
 
     /* A plane rotation removes beta from the bidiagonal matrix. */
     double rho = hypot(k[RHO_BAR], beta), cosine = k[RHO_BAR] / rho, sine = beta / rho;
-    double along = cosine * k[PHI_BAR] / rho, back = sine * alpha / rho;
-    for (int64_t j = 0; j < it->n; j++) {
-        s.x[j] += along * w[j];
-        w[j] = v[j] - back * w[j];
-    }
+    tq_combine(&it->space, it->n, cosine * k[PHI_BAR] / rho, w, 1, s.x);
+    tq_combine(&it->space, it->n, 1, v, -sine * alpha / rho, w);
     k[ALPHA] = alpha;
     k[BETA] = beta;
     k[RHO_BAR] = -cosine * alpha;

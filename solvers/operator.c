@@ -7,14 +7,7 @@
 enum { ORBITS_PER_TASK = 8192 };
 enum { GROUP, COPY, FIRST_ORBIT = COPY }; /* task->index */
 
-typedef struct pass {
-    tq_operator *a;
-    enum { STORE, GIVEN, BIDIAGONAL, RATIO, RESIDUAL, RELAX } rule;
-    int count;
-    const double *x, *b, *w, *keep;
-    double relax;
-    double *y, *z;
-} pass;
+typedef tq_pass_over_rows pass;
 
 static int slices_in(const pass *p, int64_t group) {
     return (int)tq_min(p->a->lanes.width, p->count - group * p->a->lanes.width);
@@ -27,30 +20,18 @@ static char *x_of(const tq_operator *a, int64_t group) {
 /* Relaxing rows changes X itself. */
 static char *z_of(const pass *p, int64_t group, int64_t copy) {
     const tq_operator *a = p->a;
-    return p->rule == RELAX ? x_of(a, group) : a->z + (group * a->copies + copy) * tq_lanes_size(a);
+    return p->rule.kind == TQ_RELAX ? x_of(a, group)
+                                    : a->z + (group * a->copies + copy) * tq_lanes_size(a);
 }
 
 /* ---- The rules ----------------------------------------------------------------------------- */
 
 static double apply_rule(const pass *p, const tq_row *row, int64_t ray, int64_t slice,
                          double product) {
-    int64_t at = slice * p->a->rows + ray;
-    double w = p->w ? p->w[ray] : 1;
-    switch (p->rule) {
-    case STORE:
-        return p->y[at] = product;
-    case GIVEN:
-        return p->b ? p->b[at] : 1;
-    case BIDIAGONAL:
-        p->y[at] = w * product + p->keep[slice] * p->y[at];
-        return w * p->y[at];
-    case RATIO: /* a ratio beyond this would overflow single precision, and means only "grow" */
-        return product > 1e-20 * p->b[at] && product > 0 ? p->b[at] / product : 0;
-    case RESIDUAL:
-        return w * (p->b[at] - product);
-    default:
-        return row->square > 0 ? p->relax * (p->b[at] - product) / row->square : 0;
-    }
+    double factor = p->keep                           ? p->keep[slice]
+                    : p->relax > 0 && row->square > 0 ? p->relax / row->square
+                                                      : 0;
+    return tq_apply_rule(&p->rule, ray, slice, product, factor);
 }
 
 /* Replaces one lane set's products by the rule's sum over the views that measure this ray. */
@@ -70,21 +51,23 @@ static void apply_to_ray(const pass *p, const tq_row *row, int64_t ray, int64_t 
     memcpy(values, sums, (size_t)a->lanes.width * sizeof *sums);
 }
 
-/* A ray on a mirror line is its own image, and counts once. */
+void tq_orbit_rays(const tq_operator *a, int64_t row, int64_t *ray) {
+    for (int set = 0; set < a->lanes.sets; set++) {
+        ray[set] = set ? tq_ray_image(&a->model->symmetry, a->element[set], row) : row;
+        for (int earlier = 0; earlier < set; earlier++)
+            ray[set] = ray[set] == ray[earlier] ? -1 : ray[set];
+    }
+}
+
 static void apply_to_orbit(const pass *p, const tq_row *row, int64_t group, double *values) {
     const tq_operator *a = p->a;
     int64_t ray[TQ_LANE_SETS];
-    for (int set = 0; set < a->lanes.sets; set++, values += a->lanes.width) {
-        ray[set] =
-            set ? tq_ray_image(&a->model->symmetry, a->element[set], row->index) : row->index;
-        int first = 0;
-        while (ray[first] != ray[set])
-            first++;
-        if (first == set)
+    tq_orbit_rays(a, row->index, ray);
+    for (int set = 0; set < a->lanes.sets; set++, values += a->lanes.width)
+        if (ray[set] >= 0)
             apply_to_ray(p, row, ray[set], group, values);
         else
             memset(values, 0, (size_t)a->lanes.width * sizeof *values);
-    }
 }
 
 /* Rows [first, end) and their segments. Y holds first their products, and then the rule's values.
@@ -117,9 +100,9 @@ static void run_rows(const tq_task *task, const tq_worker *worker) {
     const char *segments = tq_segments_of(tile);
     tq_view y = tq_by_rows(tq_align(worker->workspace, TQ_LINE), lanes->type, tile->rows,
                            (int64_t)lanes->sets * lanes->width);
-    if (p->rule != RELAX)
+    if (p->rule.kind != TQ_RELAX)
         project_rows(p, task, 0, tile->rows, segments, segments + tile->bytes, y);
-    for (int64_t r = 0; p->rule == RELAX && r < tile->rows; r++)
+    for (int64_t r = 0; p->rule.kind == TQ_RELAX && r < tile->rows; r++)
         project_rows(p, task, r, r + 1, segments + (r ? tile->row[r - 1].end : 0),
                      segments + tile->row[r].end, y);
 }
@@ -179,64 +162,64 @@ static void over_orbits(pass *p, const char *name, tq_kernel *kernel) {
     tq_wait(p->a->runtime);
 }
 
-static void run_pass(pass p, int64_t subset) {
-    tq_operator *a = p.a;
-    int64_t from = a->first_tile[tq_max(subset, 0)],
-            to = a->first_tile[subset < 0 ? a->config.subsets : subset + 1];
+static void pass_on_host(pass *p) {
+    tq_operator *a = p->a;
     int64_t copies = tq_max(1, a->copies);
-    if (p.x)
-        over_orbits(&p, "spread", run_spread);
-    a->backwards = !a->backwards && p.rule != RELAX && subset < 0;
-    for (int64_t k = from; k < to; k++) {
-        tq_tile *tile = &a->tile[a->backwards ? from + to - 1 - k : k];
-        double entries = (double)tile->bytes / (double)(tq_type_size(a->lanes.type) + 2);
-        for (int64_t group = 0; slices_in(&p, group) > 0; group++)
+    if (p->x)
+        over_orbits(p, "spread", run_spread);
+    for (int64_t step = 0; step < p->to - p->from; step++)
+        for (int64_t group = 0, k = tq_tile_of_step(p, step); slices_in(p, group) > 0; group++)
             tq_submit(a->runtime,
                       &(tq_task){.name = "rows",
                                  .kernel = run_rows,
-                                 .operand = {{.tile = tile, .access = TQ_READ},
-                                             {.tile = &a->token[group * copies + k % copies],
+                                 .operand = {{.tile = &a->tile[k], .access = TQ_READ},
+                                             {.tile = &a->token[group * copies + step % copies],
                                               .access = TQ_WRITE}},
-                                 .flops = 2 * entries * a->lanes.sets * slices_in(&p, group) *
-                                          (!!p.x + !!p.z),
-                                 .context = &p,
-                                 .index = {group, k % copies}});
-    }
+                                 .flops = tq_pass_flops(p, k, slices_in(p, group)),
+                                 .context = p,
+                                 .index = {group, step % copies}});
     for (int64_t k = 0; k < a->groups * copies; k++)
         tq_drop(a->runtime, &a->token[k]);
-    if (p.z)
-        memset(p.z, 0, (size_t)(p.count * a->cols) * sizeof *p.z);
-    if (!tq_wait(a->runtime) && p.z)
-        over_orbits(&p, "collect", run_collect);
+    if (p->z)
+        memset(p->z, 0, (size_t)(p->count * a->cols) * sizeof *p->z);
+    if (!tq_wait(a->runtime) && p->z)
+        over_orbits(p, "collect", run_collect);
+}
+
+static void run_pass(pass p, int64_t subset) {
+    tq_operator *a = p.a;
+    bool all = subset < 0 || a->config.subsets == 1;
+    p.rule.rays = a->rows;
+    p.from = a->first_tile[all ? 0 : subset];
+    p.to = a->first_tile[all ? a->config.subsets : subset + 1];
+    a->backwards = !a->backwards && p.rule.kind != TQ_RELAX && all;
+    (a->config.device ? tq_pass_on_device : pass_on_host)(&p);
 }
 
 void tq_forward(tq_operator *a, int count, const double *x, double *y) {
-    run_pass((pass){a, STORE, count, .x = x, .y = y}, TQ_ALL_ROWS);
+    run_pass((pass){a, count, {TQ_STORE, .y = y}, .x = x}, TQ_ALL_ROWS);
 }
 
 void tq_adjoint(tq_operator *a, int64_t subset, int count, const double *y, double *z) {
-    run_pass((pass){a, GIVEN, count, .b = y, .z = z}, subset);
+    run_pass((pass){a, count, {TQ_GIVEN_RAYS, .b = y}, .z = z}, subset);
 }
 
 void tq_bidiagonalise(tq_operator *a, int count, const double *w, const double *x,
                       const double *keep, double *y, double *z) {
-    run_pass((pass){a, BIDIAGONAL, count, .x = x, .w = w, .keep = keep, .y = y, .z = z},
-             TQ_ALL_ROWS);
+    run_pass((pass){a, count, {TQ_BIDIAGONAL, .w = w, .y = y}, x, keep, .z = z}, TQ_ALL_ROWS);
 }
 
 void tq_adjoint_of_ratio(tq_operator *a, int64_t subset, int count, const double *b,
                          const double *x, double *z) {
-    run_pass((pass){a, RATIO, count, .x = x, .b = b, .z = z},
-             a->config.subsets > 1 ? subset : TQ_ALL_ROWS);
+    run_pass((pass){a, count, {TQ_RATIO, .b = b}, x, .z = z}, subset);
 }
 
 void tq_adjoint_of_residual(tq_operator *a, int64_t subset, int count, const double *w,
                             const double *b, const double *x, double *z) {
-    run_pass((pass){a, RESIDUAL, count, .x = x, .b = b, .w = w, .z = z},
-             a->config.subsets > 1 ? subset : TQ_ALL_ROWS);
+    run_pass((pass){a, count, {TQ_RESIDUAL, .b = b, .w = w}, x, .z = z}, subset);
 }
 
 void tq_relax_rows(tq_operator *a, int count, double relax, const double *b, const double *x,
                    double *z) {
-    run_pass((pass){a, RELAX, count, .x = x, .b = b, .relax = relax, .z = z}, TQ_ALL_ROWS);
+    run_pass((pass){a, count, {TQ_RELAX, .b = b}, x, .relax = relax, .z = z}, TQ_ALL_ROWS);
 }

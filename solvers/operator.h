@@ -5,7 +5,7 @@
 #define TQ_SOLVERS_OPERATOR_H
 
 #include "matgen/geometry.h"
-#include "runtime/runtime.h"
+#include "runtime/accelerator.h"
 
 enum { TQ_LARGEST_BATCH = 128, TQ_ALL_ROWS = -1 };
 
@@ -16,6 +16,7 @@ typedef struct tq_operator_config {
     const tq_sparse_port *sparse;
     const tq_port *dense;
     tq_type type;
+    tq_accelerator *device; /* where the vectors are; NULL for the host */
     bool symmetric;
     int64_t subsets; /* subset s has every view, or row, whose number leaves s over */
     bool in_order;   /* for tq_relax_rows() */

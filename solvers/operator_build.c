@@ -12,7 +12,7 @@ enum { HUGE_PAGE = 2 << 20 };
 static unsigned usable_group(tq_call *call, const tq_operator_config *c, bool *merge) {
     tq_symmetry s;
     unsigned group = TQ_TRIVIAL_GROUP;
-    *merge = c->symmetric && !c->in_order && c->subsets == 1;
+    *merge = c->symmetric && !c->in_order && c->subsets == 1 && !c->device;
     if (!c->symmetric || c->in_order || *merge)
         return *merge ? TQ_FULL_GROUP : group;
     if (!tq_symmetry_find(call, c->geometry, TQ_FULL_GROUP, &s) && !s.merges) {
@@ -106,15 +106,51 @@ static void choose_batch(tq_operator *a, int64_t room, int64_t matrix) {
     a->copies = (int)tq_min(a->copies, 1);
 }
 
+static int64_t bytes_on_device(const tq_operator *a) {
+    return a->lanes.width * a->config.bytes_per_slice + tq_device_lane_bytes(a);
+}
+
+/* Sets the needs that follow from the batch, which gets up to half of each memory. */
+static void choose_device_batch(tq_operator *a, int64_t room, tq_needs *needs) {
+    const tq_accelerator *device = a->config.device;
+    a->groups = 1;
+    a->lanes.width = (int)tq_min(a->config.slices, TQ_DEVICE_BATCH);
+    while (a->lanes.width > 1 && (bytes_on_device(a) > device->driver->available(device->gpu) / 2 ||
+                                  a->lanes.width * a->config.bytes_per_slice > room / 2))
+        a->lanes.width--;
+    needs->later = a->lanes.width * a->config.bytes_per_slice + a->config.bytes_besides + TQ_MIB;
+    needs->device_later = bytes_on_device(a) + TQ_PAGE;
+    needs->device_tiles = tq_record_size(
+        tq_compressed_bytes(a, (tq_tile_shape){TQ_TILE_ROWS, a->tile_entries + a->longest}));
+    needs->tiles = tq_max(needs->tiles, 2 * needs->device_tiles);
+}
+
+static void open_host_lanes(tq_operator *a) {
+    int64_t bytes = lane_bytes(a);
+    a->token = tq_alloc(a->call, a->groups * tq_max(1, a->copies), sizeof *a->token);
+    a->memory = tq_alloc(a->call, 1, bytes + HUGE_PAGE);
+    if (a->memory) {
+        a->x = tq_align(a->memory, HUGE_PAGE);
+        a->z = a->x + a->groups * tq_lanes_size(a);
+        madvise(a->x, (size_t)bytes, MADV_HUGEPAGE);
+    }
+}
+
 static void build(tq_operator *a) {
     tq_call *call = a->call;
     int64_t matrix = tq_plan_ray_tiles(a), draft = tq_draft_room(a) + 2 * (int64_t)TQ_PAGE;
     a->tile = tq_alloc(call, a->first_tile[a->config.subsets], sizeof *a->tile);
+    a->shape = tq_alloc(call, a->first_tile[a->config.subsets], sizeof *a->shape);
     tq_needs needs = {tq_room_for(draft, 1, 0),
                       .workspace = TQ_TILE_ROWS * TQ_MOST_LANE_BYTES + TQ_LINE};
     int64_t room = tq_available(call) - tq_runtime_least(a->runtime, needs);
-    choose_batch(a, room, matrix - needs.tiles);
-    needs.later = tq_max(batch_bytes(a), tq_runtime_threads(a->runtime) * draft);
+    if (a->config.device) {
+        choose_device_batch(a, room, &needs);
+    } else {
+        choose_batch(a, room, matrix - needs.tiles);
+        needs.later = batch_bytes(a);
+    }
+    needs.later = tq_max(needs.later, tq_runtime_threads(a->runtime) * draft);
     if (call->status ||
         tq_require_disk(call, call->scratch, matrix > room - needs.later ? matrix : 0,
                         "the sparse matrix") ||
@@ -122,16 +158,7 @@ static void build(tq_operator *a) {
         return;
     tq_store_ray_tiles(a);
     malloc_trim(0); /* the drafts' pages make way for the batch */
-
-    int64_t tokens = (int64_t)a->groups * tq_max(1, a->copies);
-    int64_t bytes = lane_bytes(a);
-    a->token = tq_alloc(call, tokens, sizeof *a->token);
-    a->memory = tq_alloc(call, 1, bytes + HUGE_PAGE);
-    if (a->memory) {
-        a->x = tq_align(a->memory, HUGE_PAGE);
-        a->z = a->x + a->groups * tq_lanes_size(a);
-        madvise(a->x, (size_t)bytes, MADV_HUGEPAGE);
-    }
+    (a->config.device ? tq_open_device_lanes : open_host_lanes)(a);
 }
 
 tq_status tq_operator_create(tq_runtime *runtime, const tq_operator_config *config,
@@ -140,7 +167,8 @@ tq_status tq_operator_create(tq_runtime *runtime, const tq_operator_config *conf
     tq_operator *a = *result = tq_alloc(call, 1, sizeof *a);
     if (!a)
         return call->status;
-    *a = (tq_operator){runtime, call, *config, .lanes = {config->type, .sets = 1}};
+    *a = (tq_operator){runtime, call, *config, .lanes = {config->type, .sets = 1},
+                       .space = tq_space_on(call, config->device)};
     if (config->geometry) {
         open_geometry(a);
     } else {
@@ -157,7 +185,8 @@ void tq_operator_free(tq_operator *a) {
     if (!a)
         return;
     tq_phase_end(a->runtime);
-    void *parts[] = {a->twin, a->pixel, a->tile, a->first_tile, a->memory, a->token};
+    tq_space_close(&a->space);
+    void *parts[] = {a->twin, a->pixel, a->tile, a->shape, a->first_tile, a->memory, a->token};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(a->call, parts[k]);
     tq_model_free(a->call, a->model);

@@ -4,7 +4,12 @@
 
 #include "matgen/model.h"
 #include "solvers/operator.h"
+#include "solvers/space.h"
 #include "tasks/rays.h"
+
+typedef struct tq_tile_shape {
+    int64_t rows, entries;
+} tq_tile_shape;
 
 struct tq_operator {
     tq_runtime *runtime;
@@ -21,6 +26,7 @@ struct tq_operator {
 
     int64_t tile_entries, longest; /* bounds on the entries of a tile, and of a row */
     tq_tile *tile;                 /* of rows; those of a subset are adjacent */
+    tq_tile_shape *shape;          /* of each */
     int64_t *first_tile;           /* of each subset, and the end */
     bool backwards; /* passes alternate, so that each starts with what the last left cached */
 
@@ -30,11 +36,46 @@ struct tq_operator {
     int groups, copies;
     char *memory, *x, *z;
     tq_tile *token;
+
+    /* On a device there is one group, with one Z, and Y for a tile. */
+    tq_space space;
+    char *y;
+    const int32_t *pixel_there;
 };
 
 static inline int64_t tq_lanes_size(const tq_operator *a) {
     return a->orbits * tq_lane_bytes(&a->lanes);
 }
+
+/* One pass over the tiles [from, to), for `count` slices. X and Z may be NULL. */
+typedef struct tq_pass_over_rows {
+    tq_operator *a;
+    int count;
+    tq_rule rule;
+    const double *x, *keep;
+    double relax;
+    double *z;
+    int64_t from, to;
+} tq_pass_over_rows;
+
+static inline int64_t tq_tile_of_step(const tq_pass_over_rows *p, int64_t step) {
+    return p->a->backwards ? p->to - 1 - step : p->from + step;
+}
+
+static inline double tq_pass_flops(const tq_pass_over_rows *p, int64_t tile, int slices) {
+    return 2.0 * (double)p->a->shape[tile].entries * p->a->lanes.sets * slices * (!!p->x + !!p->z);
+}
+
+/* operator.c. The ray of each lane set. A ray on a mirror line is its own image, and counts once:
+ * its repeats are -1. */
+void tq_orbit_rays(const tq_operator *a, int64_t row, int64_t *ray);
+
+/* operator_device.c */
+int64_t tq_compressed_bytes(const tq_operator *a, tq_tile_shape shape);
+void tq_compress_tile(const tq_operator *a, const tq_draft *draft, char *tile);
+int64_t tq_device_lane_bytes(const tq_operator *a);
+void tq_open_device_lanes(tq_operator *a);
+void tq_pass_on_device(tq_pass_over_rows *p);
 
 /* operator_tiles.c. Planning sets the tiles' bounds, and returns an estimate of their bytes.
  * Storing needs a phase, and memory for a draft on each worker. */

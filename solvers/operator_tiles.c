@@ -115,7 +115,7 @@ static void draft_row(draft *d, int64_t row) {
 static void run_draft(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     draft *d = task->context;
-    d->tile.rows = d->tile.bytes = 0;
+    d->tile.rows = d->tile.bytes = d->tile.entries = 0;
     for (int64_t row = d->from; row < d->to; row = next_row(d->a, row))
         if (row_bound(d->a, row))
             draft_row(d, row);
@@ -124,15 +124,21 @@ static void run_draft(const tq_task *task, const tq_worker *worker) {
 static void run_keep(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const draft *d = task->context;
-    tq_draft_finish(&d->tile, has_patches(d->a) ? d->starts : NULL, patches_of(d->a),
-                    task->operand[0].view.data);
+    if (d->a->config.device)
+        tq_compress_tile(d->a, &d->tile, task->operand[0].view.data);
+    else
+        tq_draft_finish(&d->tile, has_patches(d->a) ? d->starts : NULL, patches_of(d->a),
+                        task->operand[0].view.data);
 }
 
 static void keep_drafts(tq_operator *a, draft *drafts, int count, int64_t *made) {
     tq_wait(a->runtime);
     for (int k = 0; k < count; k++) {
+        tq_tile_shape shape = a->shape[*made] =
+            (tq_tile_shape){drafts[k].tile.rows, drafts[k].tile.entries};
         tq_tile *tile = &a->tile[(*made)++];
-        tile->bytes = tq_draft_bytes(&drafts[k].tile);
+        tile->bytes =
+            a->config.device ? tq_compressed_bytes(a, shape) : tq_draft_bytes(&drafts[k].tile);
         tq_submit(a->runtime, &(tq_task){"keep",
                                          run_keep,
                                          {{.tile = tile, .access = TQ_WRITE}},
@@ -199,6 +205,9 @@ int64_t tq_plan_ray_tiles(tq_operator *a) {
     int64_t affordable =
         tq_available(a->call) / 8 / threads / tq_segment_bytes(1, tq_type_size(a->lanes.type));
     int64_t shared = entries / a->config.subsets / (2 * threads) + 1;
+    const tq_accelerator *device = a->config.device;
+    if (device) /* a tile may take a sixteenth of it */
+        shared = device->driver->available(device->gpu) / 16 / 12;
     a->tile_entries = tq_clamp(tq_min(shared, affordable), LEAST_ENTRIES, MOST_ENTRIES);
     for (int64_t s = 0; s < a->config.subsets; s++) {
         a->first_tile[s + 1] = a->first_tile[s];

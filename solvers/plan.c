@@ -7,9 +7,14 @@
 #include <stdlib.h>
 
 /* Multiples of 48 fill the BLAS's register blocks, and avoid the cache conflicts of 2^k. */
-static const int64_t tile_sizes[] = {96, 192, 288, 384, 576, 768, 960};
+static const int64_t tile_sizes[] = {96, 192, 288, 384, 576, 768, 960, 1536, 2304, 3072};
 
-enum { NARROWEST_OUT_OF_CORE = 384, WIDEST_PANEL = 8, MOST_TILE_COLUMNS = 1024 };
+enum {
+    WIDEST_ON_CPU = 960,
+    NARROWEST_OUT_OF_CORE = 384,
+    WIDEST_PANEL = 8,
+    MOST_TILE_COLUMNS = 1024
+};
 
 static int by_first(const void *left, const void *right) {
     const tq_span *a = left, *b = right;
@@ -20,6 +25,11 @@ static int by_first(const void *left, const void *right) {
 /* Packing and T cost about as much as 50 more columns in each tile. */
 double tq_tile_overhead(int64_t tile) {
     return 1 + 50 / (double)tile;
+}
+
+/* A GPU needs large products to fill its cores. This is a guess: none has been measured. */
+static double device_overhead(int64_t tile) {
+    return 1 + pow(1000 / (double)tile, 2);
 }
 
 /* Small tiles follow the stairs closely, and large ones run faster. Panels take half as long again.
@@ -36,7 +46,9 @@ static tq_needs block_needs(const tq_system *system, int b, const tq_layout *l) 
         .tiles = tq_room_for(tq_max(stream, tile), system->ops ? tile : stream, tile),
         .workspace = tq_max(tq_stream_workspace(system, l), l->inner * tq_max(l->tile, 8) * size),
         .hidden = tq_cpu_blas_buffer(l->tile),
-        .later = tq_estimate_bytes(l)};
+        .later = tq_estimate_bytes(l),
+        .device_tiles =
+            tq_room_for(system->ops ? tile : stream, system->ops ? tile : stream, tile)};
 }
 
 tq_needs tq_factor_needs(const tq_system *system) {
@@ -51,7 +63,7 @@ tq_needs tq_factor_needs(const tq_system *system) {
 static bool suits(tq_runtime *runtime, const tq_system *system, int b, const tq_layout *l) {
     tq_cost cost = tq_layout_cost(l);
     tq_needs needs = block_needs(system, b, l);
-    int64_t threads = tq_runtime_threads(runtime);
+    int64_t threads = tq_runtime_accelerator(runtime) ? 1 : tq_runtime_threads(runtime);
     /* The blocks to come have orders and tile tables too, and solving needs room of its own. */
     needs.later += 2 * cost.tiles * (int64_t)sizeof(tq_tile) + 8 * system->rows * !!system->ops;
     int64_t column = cost.live_tiles * tq_largest_tile(l) * tq_type_size(system->type);
@@ -67,17 +79,21 @@ static void choose_layout(tq_runtime *runtime, const tq_system *system, int b, c
     tq_call *call = tq_runtime_call(runtime);
     tq_layout wanted = *best;
     double least = INFINITY;
-    int first = 0; /* sizes that make too many tiles are not worth costing */
-    while (!tile && first + 1 < TQ_COUNT(tile_sizes) &&
-           wanted.cols / tile_sizes[first] > MOST_TILE_COLUMNS)
+    bool on_device = tq_runtime_accelerator(runtime);
+    int first = 0,
+        end = TQ_COUNT(tile_sizes); /* sizes that make too many tiles are not worth costing */
+    while (!on_device && tile_sizes[end - 1] > WIDEST_ON_CPU)
+        end--;
+    while (!tile && first + 1 < end && wanted.cols / tile_sizes[first] > MOST_TILE_COLUMNS)
         first++;
-    for (int k = first; k < (tile ? 1 : TQ_COUNT(tile_sizes)) && !call->status; k++) {
+    for (int k = first; k < (tile ? 1 : end) && !call->status; k++) {
         tq_layout l;
         if (!tq_layout_create(call, &l, wanted.rows, wanted.cols, tile ? tile : tile_sizes[k],
                               spans, system->rows)) {
             l.gram = wanted.gram;
             /* Equal costs come from one tile column, where higher tiles mean fewer tasks. */
-            double flops = tile ? 0 : tq_effective_flops(&l);
+            double flops =
+                tile ? 0 : tq_effective_flops(&l) * (on_device ? device_overhead(l.tile) : 1);
             if (k == first || (flops <= least && suits(runtime, system, b, &l))) {
                 tq_layout worse = *best;
                 *best = l;
@@ -198,13 +214,18 @@ tq_status tq_place_tiles(tq_call *call, tq_system *system) {
 
 /* A wider panel reads the earlier ones less often, but loses more when interrupted. It never has
  * fewer columns than there are workers: tiles that spill cost less than workers that idle. */
-int64_t tq_panel_end(const tq_layout *l, tq_type type, int threads, int64_t keepable,
-                     int64_t from) {
+tq_panel_room tq_room_for_panels(tq_runtime *runtime, const tq_system *system) {
+    bool on_device = tq_runtime_accelerator(runtime);
+    return (tq_panel_room){tq_runtime_keepable(runtime, tq_factor_needs(system)),
+                           on_device ? 1 : tq_runtime_threads(runtime), on_device ? 32768 : 4096};
+}
+
+int64_t tq_panel_end(const tq_layout *l, tq_type type, tq_panel_room room, int64_t from) {
     int64_t to = from, bytes = 0, tile = l->tile * l->tile * tq_type_size(type);
-    int64_t widest = tq_max(tq_max(WIDEST_PANEL, 2 * (int64_t)threads), 4096 / l->tile);
+    int64_t widest = tq_max(tq_max(WIDEST_PANEL, 2 * room.least), room.columns / l->tile);
     for (; to < tq_min(tq_col_tiles(l), from + widest); to++) {
         bytes += tq_live_tiles(l, to) * tq_record_size(tile);
-        if (bytes > keepable && to - from >= threads)
+        if (bytes > room.bytes && to - from >= room.least)
             break;
     }
     return to;

@@ -14,9 +14,16 @@ tq_status tq_place_tiles(tq_call *call, tq_system *system);
 /* What factoring asks of the budget. */
 tq_needs tq_factor_needs(const tq_system *system);
 
-/* The end of the panel that starts at tile column `from`: as wide as `keepable` bytes allow. */
-int64_t tq_panel_end(const tq_layout *layout, tq_type type, int threads, int64_t keepable,
-                     int64_t from);
+typedef struct tq_panel_room {
+    int64_t bytes;
+    int64_t least;   /* tile columns */
+    int64_t columns; /* beyond which a wider panel gains little */
+} tq_panel_room;
+
+tq_panel_room tq_room_for_panels(tq_runtime *runtime, const tq_system *system);
+
+/* The end of the panel that starts at tile column `from`. */
+int64_t tq_panel_end(const tq_layout *layout, tq_type type, tq_panel_room room, int64_t from);
 
 /* The sum over the blocks; solve_flops is for one of the user's right-hand sides.
  * Sparse products are not counted. */

@@ -15,12 +15,10 @@ static void reflect(tq_runtime *runtime, bool transpose, const tq_factor_tiles *
 }
 
 static void eliminate(tq_runtime *runtime, const tq_factor_tiles *f, int64_t i, int64_t k) {
-    if (i == k) {
+    if (i == k)
         tq_task_geqrt(runtime, f->layout->inner, tq_tile_at(f, k, k));
-    } else {
+    else
         tq_task_tpqrt(runtime, f->layout->inner, tq_tile_at(f, k, k), tq_tile_at(f, i, k));
-        tq_save(runtime, tq_tile_at(f, i, k).tile);
-    }
 }
 
 void tq_finish_r(tq_runtime *runtime, const tq_factor_tiles *f, int64_t i, int64_t j) {
@@ -47,6 +45,8 @@ void tq_qr_panel(tq_stream *m, const tq_factor_tiles *f, tq_pass pass) {
                 eliminate(runtime, f, i, k);
             for (int64_t j = tq_max(from, k + 1); j < to && k >= tq_col_top(l, j); j++)
                 reflect(runtime, true, f, i, k, tq_tile_at(f, k, j), tq_tile_at(f, i, j));
+            if (k >= from && i > k)
+                tq_save(runtime, tq_tile_at(f, i, k).tile);
 
             /* Tile row k of R is final once its last reflector has passed. */
             bool last = i + 1 == tq_col_bottom(l, k);

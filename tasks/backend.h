@@ -1,16 +1,31 @@
-/* The dense tile kernels that a device must provide. Matrices are stored by columns and share one
- * type, except that gemm and syrk also take them by rows.
+/* The kernels that a device provides. Matrices are stored by columns and share one type, except
+ * that gemm and syrk also take them by rows.
  *
- * Reflectors are kept as in LAPACK's geqrt: V, and one triangle of T for every T.rows columns.
- * `work` holds T.rows * (columns of C, or of A) elements. */
+ * Reflectors are kept as in LAPACK's geqrt: V, and one triangle of T for every T.rows columns. On
+ * the CPU, `work` holds T.rows * (columns of C, or of A) elements. On a GPU it is the tq_gpu, the
+ * pointers are the device's, and a kernel only joins the compute queue. */
 #ifndef TQ_TASKS_BACKEND_H
 #define TQ_TASKS_BACKEND_H
 
 #include "base/view.h"
+#include "tasks/elements.h"
+
+static inline int64_t tq_block_width(tq_view t, int64_t k) {
+    return tq_min(t.rows, t.cols - k);
+}
+
+/* Q = H1 H2 ..., so Q' takes the blocks forwards and Q takes them backwards. */
+static inline int64_t tq_block_start(bool transpose, tq_view t, int64_t step) {
+    return t.rows * (transpose ? step : tq_ceil_div(t.cols, t.rows) - 1 - step);
+}
+
+typedef struct tq_compressed_rows {
+    int64_t rows, cols, entries;
+    const int32_t *starts, *column;
+    const void *value;
+} tq_compressed_rows;
 
 typedef struct tq_backend {
-    const char *name;
-
     /* A = QR; R replaces the upper triangle of A, and V the rest. */
     void (*geqrt)(tq_view a, tq_view t, void *work);
     /* C = Q'C, or QC, with the Q of geqrt. */
@@ -21,13 +36,25 @@ typedef struct tq_backend {
     void (*tpmqrt)(bool transpose, tq_view v, tq_view t, tq_view top, tq_view c, void *work);
 
     /* C += alpha A B */
-    void (*gemm)(double alpha, tq_view a, tq_view b, tq_view c);
+    void (*gemm)(double alpha, tq_view a, tq_view b, tq_view c, void *work);
     /* The upper triangle of C += alpha A'A */
-    void (*syrk)(double alpha, tq_view a, tq_view c);
+    void (*syrk)(double alpha, tq_view a, tq_view c, void *work);
     /* B = inverse(R) B, or inverse(R') B, for upper triangular R. */
-    void (*trsm)(bool transpose, tq_view r, tq_view b);
-    /* A = R'R in the upper triangle. False if A is not positive definite. */
-    bool (*potrf)(tq_view a);
+    void (*trsm)(bool transpose, tq_view r, tq_view b, void *work);
+    /* A = R'R in the upper triangle. If A is not positive definite, R starts with NaN. */
+    void (*potrf)(tq_view a, void *work);
+
+    /* For the iterative methods. The sum is of magnitudes; it and the norm wait for their result.
+     */
+    void (*map)(const tq_map *map, void *work);
+    double (*norm)(const double *v, int64_t count, void *work);
+    double (*sum)(const double *v, int64_t count, void *work);
+
+    /* A GPU's own sparse products: Y = S X, or Y += S'X, stored by rows; and the steps around them.
+     */
+    void (*spmm)(bool transpose, const tq_compressed_rows *s, tq_view x, tq_view y, void *work);
+    void (*gather)(const tq_gathering *gathering, void *work);
+    void (*rule)(const tq_ruling *ruling, void *work);
 } tq_backend;
 
 #endif

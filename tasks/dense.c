@@ -34,6 +34,7 @@ static void run_geqrt(const tq_task *task, const tq_worker *worker) {
 void tq_task_geqrt(tq_runtime *runtime, int64_t inner, tq_operand a) {
     tq_submit(runtime, &(tq_task){.name = "geqrt",
                                   .kernel = run_geqrt,
+                                  .on_device = true,
                                   .operand = {tq_as(TQ_UPDATE, a)},
                                   .flops = (2 * area(a) - 2 * area(square(a)) / 3) * width(a),
                                   .index[INNER] = inner});
@@ -47,6 +48,7 @@ static void run_tpqrt(const tq_task *task, const tq_worker *worker) {
 void tq_task_tpqrt(tq_runtime *runtime, int64_t inner, tq_operand r, tq_operand a) {
     tq_submit(runtime, &(tq_task){.name = "tpqrt",
                                   .kernel = run_tpqrt,
+                                  .on_device = true,
                                   .operand = {tq_as(TQ_UPDATE, square(r)), tq_as(TQ_UPDATE, a)},
                                   .flops = 2 * area(a) * width(a),
                                   .index[INNER] = inner});
@@ -63,6 +65,7 @@ void tq_task_gemqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_opera
     tq_submit(runtime,
               &(tq_task){.name = "gemqrt",
                          .kernel = run_gemqrt,
+                         .on_device = true,
                          .operand = {tq_as(TQ_READ, v), tq_as(TQ_UPDATE, tq_top(c, v.view.rows))},
                          .flops = (4 * area(v) - 2 * area(square(v))) * width(c),
                          .index = {transpose, inner}});
@@ -79,6 +82,7 @@ void tq_task_tpmqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_opera
     tq_submit(runtime,
               &(tq_task){.name = "tpmqrt",
                          .kernel = run_tpmqrt,
+                         .on_device = true,
                          .operand = {tq_as(TQ_READ, v), tq_as(TQ_UPDATE, tq_top(top, v.view.cols)),
                                      tq_as(TQ_UPDATE, tq_top(c, v.view.rows))},
                          .flops = 4 * area(v) * width(c),
@@ -86,7 +90,8 @@ void tq_task_tpmqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_opera
 }
 
 static void run_gemm(const tq_task *task, const tq_worker *worker) {
-    worker->backend->gemm(task->scalar, view(task, 0), view(task, 1), view(task, 2));
+    worker->backend->gemm(task->scalar, view(task, 0), view(task, 1), view(task, 2),
+                          worker->workspace);
 }
 
 void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand a, tq_operand b,
@@ -96,6 +101,7 @@ void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand 
     tq_submit(runtime,
               &(tq_task){.name = "gemm",
                          .kernel = run_gemm,
+                         .on_device = true,
                          .operand = {tq_as(TQ_READ, a), tq_as(TQ_READ, tq_top(b, a.view.cols)),
                                      tq_as(TQ_UPDATE, tq_top(c, a.view.rows))},
                          .flops = 2 * area(a) * width(c),
@@ -103,24 +109,26 @@ void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand 
 }
 
 static void run_syrk(const tq_task *task, const tq_worker *worker) {
-    worker->backend->syrk(task->scalar, view(task, 0), view(task, 1));
+    worker->backend->syrk(task->scalar, view(task, 0), view(task, 1), worker->workspace);
 }
 
 void tq_task_syrk(tq_runtime *runtime, double alpha, tq_operand a, tq_operand c) {
     tq_submit(runtime, &(tq_task){.name = "syrk",
                                   .kernel = run_syrk,
+                                  .on_device = true,
                                   .operand = {tq_as(TQ_READ, a), tq_as(TQ_UPDATE, c)},
                                   .flops = area(a) * width(a),
                                   .scalar = alpha});
 }
 
 static void run_trsm(const tq_task *task, const tq_worker *worker) {
-    worker->backend->trsm(task->index[TRANSPOSE], view(task, 0), view(task, 1));
+    worker->backend->trsm(task->index[TRANSPOSE], view(task, 0), view(task, 1), worker->workspace);
 }
 
 void tq_task_trsm(tq_runtime *runtime, bool transpose, tq_operand r, tq_operand b) {
     tq_submit(runtime, &(tq_task){.name = "trsm",
                                   .kernel = run_trsm,
+                                  .on_device = true,
                                   .operand = {tq_as(TQ_READ, square(r)),
                                               tq_as(TQ_UPDATE, tq_top(b, r.view.cols))},
                                   .flops = area(square(r)) * width(b),
@@ -128,13 +136,13 @@ void tq_task_trsm(tq_runtime *runtime, bool transpose, tq_operand r, tq_operand 
 }
 
 static void run_potrf(const tq_task *task, const tq_worker *worker) {
-    if (!worker->backend->potrf(view(task, 0)))
-        tq_set(view(task, 0), 0, 0, NAN);
+    worker->backend->potrf(view(task, 0), worker->workspace);
 }
 
 void tq_task_potrf(tq_runtime *runtime, tq_operand a) {
     tq_submit(runtime, &(tq_task){.name = "potrf",
                                   .kernel = run_potrf,
+                                  .on_device = true,
                                   .operand = {tq_as(TQ_UPDATE, a)},
                                   .flops = area(a) * width(a) / 3});
 }

@@ -22,6 +22,7 @@ void tq_draft_add(tq_draft *d, int64_t index, int64_t count, const int32_t *colu
         }
         d->bytes += tq_segment_bytes(segment->count, size);
     }
+    d->entries += count;
     d->row[d->rows++] = (tq_row){index, square, d->bytes};
 }
 
@@ -50,4 +51,21 @@ void tq_draft_finish(const tq_draft *d, int64_t *starts, int64_t patches, tq_ray
         for (int64_t patch = 0; !filling && patch < patches; patch++)
             starts[patch + 1] += starts[patch];
     }
+}
+
+void tq_draft_compress(const tq_draft *d, const tq_lanes *lanes, int32_t *starts, int32_t *column,
+                       void *value) {
+    int64_t size = tq_type_size(d->type), at = 0;
+    int32_t count = starts[0] = 0;
+    for (int64_t r = 0; r < d->rows; starts[++r] = count)
+        while (at < d->row[r].end) {
+            const tq_segment *segment = (const tq_segment *)(d->segments + at);
+            const uint16_t *offset =
+                (const uint16_t *)((const char *)(segment + 1) + segment->count * size);
+            memcpy((char *)value + count * size, segment + 1, (size_t)(segment->count * size));
+            for (int k = 0; k < segment->count; k++)
+                column[count++] =
+                    (segment->base + offset[k]) * lanes->sets + lanes->turned[segment->set][0];
+            at += tq_segment_bytes(segment->count, size);
+        }
 }

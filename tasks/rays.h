@@ -11,8 +11,9 @@
 #define TQ_TASKS_RAYS_H
 
 #include "base/view.h"
+#include "tasks/elements.h"
 
-enum { TQ_LANE_SETS = 8, TQ_LEAST_LANE_BYTES = 32, TQ_MOST_LANE_BYTES = 128, TQ_MOST_LANES = 32 };
+enum { TQ_LEAST_LANE_BYTES = 32, TQ_MOST_LANE_BYTES = 128, TQ_MOST_LANES = 32 };
 enum { TQ_TILE_ROWS = 2048, TQ_PATCH_BITS = 11, TQ_WIDEST_PATCH_BITS = 16 };
 
 typedef struct tq_row {
@@ -47,7 +48,7 @@ static inline int64_t tq_segment_bytes(int64_t count, int64_t weight_size) {
 typedef struct tq_draft {
     tq_type type;
     int patch_bits;
-    int64_t rows, bytes;
+    int64_t rows, bytes, entries;
     tq_row *row;
     char *segments; /* with room for a segment for each entry */
 } tq_draft;
@@ -69,6 +70,10 @@ typedef struct tq_lanes {
 static inline int64_t tq_lane_bytes(const tq_lanes *lanes) {
     return (int64_t)lanes->sets * lanes->width * tq_type_size(lanes->type);
 }
+
+/* The draft as compressed rows, with a column for each set of each orbit. */
+void tq_draft_compress(const tq_draft *draft, const tq_lanes *lanes, int32_t *starts,
+                       int32_t *column, void *value);
 
 /* Y += S X, or backward X += S'Y, for the segments from `at` to `end`. X has lanes for each column
  * and Y for each row of the tile. */

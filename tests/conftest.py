@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import pytest
 
@@ -7,12 +8,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
-def _own_directory(tmp_path, monkeypatch):
+def _own_directory(tmp_path, monkeypatch, request):
     """Each test works in an empty directory, with a factor cache of its own."""
     work = tmp_path / "work"
     work.mkdir()
     monkeypatch.chdir(work)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("STANDIN_SEED", str(zlib.crc32(request.node.name.encode())))
     yield
     for tiles in tmp_path.rglob("*.tiles"):  # pytest keeps its last directories
         tiles.unlink(missing_ok=True)

@@ -11,7 +11,9 @@ import scipy.io
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / os.environ.get("TOMOQR_BUILD", "build")
-TOMOQR = str(BUILD / "tomoqr")
+DEVICE = os.environ.get("TOMOQR_TEST_DEVICE")  # "standin" or "gpu" runs the tests through CUDA
+STANDIN = BUILD / "standin" / "tomoqr"
+TOMOQR = str(STANDIN if DEVICE == "standin" else BUILD / "tomoqr")
 DATA = Path(os.environ.get("TOMOQR_DATA", ROOT.parent / "shared" / "data"))
 SANITIZED = "fsanitize" in (BUILD / "compile.flags").read_text()
 
@@ -30,12 +32,15 @@ FAN = {"beam": "fan", "source_to_axis": 60, "source_to_detector": 110}
 
 def words(*args):
     """Splits strings at blanks; paths and numbers stay whole."""
-    return [w for a in args for w in (a.split() if isinstance(a, str) else [str(a)])]
+    split = [w for a in args for w in (a.split() if isinstance(a, str) else [str(a)])]
+    if DEVICE and split[:1] in (["factor"], ["solve"], ["recon"], ["verify"], ["plan"]):
+        split[1:1] = ["--device", "cuda"]
+    return split
 
 
-def run(*args, **kwargs):
+def run(*args, program=TOMOQR, **kwargs):
     return subprocess.run(
-        [TOMOQR, *words(*args)], capture_output=True, text=True, errors="replace", **kwargs
+        [program, *words(*args)], capture_output=True, text=True, errors="replace", **kwargs
     )
 
 
@@ -60,6 +65,8 @@ def fails(*args, says=(), code=1, **kwargs):
 
 def peak_bytes(*args):
     """GNU time forks a small process, so the figure does not inherit this one's size."""
+    if DEVICE:
+        pytest.skip("the size of CUDA's libraries, or of the stand-in's device, is not ours")
     command = ["/usr/bin/time", "-f", "%M", TOMOQR, *words(*args), "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

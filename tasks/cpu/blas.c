@@ -21,51 +21,43 @@ static bool is_single(tq_view a) {
     return a.type == TQ_FLOAT32;
 }
 
-/* A single row or column can be read either way; the leading dimension must then be valid. */
-static bool by_columns(tq_view a) {
-    return a.row_step == 1 && (a.col_step >= a.rows || a.cols == 1);
-}
-
-static int leading(tq_view a) {
-    return (int)tq_max(1, by_columns(a) ? tq_max(a.col_step, a.rows) : tq_max(a.row_step, a.cols));
-}
-
 static CBLAS_TRANSPOSE flag(bool transpose) {
     return transpose ? CblasTrans : CblasNoTrans;
 }
 
 void tq_blas_gemm(double alpha, tq_view a, tq_view b, double beta, tq_view c) {
-    bool columns = by_columns(c);
+    bool columns = tq_is_by_columns(c);
     CBLAS_ORDER order = columns ? CblasColMajor : CblasRowMajor;
-    CBLAS_TRANSPOSE op_a = flag(by_columns(a) != columns), op_b = flag(by_columns(b) != columns);
+    CBLAS_TRANSPOSE op_a = flag(tq_is_by_columns(a) != columns),
+                    op_b = flag(tq_is_by_columns(b) != columns);
     int m = (int)c.rows, n = (int)c.cols, k = (int)a.cols;
     if (is_single(c))
-        cblas_sgemm(order, op_a, op_b, m, n, k, (float)alpha, a.data, leading(a), b.data,
-                    leading(b), (float)beta, c.data, leading(c));
+        cblas_sgemm(order, op_a, op_b, m, n, k, (float)alpha, a.data, tq_leading(a), b.data,
+                    tq_leading(b), (float)beta, c.data, tq_leading(c));
     else
-        cblas_dgemm(order, op_a, op_b, m, n, k, alpha, a.data, leading(a), b.data, leading(b), beta,
-                    c.data, leading(c));
+        cblas_dgemm(order, op_a, op_b, m, n, k, alpha, a.data, tq_leading(a), b.data, tq_leading(b),
+                    beta, c.data, tq_leading(c));
 }
 
 void tq_blas_syrk(double alpha, tq_view a, tq_view c) {
-    CBLAS_TRANSPOSE op = flag(by_columns(a));
+    CBLAS_TRANSPOSE op = flag(tq_is_by_columns(a));
     int n = (int)c.rows, k = (int)a.rows;
     if (is_single(c))
-        cblas_ssyrk(CblasColMajor, CblasUpper, op, n, k, (float)alpha, a.data, leading(a), 1,
-                    c.data, leading(c));
+        cblas_ssyrk(CblasColMajor, CblasUpper, op, n, k, (float)alpha, a.data, tq_leading(a), 1,
+                    c.data, tq_leading(c));
     else
-        cblas_dsyrk(CblasColMajor, CblasUpper, op, n, k, alpha, a.data, leading(a), 1, c.data,
-                    leading(c));
+        cblas_dsyrk(CblasColMajor, CblasUpper, op, n, k, alpha, a.data, tq_leading(a), 1, c.data,
+                    tq_leading(c));
 }
 
 void tq_blas_trsm(bool transpose, tq_view r, tq_view b) {
     int m = (int)b.rows, n = (int)b.cols;
     if (is_single(b))
         cblas_strsm(CblasColMajor, CblasLeft, CblasUpper, flag(transpose), CblasNonUnit, m, n, 1,
-                    r.data, leading(r), b.data, leading(b));
+                    r.data, tq_leading(r), b.data, tq_leading(b));
     else
         cblas_dtrsm(CblasColMajor, CblasLeft, CblasUpper, flag(transpose), CblasNonUnit, m, n, 1,
-                    r.data, leading(r), b.data, leading(b));
+                    r.data, tq_leading(r), b.data, tq_leading(b));
 }
 
 static void trmm(CBLAS_SIDE side, tq_triangle triangle, bool transpose, double alpha, tq_view a,
@@ -75,10 +67,10 @@ static void trmm(CBLAS_SIDE side, tq_triangle triangle, bool transpose, double a
     int m = (int)b.rows, n = (int)b.cols;
     if (is_single(b))
         cblas_strmm(CblasColMajor, side, uplo, flag(transpose), diagonal, m, n, (float)alpha,
-                    a.data, leading(a), b.data, leading(b));
+                    a.data, tq_leading(a), b.data, tq_leading(b));
     else
         cblas_dtrmm(CblasColMajor, side, uplo, flag(transpose), diagonal, m, n, alpha, a.data,
-                    leading(a), b.data, leading(b));
+                    tq_leading(a), b.data, tq_leading(b));
 }
 
 void tq_blas_trmm_left(tq_triangle triangle, bool transpose, tq_view a, tq_view b) {
@@ -90,19 +82,19 @@ void tq_blas_trmm_right(double alpha, tq_view r, tq_view b) {
 }
 
 bool tq_lapack_potrf(tq_view a) {
-    int n = (int)a.rows, lda = leading(a), info = 0;
+    int n = (int)a.rows, lda = tq_leading(a), info = 0;
     (is_single(a) ? spotrf_ : dpotrf_)("U", &n, a.data, &lda, &info, 1);
     return info == 0;
 }
 
 void tq_lapack_geqrt3(tq_view a, tq_view t) {
-    int m = (int)a.rows, n = (int)a.cols, lda = leading(a), ldt = leading(t), info = 0;
+    int m = (int)a.rows, n = (int)a.cols, lda = tq_leading(a), ldt = tq_leading(t), info = 0;
     (is_single(a) ? sgeqrt3_ : dgeqrt3_)(&m, &n, a.data, &lda, t.data, &ldt, &info);
 }
 
 void tq_lapack_tpqrt2(tq_view r, tq_view a, tq_view t) {
     int m = (int)a.rows, n = (int)a.cols, trapezoid = 0, info = 0;
-    int ldr = leading(r), lda = leading(a), ldt = leading(t);
+    int ldr = tq_leading(r), lda = tq_leading(a), ldt = tq_leading(t);
     (is_single(a) ? stpqrt2_ : dtpqrt2_)(&m, &n, &trapezoid, r.data, &ldr, a.data, &lda, t.data,
                                          &ldt, &info);
 }

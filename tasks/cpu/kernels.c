@@ -2,6 +2,7 @@
 #include "tasks/cpu/blas.h"
 #include "tasks/cpu/cpu.h"
 #include "tasks/cpu/packed.h"
+#include "tasks/cpu/vectors.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -50,10 +51,6 @@ static void reflect(bool transpose, tq_reflectors h, tq_view top, tq_view rest, 
     tq_view_add(-1, w, top);
 }
 
-static int64_t block_width(tq_view t, int64_t k) {
-    return tq_min(t.rows, t.cols - k);
-}
-
 static tq_view below(tq_view a, int64_t row) {
     return tq_rows(a, row, a.rows - row);
 }
@@ -63,7 +60,7 @@ static tq_view right_of(tq_view a, int64_t col) {
 }
 
 static void apply_ge_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view c, void *work) {
-    int64_t b = block_width(t, k);
+    int64_t b = tq_block_width(t, k);
     tq_reflectors h = {tq_part(v, k, k, b, b), below(tq_cols(v, k, b), k + b),
                        tq_part(t, 0, k, b, b)};
     reflect(transpose, h, tq_rows(c, k, b), below(c, k + b), work);
@@ -71,30 +68,25 @@ static void apply_ge_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_v
 
 static void apply_tp_block(bool transpose, tq_view v, tq_view t, int64_t k, tq_view top, tq_view c,
                            void *work) {
-    int64_t b = block_width(t, k);
+    int64_t b = tq_block_width(t, k);
     tq_reflectors h = {.tail = tq_cols(v, k, b), .t = tq_part(t, 0, k, b, b)};
     reflect(transpose, h, tq_rows(top, k, b), c, work);
 }
 
-/* Q = H1 H2 ..., so Q' takes the blocks forwards and Q takes them backwards. */
-static int64_t block_start(bool transpose, tq_view t, int64_t step) {
-    return t.rows * (transpose ? step : tq_ceil_div(t.cols, t.rows) - 1 - step);
-}
-
 static void gemqrt(bool transpose, tq_view v, tq_view t, tq_view c, void *work) {
     for (int64_t step = 0; step * t.rows < t.cols; step++)
-        apply_ge_block(transpose, v, t, block_start(transpose, t, step), c, work);
+        apply_ge_block(transpose, v, t, tq_block_start(transpose, t, step), c, work);
 }
 
 static void tpmqrt(bool transpose, tq_view v, tq_view t, tq_view top, tq_view c, void *work) {
     for (int64_t step = 0; step * t.rows < t.cols; step++)
-        apply_tp_block(transpose, v, t, block_start(transpose, t, step), top, c, work);
+        apply_tp_block(transpose, v, t, tq_block_start(transpose, t, step), top, c, work);
 }
 
 static void geqrt(tq_view a, tq_view t, void *work) {
     tq_view_zero(t);
     for (int64_t k = 0; k < a.cols; k += t.rows) {
-        int64_t b = block_width(t, k);
+        int64_t b = tq_block_width(t, k);
         tq_lapack_geqrt3(below(tq_cols(a, k, b), k), tq_part(t, 0, k, b, b));
         apply_ge_block(true, a, t, k, right_of(a, k + b), work);
     }
@@ -124,18 +116,30 @@ static void tpqrt_panel(tq_view r, tq_view a, tq_view t, void *work) {
 static void tpqrt(tq_view r, tq_view a, tq_view t, void *work) {
     tq_view_zero(t);
     for (int64_t k = 0; k < a.cols; k += t.rows) {
-        int64_t b = block_width(t, k);
+        int64_t b = tq_block_width(t, k);
         tpqrt_panel(tq_part(r, k, k, b, b), tq_cols(a, k, b), tq_part(t, 0, k, b, b), work);
         apply_tp_block(true, a, t, k, right_of(r, k + b), right_of(a, k + b), work);
     }
 }
 
-static void gemm(double alpha, tq_view a, tq_view b, tq_view c) {
+static void gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work) {
+    (void)work;
     tq_blas_gemm(alpha, a, b, 1, c);
 }
 
+static void syrk(double alpha, tq_view a, tq_view c, void *work) {
+    (void)work;
+    tq_blas_syrk(alpha, a, c);
+}
+
+static void potrf(tq_view a, void *work) {
+    (void)work;
+    if (!tq_lapack_potrf(a))
+        tq_set(a, 0, 0, NAN);
+}
+
 /* The BLAS solves triangles at a fraction of its GEMM rate, so only small ones go to it. */
-static void trsm(bool transpose, tq_view r, tq_view b) {
+static void trsm(bool transpose, tq_view r, tq_view b, void *work) {
     enum { SMALL = 48 };
     if (r.cols <= SMALL) {
         tq_blas_trsm(transpose, r, b);
@@ -145,25 +149,19 @@ static void trsm(bool transpose, tq_view r, tq_view b) {
     tq_view r1 = tq_part(r, 0, 0, p, p), r2 = tq_part(r, p, p, q, q), r12 = tq_part(r, 0, p, p, q);
     tq_view b1 = tq_rows(b, 0, p), b2 = tq_rows(b, p, q);
     if (transpose) {
-        trsm(true, r1, b1);
-        gemm(-1, tq_transposed(r12), b1, b2);
-        trsm(true, r2, b2);
+        trsm(true, r1, b1, work);
+        gemm(-1, tq_transposed(r12), b1, b2, work);
+        trsm(true, r2, b2, work);
     } else {
-        trsm(false, r2, b2);
-        gemm(-1, r12, b2, b1);
-        trsm(false, r1, b1);
+        trsm(false, r2, b2, work);
+        gemm(-1, r12, b2, b1, work);
+        trsm(false, r1, b1, work);
     }
 }
 
 const tq_backend *tq_cpu_backend(void) {
-    static const tq_backend cpu = {.name = "cpu",
-                                   .geqrt = geqrt,
-                                   .gemqrt = gemqrt,
-                                   .tpqrt = tpqrt,
-                                   .tpmqrt = tpmqrt,
-                                   .gemm = gemm,
-                                   .syrk = tq_blas_syrk,
-                                   .trsm = trsm,
-                                   .potrf = tq_lapack_potrf};
+    static const tq_backend cpu = {
+        geqrt, gemqrt,     tpqrt,       tpmqrt,           gemm, syrk, trsm,
+        potrf, tq_cpu_map, tq_cpu_norm, .sum = tq_cpu_sum};
     return &cpu;
 }

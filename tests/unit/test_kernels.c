@@ -128,22 +128,23 @@ static void check_cholesky(const tq_backend *cpu, tq_type type, int64_t m, int64
     for (int64_t i = 0; i < n; i++)
         tq_set(g, i, i, (double)m);
     tq_view full = plus_product(g, a, a);
-    cpu->syrk(1, a, g);
-    assert_true(cpu->potrf(g));
+    cpu->syrk(1, a, g, NULL);
+    cpu->potrf(g, NULL);
     tq_view r = upper_of(g), b = copy_of(x);
     assert_close(product(r, r), full);
 
-    cpu->gemm(1, tq_transposed(r), x, b);
+    cpu->gemm(1, tq_transposed(r), x, b, NULL);
     assert_close(b, plus_product(x, r, x));
     b = product(r, x);
-    cpu->trsm(true, g, b);
+    cpu->trsm(true, g, b, NULL);
     assert_close(b, x);
     b = product(tq_transposed(r), x);
-    cpu->trsm(false, g, b);
+    cpu->trsm(false, g, b, NULL);
     assert_close(b, x);
 
     tq_set(full, n - 1, n - 1, -1);
-    assert_false(cpu->potrf(full));
+    cpu->potrf(full, NULL);
+    assert_true(isnan(tq_get(full, 0, 0)));
 }
 
 static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m, int64_t n,
