@@ -1,22 +1,30 @@
-# make            build/tomoqr and build/libtomoqr.so
-# make test       every test (scripts/test installs what they need first)
-# Variables: LAPACK=openblas|flame, SANITIZE=address,undefined|thread, BUILD=directory.
+# make               build/tomoqr, build/libtomoqr.so and their plug-ins
+# make install       under PREFIX and DESTDIR; make deb builds a Debian package
+# make test          the tests (scripts/test installs what they need first)
+# make test-standin  the solvers' tests over the CUDA stand-in; make test-gpu, on a real GPU
+# make bench         measures tomoqr and its peers, and writes the results into docs/
+# Variables: BLAS=library, LAPACK=openblas|flame, SANITIZE=address,undefined|thread, BUILD=directory.
+# MPI= and CUDA= leave out those plug-ins; CUDA=directory names a toolkit.
 
+.DEFAULT_GOAL := all
 BUILD ?= build
 LAPACK ?= openblas
 CFLAGS ?= -O3 -g
 PYTHON ?= build/venv/bin/python
 
-PACKAGES := openblas liburing hdf5 libpng libtiff-4 matio fftw3 fftw3f libxxhash inih jansson zlib popt
+VERSION := $(shell sed -n 's/^.define TQ_VERSION "\(.*\)"/\1/p' include/tomoqr.h)
+SONAME := libtomoqr.so.0
+PACKAGES := $(shell awk '/^[a-z]/ {print $$1}' packaging/libraries.txt)
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
 MPI ?= $(shell pkg-config --exists ompi-c && echo ompi-c)
 CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard /usr/local/cuda/bin/nvcc)))
 LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
-MISSING := $(strip $(foreach p,$(PACKAGES),$(shell pkg-config --exists $(p) || echo $(p))) $(if $(GDCM),,gdcm))
+MISSING := $(strip $(if $(GDCM),,libgdcm-dev) $(shell grep '^[a-z]' packaging/libraries.txt | \
+    while read -r name package; do pkg-config --exists $$name 2>/dev/null || echo $$package; done))
 ifneq ($(MISSING),)
-$(error missing libraries: $(MISSING); scripts/setup installs them)
+$(error libraries are missing. On Debian or Ubuntu: sudo apt-get install pkg-config $(MISSING))
 endif
 endif
 
@@ -27,13 +35,21 @@ TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fn
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \
     -fopenmp-simd -ffp-contract=fast -fno-math-errno -fno-trapping-math $(SANITIZER) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
 
+# BLAS is the file of MKL's libmkl_rt, or of another OpenBLAS. They differ only in some names.
+OTHER_BLAS := $(if $(BLAS),$(abspath $(BLAS)) -Xlinker -rpath=$(dir $(abspath $(BLAS))))
+BLAS_NAMES := $(foreach p,s d,$(addprefix cblas_$(p),gemm syrk trsm trmm) \
+    $(addprefix $(p),potrf_ geqrt3_ tpqrt2_)) dsterf_ openblas_get_num_threads openblas_set_num_threads
+$(BUILD)/tasks/cpu/blas.o: ISA := $(if $(findstring libscipy_,$(BLAS)),$(foreach n,$(BLAS_NAMES),-D$(n)=scipy_$(n))) \
+    $(if $(findstring libmkl_,$(BLAS)),-Dopenblas_get_num_threads=MKL_Get_Max_Threads -Dopenblas_set_num_threads=MKL_Set_Num_Threads)
+$(BUILD)/tasks/cpu/blas.o: $(BUILD)/link.flags
+
 # libflame comes first so that its LAPACK wins; it takes its BLAS from OpenBLAS.
 LAPACK_openblas :=
 LAPACK_flame := -lflame
 ifeq ($(origin LAPACK_$(LAPACK)),undefined)
 $(error LAPACK must be openblas or flame)
 endif
-LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) \
+LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) $(OTHER_BLAS) \
     -lfftw3_threads -lfftw3f_threads $(shell pkg-config --libs $(PACKAGES))  -lm
 
 objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(addsuffix /*.c,$(1))))
@@ -41,7 +57,7 @@ LIBRARY := $(call objects,$(LAYERS))
 COMMAND := $(call objects,cli)
 UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 
-.PHONY: all units sanitized includes test-units test info clean FORCE
+.PHONY: all units standin sanitized includes test-units test test-standin test-gpu info clean FORCE
 PLUGINS := dicom $(if $(MPI),mpi) $(if $(CUDA),cuda)
 all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(PLUGINS:%=$(BUILD)/tomoqr-%.so)
 
@@ -55,9 +71,10 @@ $(BUILD)/tomoqr: $(COMMAND) $(LIBRARY) $(BUILD)/link.flags
 	$(CC) -o $@ $(filter %.o,$^) $(LINK)
 
 $(BUILD)/libtomoqr.so: $(LIBRARY) $(BUILD)/link.flags
-	$(CC) -shared -o $@ $(filter %.o,$^) $(LINK)
+	$(CC) -shared -Wl,-soname,$(SONAME) -o $@ $(filter %.o,$^) $(LINK)
+	ln -sf libtomoqr.so $(BUILD)/$(SONAME)
 
-include tasks/cuda/cuda.mk
+include tasks/cuda/cuda.mk packaging/install.mk
 
 # Only these files use wider instructions, and only after asking the processor.
 ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine)),)
@@ -101,8 +118,21 @@ units: $(UNITS)
 test-units: $(UNITS)
 	@printf "%s\n" $^ | xargs -P 4 -I{} sh -c 'log=$$({} 2>&1); code=$$?; echo "$$log"; exit $$code'
 
-test: all test-units
+test: all test-units $(if $(CUDA),standin)
 	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2
+
+SOLVER_TESTS := $(patsubst %,tests/test_%.py,least_squares structure iterative)
+
+test-standin: all standin
+	TOMOQR_BUILD=$(BUILD) TOMOQR_TEST_DEVICE=standin $(PYTHON) -m pytest -n 2 $(SOLVER_TESTS)
+
+test-gpu: all
+ifeq ($(and $(CUDA),$(wildcard /dev/nvidiactl /dev/dxg)),)
+	@echo 'Skipped: this machine has no NVIDIA driver, or no CUDA toolkit.'
+else
+	TOMOQR_BUILD=$(BUILD) TOMOQR_TEST_DEVICE=gpu $(PYTHON) -m pytest -n 2 $(SOLVER_TESTS)
+	$(PYTHON) bench/gpu.py
+endif
 
 info:
 	@echo 'compile: $(CC) $(COMPILE)'

@@ -19,6 +19,7 @@ extern "C" {
 #endif
 
 #define TQ_API __attribute__((visibility("default")))
+#define TQ_VERSION "0.1.0"
 
 typedef enum tq_status {
     TQ_OK,

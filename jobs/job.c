@@ -21,7 +21,7 @@
 enum { MOST_THREADS = 64 };
 
 const char *tq_version(void) {
-    return "0.1.0";
+    return TQ_VERSION;
 }
 
 tq_status tq_expect(tq_call *call, bool condition, const char *message) {

@@ -3,8 +3,11 @@ import zlib
 
 import pytest
 
+from helpers import BUILD
+
 # Tests run side by side, and BLAS threads that wait for each other would thrash.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["TOMOQR_LIBRARY"] = str(BUILD / "libtomoqr.so")
 
 
 @pytest.fixture(autouse=True)

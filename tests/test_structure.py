@@ -203,7 +203,7 @@ def test_form_auto_takes_gram_only_where_it_is_safe(options, form):
 def test_form_auto_falls_back_when_the_gram_factor_proves_inaccurate():
     # The detector sees only the middle, so the gradient alone holds the rest of the image.
     geometry(count=100, detectors=8, size=192, pixel_size=1, support="square")
-    options = "--geometry g.ini --precision single --lambda 0.02"
+    options = "--geometry g.ini --precision single --lambda 0.02 --tile 96"
     assert tq("plan", options)["form"] == "gram"
     report = tq("factor -o F", options)
     assert report["form"] == "qr" and noted(report, "Gram form proved too inaccurate")

@@ -1,6 +1,8 @@
 /* Our kernel, compiled for the host. Its threads run backwards, to expose any reliance on order. */
 #include "tests/standin/standin.h"
 
+#include <algorithm>
+
 static dim3 gridDim, blockDim, blockIdx, threadIdx;
 
 #include "tasks/cuda/kernels.cu" // NOLINT(bugprone-suspicious-include)
@@ -17,7 +19,8 @@ void run(void *arguments) {
     gridDim.x = launch.blocks;
     blockDim.x = launch.threads;
     for (blockIdx.x = launch.blocks; blockIdx.x-- > 0;)
-        for (threadIdx.x = launch.threads; threadIdx.x-- > 0;)
+        for (threadIdx.x = std::min<int64_t>(launch.threads, launch.argument.count);
+             threadIdx.x-- > 0;)
             each_element(launch.argument);
 }
 

@@ -14,12 +14,12 @@ typedef struct range {
     char *real; /* NULL for pinned host memory */
 } range;
 
-static range ranges[MOST_RANGES];
+static range ranges[MOST_RANGES], *never_used = ranges;
 static int64_t allocated, downloads;
 
 static range *range_at(const void *address) {
     const char *at = address;
-    for (range *r = ranges; r < ranges + MOST_RANGES; r++)
+    for (range *r = ranges; r < never_used; r++)
         if (r->address && at >= r->address && at < r->address + r->bytes)
             return r;
     return NULL;
@@ -31,6 +31,7 @@ static void add_range(range new_range) {
         r++;
     REQUIRE(r < ranges + MOST_RANGES - 1);
     *r = new_range;
+    never_used += r == never_used;
 }
 
 bool standin_is_device(const void *address) {

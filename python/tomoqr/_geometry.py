@@ -1,0 +1,138 @@
+"""The scanner, its views and the image."""
+
+from __future__ import annotations
+
+import os
+import re
+import weakref
+from collections.abc import Mapping
+from ctypes import c_int64, c_void_p
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._astra import keys_of
+from ._errors import InputError
+from ._fields import text
+from ._library import library
+from ._options import File, Limits
+from ._session import Session
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Keys(TypedDict, total=False):
+    beam: Literal["parallel", "fan", "helical"]
+    detectors: int
+    detector_spacing: float
+    center: float
+    source_to_axis: float
+    source_to_detector: float
+    detector_shape: Literal["flat", "curved"]
+    rows: int
+    row_spacing: float
+    center_row: float
+    table_feed: float
+    count: int
+    arc: float
+    step: float
+    first: float
+    first_position: float
+    angles: ArrayLike  # in degrees
+    positions: ArrayLike
+    size: int
+    pixel_size: float
+    support: Literal["disc", "square"]
+    slices: int
+    slice_spacing: float
+    first_slice: float
+    projector: Literal["joseph", "siddon", "strip"]
+
+
+# Each section's first key among Keys.
+SECTIONS = {"beam": "scanner", "count": "views", "size": "image", "projector": "model"}
+
+
+def as_file(keys: Mapping[str, Any]) -> str:
+    lines = []
+    for name in Keys.__annotations__:
+        lines += [f"[{SECTIONS[name]}]"] if name in SECTIONS else []
+        value = keys.get(name)
+        if value is None or name in ("angles", "positions"):
+            continue
+        if isinstance(value, str) and not re.fullmatch("[A-Za-z]+", value):
+            raise InputError(f"{name} cannot be {value!r}; give a number or one of its words")
+        lines += [f"{name} = {value if isinstance(value, str) else format(float(value), '.17g')}"]
+    return "\n".join(lines)
+
+
+class Geometry:
+    """Takes the keys of a geometry file, with `angles` and `positions` in place of `file`."""
+
+    def __init__(self, **keys: Unpack[Keys]) -> None:
+        for name in keys.keys() - Keys.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        self._open(keys)
+
+    @classmethod
+    def load(cls, path: File) -> Geometry:
+        """Reads a geometry file."""
+        geometry = cls.__new__(cls)
+        geometry._open(os.path.abspath(path))
+        return geometry
+
+    @classmethod
+    def from_astra(
+        cls, projection: Mapping[str, Any], volume: Mapping[str, Any], **keys: Unpack[Keys]
+    ) -> Geometry:
+        """From ASTRA's 2-D geometry dicts. Keywords add to them, or replace what they say."""
+        merged = keys_of(projection, volume)
+        merged.update(keys)
+        return cls(**merged)
+
+    def _open(self, source: str | Mapping[str, Any]) -> None:
+        self._source = source
+        with Session({}, Limits) as s:
+            if isinstance(source, str):
+                self._handle = s.make("tq_geometry_load", text(source))
+            else:
+                self._handle = s.make("tq_geometry_parse", as_file(source).encode())
+            weakref.finalize(self, library.tq_geometry_free, self._handle)
+            if isinstance(source, str):
+                return
+            given = [source.get(name) for name in ("angles", "positions")]
+            lists = [np.array(values, float) for values in given if values is not None]
+            if lists and (given[0] is None or lists[0].shape != (lists[-1].size,)):
+                raise InputError("angles must be a list, and positions a list of the same length")
+            if lists:
+                degrees, z, *_ = [c_void_p(values.ctypes.data) for values in lists] + [None]
+                s.call("tq_geometry_set_views", self._handle, c_int64(lists[0].size), degrees, z)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"source": self._source}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._open(state["source"])
+
+    def __repr__(self) -> str:
+        if isinstance(self._source, str):
+            return f"Geometry.load({self._source!r})"
+        return f"Geometry({', '.join(f'{k}={v!r}' for k, v in self._source.items())})"
+
+    @cached_property
+    def info(self) -> dict[str, Any]:
+        """What `tomoqr info --json` says: every key with its default, and the symmetry group."""
+        with Session({"quiet": True}, Limits) as s:
+            return s.call("tq_geometry_info", self._handle)
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        return self.info["geometry"]["size"], self.info["geometry"]["size"]
+
+    @property
+    def sinogram_shape(self) -> tuple[int, int]:
+        """Views and detectors of one slice; for a helix, after rebinning."""
+        return self.info["geometry"]["count"], self.info["geometry"]["detectors"]

@@ -1,0 +1,152 @@
+"""Factoring, solving, reconstructing and projecting.
+
+An input is an array or a path. Without `out` the result is a new array; with it, it goes into
+that array or file, and `out` is returned."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from ctypes import byref
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+from ._fields import text
+from ._geometry import Geometry
+from ._library import library
+from ._options import (
+    FactorOptions,
+    File,
+    Limits,
+    ProjectOptions,
+    ReconOptions,
+    SolveOptions,
+    Source,
+)
+from ._session import Array, Session
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Out = TypeVar("Out", bound="Array | File")
+
+
+def _problem(s: Session, source: Any) -> tuple[Any, Any]:
+    """The library's two arguments: a geometry and a matrix."""
+    if isinstance(source, Geometry):
+        return source._handle, None
+    return None, None if source is None else s.input(source)
+
+
+class Factor:
+    """A finished factor on the disk. `info` holds what `tomoqr info --json` says of it."""
+
+    def __init__(self, path: str, info: dict[str, Any]) -> None:
+        self.path, self.info = path, info
+
+    @classmethod
+    def open(cls, path: File, **options: Unpack[Limits]) -> Factor:
+        with Session(options, Limits) as s:
+            library.tq_factor_free(s.make("tq_factor_open", text(path)))
+            return cls(os.path.abspath(path), s.call("tq_info", text(path), None))
+
+    def __repr__(self) -> str:
+        return f"Factor.open({self.path!r})"
+
+    @overload
+    def solve(
+        self, b: Source, source: Any = None, *, out: None = None, **options: Unpack[SolveOptions]
+    ) -> Array: ...
+    @overload
+    def solve(
+        self, b: Source, source: Any = None, *, out: Out, **options: Unpack[SolveOptions]
+    ) -> Out: ...
+    def solve(self, b: Source, source: Any = None, *, out: Any = None, **options: Any) -> Any:
+        """Solves sinograms [slice, view, detector], or for a matrix the columns of b.
+
+        `source` is the Geometry of a helical scan, or the dense matrix that `refine` needs."""
+        with Session(options, SolveOptions) as s:
+            handle = s.make("tq_factor_open", text(self.path))
+            s.callback(library.tq_factor_free, handle)
+            geometry, matrix = _problem(s, source)
+            scan = s.struct("scan_options")
+            how = s.struct("solve_options", matrix=matrix, geometry=geometry, scan=scan)
+            s.call("tq_solve", handle, s.input(b), s.output(out), byref(how))
+            return s.result
+
+
+def plan(source: Any, **options: Unpack[FactorOptions]) -> dict[str, Any]:
+    """The flops, disk, memory and time of a factor, before any work."""
+    with Session(options, FactorOptions) as s:
+        how = s.struct("factor_options", scan=s.struct("scan_options"))
+        return s.call("tq_plan", *_problem(s, source), byref(how))
+
+
+def factor(source: Any, path: File, **options: Unpack[FactorOptions]) -> Factor:
+    """Factors a Geometry, or a dense or sparse matrix, into the directory `path`. It resumes."""
+    with Session(options, FactorOptions) as s:
+        how = s.struct("factor_options", scan=s.struct("scan_options"))
+        report = s.call("tq_factor_create", *_problem(s, source), text(path), byref(how))
+        return Factor(os.path.abspath(path), report)
+
+
+def _recon(source: Any, data: Source, out: Any, options: Mapping[str, Any]) -> Any:
+    with Session(options, ReconOptions) as s:
+        parts = {
+            name: s.struct(f"{name}_options") for name in ("scan", "factor", "solve", "iteration")
+        }
+        how = s.struct("recon_options", **parts)
+        s.call("tq_recon", *_problem(s, source), s.input(data), s.output(out), byref(how))
+        return s.result
+
+
+@overload
+def reconstruct(
+    scan: Source,
+    geometry: Geometry | None = None,
+    *,
+    out: None = None,
+    **options: Unpack[ReconOptions],
+) -> Array: ...
+@overload
+def reconstruct(
+    scan: Source, geometry: Geometry | None = None, *, out: Out, **options: Unpack[ReconOptions]
+) -> Out: ...
+def reconstruct(
+    scan: Source, geometry: Geometry | None = None, *, out: Any = None, **options: Any
+) -> Any:
+    """From a scan file, or sinograms [slice, view, detector], to images, as `tomoqr recon` does."""
+    if not isinstance(geometry, Geometry | None):
+        raise TypeError("geometry must be a Geometry; Geometry.load() reads a file")
+    return _recon(geometry, scan, out, options)
+
+
+@overload
+def lstsq(a: Any, b: Source, *, out: None = None, **options: Unpack[ReconOptions]) -> Array: ...
+@overload
+def lstsq(a: Any, b: Source, *, out: Out, **options: Unpack[ReconOptions]) -> Out: ...
+def lstsq(a: Any, b: Source, *, out: Any = None, **options: Any) -> Any:
+    """Minimises |a x - b| for a dense, memory-mapped or SciPy sparse matrix, or one in a file.
+
+    The method is QR unless another is named, and its factor is kept only if a `cache` is."""
+    passing = {} if "cache" in options else {"cache_limit": 0}
+    return _recon(a, b, out, {"method": "direct"} | passing | options)
+
+
+@overload
+def project(
+    images: Source | None,
+    geometry: Geometry,
+    *,
+    out: None = None,
+    **options: Unpack[ProjectOptions],
+) -> Array: ...
+@overload
+def project(
+    images: Source | None, geometry: Geometry, *, out: Out, **options: Unpack[ProjectOptions]
+) -> Out: ...
+def project(images: Source | None, geometry: Geometry, *, out: Any = None, **options: Any) -> Any:
+    """The sinograms of images [slice, row, column], or with None of a phantom."""
+    with Session(options, ProjectOptions) as s:
+        how = s.struct("simulate_options", images=None if images is None else s.input(images))
+        s.call("tq_simulate", geometry._handle, s.output(out), byref(how))
+        return s.result

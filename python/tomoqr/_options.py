@@ -1,0 +1,91 @@
+"""The keyword arguments. They are the command's options, with `lam` for --lambda."""
+
+import os
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+File: TypeAlias = "str | os.PathLike[str]"
+Source: TypeAlias = "ArrayLike | File"
+Precision: TypeAlias = Literal["single", "double"]
+
+
+class Limits(TypedDict, total=False):
+    memory: int | str
+    threads: int
+    device: str
+    device_memory: int | str
+    io: Literal["auto", "threads", "buffered"]
+    eviction: Literal["farthest", "lru"]
+    scratch: File
+    trace: File
+    force: bool
+    mpi: bool
+    quiet: bool
+    progress: Callable[[str, float], object]  # the stage, and the fraction done
+    report: dict[str, Any]  # receives what --json prints
+
+
+class GridOptions(Limits, total=False):
+    center: float | Literal["auto"]
+    size: int
+    bin: int
+    views: slice
+
+
+class ScanOptions(GridOptions, total=False):
+    slices: slice
+    raw: bool
+    rings: bool
+    axes: str
+    flats: Source
+    darks: Source
+    angles: Source
+    keys: str
+    unit: Literal["um", "mm", "cm", "m"]
+    water: float
+
+
+class FactorOptions(GridOptions, total=False):
+    precision: Precision
+    lam: float | Literal["auto"]
+    penalty: Literal["identity", "gradient"]
+    form: Literal["auto", "qr", "gram"]
+    symmetry: Literal["auto", "off"]
+    tile: int
+
+
+class SolveOptions(ScanOptions, total=False):
+    refine: int
+
+
+class ReconOptions(FactorOptions, SolveOptions, total=False):
+    method: str
+    exact_rays: bool
+    cache: File
+    cache_limit: int | str
+    iterations: int
+    tolerance: float
+    subsets: int
+    relax: float
+    beta: float
+    delta: float
+    prior: Literal["quadratic", "huber"]
+    filter: Literal["ramp", "shepp-logan", "cosine", "hamming", "hann"]
+    descent: Literal["conjugate", "plain"]
+    nonnegative: bool
+    start: Source
+    log: File
+    reference: Source
+
+
+class ProjectOptions(Limits, total=False):
+    precision: Precision
+    phantom: Literal["shepp-logan", "disc"]
+    analytic: bool
+    slices: int
+    scale: float
+    photons: float
+    seed: int
+    water: float

@@ -1,0 +1,188 @@
+"""The Python package, over the library in the build directory."""
+
+import ctypes
+import os
+import pickle
+import re
+import signal
+import subprocess
+import threading
+import tracemalloc
+from pathlib import Path
+
+import astra
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+import tifffile
+
+import oracles
+from helpers import FAN, ROOT, SANITIZED, error, geometry, recon
+
+if SANITIZED:
+    pytest.skip("Python cannot load a sanitized library", allow_module_level=True)
+
+import tomoqr
+from tomoqr._library import STRUCTS, WORDS
+
+RNG = np.random.default_rng(0)
+KEYS = {"detectors": 41, "count": 36, "size": 20, "support": "square"} | FAN
+
+
+def test_structs_and_enums_are_the_header_s():
+    lines = [
+        f'_Static_assert(offsetof(tq_{name}, {field}) == {getattr(struct, field).offset}, "");'
+        for name, struct in STRUCTS.items()
+        for field, _ in struct._fields_
+    ]
+    lines += [
+        f'_Static_assert(sizeof(tq_{n}) == {ctypes.sizeof(s)}, "");' for n, s in STRUCTS.items()
+    ]
+    for option, words in WORDS.items():
+        prefix = {"eviction": "evict_", "precision": ""}.get(option, option + "_")
+        for value, word in enumerate(words.split()):
+            word = {"single": "float32", "double": "float64"}.get(word, word)
+            constant = f"tq_{prefix}{word}".upper().replace("-", "_")
+            lines += [f'_Static_assert({constant} == {value}, "");'] if word != "-" else []
+    Path("check.c").write_text("\n".join(["#include <tomoqr.h>", *lines]))
+    subprocess.run(["cc", "-fsyntax-only", "-I", ROOT / "include", "check.c"], check=True)
+
+
+@pytest.mark.parametrize("kind", ["parallel", "fanflat"])
+@pytest.mark.parametrize("shift", [None, 1.75])
+def test_astra_s_geometry_gives_astra_s_sinogram(kind, shift):
+    angles = np.sort(RNG.uniform(0, 6, 25))
+    rays = astra.create_proj_geom(kind, 0.8, 50, angles, *([70, 30] if kind == "fanflat" else []))
+    rays = astra.geom_postalignment(rays, shift) if shift else rays
+    volume = astra.create_vol_geom(24, 24, -9, 9, -9, 9)
+    projector = astra.create_projector("line" + "_fanflat" * (kind == "fanflat"), rays, volume)
+    image = oracles.letter_f(24).astype(np.float32)
+    ours = tomoqr.Geometry.from_astra(rays, volume, projector="siddon")
+    assert error(tomoqr.project(image, ours), astra.create_sino(image, projector)[1]) < 1e-4
+    with pytest.raises(ValueError, match="square"):
+        tomoqr.Geometry.from_astra(rays, astra.create_vol_geom(24, 30))
+
+
+def test_factor_and_solve():
+    scanner = pickle.loads(pickle.dumps(tomoqr.Geometry(**KEYS)))
+    images = RNG.random((5, *scanner.image_shape))
+    sinograms = tomoqr.project(images, scanner)
+    assert sinograms.shape == (5, *scanner.sinogram_shape) and sinograms.dtype == float
+    assert tomoqr.plan(scanner, lam=0)["group"] == "D4"
+    tomoqr.factor(scanner, Path("F"), lam=0, precision="single", memory="128M", threads=1)
+    factor, report = tomoqr.Factor.open("F"), {}
+    assert factor.info["precision"] == "single"
+    assert error(factor.solve(sinograms, refine=2, report=report), images) < 1e-10
+    assert len(report["residuals"]) == 5
+    one = factor.solve(sinograms[0].astype("f4"))
+    assert one.dtype == "f4" and error(one, images[0]) < 1e-3
+    out = np.zeros((20, 20, 5)).transpose(2, 0, 1)
+    assert factor.solve(sinograms[::-1], out=out) is out and error(out, images[::-1]) < 1e-3
+    factor.solve(sinograms, out="x.tif", slices=slice(1, None, 2))
+    assert error(tifffile.imread("x.tif"), images[1::2]) < 1e-3
+
+
+def test_reconstruct_equals_the_command():
+    scanner = tomoqr.Geometry.load(geometry(**KEYS))
+    sinograms = tomoqr.project(None, scanner, slices=2, scale=0.05)
+    expected, _ = recon(sinograms, "--geometry g.ini --method osem --subsets 4 --iterations 3")
+    options = {"method": "osem", "subsets": 4, "iterations": 3}
+    assert error(tomoqr.reconstruct(sinograms, scanner, **options), expected) < 1e-6
+    assert error(tomoqr.reconstruct("scan.npy", scanner, **options), expected) < 1e-6
+    counts = (100 + 60000 * np.exp(-sinograms)).round().astype("u2")
+    beam = {"flats": np.full((2, 3, 41), 60100), "darks": np.full((2, 3, 41), 100)}
+    assert error(tomoqr.reconstruct(counts, scanner, **beam, **options), expected) < 1e-3
+
+
+def mapped(a):
+    np.save("a.npy", a)
+    return np.load("a.npy", mmap_mode="r")
+
+
+def wide_indices(a):
+    a = sp.csr_array(a)
+    a.indices, a.indptr = a.indices.astype("i8"), a.indptr.astype("i8")
+    return a
+
+
+@pytest.mark.parametrize("shape", [(90, 40), (40, 90)])
+@pytest.mark.parametrize(
+    "form",
+    [np.array, np.asfortranarray, mapped, sp.csr_matrix, sp.csc_array, sp.coo_array, wide_indices],
+)
+def test_lstsq(form, shape, tmp_path):
+    a = RNG.integers(-9, 9, shape) * (RNG.random(shape) < 0.4) * (1 if form is np.array else 1.0)
+    b = RNG.normal(size=(shape[0], 3))
+    assert error(tomoqr.lstsq(form(a), b), np.linalg.lstsq(a, b)[0]) < 1e-12
+    x = tomoqr.lstsq(form(a), b[:, 1], method="lsqr", tolerance=1e-14)
+    assert error(x, np.linalg.lstsq(a, b[:, 1])[0]) < 1e-10
+    assert not (tmp_path / "cache").exists()
+
+
+def test_arrays_are_not_copied():
+    a, b = RNG.normal(size=(50, 40000)).T[::-1], RNG.normal(size=40000)
+    tracemalloc.start()
+    tomoqr.lstsq(a, b)
+    assert tracemalloc.get_traced_memory()[1] < a.nbytes / 20
+    tracemalloc.stop()
+
+
+def test_the_projector_serves_scipy():
+    angles = np.arange(30) * 6.0
+    a = tomoqr.Projector(
+        tomoqr.Geometry(detectors=32, angles=angles, size=20, pixel_size=1, support="square")
+    )
+    matrix = oracles.astra_matrix("linear", 20, 1, 32, 1, angles)
+    x, y = RNG.random((400, 2)), RNG.random(960)
+    assert error(a @ x, matrix @ x) < 1e-5 and error(a.T @ y, matrix.T @ y) < 1e-5
+    assert error(spla.lsqr(a, y, iter_lim=5)[0], spla.lsqr(matrix, y, iter_lim=5)[0]) < 1e-3
+
+
+def test_errors_are_exceptions():
+    scanner = tomoqr.Geometry(**KEYS)
+    b = np.ones((36, 41))
+    for kind, says, work in [
+        (TypeError, "lamda", lambda: tomoqr.reconstruct(b, scanner, lamda=1)),
+        (ValueError, "lsqr", lambda: tomoqr.reconstruct(b, scanner, method="cgls")),
+        (ValueError, "41", lambda: tomoqr.reconstruct(b[:, 1:], scanner)),
+        (ValueError, "NaN", lambda: tomoqr.reconstruct(b * np.nan, scanner)),
+        (ValueError, "real", lambda: tomoqr.reconstruct(b * 1j, scanner)),
+        (ValueError, "20 x 20", lambda: tomoqr.reconstruct(b, scanner, out=np.zeros((3, 3)))),
+        (ValueError, "overlaps", lambda: tomoqr.reconstruct(b, scanner, out=b[:20, :20])),
+        (ValueError, "beam", lambda: tomoqr.Geometry(beam="fan\n[image]")),
+        (ValueError, "remove", lambda: tomoqr.Geometry(angles=[0, 1], arc=180)),
+        (ValueError, "row 1", lambda: tomoqr.lstsq(sp.csr_array([[1], [np.inf]]), [1, 2])),
+        (ValueError, "not a factor", lambda: tomoqr.Factor.open("nothing")),
+        (OSError, "memory", lambda: tomoqr.plan(scanner, memory="1M")),
+        (np.linalg.LinAlgError, "rank", lambda: tomoqr.lstsq(np.ones((5, 2)), np.ones(5))),
+    ]:
+        with pytest.raises(kind, match=says):
+            work()
+
+
+def endless(**options):
+    scanner = tomoqr.Geometry(**KEYS)
+    tomoqr.reconstruct(np.ones((36, 41)), scanner, method="sirt", iterations=10**7, **options)
+
+
+def test_another_thread_runs_and_ctrl_c_stops_the_work():
+    started = threading.Event()
+    thread = threading.Thread(target=lambda: (started.wait(), os.kill(os.getpid(), signal.SIGINT)))
+    thread.start()
+    with pytest.raises(KeyboardInterrupt):
+        endless(progress=lambda stage, _: stage == "iterate" and started.set())
+    thread.join()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_an_error_in_the_callback_stops_the_work():
+    with pytest.raises(ZeroDivisionError):
+        endless(progress=lambda stage, _: stage == "iterate" and 1 / 0)
+
+
+def test_long_work_shows_progress(capsys):
+    threading.Timer(2.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        endless()
+    assert re.search(r"iterate: \d+%, about \d+ s left", capsys.readouterr().err)
