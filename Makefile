@@ -57,7 +57,7 @@ LIBRARY := $(call objects,$(LAYERS))
 COMMAND := $(call objects,cli)
 UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 
-.PHONY: all units standin sanitized includes test-units test test-standin test-gpu info clean FORCE
+.PHONY: all units standin sanitized includes test-units test test-standin test-gpu bench info clean FORCE
 PLUGINS := dicom $(if $(MPI),mpi) $(if $(CUDA),cuda)
 all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(PLUGINS:%=$(BUILD)/tomoqr-%.so)
 
@@ -118,7 +118,9 @@ units: $(UNITS)
 test-units: $(UNITS)
 	@printf "%s\n" $^ | xargs -P 4 -I{} sh -c 'log=$$({} 2>&1); code=$$?; echo "$$log"; exit $$code'
 
-test: all test-units $(if $(CUDA),standin)
+test: all units $(if $(CUDA),standin)
+	$(MAKE) test-units
+
 	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2
 
 SOLVER_TESTS := $(patsubst %,tests/test_%.py,least_squares structure iterative)
@@ -133,6 +135,14 @@ else
 	TOMOQR_BUILD=$(BUILD) TOMOQR_TEST_DEVICE=gpu $(PYTHON) -m pytest -n 2 $(SOLVER_TESTS)
 	$(PYTHON) bench/gpu.py
 endif
+
+bench: all
+	scripts/setup test libflame-dev libsuitesparse-dev
+	$(PYTHON) -m pip install -q -r bench/requirements.txt
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(PYTHON) bench/suite.py
+
+$(BUILD)/bench/layout: $(BUILD)/bench/layout.o $(LIBRARY)
+	$(CC) -o $@ $^ $(LINK)
 
 info:
 	@echo 'compile: $(CC) $(COMPILE)'

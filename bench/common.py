@@ -21,12 +21,25 @@ DATA = Path(os.environ.get("TOMOQR_DATA", ROOT.parent / "shared" / "data"))
 
 Report = dict[str, Any]
 Array = NDArray[Any]
+OPENBLAS = "libopenblas.so.0"
+
+# For the paper's scanner, without tile rounding: the flops of the factor, and of one slice.
+IDEAL = {128: (6.3e10, 1.1e8), 256: (3.7e12, 1.6e9), 512: (2.3e14, 2.6e10)}
 
 
-def tomoqr(*args: object) -> Report:
+def tomoqr(*args: object, launcher: str = "") -> Report:
     """Runs a command, and adds its wall time, resident peak and device reads to its report."""
     words = [w for a in args for w in (a.split() if isinstance(a, str) else [str(a)])]
-    command = ["/usr/bin/time", "-f", "%M %I %U %S", TOMOQR, *words, "--json", "--quiet"]
+    command = [
+        "/usr/bin/time",
+        "-f",
+        "%M %I %U %S",
+        *launcher.split(),
+        TOMOQR,
+        *words,
+        "--json",
+        "--quiet",
+    ]
     began = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True)
     wall = time.perf_counter() - began
@@ -67,7 +80,7 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def fortran(name: str, *args: Array | int | bytes, library: str = "libopenblas.so.0") -> None:
+def fortran(name: str, *args: Array | int | bytes, library: str = OPENBLAS) -> None:
     """Calls the system's BLAS or LAPACK, which tomoqr links, rather than NumPy's own copy."""
     getattr(ctypes.CDLL(library), name + "_")(
         *(
@@ -93,18 +106,22 @@ def gemm_rate(dtype: type, seconds: float = 4) -> float:
     return 2 * n**3 / float(np.median(times))
 
 
-def lapack_factor(a: Array) -> tuple[float, Array]:
+def lapack_factor(a: Array, library: str = OPENBLAS) -> tuple[float, Array]:
     """dgeqrf in place on a Fortran-ordered matrix: its seconds, and tau."""
     m, n = a.shape
     tau, work = np.zeros(n), np.zeros(256 * n)
-    return timed(lambda: fortran("dgeqrf", m, n, a, m, tau, work, work.size, 0)), tau
+    return timed(
+        lambda: fortran("dgeqrf", m, n, a, m, tau, work, work.size, 0, library=library)
+    ), tau
 
 
-def lapack_solve(qr: Array, tau: Array, b: Array) -> float:
+def lapack_solve(qr: Array, tau: Array, b: Array, library: str = OPENBLAS) -> float:
     """dormqr and dtrsm in place on Fortran-ordered right-hand sides: their seconds."""
     (m, n), k = qr.shape, b.shape[1]
     work, one = np.zeros(256 * k + 8192), np.ones(1)
     first = timed(
-        lambda: fortran("dormqr", b"L", b"T", m, k, n, qr, m, tau, b, m, work, work.size, 0)
+        lambda: fortran(
+            "dormqr", b"L", b"T", m, k, n, qr, m, tau, b, m, work, work.size, 0, library=library
+        )
     )
     return first + timed(lambda: fortran("dtrsm", b"L", b"U", b"N", b"N", n, k, one, qr, m, b, m))

@@ -1,4 +1,4 @@
-"""The paper's scanner: `paper.py 128`, `paper.py 256`, `paper.py 512`, `paper.py 512 double`."""
+"""The paper's scanner: `paper.py 128`,  `paper.py 512`, `paper.py 512 double`."""
 
 import shutil
 import sys
@@ -9,6 +9,7 @@ import scipy.io
 
 from common import (
     DATA,
+    IDEAL,
     Report,
     gemm_rate,
     lapack_factor,
@@ -20,9 +21,6 @@ from common import (
 )
 
 SLICES = 2048
-
-# Without tile rounding: the flops of the factor, and of one slice.
-IDEAL = {128: (6.3e10, 1.1e8), 256: (3.7e12, 1.6e9), 512: (2.3e14, 2.6e10)}
 
 
 def simulate(size: int, slices: int) -> None:
@@ -92,12 +90,6 @@ def against_gemm(size: int, precision: str, memory: str) -> Report:
     return made
 
 
-def against_ample_memory() -> None:
-    ample = against_gemm(256, "double", "4G")
-    tight = factor(256, "--memory 256M")
-    show("  against ample memory", tight["wall"] / ample["wall"], "x")
-
-
 def full_size(precision: str) -> None:
     against_gemm(512, precision, "2G")
     series = DATA / "dicom_philips_phantom"
@@ -118,4 +110,4 @@ if __name__ == "__main__":
         if size == 512:
             full_size(sys.argv[2] if len(sys.argv) > 2 else "single")
         else:
-            {128: against_lapack, 256: against_ample_memory}[size]()
+            against_lapack()
