@@ -37,7 +37,7 @@ COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden 
 
 # BLAS is the file of MKL's libmkl_rt, or of another OpenBLAS. They differ only in some names.
 OTHER_BLAS := $(if $(BLAS),$(abspath $(BLAS)) -Xlinker -rpath=$(dir $(abspath $(BLAS))))
-BLAS_NAMES := $(foreach p,s d,$(addprefix cblas_$(p),gemm syrk trsm trmm) \
+BLAS_NAMES := $(foreach p,s d,$(addprefix cblas_$(p),gemv gemm syrk trsm trmm) \
     $(addprefix $(p),potrf_ geqrt3_ tpqrt2_)) dsterf_ openblas_get_num_threads openblas_set_num_threads
 $(BUILD)/tasks/cpu/blas.o: ISA := $(if $(findstring libscipy_,$(BLAS)),$(foreach n,$(BLAS_NAMES),-D$(n)=scipy_$(n))) \
     $(if $(findstring libmkl_,$(BLAS)),-Dopenblas_get_num_threads=MKL_Get_Max_Threads -Dopenblas_set_num_threads=MKL_Set_Num_Threads)

@@ -63,6 +63,7 @@ def dense_and_sparse_peers() -> dict[str, tuple[float, float]]:
 
 
 def against_size() -> Curves:
+    ctypes.CDLL("libblas.so.3", ctypes.RTLD_GLOBAL)  # libflame names no BLAS of its own
     link = ["-shared", "-fPIC", "-o", "spqr.so", "-lspqr", "-lcholmod"]
     subprocess.run(["cc", "-O2", ROOT / "bench/spqr.c", *link], check=True)
     curves: Curves = {name: [] for name in ["tomoqr", "LAPACK", "libflame", "SuiteSparseQR"]}

@@ -18,12 +18,13 @@ def fma_peak() -> float:
 
 
 def read_rate(folder: str) -> float:
-    """Bytes a second for a factor's files, past the page cache, with four 8 MiB reads in flight."""
-    piece, readers = 8 << 20, 4
+    """Bytes a second for the tiles, past the page cache, in eight reads of 8 MiB at once."""
+    piece, readers = 8 << 20, 8
     files = list(Path(folder).glob("*.tiles"))
 
     def read(turn: int) -> None:
-        buffer = mmap.mmap(-1, piece)
+        buffer = mmap.mmap(-1, piece, mmap.MAP_PRIVATE)
+        buffer.madvise(mmap.MADV_HUGEPAGE)
         for file in files:
             descriptor = os.open(file, os.O_RDONLY | os.O_DIRECT)
             for offset in range(turn * piece, file.stat().st_size, readers * piece):

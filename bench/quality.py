@@ -52,10 +52,9 @@ def peers(sinogram: Array, degrees: Array) -> Iterator[Result]:
     operator = astra.OpTomo(projector)
 
     def mbir(_: int) -> Array:
-        angles = np.radians(degrees) + np.pi / 2
-        return np.asarray(
-            svmbir.recon(sinogram[:, None, ::-1], -angles, svmbir_lib_path=".", verbose=0)[0]
-        )
+
+        image = svmbir.recon(sinogram[:, None], np.radians(degrees), svmbir_lib_path=".", verbose=0)
+        return np.asarray(image[0].T)
 
     runs: list[tuple[str, tuple[int, ...], Callable[[int], Array]]] = [
         ("ASTRA FBP", (1,), lambda _: operator.reconstruct("FBP", sinogram)),

@@ -16,6 +16,7 @@ struct tq_io {
     pthread_mutex_t lock;
     pthread_cond_t queued;
     tq_transfer *head, *tail;
+    _Atomic int unfinished; /* queued, in the ring, or being checked */
     bool stopping;
 
     bool uring;
@@ -68,39 +69,51 @@ static void listen_for_bell(tq_io *io) {
     io_uring_sqe_set_data(entry, NULL);
 }
 
-/* Returns whether the transfer has ended; a short one is resumed. */
-static bool complete(tq_io *io, tq_transfer *t, int result) {
+/* Returns the transfer's errno value, or -1 if it was short and has been resumed. */
+static int complete(tq_io *io, tq_transfer *t, int result) {
     t->moved += tq_max(result, 0);
     if ((result > 0 && t->moved < t->bytes) || result == -EINTR || result == -EAGAIN) {
         request_rest(io, t);
-        return false;
+        return -1;
     }
     int stalled = t->write ? EIO : ENODATA;
-    t->after(t, result > 0 ? 0 : result < 0 ? -result : stalled);
-    return true;
+    return result > 0 ? 0 : result < 0 ? -result : stalled;
 }
 
+/* Waits for the ring, and returns how many transfers have ended. */
+static int reap(tq_io *io, tq_transfer **ended, int *error) {
+    int count = 0;
+    io_uring_submit_and_wait(&io->ring, 1);
+    for (struct io_uring_cqe *event; io_uring_peek_cqe(&io->ring, &event) == 0;) {
+        tq_transfer *t = io_uring_cqe_get_data(event);
+        int result = event->res;
+        io_uring_cqe_seen(&io->ring, event);
+        if (!t)
+            listen_for_bell(io);
+        else if ((error[count] = complete(io, t, result)) >= 0)
+            ended[count++] = t;
+    }
+    return count;
+}
+
+/* A disk may finish all its requests at once. So it gets only half of them, and the other half
+ * before the first are checked. */
 static void *serve_by_ring(void *argument) {
     tq_io *io = argument;
-    int in_flight = 0;
+    tq_transfer *ended[RING_DEPTH];
+    int error[RING_DEPTH], in_flight = 0, count = 0;
     listen_for_bell(io);
     for (bool stop = false;;) {
-        for (tq_transfer *t; in_flight < RING_DEPTH && (t = dequeue(io, false, &stop)) != NULL;) {
+        int64_t depth = tq_clamp(io->unfinished / 2, 2, RING_DEPTH);
+        for (tq_transfer *t; in_flight < depth && (t = dequeue(io, false, &stop)) != NULL;
+             in_flight++)
             request_rest(io, t);
-            in_flight++;
-        }
+        for (int k = 0; k < count; k++, io->unfinished--)
+            ended[k]->after(ended[k], error[k]);
         if (stop)
             return NULL;
-        io_uring_submit_and_wait(&io->ring, 1);
-        for (struct io_uring_cqe *event; io_uring_peek_cqe(&io->ring, &event) == 0;) {
-            tq_transfer *t = io_uring_cqe_get_data(event);
-            int result = event->res;
-            io_uring_cqe_seen(&io->ring, event);
-            if (t)
-                in_flight -= complete(io, t, result);
-            else
-                listen_for_bell(io);
-        }
+        count = reap(io, ended, error);
+        in_flight -= count;
     }
 }
 
@@ -155,6 +168,7 @@ void tq_io_free(tq_io *io) {
 void tq_io_submit(tq_io *io, tq_transfer *transfer) {
     transfer->moved = 0;
     transfer->next = NULL;
+    io->unfinished += io->uring;
     pthread_mutex_lock(&io->lock);
     *(io->head ? &io->tail->next : &io->head) = transfer;
     io->tail = transfer;

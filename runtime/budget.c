@@ -10,6 +10,11 @@ int64_t tq_room_for(int64_t a, int64_t b, int64_t c) {
     return tq_record_size(largest) + 2 * tq_record_size(middle) + 3 * tq_record_size(smallest);
 }
 
+/* The bytes that prefetching may take from a cache of this size. */
+static int64_t prefetch_limit(int64_t capacity) {
+    return tq_min(capacity / 10, 128 * TQ_MIB);
+}
+
 static int64_t newly_hidden(const tq_runtime *runtime, tq_needs needs) {
     return tq_max(0, runtime->config.threads * needs.hidden - runtime->hidden);
 }
@@ -39,7 +44,7 @@ int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs) {
     int64_t capacity = runtime->cache ? tq_cache_arena(runtime->cache)->size
                                       : tq_available(runtime->call) - beside_cache(runtime, needs);
     /* Holes between tiles of different sizes waste a little too. */
-    int64_t keepable = capacity - capacity / 32 - tq_prefetch_limit(capacity) - needs.tiles / 2;
+    int64_t keepable = capacity - capacity / 32 - prefetch_limit(capacity) - needs.tiles / 2;
     if (!a)
         return keepable;
     capacity = runtime->cache ? runtime->device_cache : device_cache(a, needs);
@@ -64,16 +69,18 @@ tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
         runtime->thread[lane].worker.workspace = tq_alloc(call, 1, needs.workspace);
     if (!needs.tiles)
         return call->status;
-    tq_cache_config config = {.bytes = spare,
-                              .eviction = runtime->config.eviction,
-                              .direct = tq_runtime_direct(runtime),
-                              .io = runtime->io,
-                              .counts = &runtime->counts.cache,
-                              .transferred = tq_runtime_transferred,
-                              .reclaim = tq_runtime_reclaim,
-                              .owner = runtime};
+    tq_cache_config config = {
+        .bytes = needs.enough ? tq_min(spare, tq_cache_gross(needs.tiles + needs.enough)) : spare,
+        .eviction = runtime->config.eviction,
+        .direct = tq_runtime_direct(runtime),
+        .io = runtime->io,
+        .counts = &runtime->counts.cache,
+        .transferred = tq_runtime_transferred,
+        .reclaim = tq_runtime_reclaim,
+        .owner = runtime};
     pthread_mutex_lock(&runtime->lock);
     tq_accelerator *a = runtime->config.accelerator;
+    runtime->prefetch_limit = prefetch_limit(spare);
     if (!tq_cache_create(call, &config, &runtime->cache) && a) {
         runtime->device_cache = device_cache(a, needs);
         tq_copies_begin(a, tq_cache_arena(runtime->cache), runtime->device_cache);

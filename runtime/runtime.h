@@ -86,6 +86,7 @@ typedef struct tq_needs {
     int64_t hidden;    /* what libraries allocate on each worker */
     int64_t later;     /* what the caller will still allocate */
     int64_t device_tiles, device_later; /* the same on a device, for the tasks that run there */
+    int64_t enough; /* if not 0, a larger cache would only cost the time to clear its pages */
 } tq_needs;
 
 static inline tq_needs tq_needs_max(tq_needs a, tq_needs b) {
@@ -94,7 +95,7 @@ static inline tq_needs tq_needs_max(tq_needs a, tq_needs b) {
                       tq_max(a.hidden, b.hidden),
                       tq_max(a.later, b.later),
                       tq_max(a.device_tiles, b.device_tiles),
-                      tq_max(a.device_later, b.device_later)};
+                      .device_later = tq_max(a.device_later, b.device_later)};
 }
 
 /* The cache in which a task with tiles of these sizes finds room however they lie. */

@@ -55,7 +55,7 @@ static bool pin_operands(tq_runtime *runtime, tq_node *node) {
         tq_tile *tile = node->task.operand[k].tile;
         tq_use *use = &node->use[k];
         bool absent = !tile->frame;
-        if (absent && !starved && runtime->ahead >= tq_prefetch_limit(tq_cache_arena(cache)->size))
+        if (absent && !starved && runtime->ahead >= runtime->prefetch_limit)
             return false;
         if (!tq_cache_pin(cache, tile, use->access & TQ_READ, alone ? -1 : node->number)) {
             if (!alone || tq_cache_transfers(cache))

@@ -33,6 +33,7 @@ struct tq_runtime {
     bool stopping;
     int idle;
     int64_t wake_caller_at; /* when graph.oldest gets here */
+    int64_t prefetch_limit; /* of the next */
     int64_t ahead;          /* bytes brought in for tasks that have not finished */
     int64_t holding;        /* staged tasks that have not finished */
     int64_t caller_next;    /* no task of the caller's before this one is waiting */
@@ -47,11 +48,6 @@ struct tq_runtime {
     double counted_at, flops_reported;
     tq_graph graph;
 };
-
-/* The bytes that prefetching may take from a cache of this size. */
-static inline int64_t tq_prefetch_limit(int64_t capacity) {
-    return tq_min(capacity / 10, 128 * TQ_MIB);
-}
 
 /* scheduler.c; all under the lock. */
 void tq_schedule(tq_runtime *runtime);

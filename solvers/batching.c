@@ -7,6 +7,23 @@
 /* A device needs some 2000 vectors to compute as long as a tile takes to cross the bus. */
 enum { WIDEST_CHUNK = 512, WIDEST_ON_DEVICE = 2048, NARROWEST_CHUNK = 16, SMALLEST_BATCH = 32 };
 
+/* Cache bytes for each vector: b and x in every block, and the work of one. */
+static int64_t bytes_per_vector(const tq_system *system, int64_t refine) {
+    int64_t kept = 0, working = 0;
+    for (int b = 0; b < system->blocks; b++) {
+        const tq_layout *l = &system->block[b].layout;
+        int64_t parts = system->block[b].parts, size = tq_type_size(system->type);
+        if (!tq_needs_matrix(system, refine)) {
+            kept += parts * l->rows * size;
+            continue;
+        }
+        kept += parts * l->rows * 8;
+        working =
+            tq_max(working, parts * (l->cols * 16 + (system->gram ? l->cols : l->rows) * size));
+    }
+    return tq_max(1, kept + working);
+}
+
 tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_batch_shape shape) {
     bool with_matrix = tq_needs_matrix(system, job->refine);
     int64_t slab = tq_max(tq_slab_bytes(system, job->b, shape.slab_width),
@@ -31,28 +48,15 @@ tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_bat
     }
     all.later = tiles * shape.chunks * shape.sets * (int64_t)sizeof(tq_tile) +
                 job->b->cols * 4 * (int64_t)sizeof(double) + TQ_MIB / 4;
+    /* One batch through Q and R meets each tile once, and needs room only to read ahead. */
+    if (!with_matrix && shape.width * shape.chunks >= job->b->cols)
+        all.enough =
+            5 * job->b->cols * bytes_per_vector(system, 0) / 4 + 4 * all.tiles + 160 * TQ_MIB;
     return all;
 }
 
 tq_needs tq_solve_needs(const tq_system *system, const tq_solve_job *job) {
     return tq_batch_needs(system, job, (tq_batch_shape){1, 1, 1, 1});
-}
-
-/* Cache bytes for each vector: b and x in every block, and the work of one. */
-static int64_t bytes_per_vector(const tq_system *system, int64_t refine) {
-    int64_t kept = 0, working = 0;
-    for (int b = 0; b < system->blocks; b++) {
-        const tq_layout *l = &system->block[b].layout;
-        int64_t parts = system->block[b].parts, size = tq_type_size(system->type);
-        if (!tq_needs_matrix(system, refine)) {
-            kept += parts * l->rows * size;
-            continue;
-        }
-        kept += parts * l->rows * 8;
-        working =
-            tq_max(working, parts * (l->cols * 16 + (system->gram ? l->cols : l->rows) * size));
-    }
-    return tq_max(1, kept + working);
 }
 
 static int64_t factor_bytes(const tq_system *system) {

@@ -4,6 +4,7 @@
 #define TQ_TASKS_ELEMENTS_H
 
 #include <math.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 #ifdef __CUDACC__
@@ -42,10 +43,12 @@ typedef struct tq_map {
 
 /* With a beta of 0, y may hold anything. */
 TQ_ELEMENT void tq_blend(const tq_map *m, int64_t k, double value) {
-    m->y[k] = m->alpha * value + (m->beta != 0 ? m->beta * m->y[k] : 0);
+    double old = m->y[k];
+    m->y[k] = m->alpha * value + m->beta * (m->beta != 0 ? old : 0);
 }
 
-TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k) {
+/* `inner` promises that k is in neither the first nor the last row, which lets a loop vectorise. */
+TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k, bool inner) {
     const double *a = m->a, *b = m->b;
     double *y = m->y;
     int64_t n = m->count;
@@ -74,14 +77,18 @@ TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k) {
     case TQ_PLUS_RATIO:
         y[k] += b[k] > 0 ? m->alpha * a[k] / b[k] : 0;
         break;
-    case TQ_DIFFERENCES:
-        tq_blend(m, k, m->edges[k] & TQ_RIGHT ? a[k] - a[k + 1] : 0);
-        tq_blend(m, n + k, m->edges[k] & TQ_BELOW ? a[k] - a[k + m->side] : 0);
+    case TQ_DIFFERENCES: {
+        double right = a[k] - a[inner || k + 1 < n ? k + 1 : k];
+        double below = a[k] - a[inner || k + m->side < n ? k + m->side : k];
+        int64_t edges = m->edges[k];
+        tq_blend(m, k, edges & TQ_RIGHT ? right : 0);
+        tq_blend(m, n + k, edges & TQ_BELOW ? below : 0);
         break;
+    }
     case TQ_DIVERGENCE: /* a difference without a neighbour is 0 */
         tq_blend(m, k,
-                 a[k] + a[n + k] - (k > 0 ? a[k - 1] : 0) -
-                     (k >= m->side ? a[n + k - m->side] : 0));
+                 a[k] + a[n + k] - (inner || k > 0 ? a[k - 1] : 0) -
+                     (inner || k >= m->side ? a[n + k - m->side] : 0));
         break;
     case TQ_UNIT_PAIRS: {
         double scale = 1 / sqrt(y[k] * y[k] + y[n + k] * y[n + k] + m->alpha * m->alpha);

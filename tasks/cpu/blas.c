@@ -25,7 +25,23 @@ static CBLAS_TRANSPOSE flag(bool transpose) {
     return transpose ? CblasTrans : CblasNoTrans;
 }
 
+/* GEMM would pack all of A for this one column. */
+static void gemv(double alpha, tq_view a, tq_view x, tq_view y) {
+    CBLAS_ORDER order = tq_is_by_columns(a) ? CblasColMajor : CblasRowMajor;
+    int m = (int)a.rows, n = (int)a.cols, x_step = (int)x.row_step, y_step = (int)y.row_step;
+    if (is_single(y))
+        cblas_sgemv(order, CblasNoTrans, m, n, (float)alpha, a.data, tq_leading(a), x.data, x_step,
+                    1, y.data, y_step);
+    else
+        cblas_dgemv(order, CblasNoTrans, m, n, alpha, a.data, tq_leading(a), x.data, x_step, 1,
+                    y.data, y_step);
+}
+
 void tq_blas_gemm(double alpha, tq_view a, tq_view b, double beta, tq_view c) {
+    if (c.cols == 1 && beta == 1) {
+        gemv(alpha, a, b, c);
+        return;
+    }
     bool columns = tq_is_by_columns(c);
     CBLAS_ORDER order = columns ? CblasColMajor : CblasRowMajor;
     CBLAS_TRANSPOSE op_a = flag(tq_is_by_columns(a) != columns),

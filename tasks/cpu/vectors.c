@@ -2,17 +2,33 @@
 #include "tasks/cpu/vectors.h"
 
 TQ_SPECIALISED void map_as(tq_formula formula, tq_map m) {
+    for (int64_t k = 0; k < m.side; k++)
+        tq_map_element(formula, &m, k, false);
 #pragma omp simd
-    for (int64_t k = 0; k < m.count; k++)
-        tq_map_element(formula, &m, k);
+    for (int64_t k = m.side; k < m.count - m.side; k++)
+        tq_map_element(formula, &m, k, true);
+    for (int64_t k = tq_max(m.side, m.count - m.side); k < m.count; k++)
+        tq_map_element(formula, &m, k, false);
 }
 
-/* Each call is compiled for its own formula. */
+/* The common formulas get loops of their own. */
 TQ_VECTORISED static void map_any(const tq_map *m) {
-#pragma GCC unroll 16
-    for (tq_formula formula = TQ_FILL; formula <= TQ_UNIT_PAIRS; formula++)
-        if (m->formula == formula)
-            map_as(formula, *m);
+    if (m->formula == TQ_COMBINE)
+        map_as(TQ_COMBINE, *m);
+    else if (m->formula == TQ_CLAMP)
+        map_as(TQ_CLAMP, *m);
+    else if (m->formula == TQ_TIMES_RATIO)
+        map_as(TQ_TIMES_RATIO, *m);
+    else if (m->formula == TQ_PLUS_RATIO)
+        map_as(TQ_PLUS_RATIO, *m);
+    else if (m->formula == TQ_DIFFERENCES)
+        map_as(TQ_DIFFERENCES, *m);
+    else if (m->formula == TQ_DIVERGENCE)
+        map_as(TQ_DIVERGENCE, *m);
+    else if (m->formula == TQ_UNIT_PAIRS)
+        map_as(TQ_UNIT_PAIRS, *m);
+    else
+        map_as(m->formula, *m);
 }
 
 void tq_cpu_map(const tq_map *map, void *work) {

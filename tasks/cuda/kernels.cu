@@ -53,7 +53,7 @@ static __global__ void each_element(const __grid_constant__ tq_launch launch) {
         if (launch.kind == TQ_RESHAPE)
             reshape(launch.reshaping, k);
         else if (launch.kind == TQ_MAP)
-            tq_map_element(launch.map.formula, &launch.map, k);
+            tq_map_element(launch.map.formula, &launch.map, k, false);
         else if (launch.kind == TQ_GATHER)
             gather(launch.gathering, k);
         else
