@@ -129,6 +129,10 @@ static inline tq_view tq_port_view(const tq_port *port, void *data, int64_t rows
     return (port->by_rows ? tq_by_rows : tq_by_columns)(data, TQ_FLOAT64, rows, cols);
 }
 
+/* Moves whole columns that lie one after the other in `values`. */
+tq_status tq_move_vectors(tq_call *call, const tq_port *port, int64_t first, int count,
+                          double *values);
+
 /* A sparse matrix outside memory. `read` fills row `row` and returns its length, at most
  * starts[row + 1] - starts[row]. Any thread may call it. Repeated columns add up. */
 typedef struct tq_sparse_port {

@@ -89,16 +89,21 @@ def team_time(blocks: list[Block], ranks: int) -> tuple[float, float]:
     free, read = [0.0] * ranks, 0.0
     ends: list[list[tuple[int, float]]] = [[] for _ in blocks]  # of each panel: column and time
 
+    def left(k: int, first: int | None = None) -> float:
+        first = first or (ends[k][-1][0] if ends[k] else 0)
+        return (1 - (first / len(blocks[k].width)) ** 3) * totals[k]
+
     def need(k: int, now: float) -> float:
-        first, count = ends[k][-1][0] if ends[k] else 0, len(blocks[k].width)
-        busy = sum(time > now for _, time in ends[k])
-        return (1 - (first / count) ** 3) * totals[k] / (1 + busy)
+        return left(k) / (1 + sum(time > now for _, time in ends[k])) ** 2
 
     totals = [b.flops(0, len(b.width)) for b in blocks]
     while max(needs := [need(k, free[0]) for k in range(len(blocks))]) > 0:
         k, now = int(np.argmax(needs)), heapq.heappop(free)
         b, first = blocks[k], ends[k][-1][0] if ends[k] else 0
-        end = min(len(b.width), first + min(8, len(b.width) // 10 // ranks + 1))
+        end = min(len(b.width), first + min(8, len(b.width) // (6 * ranks) + 1))
+        fair = sum(map(left, range(len(blocks)))) / (2 * ranks)
+        while end > first + 1 and left(k) - left(k, end) > fair:
+            end -= 1
         columns, applied = b.width[first:end].sum(), 0
         for column, time in ends[k]:
             now, applied = max(now, time) + columns * b.update[applied:column].sum(), column

@@ -59,6 +59,7 @@ typedef struct tq_context_options {
     int64_t memory; /* resident bytes, the caller's own arrays aside */
     int threads;
     int overwrite; /* replace outputs that exist */
+    int mpi;       /* join MPI_COMM_WORLD, whose ranks then factor, solve and recon together */
     tq_device device;
     tq_choice device_choice; /* TQ_GIVEN selects `device_index`; by default ranks take turns */
     int device_index;
@@ -70,7 +71,7 @@ typedef struct tq_context_options {
     tq_progress_fn *progress;
     tq_note_fn *note;
     void *user;
-    int mpi; /* join MPI_COMM_WORLD, whose ranks then factor, solve and reconstruct together */
+
 } tq_context_options;
 
 /* Sets *context even on failure, for tq_message(), unless memory ran out. */

@@ -13,7 +13,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <math.h>
-#include <stdio.h>
 #include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -59,42 +58,12 @@ static bool gram_was_a_guess(const tq_problem *p) {
     return p->system.gram && p->options.form == TQ_FORM_AUTO;
 }
 
-enum { FINISHED, ID }; /* the numbers of the leader's orders, whose text is the directory */
-
-static tq_status order(const tq_problem *p, bool finished) {
-    tq_letter letter = {.number = {finished, (int64_t)p->id}};
-    snprintf(letter.text, sizeof letter.text, "%.*s", TQ_MESSAGE - 1, p->directory.text);
-    return tq_broadcast(&p->context->call, &letter);
-}
-
-/* The other ranks load the record that the leader names, and help until it names the manifest. */
-static tq_status follow(tq_problem *p) {
-    tq_call *call = &p->context->call;
-    for (tq_letter letter = {0}; !letter.number[FINISHED] && !tq_broadcast(call, &letter);) {
-        bool finished = letter.number[FINISHED];
-        json_t *record = NULL;
-        p->directory = tq_path_of(call, "%s", letter.text);
-        tq_manifest_read(call, letter.text, finished ? TQ_MANIFEST : TQ_PROGRESS, &record);
-        if (!record || tq_manifest_id(record) != (uint64_t)letter.number[ID])
-            tq_fail(call, TQ_ERR_INPUT,
-                    "%s is not the directory that rank 0 sees; put it on a shared file system",
-                    letter.text);
-        else if (!tq_manifest_matches(record, p))
-            tq_fail(call, TQ_ERR_INPUT, "%s is not rank 0's problem; give all the same command",
-                    p->name.text);
-        else if (!tq_manifest_system(record, p) && !tq_factor_files_open(p, !finished) && !finished)
-            tq_factor_together(&(tq_factoring){p->context->runtime, .system = &p->system});
-        json_decref(record);
-    }
-    return call->status;
-}
-
 tq_status tq_finish_factor(tq_problem *p) {
     tq_call *call = &p->context->call;
     tq_factoring job = {p->context->runtime, &p->system,
                         gram_was_a_guess(p) ? trusted_error(&p->system) : HOPELESS, commit, p};
     if (tq_measure_system(job.runtime, job.system) ||
-        (call->team ? commit(p) || order(p, false) || tq_factor_together(&job)
+        (call->team ? commit(p) || tq_order_ranks(p, false) || tq_factor_together(&job)
                     : tq_factor_alone(&job)) ||
         tq_manifest_write(p, TQ_MANIFEST))
         return call->status;
@@ -247,7 +216,7 @@ static void make_locked(tq_problem *p, tq_factor_job *job) {
 tq_status tq_make_factor(tq_problem *p, const char *directory, tq_factor_job *job) {
     tq_call *call = &p->context->call;
     if (!tq_leads(call))
-        return follow(p);
+        return tq_follow_leader(p);
     p->directory = tq_path_of(call, "%s", directory);
     bool made = !call->status && mkdir(directory, 0777) == 0;
     if (!made && errno != EEXIST)
@@ -262,7 +231,7 @@ tq_status tq_make_factor(tq_problem *p, const char *directory, tq_factor_job *jo
     close(lock);
     if (!call->status)
         warn_of_conditioning(call, &p->system);
-    return order(p, true);
+    return tq_order_ranks(p, true);
 }
 
 tq_status tq_factor_create(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,

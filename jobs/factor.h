@@ -25,4 +25,9 @@ int tq_lock_factor(tq_call *call, const char *directory, bool wait);
 /* Goes on from the committed panels of a problem whose stores are open for writing. */
 tq_status tq_finish_factor(tq_problem *problem);
 
+/* The leader names the unfinished or the finished record. The others load each that it names, and
+ * help until it is the second. */
+tq_status tq_order_ranks(const tq_problem *problem, bool finished);
+tq_status tq_follow_leader(tq_problem *problem);
+
 #endif

@@ -1,23 +1,12 @@
 #include "jobs/iterate.h"
 
 #include "jobs/iteration_log.h"
-#include "solvers/fbp.h"
 #include "solvers/fft_ml.h"
 
 #include <math.h>
 #include <string.h>
 
-/* Moves vectors that lie one after the other. A port by rows takes one at a time that way. */
-static tq_status move_vectors(tq_call *call, const tq_port *port, int64_t first, int count,
-                              double *values) {
-    int at_once = port->by_rows ? 1 : count;
-    for (int k = 0; k < count && !call->status; k += at_once)
-        port->move(port->self, 0, first + k,
-                   tq_port_view(port, values + k * port->rows, port->rows, at_once));
-    return call->status;
-}
-
-static tq_operator_config source_of(const tq_problem *p, int64_t slices) {
+tq_operator_config tq_operator_for(const tq_problem *p, int64_t slices) {
     return (tq_operator_config){.sparse = p->matrix.sparse ? &p->matrix.csr.port : NULL,
                                 .dense = p->matrix.reader ? &p->matrix.port : NULL,
                                 .type = p->options.precision,
@@ -25,8 +14,8 @@ static tq_operator_config source_of(const tq_problem *p, int64_t slices) {
                                 .slices = slices};
 }
 
-static tq_iteration iteration_of(const tq_problem *p, const tq_iterative_method *method,
-                                 const tq_iteration_options *options) {
+tq_iteration tq_iteration_for(const tq_problem *p, const tq_iterative_method *method,
+                              const tq_iteration_options *options) {
     return (tq_iteration){method,
                           *options,
                           p->is_scanner ? &p->geometry : NULL,
@@ -104,7 +93,7 @@ static void run_batch(run *r, int64_t first) {
     if (r->beams.source)
         tq_back_project(&r->beams, first, it->count, it->data);
     else
-        move_vectors(r->call, &r->study->b, first, it->count, it->data);
+        tq_move_vectors(r->call, &r->study->b, first, it->count, it->data);
     memset(it->solution, 0, (size_t)(it->count * it->n) * sizeof *it->solution);
     if (r->start)
         read_images(r->study, r->start, first, it->count, it->solution);
@@ -122,7 +111,7 @@ static void run_batch(run *r, int64_t first) {
         r->study->share.own.iterations[first + s] = (double)it->slice[s].iterations;
         r->unconverged += !it->slice[s].done;
     }
-    if (!move_vectors(r->call, &r->study->x, first, it->count, it->solution))
+    if (!tq_move_vectors(r->call, &r->study->x, first, it->count, it->solution))
         tq_share_commit(&r->study->share, first + it->count);
 }
 
@@ -155,7 +144,7 @@ static void run_with_operator(run *r, const tq_problem *p) {
     const tq_study *study = r->study;
     double *weight =
         p->is_scanner && r->it.method->is_krylov ? twin_weights(r->call, &p->geometry) : NULL;
-    tq_operator_config config = source_of(p, study->b.cols);
+    tq_operator_config config = tq_operator_for(p, study->b.cols);
     config.bytes_per_slice =
         8 * ((o->reference ? study->x.rows : 0) + (o->log ? study->b.rows : 0));
     config.bytes_besides = 8 * study->share.b.cols; /* for committing */
@@ -198,98 +187,13 @@ static void run_fft_ml(run *r, const tq_problem *p) {
 tq_status tq_iterate_study(const tq_problem *p, tq_study *study, const tq_iterative_method *method,
                            const tq_iteration_options *o) {
     tq_call *call = &p->context->call;
-    run r = {call, study, iteration_of(p, method, o), open_images(study, o->start),
+    run r = {call, study, tq_iteration_for(p, method, o), open_images(study, o->start),
              .reference = open_images(study, o->reference)};
-
     if (!(o->log && tq_log_begin(call, &r.log, o->log, o->reference)) && tq_job_runtime(p->context))
         (method == &tq_fft_ml ? run_fft_ml : run_with_operator)(&r, p);
     tq_output_finish(call, &r.log.output);
     tq_reader_close(r.start);
     tq_reader_close(r.reference);
     tq_free(call, r.truth);
-
     return call->status;
-}
-
-/* ---- Filtered back-projection -------------------------------------------------------------- */
-
-static void write_fbp(tq_study *study, bool nonnegative, int64_t first, int64_t end,
-                      double *images) {
-    tq_call *call = &study->context->call;
-    for (int64_t k = 0; nonnegative && k < (end - first) * study->x.rows; k++)
-        images[k] = fmax(images[k], 0);
-    if (end > first && !move_vectors(call, &study->x, first, (int)(end - first), images) &&
-        !tq_advance(call, (double)(end - first)))
-        tq_share_commit(&study->share, end);
-}
-
-/* While the workers back-project a batch, this thread writes the last one and reads the next. */
-tq_status tq_fbp_study(const tq_problem *p, tq_study *study, const tq_iteration_options *o) {
-    tq_call *call = &p->context->call;
-    tq_runtime *runtime = tq_job_runtime(p->context);
-    tq_fbp *fbp = NULL;
-    int64_t slices = study->b.cols, done = 0, first = 0;
-    int64_t batch = runtime && !tq_fbp_create(runtime, &p->geometry, o->filter, slices, &fbp)
-                        ? tq_fbp_batch(fbp)
-                        : 1;
-    double *sinograms = tq_alloc(call, batch * study->b.rows, sizeof(double));
-    double *images[] = {tq_alloc(call, batch * study->x.rows, sizeof(double)),
-                        tq_alloc(call, batch * study->x.rows, sizeof(double))};
-    study->unmeasured = true;
-    tq_stage(call, "fbp", (double)slices);
-    move_vectors(call, &study->b, 0, (int)tq_min(batch, slices), sinograms);
-    for (int turn = 0; done < slices && !call->status; turn = !turn) {
-        int64_t end = tq_min(first + batch, slices);
-        if (end > first)
-            tq_fbp_start(fbp, (int)(end - first), sinograms, images[turn]);
-        write_fbp(study, o->nonnegative, done, first, images[!turn]);
-        move_vectors(call, &study->b, end, (int)tq_min(batch, slices - end), sinograms);
-        tq_wait(runtime);
-        done = first;
-        first = end;
-    }
-    tq_fbp_free(fbp);
-    tq_free(call, sinograms);
-    tq_free(call, images[0]);
-    tq_free(call, images[1]);
-    return call->status;
-}
-
-/* ---- Choosing lambda ----------------------------------------------------------------------- */
-
-enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */
-
-/* Whole views are held out, because neighbouring detectors share their noise. The candidates are
- * few, so that like scans share a factor, and each starts from the image of the one before. */
-double tq_choose_lambda(const tq_problem *p, tq_study *study) {
-    tq_call *call = &p->context->call;
-    tq_iteration it = iteration_of(
-        p, &tq_lsqr, &(tq_iteration_options){.iterations = 400, .tolerance = 3e-5, .subsets = 1});
-    int64_t unit = p->is_scanner ? p->geometry.detectors : 1;
-    double *weight = tq_alloc(call, study->b.rows, sizeof *weight), best = TQ_DEFAULT_LAMBDA,
-           least = INFINITY;
-    for (int64_t i = 0; weight && i < study->b.rows; i++)
-        weight[i] = i / unit % HELD_OUT != HELD_OUT / 2;
-    it.row_weight = weight;
-    it.count = 1;
-    if (study->b.rows / unit < HELD_OUT)
-        tq_fail(call, TQ_ERR_USAGE, "--lambda auto needs at least %d views or rows; give a number",
-                HELD_OUT);
-    tq_operator_config config = source_of(p, 1);
-    config.type = p->is_scanner ? TQ_FLOAT32 : config.type;
-    if (tq_job_runtime(p->context) && !tq_iteration_open(p->context->runtime, &it, config))
-        move_vectors(call, &study->b, study->b.cols / 2, 1, it.data);
-    tq_stage(call, "lambda", 0);
-    for (int k = STRONGER; k >= -WEAKER && !call->status; k--) {
-        it.lambda = ldexp(TQ_DEFAULT_LAMBDA, k);
-        double error = tq_iterate(&it, NULL, NULL) ? INFINITY : tq_held_out_error(&it);
-        if (!(error < 0.995 * least)) /* a gain this small does not repay the worse conditioning */
-            break;
-        least = error;
-        best = it.lambda;
-    }
-    tq_iteration_close(&it);
-    tq_free(call, weight);
-    study->sinograms.repaired = 0;
-    return best;
 }

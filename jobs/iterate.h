@@ -14,4 +14,9 @@ tq_status tq_fbp_study(const tq_problem *problem, tq_study *study,
 /* The lambda whose image of the middle slice best predicts views that it was not given. */
 double tq_choose_lambda(const tq_problem *problem, tq_study *study);
 
+/* The problem in the solvers' terms. */
+tq_operator_config tq_operator_for(const tq_problem *problem, int64_t slices);
+tq_iteration tq_iteration_for(const tq_problem *problem, const tq_iterative_method *method,
+                              const tq_iteration_options *options);
+
 #endif

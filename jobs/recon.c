@@ -33,13 +33,17 @@ static tq_status take_options(recon *r, const tq_recon_options *theirs, bool sca
         return call->status;
     tq_expect(call, !call->team || !r->iteration.log, "--log is for one process; run without MPI");
     r->precision_given = r->factor.precision != TQ_TYPE_DEFAULT;
-    if (o->method == TQ_METHOD_AUTO && (tq_asks_to_iterate(&r->iteration) || r->solve.refine)) {
-        o->method = r->solve.refine ? TQ_METHOD_DIRECT : TQ_METHOD_LSQR;
-        tq_note(call, "--method auto chose %s: the other options are for it",
-                tq_method_name(o->method));
-        tq_check_method(call, o->method, scanner, &r->iteration, &r->factor, &r->solve);
-    }
     return tq_take_factor_options(call, o->factor, scanner, &r->factor);
+}
+
+static tq_status follow_options(recon *r) {
+    tq_method *method = &r->options.method;
+    if (*method != TQ_METHOD_AUTO || !(tq_asks_to_iterate(&r->iteration) || r->solve.refine))
+        return TQ_OK;
+    *method = r->solve.refine ? TQ_METHOD_DIRECT : TQ_METHOD_LSQR;
+    tq_note(r->call, "--method auto chose %s: the other options are for it",
+            tq_method_name(*method));
+    return tq_check_method(r->call, *method, true, &r->iteration, &r->factor, &r->solve);
 }
 
 static bool is_for_cpu(tq_method method) {
@@ -61,7 +65,7 @@ static tq_status check_helical(recon *r, const tq_geometry *described) {
             "%s is a helical scan, but %s is not; set beam = helical, or leave the geometry out",
             s->facts.name, described->name);
     bool whole = !r->scan.rings && s->views == s->facts.views;
-    if (*method == TQ_METHOD_AUTO && whole) {
+    if (*method == TQ_METHOD_AUTO && whole && !r->solve.refine) {
         *method = TQ_METHOD_FFT_ML;
         tq_note(r->call, "--method auto chose fft-ml: it follows a helical scan's cone");
     }
@@ -77,9 +81,11 @@ static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data
     tq_geometry g = {0};
     /* A geometry that does not fit is refused before the data are read. */
     if (!tq_study_of_scan(r->context, scan, &r->scan, described, &r->study) &&
-        !(sinograms->helical ? check_helical(r, described)
-                             : described && tq_geometry_complete(r->call, described,
-                                                                 &sinograms->facts, &r->scan, &g)))
+        !(sinograms->helical
+              ? check_helical(r, described)
+              : described &&
+                    tq_geometry_complete(r->call, described, &sinograms->facts, &r->scan, &g)) &&
+        !follow_options(r))
         tq_study_check(&r->study);
     tq_geometry_clear(&g);
     /* The methods that minimise one objective must see the same rays; the others need no symmetry.
@@ -93,7 +99,8 @@ static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data
 }
 
 static tq_status open_matrix(recon *r, const tq_data *matrix, const tq_data *b) {
-    if (!tq_problem_define(r->context, NULL, matrix, r->options.method <= TQ_METHOD_DIRECT,
+    if (!follow_options(r) &&
+        !tq_problem_define(r->context, NULL, matrix, r->options.method <= TQ_METHOD_DIRECT,
                            &r->factor, &r->problem) &&
         !tq_study_of_columns(r->context, b, r->problem.matrix.rows, &r->study))
         tq_study_check(&r->study);

@@ -51,7 +51,7 @@ tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_bat
     /* One batch through Q and R meets each tile once, and needs room only to read ahead. */
     if (!with_matrix && shape.width * shape.chunks >= job->b->cols)
         all.enough =
-            5 * job->b->cols * bytes_per_vector(system, 0) / 4 + 4 * all.tiles + 160 * TQ_MIB;
+            5 * job->b->cols * bytes_per_vector(system, 0) / 4 + 4 * all.tiles + 128 * TQ_MIB;
     return all;
 }
 

@@ -43,16 +43,20 @@ static void factor_block(const tq_factoring *job, int b, tq_panel_room room) {
     tq_retire(runtime, block->factor.tile, block->factor.count);
 }
 
-double tq_flops_from(const tq_system *system, int b, int64_t first) {
-    const tq_layout *l = &system->block[b].layout;
-    return (1 - pow((double)first / (double)tq_col_tiles(l), 3)) *
-           (tq_layout_cost(l).factor_flops + (system->gram ? tq_assembly_flops(system, b) : 0));
+double tq_block_flops(const tq_system *system, int b) {
+    return tq_layout_cost(&system->block[b].layout).factor_flops +
+           (system->gram ? tq_assembly_flops(system, b) : 0);
+}
+
+double tq_share_from(const tq_layout *l, int64_t first) {
+    return 1 - pow((double)first / (double)tq_col_tiles(l), 3);
 }
 
 double tq_flops_left(const tq_system *system) {
     double flops = 0;
     for (int b = 0; b < system->blocks; b++)
-        flops += tq_flops_from(system, b, system->block[b].committed);
+        flops += tq_block_flops(system, b) *
+                 tq_share_from(&system->block[b].layout, system->block[b].committed);
     return flops;
 }
 

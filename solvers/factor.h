@@ -23,8 +23,9 @@ tq_status tq_factor_together(const tq_factoring *job);
 
 /* For those two. */
 
-/* About the flops of a block's tile columns from `first` on; and of all that is not committed. */
-double tq_flops_from(const tq_system *system, int block, int64_t first);
+/* A block's flops; about the share of them from a tile column on; and all that is not committed. */
+double tq_block_flops(const tq_system *system, int block);
+double tq_share_from(const tq_layout *layout, int64_t first);
 double tq_flops_left(const tq_system *system);
 tq_status tq_check_rank(const tq_factoring *job);
 

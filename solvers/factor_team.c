@@ -7,9 +7,9 @@
 #include "solvers/factor.h"
 #include "solvers/plan.h"
 
-enum { BLOCK, FROM, TO, STORE };      /* the numbers of a ticket, and of a finished panel */
-enum { INVERSE, SENSITIVITY };        /* the values of a block's last panel */
-enum { NONE = -1, PANELS_EACH = 10 }; /* the second: for each rank and block, to balance the end */
+enum { BLOCK, FROM, TO, STORE }; /* the numbers of a ticket, and of a finished panel */
+enum { INVERSE, SENSITIVITY };   /* the values of a block's last panel */
+enum { NONE = -1 };
 
 typedef struct member {
     const tq_factoring *job;
@@ -17,35 +17,55 @@ typedef struct member {
     /* The leader's. */
     int64_t next[TQ_MOST_BLOCKS]; /* the first column that no rank has; NONE after the last */
     int busy[TQ_MOST_BLOCKS];     /* ranks that work on each block */
+    double flops[TQ_MOST_BLOCKS];
     int dismissed;
+    bool news; /* that is not committed yet */
 } member;
 
-/* The block with the most work left for each of its ranks: then all blocks end together. */
+static double flops_from(const member *m, int b, int64_t first) {
+    return first == NONE ? 0 : m->flops[b] * tq_share_from(&m->job->system->block[b].layout, first);
+}
+
+/* The block with much work left, so that all end together, and few ranks, which wait for each
+ * other. */
 static int neediest_block(const member *m) {
     int best = NONE;
     double most = -1;
     for (int b = 0; b < m->job->system->blocks; b++) {
         double each = m->next[b] == NONE
                           ? -1
-                          : tq_flops_from(m->job->system, b, m->next[b]) / (1 + m->busy[b]);
+                          : flops_from(m, b, m->next[b]) / ((1 + m->busy[b]) * (1 + m->busy[b]));
         best = each > most ? b : best;
         most = each > most ? each : most;
     }
     return best;
 }
 
+/* Wide panels trace and read less. But a block needs several for each rank, and towards the end
+ * they must shrink, so that no rank is left working alone. */
+static int64_t panel_end(const member *m, int b, tq_panel_room room) {
+    const tq_layout *l = &m->job->system->block[b].layout;
+    int64_t ranks = tq_ranks(m->call), from = m->next[b];
+    int64_t to = tq_panel_end(l, m->job->system->type, room, from);
+    double left = 0;
+    for (int k = 0; k < m->job->system->blocks; k++)
+        left += flops_from(m, k, m->next[k]);
+    while (to - from > room.least &&
+           (to - from > tq_col_tiles(l) / (6 * ranks) + 1 ||
+            flops_from(m, b, from) - flops_from(m, b, to) > left / (double)(2 * ranks)))
+        to--;
+    return to;
+}
+
 static tq_letter deal(member *m, const tq_letter *request) {
-    const tq_system *system = m->job->system;
-    tq_panel_room room = {request->number[0], request->number[1], request->number[2]};
     int b = neediest_block(m);
     m->dismissed += b == NONE;
     if (b == NONE)
         return (tq_letter){.number = {NONE}};
-    const tq_layout *l = &system->block[b].layout;
-    int64_t from = m->next[b], widest = tq_col_tiles(l) / PANELS_EACH / tq_ranks(m->call) + 1;
-    int64_t to =
-        tq_min(tq_panel_end(l, system->type, room, from), from + tq_max(widest, room.least));
-    m->next[b] = to < tq_col_tiles(l) ? to : NONE;
+    int64_t from = m->next[b];
+    int64_t to = panel_end(
+        m, b, (tq_panel_room){request->number[0], request->number[1], request->number[2]});
+    m->next[b] = to < tq_col_tiles(&m->job->system->block[b].layout) ? to : NONE;
     m->busy[b]++;
     return (tq_letter){.number = {b, from, to}};
 }
@@ -56,6 +76,7 @@ static void take_news(member *m, const tq_letter *panel) {
     if ((uint64_t)panel->number[STORE] != block->store.id)
         return; /* of an attempt in another form */
     m->busy[panel->number[BLOCK]]--;
+    m->news = true;
     block->committed = tq_max(block->committed, panel->number[TO]);
     if (panel->number[TO] == tq_col_tiles(&block->layout)) {
         block->inverse = panel->value[INVERSE];
@@ -65,14 +86,15 @@ static void take_news(member *m, const tq_letter *panel) {
 
 static void serve(void *self) {
     member *m = self;
-    bool news = false;
+
     tq_letter letter;
-    for (; tq_fetch(m->call, TQ_PANEL, &letter); news = true)
+    while (tq_fetch(m->call, TQ_PANEL, &letter))
         take_news(m, &letter);
     while (tq_leads(m->call) && tq_fetch(m->call, TQ_REQUEST, &letter))
         tq_post(m->call, letter.from, TQ_TICKET, deal(m, &letter));
-    if (news && tq_leads(m->call))
+    if (m->news && tq_leads(m->call))
         m->job->commit(m->job->self);
+    m->news = false;
 }
 
 static void factor_panel(member *m, int b, int64_t from, int64_t to) {
@@ -97,11 +119,8 @@ static void factor_panel(member *m, int b, int64_t from, int64_t to) {
     tq_letter news = {.number = {b, from, to, (int64_t)block->store.id},
                       .value = {block->inverse, block->sensitivity}};
     tq_post(m->call, TQ_EVERYONE, TQ_PANEL, news);
-    if (m->call->status)
-        return;
-    take_news(m, &news);
-    if (tq_leads(m->call))
-        m->job->commit(m->job->self);
+    if (!m->call->status)
+        take_news(m, &news);
 }
 
 static bool next_ticket(member *m, const tq_letter *request, tq_letter *ticket) {
@@ -111,7 +130,7 @@ static bool next_ticket(member *m, const tq_letter *request, tq_letter *ticket) 
         tq_post(m->call, 0, TQ_REQUEST, *request);
         tq_await(m->call, TQ_TICKET, ticket);
     }
-    return !tq_advance(m->call, 0) && ticket->number[BLOCK] != NONE;
+    return !m->call->status && ticket->number[BLOCK] != NONE;
 }
 
 static bool anyone_works(const member *m) {
@@ -124,8 +143,10 @@ static bool anyone_works(const member *m) {
 tq_status tq_factor_together(const tq_factoring *job) {
     const tq_system *system = job->system;
     member m = {job, .call = tq_runtime_call(job->runtime)};
-    for (int b = 0; b < system->blocks; b++)
+    for (int b = 0; b < system->blocks; b++) {
         m.next[b] = system->block[b].inverse == 0 ? system->block[b].committed : NONE;
+        m.flops[b] = tq_block_flops(system, b);
+    }
     tq_phase_begin(job->runtime, tq_factor_needs(system));
     tq_stage_of_flops(m.call, "factor", tq_flops_left(system) / tq_ranks(m.call));
 

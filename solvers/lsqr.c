@@ -85,8 +85,7 @@ static void advance(const tq_iteration *it, tq_slice s) {
     k[RHO_BAR] = -cosine * alpha;
     k[PHI_BAR] *= sine;
 
-    /* |r| = phi_bar, and |M'r| = phi_bar |rho_bar|. Past rounding, further steps would only drift.
-     */
+    /* |r| = phi_bar, and |M'r| = phi_bar |rho_bar|. Past rounding, more steps only drift. */
     double tolerance = fmax(it->options.tolerance, it->epsilon);
     double left = fmin(k[PHI_BAR] / s.state->norm, fabs(k[RHO_BAR]) / k[M_NORM]);
     s.state->done = left <= tolerance;

@@ -148,7 +148,7 @@ def test_the_default_beats_twenty_thousand_plain_iterations():
 def test_a_wide_cone_is_noted_when_rebinned():
     simulate(scanner(16, size=24, row_spacing=16, table_feed=80, slices=1))
     assert noted(recon("s.npy", "--geometry g.ini --method fbp")[1], "rays tilt")
-    assert not noted(recon("s.npy", "--geometry g.ini")[1], "rays tilt")
+    assert not noted(recon("s.npy", "--geometry g.ini --iterations 3")[1], "rays tilt")
 
 
 @pytest.mark.parametrize(

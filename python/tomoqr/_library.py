@@ -36,14 +36,13 @@ STRUCTS = {
         struct(
             "context_options",
             (c_int64, "memory"),
-            (c_int, "threads overwrite device device_choice device_index"),
+            (c_int, "threads overwrite mpi device device_choice device_index"),
             (c_int64, "device_memory"),
             (c_int, "io eviction"),
             (c_char_p, "scratch trace"),
             (Progress, "progress"),
             (Note, "note"),
             (c_void_p, "user"),
-            (c_int, "mpi"),
         ),
         struct(
             "sparse_arrays",

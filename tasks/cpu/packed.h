@@ -1,4 +1,4 @@
-/* Our own reflector update.A BLAS packs both operands of every call, and makes three
+/* Our own reflector update. A BLAS packs both operands of every call, and makes three
  * calls for a block of reflectors. Here only the factor's tile is packed, and a few columns of the
  * other operand go through all three products while they are in the first-level cache. */
 #ifndef TQ_TASKS_CPU_PACKED_H
