@@ -118,7 +118,7 @@ tq_status tq_rebin_to_fans(tq_call *call, const tq_geometry *g, const tq_cone_po
     memset(sinograms, 0, (size_t)(count * rays) * sizeof *sinograms);
     if (weight)
         add_turns(&r, z, count, views, sinograms, weight);
-    for (int64_t s = 0; s < count && !call->status; s++) {
+    for (int64_t s = 0; weight && s < count && !call->status; s++) {
         memcpy(r.data, sinograms + s * rays, (size_t)rays * sizeof *sinograms);
         normalise(g, views, r.data, weight + s * views, sinograms + s * rays);
     }

@@ -240,7 +240,7 @@ tq_status tq_simulate(tq_context *context, const tq_geometry *geometry, const tq
     tq_call *call = tq_job_begin_for(context, sinograms);
     simulation s = {.call = call};
     if (!tq_expect(call, geometry && sinograms, "simulating needs a geometry and an output") &&
-        !tq_take_options(call, options, &s.options, sizeof s.options) &&
+        geometry && !tq_take_options(call, options, &s.options, sizeof s.options) &&
         !check_options(call, &s.options, sinograms) && !take_geometry(context, &s, geometry) &&
         !open_source(&s) && !open_outputs(&s, sinograms) && tq_job_runtime(context)) {
         run(&s, context->runtime);

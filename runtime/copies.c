@@ -120,7 +120,7 @@ void tq_copies_yield(tq_accelerator *a, tq_tile *tile, tq_access access) {
 
 static tq_copy *oldest(tq_copy *ring, int64_t used_by) {
     tq_copy *c = ring->newer;
-    while (c != ring && (c->held || c->used > used_by))
+    while (c && c != ring && (c->held || c->used > used_by))
         c = c->newer;
     return c == ring ? NULL : c;
 }

@@ -18,11 +18,11 @@ bool tq_runtime_ok(tq_gpu *gpu, cudaError_t code, const char *action) {
     return code == cudaSuccess;
 }
 
-bool tq_library_ok(tq_gpu *gpu, int code, const char *function) {
+bool tq_library_ok(tq_gpu *gpu, unsigned code, const char *function) {
     const tq_gpu_config *c = &gpu->config;
     if (code)
         c->fail(c->call, TQ_ERR_DEVICE,
-                "cuda:%d: %s failed with status %d; lower --device-memory, or " WAY_OUT, c->index,
+                "cuda:%d: %s failed with status %u; lower --device-memory, or " WAY_OUT, c->index,
                 function, code);
     return code == 0;
 }

@@ -35,7 +35,7 @@ bool tq_gpu_enter(tq_gpu *gpu);
 
 /* These fail the call unless `code` is the library's success, and return whether it is. */
 bool tq_runtime_ok(tq_gpu *gpu, cudaError_t code, const char *action);
-bool tq_library_ok(tq_gpu *gpu, int code, const char *function);
+bool tq_library_ok(tq_gpu *gpu, unsigned code, const char *function);
 
 /* Makes one of the buffers large enough. NULL after a failure. */
 char *tq_gpu_reserve(tq_gpu *gpu, tq_buffer *buffer, int64_t bytes);
