@@ -21,7 +21,7 @@ def main(libraries: list[Path]) -> None:
     rows: list[Row] = []
     for library in [None, *libraries]:
         build = ROOT / "build" / "other-blas"
-        make = ["make", "-s", "-j2", f"BUILD={build}", f"BLAS={library or ''}", build / "tomoqr"]
+        make = ["make", "-s", "-j2", f"BUILD={build}", f"BLAS={library or ''}", f"{build}/tomoqr"]
         subprocess.run(make, cwd=ROOT, check=True)
         common.TOMOQR = str(build / "tomoqr")
         times = [

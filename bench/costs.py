@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 from common import ROOT, Array, lapack_factor, lapack_solve, paper, timed, tomoqr
-from page import publish
+from page import Row, publish
 
 Curves = dict[str, list[tuple[float, float]]]
 SLICES = 256
@@ -116,6 +116,6 @@ def against_memory() -> Curves:
         solve = f"solve F s.npy -o x.npy --force --memory {budget}M"
         curves["factor"].append((budget, factor(f"--lambda 0 --memory {budget}M")))
         curves["solve"].append((budget, tomoqr(solve)["wall"]))
-    rows = [[f"{name}, s", *dict(curve).values()] for name, curve in curves.items()]
+    rows: list[Row] = [[f"{name}, s", *dict(curve).values()] for name, curve in curves.items()]
     publish("memory", ["`--memory`", *(f"{budget}M" for budget in budgets)], rows)
     return curves

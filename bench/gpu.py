@@ -7,17 +7,15 @@ def main() -> None:
     tomoqr(
         "simulate --slices 2048 --precision double -o s.npy --truth t.npy --geometry", paper(256)
     )
+    commands = {
+        "factor": "-o F --lambda 0",
+        "recon": "s.npy -o x.npy --method lsqr --iterations 50 --slices :64",
+        "solve": "F s.npy -o x.npy",
+    }
     for device in ("cuda", "cpu"):
-        for name, *command in [
-            ["factor", "-o F --lambda 0 --geometry", paper(256)],
-            [
-                "recon",
-                "s.npy -o x.npy --method lsqr --iterations 50 --slices :64 --geometry",
-                paper(256),
-            ],
-            ["solve", "F s.npy -o x.npy"],
-        ]:
-            report = tomoqr(name, *command, "--force --device", device)
+        for name, options in commands.items():
+            scanner = ["--geometry", paper(256)] * (name != "solve")
+            report = tomoqr(name, options, *scanner, "--force --device", device)
             show(f"{name} on {report['device']}", report["wall"], "s")
             show("  rate", report["flops"] / report["wall"] / 1e9, "GFLOP/s")
             show("  uploaded", report.get("bytes_uploaded", 0) / 1e9, "GB")
