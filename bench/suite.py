@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 import costs
 import quality
@@ -21,7 +22,7 @@ def plot(panels: list[tuple[costs.Curves, str, str, str]]) -> None:
         ax.set(title=title, xlabel=across, ylabel=up)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(
-                plt.LogLocator(
+                LogLocator(
                     subs=(1, 2, 5) if np.ptp(np.log10(axis.get_data_interval())) < 2 else (1,)
                 )
             )

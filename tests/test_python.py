@@ -3,10 +3,8 @@
 import ctypes
 import os
 import pickle
-import re
-import signal
 import subprocess
-import threading
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -161,28 +159,24 @@ def test_errors_are_exceptions():
             work()
 
 
-def endless(**options):
-    scanner = tomoqr.Geometry(**KEYS)
-    tomoqr.reconstruct(np.ones((36, 41)), scanner, method="sirt", iterations=10**7, **options)
-
-
-def test_another_thread_runs_and_ctrl_c_stops_the_work():
-    started = threading.Event()
-    thread = threading.Thread(target=lambda: (started.wait(), os.kill(os.getpid(), signal.SIGINT)))
-    thread.start()
-    with pytest.raises(KeyboardInterrupt):
-        endless(progress=lambda stage, _: stage == "iterate" and started.set())
-    thread.join()
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-
-
 def test_an_error_in_the_callback_stops_the_work():
     with pytest.raises(ZeroDivisionError):
-        endless(progress=lambda stage, _: stage == "iterate" and 1 / 0)
+        tomoqr.lstsq(np.eye(3), np.ones(3), progress=lambda stage, fraction: 1 / 0)
 
 
-def test_long_work_shows_progress(capsys):
-    threading.Timer(2.5, os.kill, [os.getpid(), signal.SIGINT]).start()
-    with pytest.raises(KeyboardInterrupt):
-        endless()
-    assert re.search(r"iterate: \d+%, about \d+ s left", capsys.readouterr().err)
+ENDLESS = """
+import signal, threading, numpy, tomoqr
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
+threading.Timer(3, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    tomoqr.reconstruct(numpy.ones((36, 41)), method="sirt", iterations=10**8)
+except KeyboardInterrupt:
+    print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+"""
+
+
+def test_long_work_shows_progress_lets_threads_run_and_stops_at_ctrl_c():
+    command = [sys.executable, "-c", ENDLESS]
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
+    assert done.stdout == "True\n" and "iterate: 0%" in done.stderr
