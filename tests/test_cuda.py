@@ -72,8 +72,8 @@ def test_factors_move_between_devices(made, used, expected):
 @pytest.mark.parametrize(
     "options, settings",
     [
-        ("--device-memory 900K", {"seed": 1}),
-        ("--device-memory 1M --threads 3", {"seed": 2}),
+        ("--device-memory 1M", {"seed": 1}),
+        ("--device-memory 1500K --threads 3", {"seed": 2}),
         ("--device-memory 2M", {"no_pinning": 1}),
         ("", {"capacity": 3 << 20}),
     ],

@@ -54,7 +54,6 @@ def test_features_lie_at_the_right_z(method, rows):
     assert np.average(positions(report), weights=profile) == pytest.approx(0.25 * HALF, abs=0.2)
 
 
-@pytest.mark.parametrize("method", ["fft-ml", "fbp"])
 @pytest.mark.parametrize(
     "keys",
     [
@@ -62,17 +61,18 @@ def test_features_lie_at_the_right_z(method, rows):
         {"step": -1.875, "first": 77},
         {"pitch": 1.4},
         {"pitch": 0.2, "turns": 7},
-        {"detector_shape": "flat", "center": 65.25, "center_row": 6},
+        {"detector_shape": "flat", "center": 65.25, "center_row": 3},
         {"rows": 1, "pitch": 1},
     ],
     ids=str,
 )
-def test_other_scanners(method, keys):
-    keys = scanner(z=-20, slices=2, **keys)
-    geometry(**keys)
-    images, report = recon(project(keys), "--geometry g.ini --method", method)
-    assert worst_region(images, positions(report)) < 0.015
-    assert error(images, pixel_means(64, positions(report))) < 0.22
+def test_other_scanners(keys):
+    keys = scanner(**{"rows": 8, "z": -20, "slices": 2} | keys)
+    save("s.npy", project(keys))
+    for method in ["fft-ml", "fbp"]:
+        images, report = recon("s.npy", "--geometry", geometry(**keys), "--method", method)
+        assert worst_region(images, positions(report)) < 0.015
+        assert error(images, pixel_means(64, positions(report))) < 0.22
 
 
 @pytest.mark.parametrize("method", ["fft-ml", "fbp"])

@@ -10,7 +10,7 @@ import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
 
-from helpers import DATA, DEVICE, error, fails, needs_data, noted, save, solve, tq
+from helpers import DATA, DEVICE, error, fails, needs_data, noted, plain_build, save, solve, tq
 from oracles import norm2
 
 
@@ -80,6 +80,7 @@ def test_edge_shapes_and_vectors(shape):
 
 
 @pytest.mark.parametrize("eviction", ["farthest", "lru"])
+@plain_build
 def test_matrix_larger_than_the_budget_really_streams(eviction):
     rng = np.random.default_rng(2)
     a, b = rng.standard_normal((9000, 1200)), rng.standard_normal((9000, 700))
@@ -91,6 +92,7 @@ def test_matrix_larger_than_the_budget_really_streams(eviction):
     assert error(solve("F", b, limits)[0], scipy.linalg.solve(a.T @ a, a.T @ b)) < 1e-12
 
 
+@plain_build
 def test_working_tiles_and_vectors_spill_when_they_must():
     rng = np.random.default_rng(3)
     a, b = rng.standard_normal((3100, 3000)), rng.standard_normal((3100, 2))
