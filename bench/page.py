@@ -22,4 +22,4 @@ def publish(name: str, head: Row, rows: Sequence[Row]) -> None:
     print(f"\n{table}", flush=True)
     place = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
     for page in DOCS.glob("*.md"):
-        page.write_text(re.sub(place, lambda _: table + "\n", page.read_text()))
+        page.write_text(re.sub(place, lambda _: table + "\n", page.read_text(), count=1))
