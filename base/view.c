@@ -92,6 +92,17 @@ double tq_view_norm(tq_view a, int64_t col) {
     return sqrt(sum_of_squares(a, col, scale)) / scale;
 }
 
+int64_t tq_rows_before_zeros(tq_view a) {
+    int64_t rows = 0;
+    for (int64_t j = a.cols; j-- > 0 && rows < a.rows;) {
+        int64_t end = a.rows;
+        while (end > rows && tq_get(a, end - 1, j) == 0)
+            end--;
+        rows = end;
+    }
+    return rows;
+}
+
 int64_t tq_first_not_finite(const double *values, int64_t count) {
     for (int64_t i = 0; i < count; i++)
         if (!isfinite(values[i]))

@@ -112,6 +112,8 @@ void tq_view_add(double alpha, tq_view a, tq_view b);
 
 /* The 2-norm of a column, without overflow or underflow in the squares. */
 double tq_view_norm(tq_view a, int64_t col);
+/* The number of rows that are left without those at the bottom that hold only zeros. */
+int64_t tq_rows_before_zeros(tq_view a);
 
 /* Index of the first value that is NaN or infinite, or -1. */
 int64_t tq_first_not_finite(const double *values, int64_t count);

@@ -1,5 +1,5 @@
 typedef float real;
-enum { VECTOR_BYTES = 32, VECTORS = 2, COLUMNS = 6 };
+enum { VECTOR_BYTES = 32, VECTORS = 2, COLUMNS = 6, PANELS = 3 };
 
 #include "tasks/cpu/packed_body.h"
 

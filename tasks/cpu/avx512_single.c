@@ -1,5 +1,5 @@
 typedef float real;
-enum { VECTOR_BYTES = 64, VECTORS = 3, COLUMNS = 8 };
+enum { VECTOR_BYTES = 64, VECTORS = 3, COLUMNS = 8, PANELS = 2 };
 
 #include "tasks/cpu/packed_body.h"
 

@@ -24,9 +24,11 @@ static tq_reflect_fn *packed_kernel(tq_type type) {
 #endif
 }
 
-/* [top; rest] = H [top; rest], or H' [top; rest]. */
+/* [top; rest] = H [top; rest], or H' [top; rest]. A tile on the staircase's edge has reflectors
+ * that end in zeros, and the rows beside those do not change. */
 static void reflect(bool transpose, tq_reflectors h, tq_view top, tq_view rest, void *work) {
     tq_reflect_fn *packed = packed_kernel(top.type);
+    rest.rows = h.tail.rows = tq_rows_before_zeros(h.tail);
     if (packed && transpose && top.cols >= TQ_PACKED_LEAST_COLUMNS &&
         h.head.rows + h.tail.rows <= TQ_PACKED_MOST_ROWS) {
         packed(h, top, rest);

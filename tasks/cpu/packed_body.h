@@ -1,5 +1,5 @@
-/* The body of the packed kernels. The file that includes it defines `real`, VECTOR_BYTES, and the
- * register block: VECTORS down and COLUMNS across. */
+/* The body of the packed kernels. The file that includes it defines `real`, VECTOR_BYTES, the
+ * register block (VECTORS down and COLUMNS across), and how many of those PANELS make a block. */
 #include "tasks/cpu/packed.h"
 
 #include <string.h>
@@ -9,8 +9,10 @@ typedef vector unaligned __attribute__((aligned(sizeof(real)), may_alias));
 
 enum {
     LANES = VECTOR_BYTES / sizeof(real),
-    PANEL = VECTORS * LANES,    /* rows of the register block */
-    BLOCK = 192 / sizeof(real), /* reflectors at once: V and V' then fit the second-level cache */
+    PANEL = VECTORS * LANES, /* rows of the register block */
+    BLOCK = PANELS * PANEL,  /* reflectors at once: V and V' then fit the second-level cache */
+    LINE = TQ_LINE / sizeof(real),
+    LINES = PANEL / LINE,
     TALLEST = TQ_PACKED_MOST_ROWS + PANEL
 };
 
@@ -42,16 +44,17 @@ static void pack(real alpha, tq_view a, real *restrict packed) {
     }
 }
 
-/* C += panel B, in registers, for one panel and a few columns. */
-TQ_SPECIALISED void multiply_panel(int columns, int64_t depth, const real *panel, const real *b,
-                                   int64_t b_step, real *c, int64_t c_step) {
+/* C = panel B, or C += that, in registers, for one panel and a few columns. */
+TQ_SPECIALISED void multiply_panel(bool add, int columns, int64_t depth, const real *panel,
+                                   const real *b, int64_t b_step, real *c, int64_t c_step) {
     vector sum[COLUMNS][VECTORS];
 #pragma GCC unroll 8
     for (int j = 0; j < columns; j++)
 #pragma GCC unroll 8
         for (int v = 0; v < VECTORS; v++)
-            sum[j][v] = ((unaligned *)(c + j * c_step))[v];
-#pragma GCC unroll 4
+            sum[j][v] = add ? ((unaligned *)(c + j * c_step))[v] : (unaligned){0};
+#pragma GCC unroll 8
+
     for (int64_t k = 0; k < depth; k++) {
         vector a[VECTORS];
 #pragma GCC unroll 8
@@ -71,30 +74,33 @@ TQ_SPECIALISED void multiply_panel(int columns, int64_t depth, const real *panel
 }
 
 /* On its own, the loop above gets the registers that it needs. */
-__attribute__((noinline)) static void multiply_block(int64_t columns, int64_t depth,
+__attribute__((noinline)) static void multiply_block(bool add, int64_t columns, int64_t depth,
                                                      const real *panel, const real *b,
                                                      int64_t b_step, real *c, int64_t c_step) {
     if (columns == COLUMNS) {
-        multiply_panel(COLUMNS, depth, panel, b, b_step, c, c_step);
+        multiply_panel(add, COLUMNS, depth, panel, b, b_step, c, c_step);
         return;
     }
     int64_t j = 0;
     for (; j + 2 <= columns; j += 2)
-        multiply_panel(2, depth, panel, b + j * b_step, b_step, c + j * c_step, c_step);
+        multiply_panel(add, 2, depth, panel, b + j * b_step, b_step, c + j * c_step, c_step);
     if (j < columns)
-        multiply_panel(1, depth, panel, b + j * b_step, b_step, c + j * c_step, c_step);
+        multiply_panel(add, 1, depth, panel, b + j * b_step, b_step, c + j * c_step, c_step);
 }
 
-/* C += packed B, for at most COLUMNS columns. */
-static void multiply(int64_t columns, int64_t rows, int64_t depth, const real *packed,
-                     const real *b, int64_t b_step, real *c, int64_t c_step) {
+/* C += packed B, for at most COLUMNS columns. C's next columns are fetched meanwhile. */
+static void update(int64_t columns, int64_t rows, int64_t depth, const real *packed, const real *b,
+                   real *c, int64_t c_step) {
     int64_t i = 0;
-    for (; i + PANEL <= rows; i += PANEL)
-        multiply_block(columns, depth, packed + i * depth, b, b_step, c + i, c_step);
+    for (; i + PANEL <= rows; i += PANEL) {
+        for (int k = 0; k < COLUMNS * LINES; k++)
+            __builtin_prefetch(c + (COLUMNS + k / LINES) * c_step + i + k % LINES * LINE, 1, 2);
+        multiply_block(true, columns, depth, packed + i * depth, b, BLOCK, c + i, c_step);
+    }
     if (i == rows)
         return;
-    real edge[COLUMNS * PANEL] = {0};
-    multiply_block(columns, depth, packed + i * depth, b, b_step, edge, PANEL);
+    real edge[COLUMNS * PANEL];
+    multiply_block(false, columns, depth, packed + i * depth, b, BLOCK, edge, PANEL);
     for (int64_t j = 0; j < columns; j++)
         for (int64_t r = 0; i + r < rows; r++)
             c[j * c_step + i + r] += edge[j * PANEL + r];
@@ -102,7 +108,7 @@ static void multiply(int64_t columns, int64_t rows, int64_t depth, const real *p
 
 /* Up to BLOCK reflectors, packed: V', T' and -V. V has an explicit head, or none. */
 typedef struct block {
-    _Alignas(64) real across[BLOCK * TALLEST], down[TALLEST * BLOCK], t[BLOCK * BLOCK];
+    _Alignas(TQ_LINE) real across[BLOCK * TALLEST], down[TALLEST * BLOCK], t[BLOCK * BLOCK];
     int64_t width, rows;
 } block;
 
@@ -130,22 +136,23 @@ static void pack_block(tq_view v, bool has_head, tq_view t, block *p) {
 /* W = top + V'C;  Z = T'W;  top -= Z;  C -= V Z. With a head in V there is no separate top. */
 static void reflect_columns(const block *p, int64_t columns, real *top, int64_t top_step, real *c,
                             int64_t c_step) {
-    real w[COLUMNS * BLOCK] = {0}, z[COLUMNS * BLOCK] = {0};
+    _Alignas(TQ_LINE) real w[COLUMNS * BLOCK], z[COLUMNS * BLOCK];
     for (int64_t j = 0; top && j < columns;
          j++) /* asked for now, and used after the long product */
-        for (int64_t i = 0; i < p->width; i += 64 / sizeof(real))
-            __builtin_prefetch(top + j * top_step + i, 1);
-    multiply(columns, tq_round_up(p->width, PANEL), p->rows, p->across, c, c_step, w, BLOCK);
+        for (int64_t i = 0; i < p->width; i += LINE)
+            __builtin_prefetch(top + j * top_step + i, 1, 2);
+    for (int64_t i = 0; i < p->width; i += PANEL)
+        multiply_block(false, columns, p->rows, p->across + i * p->rows, c, c_step, w + i, BLOCK);
     for (int64_t j = 0; top && j < columns; j++)
         for (int64_t i = 0; i < p->width; i++)
             w[j * BLOCK + i] += top[j * top_step + i];
     for (int64_t i = 0; i < p->width; i += PANEL) /* T' is lower triangular */
-        multiply_block(columns, tq_min(i + PANEL, p->width), p->t + i * p->width, w, BLOCK, z + i,
-                       BLOCK);
+        multiply_block(false, columns, tq_min(i + PANEL, p->width), p->t + i * p->width, w, BLOCK,
+                       z + i, BLOCK);
     for (int64_t j = 0; top && j < columns; j++)
         for (int64_t i = 0; i < p->width; i++)
             top[j * top_step + i] -= z[j * BLOCK + i];
-    multiply(columns, p->rows, p->width, p->down, z, BLOCK, c, c_step);
+    update(columns, p->rows, p->width, p->down, z, c, c_step);
 }
 
 /* The diagonal blocks of T are the T of their own reflectors, so any block width will do. */
@@ -156,6 +163,7 @@ static void reflect_packed(tq_reflectors h, tq_view top, tq_view rest) {
         int64_t width = tq_min(BLOCK, h.t.cols - k), rows = top.rows + rest.rows - k;
         tq_view v = has_head ? tq_part(h.head, k, k, rows, width) : tq_cols(h.tail, k, width);
         tq_view c = has_head ? tq_rows(top, k, rows) : rest;
+        v.rows = tq_max(tq_rows_before_zeros(v), has_head ? width : 0);
         pack_block(v, has_head, tq_part(h.t, k, k, width, width), &p);
         for (int64_t j = 0; j < c.cols; j += COLUMNS)
             reflect_columns(&p, tq_min(COLUMNS, c.cols - j), has_head ? NULL : at(top, k, j),

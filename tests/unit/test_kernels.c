@@ -4,7 +4,7 @@
 
 /* The AVX-512 register block, compiled for whatever vectors this machine has. */
 typedef double real;
-enum { VECTOR_BYTES = 64, VECTORS = 3, COLUMNS = 8 };
+enum { VECTOR_BYTES = 64, VECTORS = 3, COLUMNS = 8, PANELS = 2 };
 #include "tasks/cpu/packed_body.h"
 
 enum { ROOM = 1 << 20 };
