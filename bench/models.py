@@ -100,7 +100,8 @@ def team_time(blocks: list[Block], ranks: int) -> tuple[float, float]:
     while max(needs := [need(k, free[0]) for k in range(len(blocks))]) > 0:
         k, now = int(np.argmax(needs)), heapq.heappop(free)
         b, first = blocks[k], ends[k][-1][0] if ends[k] else 0
-        end = min(len(b.width), first + min(8, len(b.width) // (6 * ranks) + 1))
+        widest = 1 + int(len(b.width) / (6 * ranks * totals[k] / sum(totals)))
+        end = min(len(b.width), first + min(8, widest))
         fair = sum(map(left, range(len(blocks)))) / (2 * ranks)
         while end > first + 1 and left(k) - left(k, end) > fair:
             end -= 1

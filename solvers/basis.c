@@ -75,12 +75,19 @@ TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_vie
     }
 }
 
+static void prefetch_terms(const tq_terms *terms, tq_view slab) {
+    for (int k = 0; k < terms->count; k++)
+        for (int64_t c = 0; c < slab.cols; c += TQ_LINE / 8)
+            __builtin_prefetch(tq_part(slab, terms->index[k], c, 1, 1).data, 0, 2);
+}
+
 static void run_transform(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_basis *basis = task->context;
     tq_view slab = task->operand[0].view, v = task->operand[1].view;
     bool load = task->operand[0].access == TQ_READ;
     double values[BAND * TQ_WIDEST_SLAB];
+    tq_terms terms[BAND];
     for (int64_t first = 0; first < v.rows; first += BAND) {
         tq_view part = tq_rows(v, first, tq_min(BAND, v.rows - first));
         tq_view band = tq_by_rows(values, TQ_FLOAT64, part.rows, part.cols);
@@ -89,11 +96,12 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
         else
             tq_view_copy(part, band);
         for (int64_t r = 0; r < band.rows; r++) {
-            tq_terms terms;
             tq_basis_terms(basis->system, (int)task->index[BLOCK], basis->side,
-                           (int)task->index[PART], task->index[START] + first + r, &terms);
-            transform_row(load, &terms, slab, values + r * band.cols);
+                           (int)task->index[PART], task->index[START] + first + r, &terms[r]);
+            prefetch_terms(&terms[r], slab);
         }
+        for (int64_t r = 0; r < band.rows; r++)
+            transform_row(load, &terms[r], slab, values + r * band.cols);
         if (load)
             tq_view_copy(band, part);
     }

@@ -22,7 +22,8 @@ typedef struct tq_panel_room {
 
 tq_panel_room tq_room_for_panels(tq_runtime *runtime, const tq_system *system);
 
-/* The end of the panel that starts at tile column `from`. */
+/* The most tile columns in a panel; and the end of the one that starts at `from`. */
+int64_t tq_widest_panel(const tq_layout *layout, tq_panel_room room);
 int64_t tq_panel_end(const tq_layout *layout, tq_type type, tq_panel_room room, int64_t from);
 
 /* The sum over the blocks; solve_flops is for one of the user's right-hand sides.
