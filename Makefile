@@ -50,7 +50,7 @@ ifeq ($(origin LAPACK_$(LAPACK)),undefined)
 $(error LAPACK must be openblas or flame)
 endif
 LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) $(OTHER_BLAS) \
-    -lfftw3_threads -lfftw3f_threads $(shell pkg-config --libs $(PACKAGES))  -lm
+    -lfftw3_threads -lfftw3f_threads $(shell pkg-config --libs $(PACKAGES)) -lm
 
 objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 LIBRARY := $(call objects,$(LAYERS))
@@ -106,7 +106,7 @@ $(BUILD)/fuzzer: $(BUILD)/tests/fuzz/fuzz.o $(BUILD)/cli/values.o $(BUILD)/cli/g
 	$(CC) -o $@ $^ -fsanitize=fuzzer $(LINK)
 
 # One build with clang serves ASan, UBSan and libFuzzer, whose probes go into the parsers alone.
-PARSERS := base/text base/numbers formats/npy formats/mtx formats/raw formats/scan cli/values \
+PARSERS := base/text base/numbers formats/npy formats/mtx_read formats/raw formats/scan cli/values \
     matgen/geometry matgen/geometry_file matgen/symmetry jobs/manifest jobs/json solvers/layout
 $(PARSERS:%=$(BUILD)/%.o): ISA := $(PROBES)
 sanitized:
@@ -120,7 +120,6 @@ test-units: $(UNITS)
 
 test: all units $(if $(CUDA),standin)
 	$(MAKE) test-units
-
 	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2
 
 SOLVER_TESTS := $(patsubst %,tests/test_%.py,least_squares structure iterative)

@@ -30,16 +30,24 @@ static bool is_title(const char *start) {
            strcasecmp(first, "na") != 0;
 }
 
+/* Such as #N/A or #DIV/0!, which must not pass for a comment. */
+static bool is_spreadsheet_error(const char *line) {
+    size_t length = strcspn(line, BLANKS ",");
+    return *line == '#' && line[1] >= 'A' && line[1] <= 'Z' &&
+           (strchr("!?", line[length - 1]) || strncmp(line, "#N/A", 4) == 0);
+}
+
 /* The next line that holds data; titles may come before the first. */
 static char *data_line(tq_text *text, bool started) {
     for (char *line; (line = tq_text_line(text)) != NULL;) {
-        if (*line == '#' && line[1] >= 'A' && line[1] <= 'Z' &&
-            (strchr("!?", line[strlen(line) - 1]) || strcmp(line, "#N/A") == 0))
-            return line; /* a spreadsheet's error, not a comment */
+        if (is_spreadsheet_error(line))
+            return line;
         line[strcspn(line, "#%")] = '\0';
         const char *start = line + strspn(line, BLANKS ",");
         if (*start && (started || !is_title(start)))
             return line;
+        if (*start && isdigit((unsigned char)start[strlen(start) - 1]))
+            tq_text_note(text, "skipping this line as a title, though it ends in a number");
     }
     return NULL;
 }

@@ -162,6 +162,10 @@ tq_status tq_text_fail(tq_text *text, const char *format, ...) {
                    tq_max(1, text->number), cause);
 }
 
+void tq_text_note(const tq_text *text, const char *message) {
+    tq_note(text->call, "%s:%" PRId64 ": %s", text->name, text->number, message);
+}
+
 char *tq_next_word(char **line, const char *separators) {
     char *word = *line + strspn(*line, separators);
     char *end = word + strcspn(word, separators);

@@ -17,6 +17,7 @@ char *tq_text_line(tq_text *text);
 
 /* Fails the call with "name:line: message". */
 tq_status tq_text_fail(tq_text *text, const char *format, ...) TQ_PRINTF(2);
+void tq_text_note(const tq_text *text, const char *message);
 
 /* Cuts the next word off a line, or returns NULL. */
 char *tq_next_word(char **line, const char *separators);

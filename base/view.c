@@ -1,6 +1,7 @@
 #include "base/view.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 void tq_view_zero(tq_view a) {
@@ -110,12 +111,23 @@ int64_t tq_first_not_finite(const double *values, int64_t count) {
     return -1;
 }
 
-/* A port by rows takes one at a time that way. */
-tq_status tq_move_vectors(tq_call *call, const tq_port *port, int64_t first, int count,
-                          double *values) {
-    int at_once = port->by_rows ? 1 : count;
-    for (int k = 0; k < count && !call->status; k += at_once)
-        port->move(port->self, 0, first + k,
-                   tq_port_view(port, values + k * port->rows, port->rows, at_once));
-    return call->status;
+TQ_VECTORISED static double dot(const double *a, const double *b, int64_t n) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int64_t j = 0; j < n; j++)
+        sum += a[j] * b[j];
+    return sum;
+}
+
+double tq_dot(const double *a, const double *b, int64_t count) {
+    return dot(a, b, count);
+}
+
+static int by_value(const void *left, const void *right) {
+    double a = *(const double *)left, b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
+void tq_sort(double *values, int64_t count) {
+    qsort(values, (size_t)count, sizeof *values, by_value);
 }

@@ -27,19 +27,15 @@ OPENBLAS = "libopenblas.so.0"
 IDEAL = {128: (6.3e10, 1.1e8), 256: (3.7e12, 1.6e9), 512: (2.3e14, 2.6e10)}
 
 
-def tomoqr(*args: object, launcher: str = "") -> Report:
-    """Runs a command, and adds its wall time, resident peak and device reads to its report."""
+def command_line(*args: object) -> list[str]:
+    """Splits strings at blanks; paths and numbers stay whole."""
     words = [w for a in args for w in (a.split() if isinstance(a, str) else [str(a)])]
-    command = [
-        "/usr/bin/time",
-        "-f",
-        "%M %I %U %S",
-        *launcher.split(),
-        TOMOQR,
-        *words,
-        "--json",
-        "--quiet",
-    ]
+    return [TOMOQR, *words, "--json", "--quiet"]
+
+
+def tomoqr(*args: object) -> Report:
+    """Runs a command, and adds its wall time, resident peak and device reads to its report."""
+    command = ["/usr/bin/time", "-f", "%M %I %U %S", *command_line(*args)]
     began = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True)
     wall = time.perf_counter() - began
@@ -94,16 +90,18 @@ def fortran(name: str, *args: Array | int | bytes, library: str = OPENBLAS) -> N
     )
 
 
-def gemm_rate(dtype: type, seconds: float = 4) -> float:
-    """Flops a second of a large GEMM on all cores: the median of the runs that fit the time."""
-    n = 3000
+def gemm(dtype: type, n: int = 3000) -> Callable[[], float]:
+    """A large GEMM on all cores. Each call runs it, and returns its flops a second."""
     one: Array = np.ones(1, dtype)
     a, b, c = np.random.default_rng(0).random((3, n, n)).astype(dtype)
     name = "sgemm" if dtype == np.float32 else "dgemm"
-    times: list[float] = []
-    while sum(times) < seconds:
-        times.append(timed(lambda: fortran(name, b"N", b"N", n, n, n, one, a, n, b, n, one, c, n)))
-    return 2 * n**3 / float(np.median(times))
+    arguments = b"N", b"N", n, n, n, one, a, n, b, n, one, c, n
+    return lambda: 2 * n**3 / timed(lambda: fortran(name, *arguments))
+
+
+def gemm_rate(dtype: type) -> float:
+    run = gemm(dtype)
+    return float(np.median([run() for _ in range(5)]))
 
 
 def lapack_factor(a: Array, library: str = OPENBLAS) -> tuple[float, Array]:

@@ -1,73 +1,72 @@
-"""The paper's scanner at 256² in double, against the limits of the machine. About ten minutes."""
+"""The paper's scanner at 256² in double, against the limits of the machine. About 12 minutes."""
 
 import os
 import shutil
 
 import numpy as np
 
-from common import IDEAL, Report, gemm_rate, paper, tomoqr, workspace
+from common import IDEAL, command_line, paper, tomoqr, workspace
 from machine import fma_peak, read_rate
 from page import Row, publish
+from turns import Job, in_turns
 
-MPIRUN = "mpirun -n 2" + " --allow-run-as-root" * (os.getuid() == 0)
-
-
-def factor(options: str, launcher: str = "") -> Report:
-    shutil.rmtree("F", ignore_errors=True)
-    return tomoqr("factor -o F --lambda 0 --geometry", paper(256), options, launcher=launcher)
+SLICES = 2000
+MPIRUN = ["mpirun", "-n", "2", *["--allow-run-as-root"] * (os.getuid() == 0)]
+FACTOR = "factor --lambda 0 --geometry", paper(256)
 
 
-def solve(slices: int, options: str = "", launcher: str = "") -> Report:
-    return tomoqr(f"solve F s.npy -o x.npy --force --slices :{slices}", options, launcher=launcher)
+def three_ways(suffix: str, *command: object) -> tuple[list[float], float]:
+    """On two threads, on one, and on two one-thread ranks."""
+    return in_turns(
+        Job(command_line(*command, f"-o two{suffix} --threads 2"), 4),
+        Job(command_line(*command, f"-o one{suffix} --threads 1"), 7.5),
+        Job(MPIRUN + command_line(*command, f"-o ranks{suffix} --threads 1"), 4),
+    )
 
 
-def main() -> None:
-    tomoqr("simulate --slices 2000 --precision double -o s.npy --geometry", paper(256))
-    rates = [gemm_rate(np.float64)]
-    made = factor("")
-    rates.append(gemm_rate(np.float64))
-    solved = solve(2000)
-    gemm, peak = np.mean([*rates, gemm_rate(np.float64)]), fma_peak()
-    ideal = np.array([IDEAL[256][0] / made["wall"], 2000 * IDEAL[256][1] / solved["wall"]])
-    rows: list[Row] = [
-        ["Two threads, 4G; 2000 slices, s", made["wall"], solved["wall"]],
-        [f"Ideal flops, % of dgemm's {gemm / 1e9:.0f} GFLOP/s", *(100 * ideal / gemm)],
-        [
-            f"Flops done, % of the FMA peak of {peak / 1e9:.0f}",
-            *(100 * r["flops"] / r["wall"] / peak for r in (made, solved)),
-        ],
-    ]
-    one = np.median([solve(1)["wall"] for _ in range(5)])
-    disk = np.median([read_rate("F") for _ in range(5)])
-    rows += [
-        ["One slice, s", None, one],
-        [
-            f"Its factor bytes, % of the disk's {disk / 1e9:.1f} GB/s",
-            None,
-            100 * made["disk_bytes"] / one / disk,
-        ],
+def speed() -> list[Row]:
+    runs = three_ways("", *FACTOR), three_ways(".npy", "solve two s.npy")
+    two, one, ranks = np.array([seconds for seconds, _ in runs]).T
+    gemm, peak = np.array([rate for _, rate in runs]), fma_peak()
+    ideal = np.multiply(IDEAL[256], [1, SLICES]) / two
+    for factor in ("one", "ranks"):
+        shutil.rmtree(factor)
+    return [
+        ["Two threads, s", *two],
+        ["dgemm meanwhile, GFLOP/s", *(gemm / 1e9)],
+        ["Ideal flops, % of that", *(100 * ideal / gemm)],
+        [f"Ideal flops, % of the FMA peak of {peak / 1e9:.0f} GFLOP/s", *(100 * ideal / peak)],
+        ["One thread, s", *one],
+        ["Two threads, times as fast", *(one / two)],
+        ["Two one-thread MPI ranks, times as fast", *(one / ranks)],
     ]
 
-    tight = [factor("--memory 256M"), solve(2000, "--memory 348M")]
-    few = solve(200, "--memory 348M")
-    rows += [
-        ["256M to factor and 348M to solve, s", *(r["wall"] for r in tight)],
+
+def one_slice() -> list[Row]:
+    solve = "solve two s.npy -o x.npy --force --slices 0"
+    pairs = [(tomoqr(solve)["wall"], read_rate("two")) for _ in range(7)]
+    seconds, disk = np.median(pairs, axis=0)
+    share = 100 * tomoqr("info two")["disk_bytes"] / seconds / disk
+    return [
+        ["One slice, s", None, seconds],
+        [f"The factor's bytes in that time, % of the disk's {disk / 1e9:.1f} GB/s", None, share],
+    ]
+
+
+def little_memory() -> list[Row]:
+    solve = "solve F s.npy -o x.npy --force --memory 348M"
+    tight = tomoqr(*FACTOR, "-o F --memory 256M"), tomoqr(solve)
+    few = tomoqr(solve, f"--slices :{SLICES // 10}")
+    return [
+        ["With 256M to factor and 348M to solve, s", *(r["wall"] for r in tight)],
         ["Stalled on the disk, %", *(100 * r["stall_seconds"] / r["wall"] for r in tight)],
         ["Resident peak, MiB", *(r["peak_mib"] for r in tight)],
         ["A tenth of the slices: s; MiB", None, f"{few['wall']:.1f}; {few['peak_mib']:.0f}"],
     ]
 
-    alone = [factor("--threads 1")["wall"], solve(1000, "--threads 1")["wall"]]
-    threads = [made["wall"], solve(1000)["wall"]]
-    ranks = [factor("--threads 1", MPIRUN)["wall"], solve(1000, "--threads 1", MPIRUN)["wall"]]
-    rows += [
-        ["One thread; 1000 slices, s", *alone],
-        ["Two threads, times as fast", *np.divide(alone, threads)],
-        ["Two one-thread MPI ranks, times as fast", *np.divide(alone, ranks)],
-    ]
-    publish("limits", ["", "Factor", "Solve"], rows)
-
 
 if __name__ == "__main__":
     with workspace():
-        main()
+        tomoqr(f"simulate --slices {SLICES} --precision double -o s.npy --geometry", paper(256))
+        rows = speed() + one_slice() + little_memory()
+        publish("limits", ["", "Factor", f"Solve, {SLICES} slices"], rows)

@@ -13,12 +13,21 @@ static int64_t now(clockid_t clock) {
     return t.tv_sec * 1000000000 + t.tv_nsec;
 }
 
-uint64_t XXH3_64bits_withSeed(const void *data, size_t size, uint64_t seed) {
-    uint64_t (*real)(const void *, size_t, uint64_t) = dlsym(RTLD_NEXT, __func__);
+static uint64_t timed_hash(const char *name, const void *data, size_t size, uint64_t seed) {
+    uint64_t (*real)(const void *, size_t, uint64_t) = dlsym(RTLD_NEXT, name);
     int64_t began = now(CLOCK_THREAD_CPUTIME_ID);
     uint64_t hash = real(data, size, seed);
     hashing += now(CLOCK_THREAD_CPUTIME_ID) - began;
     return hash;
+}
+
+uint64_t XXH3_64bits_withSeed(const void *data, size_t size, uint64_t seed) {
+    return timed_hash(__func__, data, size, seed);
+}
+
+/* Its name on x86-64. */
+uint64_t XXH3_64bits_withSeed_dispatch(const void *data, size_t size, uint64_t seed) {
+    return timed_hash(__func__, data, size, seed);
 }
 
 int fsync(int fd) {

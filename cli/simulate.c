@@ -34,5 +34,5 @@ const command simulate_command = {
     .summary = "Project a phantom or images into sinograms.",
     .example = "--geometry scanner.ini --slices 8 -o sinograms.npy --truth truth.npy",
     .needs_output = true,
-    .groups = {options, work_options},
+    .groups = {options},
     .run = run};

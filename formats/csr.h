@@ -4,6 +4,7 @@
 #define TQ_FORMATS_CSR_H
 
 #include "base/files.h"
+#include "base/port.h"
 #include "base/view.h"
 
 enum { TQ_LARGEST_SPARSE = 1 << 30 }; /* rows or columns */

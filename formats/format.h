@@ -1,4 +1,4 @@
-/* The table of file formats. Each has one source file. */
+/* The table of file formats. */
 #ifndef TQ_FORMATS_FORMAT_H
 #define TQ_FORMATS_FORMAT_H
 

@@ -2,8 +2,12 @@
 #ifndef TQ_FORMATS_MTX_H
 #define TQ_FORMATS_MTX_H
 
-#include "base/output.h"
 #include "formats/csr.h"
+#include "formats/format.h"
+
+tq_status tq_mtx_open(tq_reader *reader, const tq_location *at);
+tq_status tq_mtx_read_sparse(tq_call *call, const tq_location *at, const tq_entry_sink *sink,
+                             bool *sparse);
 
 typedef struct tq_mtx_writer tq_mtx_writer;
 

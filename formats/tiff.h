@@ -1,3 +1,4 @@
+/* What reading and writing TIFF share. */
 #ifndef TQ_FORMATS_TIFF_H
 #define TQ_FORMATS_TIFF_H
 

@@ -1,5 +1,7 @@
 #include "imaging/correct.h"
 
+#include "base/view.h"
+
 #include <math.h>
 #include <stdlib.h>
 
@@ -78,11 +80,6 @@ static double excess(const double *value, int reach) {
     return reach ? *value - median(between, reach) : 0;
 }
 
-static int by_value(const void *left, const void *right) {
-    double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 /* The object's edges pass a detector in few views, so the middle half of the excesses is its own.
  */
 void tq_remove_stripes(double *sinogram, int64_t views, int64_t detectors, double *work) {
@@ -91,7 +88,7 @@ void tq_remove_stripes(double *sinogram, int64_t views, int64_t detectors, doubl
         for (int64_t v = 0; v < views; v++)
             excesses[v] = excess(sinogram + v * detectors + k,
                                  (int)tq_min(STRIPE_REACH, tq_min(k, detectors - 1 - k)));
-        qsort(excesses, (size_t)views, sizeof *excesses, by_value);
+        tq_sort(excesses, views);
         int64_t cut = views / 4;
         stripe[k] = 0;
         for (int64_t v = cut; v < views - cut; v++)

@@ -4,6 +4,7 @@
 #include "jobs/factor.h"
 
 #include "base/team.h"
+#include "jobs/directory.h"
 #include "jobs/factor_files.h"
 #include "solvers/calibrate.h"
 #include "solvers/estimate.h"
@@ -11,35 +12,13 @@
 #include "solvers/plan.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
-#include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 /* An expected error above this leaves no trustworthy digit; a singular matrix rounds to it. */
 #define HOPELESS 0.02
-
-int tq_lock_factor(tq_call *call, const char *directory, bool wait) {
-    int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        tq_fail_system(call, errno, "use as a factor directory", directory);
-    /* A file system without locks gives another error, and then has no protection. */
-    for (int tries = 0; !call->status && flock(fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK;
-         tries++) {
-        if (!wait)
-            tq_fail(call, TQ_ERR_INPUT, "another process is writing %s; wait for it to end",
-                    directory);
-        else if (tries == 0)
-            tq_note(call, "waiting for another process that is writing %s", directory);
-        tq_stage(call, "wait", 0);
-        usleep(wait ? 100000 : 0);
-    }
-    if (call->status && fd >= 0)
-        close(fd);
-    return call->status ? -1 : fd;
-}
 
 static void remove_record(const tq_problem *p, const char *name) {
     unlink(tq_path_of(&p->context->call, "%s/%s", p->directory.text, name).text);
@@ -68,7 +47,7 @@ tq_status tq_finish_factor(tq_problem *p) {
         tq_manifest_write(p, TQ_MANIFEST))
         return call->status;
     remove_record(p, TQ_PROGRESS);
-    tq_factor_files_sweep(p->directory.text, &p->id);
+    tq_sweep_factors(p->directory.text, &p->id);
     return TQ_OK;
 }
 
@@ -128,7 +107,7 @@ static tq_status resume(tq_problem *p, const json_t *progress, const tq_factor_j
 static void abandon(const tq_problem *p, const json_t *finished) {
     uint64_t keep = tq_manifest_id(finished);
     remove_record(p, TQ_PROGRESS);
-    tq_factor_files_sweep(p->directory.text, finished ? &keep : NULL);
+    tq_sweep_factors(p->directory.text, finished ? &keep : NULL);
 }
 
 static bool has_committed(const tq_system *system) {

@@ -18,10 +18,6 @@ typedef struct tq_factor_job {
 /* Leaves the problem ready to solve. */
 tq_status tq_make_factor(tq_problem *problem, const char *directory, tq_factor_job *job);
 
-/* Takes the writer's lock, which ends with the descriptor, and so with the process. -1 on failure.
- */
-int tq_lock_factor(tq_call *call, const char *directory, bool wait);
-
 /* Goes on from the committed panels of a problem whose stores are open for writing. */
 tq_status tq_finish_factor(tq_problem *problem);
 

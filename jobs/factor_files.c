@@ -1,10 +1,8 @@
 #include "jobs/factor_files.h"
 
-#include <dirent.h>
-#include <fnmatch.h>
-#include <stdio.h>
+#include "jobs/directory.h"
+
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 tq_path tq_block_path(const tq_problem *p, int block) {
@@ -73,26 +71,17 @@ tq_status tq_factor_files_open(tq_problem *p, bool writable) {
     return call->status;
 }
 
-static bool holds(const char *directory, const char *name) {
-    char path[TQ_PATH + 32];
-    snprintf(path, sizeof path, "%s/%s", directory, name);
-    return access(path, F_OK) == 0;
-}
-
-bool tq_is_factor(const char *directory) {
-    return holds(directory, TQ_MANIFEST) || holds(directory, TQ_PROGRESS);
-}
-
 tq_status tq_factor_describe(tq_context *context, const char *directory, tq_problem *p) {
     tq_call *call = &context->call;
     json_t *manifest = NULL;
     *p = (tq_problem){.context = context, .directory = tq_path_of(call, "%s", directory)};
     if (!tq_manifest_read(call, directory, TQ_MANIFEST, &manifest) && !manifest)
         tq_fail(call, TQ_ERR_INPUT,
-                holds(directory, TQ_PROGRESS) ? "%s is an unfinished factor; run the same `tomoqr "
-                                                "factor` command again to finish it"
-                                              : "%s is not a factor: it has no " TQ_MANIFEST
-                                                "; check the path, or make it with `tomoqr factor`",
+                tq_holds_record(directory, TQ_PROGRESS)
+                    ? "%s is an unfinished factor; run the same `tomoqr "
+                      "factor` command again to finish it"
+                    : "%s is not a factor: it has no " TQ_MANIFEST
+                      "; check the path, or make it with `tomoqr factor`",
                 directory);
     if (!call->status && !tq_manifest_problem(manifest, p))
         tq_manifest_system(manifest, p);
@@ -136,62 +125,6 @@ tq_status tq_factor_attach_matrix(tq_problem *p, const tq_data *given) {
                 "--matrix",
                 source->name.text, p->directory.text);
     return call->status;
-}
-
-static bool matches_any(const char *name, const char *const *patterns) {
-    while (*patterns && fnmatch(*patterns, name, 0) != 0)
-        patterns++;
-    return *patterns != NULL;
-}
-
-typedef enum kind { FOREIGN, RECORD, LITTER, DATA } kind;
-
-static kind kind_of(const char *name) {
-    static const char *const data[] = {".block-[0-4].tiles", ".matrix.csr", ".matrix.npy", NULL};
-    static const char *const litter[] = {TQ_MANIFEST ".new", TQ_PROGRESS ".new",
-                                         ".tomoqr-*.partial", NULL};
-    static const char *const records[] = {".", "..", "lost+found", TQ_MANIFEST, TQ_PROGRESS, NULL};
-    if (strspn(name, "0123456789abcdef") == 16 && matches_any(name + 16, data))
-        return DATA;
-    return matches_any(name, litter) ? LITTER : matches_any(name, records) ? RECORD : FOREIGN;
-}
-
-static bool holds_kind(const char *directory, kind wanted) {
-    DIR *listing = opendir(directory);
-    bool found = false;
-    for (const struct dirent *entry; listing && !found && (entry = readdir(listing)) != NULL;)
-        found = kind_of(entry->d_name) == wanted;
-    if (listing)
-        closedir(listing);
-    return found;
-}
-
-bool tq_holds_tiles(const char *directory) {
-    return holds_kind(directory, DATA);
-}
-
-bool tq_holds_foreign_files(const char *directory) {
-    return holds_kind(directory, FOREIGN);
-}
-
-void tq_factor_files_sweep(const char *directory, const uint64_t *keep) {
-    DIR *listing = opendir(directory);
-    for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {
-        const char *name = entry->d_name;
-        if (kind_of(name) == LITTER ||
-            (kind_of(name) == DATA && !(keep && strtoull(name, NULL, 16) == *keep)))
-            unlinkat(dirfd(listing), name, 0);
-    }
-    if (listing)
-        closedir(listing);
-}
-
-void tq_remove_factor(const char *directory) {
-    tq_call unlimited = {0};
-    unlink(tq_path_of(&unlimited, "%s/" TQ_MANIFEST, directory).text);
-    unlink(tq_path_of(&unlimited, "%s/" TQ_PROGRESS, directory).text);
-    tq_factor_files_sweep(directory, NULL);
-    rmdir(directory);
 }
 
 tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor **factor) {

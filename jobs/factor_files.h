@@ -27,16 +27,4 @@ tq_status tq_factor_describe(tq_context *context, const char *directory, tq_prob
 /* Gives a loaded problem its matrix: the factor's own copy, `given`, or the original file. */
 tq_status tq_factor_attach_matrix(tq_problem *problem, const tq_data *given);
 
-/* Whether a directory holds a factor, finished or not. */
-bool tq_is_factor(const char *directory);
-
-/* Removes a factor, finished or not, and its directory unless that holds other files. */
-void tq_remove_factor(const char *directory);
-
-/* Removes the tile and matrix files of every factor but *keep, and nothing that is not ours. */
-void tq_factor_files_sweep(const char *directory, const uint64_t *keep);
-
-bool tq_holds_tiles(const char *directory);
-bool tq_holds_foreign_files(const char *directory);
-
 #endif

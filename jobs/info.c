@@ -1,5 +1,6 @@
 /* Says what a file or a directory holds, and how it will be read. */
 #include "formats/format.h"
+#include "jobs/directory.h"
 #include "jobs/factor_files.h"
 #include "jobs/scanner.h"
 #include "matgen/geometry_file.h"

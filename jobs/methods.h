@@ -1,8 +1,8 @@
-/* The methods of reconstruction, their options, and the choice between direct and LSQR. */
+/* The methods of reconstruction, and their options. */
 #ifndef TQ_JOBS_METHODS_H
 #define TQ_JOBS_METHODS_H
 
-#include "jobs/shelf.h"
+#include "jobs/problem.h"
 #include "solvers/iterative.h"
 
 const char *tq_method_name(tq_method method);
@@ -28,8 +28,5 @@ tq_status tq_complete_iteration(tq_call *call, tq_method method, const tq_proble
                                 tq_iteration_options *options);
 
 json_t *tq_iteration_settings(tq_method method, const tq_iteration_options *options);
-
-/* The cheaper of direct and LSQR for this many slices. Notes why. */
-tq_method tq_choose_method(tq_problem *problem, const tq_shelf *shelf, int64_t slices);
 
 #endif

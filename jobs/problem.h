@@ -31,9 +31,8 @@ tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_
 tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs, bool scanner,
                                  tq_factor_options *ours);
 
-/* Takes a complete geometry or a matrix, and options from tq_take_factor_options().
- * A wide matrix is
- * transposed if it is to be factored. On failure too, the problem must be freed. */
+/* Takes a complete geometry or a matrix, and options from tq_take_factor_options(). A wide matrix
+ * is transposed if it is to be factored. On failure too, the problem must be freed. */
 tq_status tq_problem_define(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
                             bool to_factor, const tq_factor_options *options, tq_problem *problem);
 

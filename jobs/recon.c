@@ -1,5 +1,6 @@
 /* From a scan to images: open, prepare, choose a method, solve, write. */
 #include "base/team.h"
+#include "jobs/choice.h"
 #include "jobs/factor.h"
 #include "jobs/iterate.h"
 #include "jobs/methods.h"

@@ -4,6 +4,7 @@
 #ifndef TQ_JOBS_SHARE_H
 #define TQ_JOBS_SHARE_H
 
+#include "base/port.h"
 #include "formats/writer.h"
 
 typedef struct tq_results {

@@ -1,5 +1,6 @@
 #include "jobs/shelf.h"
 
+#include "jobs/directory.h"
 #include "jobs/factor.h"
 #include "jobs/factor_files.h"
 

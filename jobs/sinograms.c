@@ -2,7 +2,7 @@
 
 #include "imaging/correct.h"
 #include "imaging/rebin.h"
-#include "jobs/survey.h"
+#include "jobs/settle.h"
 
 #include <string.h>
 

@@ -91,12 +91,13 @@ static json_t *range_of(tq_range range) {
 }
 
 static json_t *preparation_of(const tq_sinograms *s) {
+    static const char *const units[] = {NULL, "um", "mm", "cm", "m"};
     const tq_scan_options *o = &s->options;
-    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:i, s:f, s:o*}", "input",
+    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*}", "input",
                      tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
                      "intensities", s->intensities, "rings", o->rings, "bin",
                      (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
-                     range_of(o->slices), "views", range_of(o->views), "unit", (int)o->unit,
+                     range_of(o->slices), "views", range_of(o->views), "unit", units[o->unit],
                      "water", o->water, "helix",
                      s->helical ? tq_json_helix(&s->helical->geometry) : NULL);
 }

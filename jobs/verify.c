@@ -1,4 +1,5 @@
 /* Checks a factor's records and its numbers, and computes again what is damaged. */
+#include "jobs/directory.h"
 #include "jobs/factor.h"
 #include "jobs/factor_files.h"
 #include "solvers/estimate.h"

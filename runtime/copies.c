@@ -164,20 +164,13 @@ static bool hold(tq_accelerator *a, const tq_operand *operand) {
     return tile->copy->held = true;
 }
 
-static int operands_of(const tq_task *task) {
-    int count = 0;
-    while (count < TQ_OPERANDS && task->operand[count].tile)
-        count++;
-    return count;
-}
-
 /* The task's own tiles may cut the memory into holes that are too small. Then all begins afresh. */
 static bool hold_all(tq_accelerator *a, const tq_task *task) {
     for (int attempt = 0; attempt < 2; attempt++) {
         int held = 0;
-        while (held < operands_of(task) && hold(a, &task->operand[held]))
+        while (held < tq_operand_count(task) && hold(a, &task->operand[held]))
             held++;
-        if (held == operands_of(task))
+        if (held == tq_operand_count(task))
             return true;
         while (held-- > 0)
             task->operand[held].tile->copy->held = false;
@@ -225,7 +218,7 @@ void tq_copies_run(tq_accelerator *a, tq_task *task) {
     pthread_mutex_lock(&all->lock);
     all->ended = tq_max(all->ended, number - TQ_MARKS);
     bool ready = take_memory(a) && hold_all(a, task);
-    for (int k = 0; ready && k < operands_of(task); k++)
+    for (int k = 0; ready && k < tq_operand_count(task); k++)
         bring(a, &task->operand[k], number);
     a->driver->mark(a->gpu, TQ_UPLOAD, mark);
     pthread_mutex_unlock(&all->lock);

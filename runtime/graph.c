@@ -13,7 +13,7 @@ static void grant_from(tq_use *use) {
 tq_node *tq_graph_add(tq_graph *graph, const tq_task *task, int kind) {
     tq_node *node = tq_graph_node(graph, graph->submitted);
     *node = (tq_node){.task = *task, .kind = kind, .number = graph->submitted++};
-    for (int k = 0; k < TQ_OPERANDS && task->operand[k].tile; k++) {
+    for (int k = 0; k < tq_operand_count(task); k++) {
         tq_tile *tile = task->operand[k].tile;
         tq_use *use = &node->use[node->operands++];
         *use =

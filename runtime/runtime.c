@@ -22,7 +22,7 @@ static void execute(tq_thread *thread, tq_task *task) {
         tq_copies_run(accelerator, task);
         return;
     }
-    for (int k = 0; accelerator && k < TQ_OPERANDS && task->operand[k].tile; k++)
+    for (int k = 0; accelerator && k < tq_operand_count(task); k++)
         tq_copies_yield(accelerator, task->operand[k].tile, task->operand[k].access);
     if (!thread->runtime->call->status)
         task->kernel(task, &thread->worker);

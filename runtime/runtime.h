@@ -51,6 +51,13 @@ struct tq_task {
     double scalar;
 };
 
+static inline int tq_operand_count(const tq_task *task) {
+    int count = 0;
+    while (count < TQ_OPERANDS && task->operand[count].tile)
+        count++;
+    return count;
+}
+
 typedef struct tq_runtime tq_runtime;
 
 typedef struct tq_runtime_config {

@@ -34,11 +34,11 @@ tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_bat
         const tq_layout *l = &system->block[b].layout;
         int64_t size = tq_type_size(system->type), matrix = tq_largest_tile(l) * size;
         int64_t vectors = tq_min(l->tall, l->rows) * shape.width * (with_matrix ? 8 : size);
-        int64_t on_device = with_matrix && !system->ops ? tq_stream_bytes(system, b, l) : matrix;
-        if (with_matrix)
-            matrix = tq_max(matrix, tq_stream_bytes(system, b, l));
+        int64_t stream = with_matrix ? tq_stream_bytes(system, b, l) : 0;
+        int64_t on_device =
+            system->ops ? matrix : tq_max(matrix, stream); /* strips stay on the host */
         tq_needs needs = {
-            .tiles = tq_max(tq_room_for(matrix, vectors, vectors),
+            .tiles = tq_max(tq_room_for(tq_max(matrix, stream), vectors, vectors),
                             tq_room_for(slab, tq_max(vectors, shape.slab_width > 1 ? slab : 0), 0)),
             .workspace = tq_max(tq_stream_workspace(system, l), l->inner * shape.width * size),
             .hidden = tq_cpu_blas_buffer(shape.width),

@@ -6,6 +6,7 @@
 #ifndef TQ_SOLVERS_BEAMS_H
 #define TQ_SOLVERS_BEAMS_H
 
+#include "base/port.h"
 #include "matgen/helix.h"
 #include "runtime/runtime.h"
 

@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "solvers/lstsq.h"
+#include "solvers/panels.h"
 #include "solvers/plan.h"
 #include "tasks/backend.h"
 #include "tasks/cpu/cpu.h"

@@ -2,6 +2,7 @@
 
 #include "solvers/cholesky.h"
 #include "solvers/estimate.h"
+#include "solvers/panels.h"
 #include "solvers/plan.h"
 #include "solvers/qr.h"
 

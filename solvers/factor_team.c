@@ -5,6 +5,7 @@
 #include "solvers/cholesky.h"
 #include "solvers/estimate.h"
 #include "solvers/factor.h"
+#include "solvers/panels.h"
 #include "solvers/plan.h"
 
 enum { BLOCK, FROM, TO, STORE }; /* the numbers of a ticket, and of a finished panel */

@@ -30,14 +30,6 @@ static void predict(tq_iteration *it, double *y) {
     tq_convolve(m->convolver, m->spectrum, it->count, NULL, it->x, y);
 }
 
-TQ_VECTORISED static double dot(const double *a, const double *b, int64_t n) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int64_t j = 0; j < n; j++)
-        sum += a[j] * b[j];
-    return sum;
-}
-
 /* rho is the square of some norm of the residual. */
 static void judge(const tq_iteration *it, tq_slice s, double rho) {
     double tolerance = fmax(it->options.tolerance, it->epsilon), *k = s.state->scalar;
@@ -59,21 +51,21 @@ static void take_residual(const tq_iteration *it, tq_slice s) {
 
 static void take_scale(const tq_iteration *it, tq_slice s) {
     s.state->scalar[FIRST_RHO] =
-        dot(s.b, it->options.descent == TQ_DESCENT_PLAIN ? s.b : s.z, it->n);
+        tq_dot(s.b, it->options.descent == TQ_DESCENT_PLAIN ? s.b : s.z, it->n);
     memset(direction_of(it, s), 0, (size_t)it->n * sizeof(double));
 }
 
 /* p = z + beta p, where z is the preconditioned residual. */
 static void turn(const tq_iteration *it, tq_slice s) {
     double before = s.state->scalar[RHO];
-    judge(it, s, dot(s.y, s.z, it->n));
+    judge(it, s, tq_dot(s.y, s.z, it->n));
     tq_combine(&it->space, it->n, 1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0,
                direction_of(it, s));
 }
 
 /* x += alpha p and r -= alpha M p. */
 static void advance(const tq_iteration *it, tq_slice s) {
-    double curvature = dot(direction_of(it, s), s.z, it->n),
+    double curvature = tq_dot(direction_of(it, s), s.z, it->n),
            alpha = s.state->scalar[RHO] / curvature;
     s.state->done = !(curvature > 0);
     if (s.state->done)
@@ -90,7 +82,7 @@ static void descend(const tq_iteration *it, tq_slice s) {
 
 static void measure(const tq_iteration *it, tq_slice s) {
     take_residual(it, s);
-    judge(it, s, dot(s.y, s.y, it->n));
+    judge(it, s, tq_dot(s.y, s.y, it->n));
 }
 
 static void begin(tq_iteration *it) {
@@ -189,7 +181,7 @@ static double find_sigma(tq_iteration *it, const model *m) {
          k < POWER_STEPS && !tq_convolve(m->convolver, m->spectrum, 1, NULL, it->x, it->y); k++) {
         for (int64_t j = 0; k == 0 && j < it->n; j++)
             bound = fmax(bound, it->y[j]);
-        it->sigma = sqrt(dot(it->x, it->y, it->n) / dot(it->x, it->x, it->n));
+        it->sigma = sqrt(tq_dot(it->x, it->y, it->n) / tq_dot(it->x, it->x, it->n));
         tq_combine(&it->space, it->n, 1 / bound, it->y, 0, it->x);
     }
     return bound;

@@ -6,13 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-static double dot(const double *a, const double *b, int64_t n) {
-    double sum = 0;
-    for (int64_t k = 0; k < n; k++)
-        sum += a[k] * b[k];
-    return sum;
-}
-
 /* The last beta is known without the next alpha. Zero in its place still bounds the eigenvalue from
  * below, and so does the least value that keeps the matrix semidefinite, which makes even a single
  * step useful. */
@@ -34,7 +27,7 @@ double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, double epsilon
     uint64_t seed = 1;
     for (int64_t i = 0; i < n; i++)
         w[i] = 0.5 + tq_random_uniform(&seed);
-    double norm = sqrt(dot(w, w, n));
+    double norm = sqrt(tq_dot(w, w, n));
 
     for (int k = 0; k < steps; k++) {
         for (int64_t i = 0; i < n; i++) {
@@ -43,7 +36,7 @@ double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, double epsilon
         }
         if (multiply(self, v, w))
             break;
-        alpha[k] = dot(v, w, n);
+        alpha[k] = tq_dot(v, w, n);
         for (int64_t i = 0; i < n; i++)
             w[i] -= alpha[k] * v[i] + norm * previous[i];
         beta[k] = norm = tq_view_norm(tq_by_columns(w, TQ_FLOAT64, n, 1), 0);

@@ -4,6 +4,7 @@
 #ifndef TQ_SOLVERS_OPERATOR_H
 #define TQ_SOLVERS_OPERATOR_H
 
+#include "base/port.h"
 #include "matgen/geometry.h"
 #include "runtime/accelerator.h"
 

@@ -14,18 +14,6 @@ tq_status tq_place_tiles(tq_call *call, tq_system *system);
 /* What factoring asks of the budget. */
 tq_needs tq_factor_needs(const tq_system *system);
 
-typedef struct tq_panel_room {
-    int64_t bytes;
-    int64_t least;   /* tile columns */
-    int64_t columns; /* beyond which a wider panel gains little */
-} tq_panel_room;
-
-tq_panel_room tq_room_for_panels(tq_runtime *runtime, const tq_system *system);
-
-/* The most tile columns in a panel; and the end of the one that starts at `from`. */
-int64_t tq_widest_panel(const tq_layout *layout, tq_panel_room room);
-int64_t tq_panel_end(const tq_layout *layout, tq_type type, tq_panel_room room, int64_t from);
-
 /* The sum over the blocks; solve_flops is for one of the user's right-hand sides.
  * Sparse products are not counted. */
 tq_cost tq_system_cost(const tq_system *system);

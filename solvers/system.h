@@ -3,6 +3,7 @@
 #ifndef TQ_SOLVERS_SYSTEM_H
 #define TQ_SOLVERS_SYSTEM_H
 
+#include "base/port.h"
 #include "matgen/model.h"
 #include "solvers/tiles.h"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import fails, geometry, tq
+from helpers import fails, geometry, noted, tq
 
 GEOMETRY = """[scanner]
 beam = fan  ; a comment
@@ -85,6 +85,7 @@ def test_layouts_of_an_angle_list(text):
         ("angle\n10.5-\n0\n20\n30\n40", ["a.txt:2"]),
         ("(10.5)\n0\n20\n30", ["a.txt:1"]),
         ("#N/A\n0\n20\n30\n40", ["a.txt:1"]),
+        ("#DIV/0!,1.5\n0,2.5\n20,3.5", ["a.txt:1"]),
         ("0.5\n20\n1,000.5", ["thousands"]),
         ("0,0\n1,45\n2,90\n3,135", ["decimal"]),
     ],
@@ -158,3 +159,9 @@ def test_vector_as_text():
     Path("b.csv").write_bytes("y\r\n1,5\r\n3\r\n7\r\n".encode("utf-16"))
     tq("recon b.csv --matrix A.npy -o x.npy")
     np.testing.assert_allclose(np.load("x.npy"), [1.5, 1.5])
+
+
+def test_a_skipped_title_that_could_be_data_is_noted():
+    Path("b.csv").write_text("about 1.5,2.5\n3.5,4.5\n5.5,6.5\n")
+    report = tq("info b.csv")
+    assert report["shape"] == [2, 2] and noted(report, "b.csv:1: skipping")

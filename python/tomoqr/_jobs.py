@@ -85,8 +85,9 @@ def factor(source: Any, path: File, **options: Unpack[FactorOptions]) -> Factor:
     """Factors a Geometry, or a dense or sparse matrix, into the directory `path`. It resumes."""
     with Session(options, FactorOptions) as s:
         how = s.struct("factor_options", scan=s.struct("scan_options"))
-        report = s.call("tq_factor_create", *_problem(s, source), text(path), byref(how))
-        return Factor(os.path.abspath(path), report)
+        s.call("tq_factor_create", *_problem(s, source), text(path), byref(how))
+    limits: Any = {name: value for name, value in options.items() if name in ("memory", "scratch")}
+    return Factor.open(path, **limits)
 
 
 def _recon(source: Any, data: Source, out: Any, options: Mapping[str, Any]) -> Any:

@@ -1,6 +1,6 @@
 /* Settles what a scan's files leave open: which axis is which, and which angle each view has. */
-#ifndef TQ_JOBS_SURVEY_H
-#define TQ_JOBS_SURVEY_H
+#ifndef TQ_JOBS_SETTLE_H
+#define TQ_JOBS_SETTLE_H
 
 #include "formats/scan.h"
 #include "matgen/geometry.h"

@@ -1,4 +1,4 @@
-#include "jobs/survey.h"
+#include "jobs/settle.h"
 
 #include "matgen/angles.h"
 

@@ -1,12 +1,9 @@
-/* PNG. Grey pictures are read as they are stored. What is written is a picture to look at, with a
- * stack laid out as a contact sheet. */
-#include "formats/format.h"
+/* Writes a PNG picture to look at, with a stack laid out as a contact sheet. */
+#include "formats/png_file.h"
 
 #include <errno.h>
 #include <math.h>
-#include <png.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 enum { LONGEST_SIDE = 1000000, SAMPLES = 1 << 18 };
 
@@ -37,11 +34,6 @@ static tq_status read_row(const sheet *s, int64_t slice, int64_t row, double *va
                        values);
 }
 
-static int by_value(const void *left, const void *right) {
-    double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 /* A few wild pixels must not grey the picture, so the window spans the middle 99.8% of a sample. */
 static void choose_window(sheet *s) {
     const int64_t *shape = s->writer->spec.shape;
@@ -55,7 +47,7 @@ static void choose_window(sheet *s) {
         read_row(s, row / shape[1], row % shape[1], sample + k * shape[2]);
     }
     if (sample) {
-        qsort(sample, (size_t)count, sizeof *sample, by_value);
+        tq_sort(sample, count);
         int64_t cut = sample[count / 1000] < sample[count - 1 - count / 1000] ? count / 1000 : 0;
         s->low = sample[cut];
         s->high = sample[count - 1 - cut];
@@ -77,15 +69,6 @@ static void draw_line(sheet *s, int64_t y) {
             s->line[k * shape[2] + x] =
                 shown ? (png_byte)lround(fmin(255, fmax(0, (s->values[x] - s->low) * gain))) : 0;
     }
-}
-
-static void on_error(png_structp png, png_const_charp message) {
-    (void)message;
-    png_longjmp(png, 1);
-}
-
-static void on_warning(png_structp png, png_const_charp message) {
-    (void)png, (void)message;
 }
 
 /* libpng reports errors by longjmp, so this function owns nothing. */
@@ -112,7 +95,8 @@ static tq_status encode_png(tq_writer *w) {
     choose_window(&s);
     s.values = tq_alloc(call, w->spec.shape[2], sizeof *s.values);
     s.line = tq_alloc(call, s.across, w->spec.shape[2]);
-    png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, on_error, on_warning);
+    png_structp png =
+        png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, tq_png_error, tq_png_warning);
     png_infop info = png_create_info_struct(png);
     tq_output output = {0};
     FILE *file = tq_output_begin(call, &output, w->values.path.text, 0)
@@ -127,62 +111,9 @@ static tq_status encode_png(tq_writer *w) {
     return tq_output_finish(call, &output);
 }
 
-/* ---- Reading ------------------------------------------------------------------------------- */
-
-static bool read_header(png_structp png, png_infop info, FILE *file) {
-    if (setjmp(png_jmpbuf(png)))
-        return false;
-    png_init_io(png, file);
-    png_read_info(png, info);
-    png_set_packing(png);
-    png_set_strip_alpha(png);
-    png_set_interlace_handling(png);
-    png_read_update_info(png, info);
-    return true;
-}
-
-static bool read_pixels(png_structp png, png_infop info, png_byte *pixels) {
-    if (setjmp(png_jmpbuf(png)))
-        return false;
-    for (int pass = png_get_interlace_type(png, info) ? PNG_INTERLACE_ADAM7_PASSES : 1; pass-- > 0;)
-        for (size_t row = 0; row < png_get_image_height(png, info); row++)
-            png_read_row(png, pixels + row * png_get_rowbytes(png, info), NULL);
-    return true;
-}
-
-static void decode(tq_reader *reader, png_structp png, png_infop info, FILE *file) {
-    tq_call *call = reader->call;
-    bool sound = read_header(png, info, file);
-    if (sound && png_get_color_type(png, info) != PNG_COLOR_TYPE_GRAY)
-        tq_fail(call, TQ_ERR_INPUT, "%s is a colour (RGB or palette) picture; save it as grey",
-                reader->name.text);
-    const int64_t shape[] = {png_get_image_height(png, info), png_get_image_width(png, info)};
-    reader->element = (tq_element){'u', png_get_bit_depth(png, info) / 8, true};
-    if (!sound || (!call->status && !tq_reader_set_shape(reader, 2, shape) &&
-                   !tq_reader_use_memory(reader, false) &&
-                   !read_pixels(png, info, (png_byte *)reader->raw.memory)))
-        tq_fail(call, TQ_ERR_INPUT, "%s is not a PNG file, or is damaged; copy it again",
-                reader->name.text);
-}
-
-static tq_status open_png(tq_reader *reader, const tq_location *at) {
-    FILE *file = fopen(at->file.text, "rbe");
-    if (!file)
-        return tq_fail_system(reader->call, errno, "open", at->file.text);
-    png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, NULL, on_error, on_warning);
-    png_infop info = png_create_info_struct(png);
-    if (info)
-        decode(reader, png, info, file);
-    else
-        tq_fail(reader->call, TQ_ERR_MEMORY, "out of memory");
-    png_destroy_read_struct(&png, &info, NULL);
-    fclose(file);
-    return reader->call->status;
-}
-
 const tq_format_table tq_png_format = {.name = "png",
                                        .extensions = {".png"},
                                        .magic = {"\x89PNG"},
-                                       .open = open_png,
+                                       .open = tq_png_open,
                                        .begin = begin_png,
                                        .encode = encode_png};
