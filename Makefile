@@ -136,7 +136,7 @@ else
 endif
 
 bench: all
-	scripts/setup test libflame-dev libsuitesparse-dev
+	scripts/setup checks
 	$(PYTHON) -m pip install -q -r bench/requirements.txt
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(PYTHON) bench/suite.py
 
