@@ -54,7 +54,6 @@ TQ_SPECIALISED void multiply_panel(bool add, int columns, int64_t depth, const r
         for (int v = 0; v < VECTORS; v++)
             sum[j][v] = add ? ((unaligned *)(c + j * c_step))[v] : (unaligned){0};
 #pragma GCC unroll 8
-
     for (int64_t k = 0; k < depth; k++) {
         vector a[VECTORS];
 #pragma GCC unroll 8
@@ -93,7 +92,7 @@ static void update(int64_t columns, int64_t rows, int64_t depth, const real *pac
                    real *c, int64_t c_step) {
     int64_t i = 0;
     for (; i + PANEL <= rows; i += PANEL) {
-        for (int k = 0; k < COLUMNS * LINES; k++)
+        for (int64_t k = 0; k < (int64_t)COLUMNS * LINES; k++)
             __builtin_prefetch(c + (COLUMNS + k / LINES) * c_step + i + k % LINES * LINE, 1, 2);
         multiply_block(true, columns, depth, packed + i * depth, b, BLOCK, c + i, c_step);
     }
