@@ -1,4 +1,4 @@
-"""The paper's scanner at 256² in double, against the limits of the machine. About 12 minutes."""
+"""The paper's scanner at 256² in double, against the limits of the machine. About 16 minutes."""
 
 import os
 import shutil
@@ -11,26 +11,33 @@ from page import Row, publish
 from turns import Job, in_turns
 
 SLICES = 2000
-MPIRUN = ["mpirun", "-n", "2", *["--allow-run-as-root"] * (os.getuid() == 0)]
+MPIRUN = ["mpirun", "--mca", "ess_base_forward_signals", "none"]
+MPIRUN += ["--allow-run-as-root"] * (os.getuid() == 0)
 FACTOR = "factor --lambda 0 --geometry", paper(256)
 
 
-def three_ways(suffix: str, *command: object) -> tuple[list[float], float]:
-    """On two threads, on one, and on two one-thread ranks."""
+def four_ways(suffix: str, *command: object) -> tuple[list[float], float]:
+    """On two threads and on one, and on two one-thread ranks and on one."""
+
+    def line(name: str, threads: int) -> list[str]:
+        return command_line(*command, f"-o {name}{suffix} --threads {threads}")
+
     return in_turns(
-        Job(command_line(*command, f"-o two{suffix} --threads 2"), 4),
-        Job(command_line(*command, f"-o one{suffix} --threads 1"), 7.5),
-        Job(MPIRUN + command_line(*command, f"-o ranks{suffix} --threads 1"), 4),
+        Job(line("two", 2), 4),
+        Job(line("one", 1), 7.5),
+        Job([*MPIRUN, "-n", "2", *line("ranks", 1)], 4),
+        Job([*MPIRUN, "-n", "1", *line("rank", 1)], 7.5),
     )
 
 
 def speed() -> list[Row]:
-    runs = three_ways("", *FACTOR), three_ways(".npy", "solve two s.npy")
-    two, one, ranks = np.array([seconds for seconds, _ in runs]).T
+    runs = [four_ways("", *FACTOR)]
+    for factor in ("one", "ranks", "rank"):
+        shutil.rmtree(factor)
+    runs.append(four_ways(".npy", "solve two s.npy"))
+    two, one, ranks, rank = np.array([seconds for seconds, _ in runs]).T
     gemm, peak = np.array([rate for _, rate in runs]), fma_peak()
     ideal = np.multiply(IDEAL[256], [1, SLICES]) / two
-    for factor in ("one", "ranks"):
-        shutil.rmtree(factor)
     return [
         ["Two threads, s", *two],
         ["dgemm meanwhile, GFLOP/s", *(gemm / 1e9)],
@@ -38,7 +45,8 @@ def speed() -> list[Row]:
         [f"Ideal flops, % of the FMA peak of {peak / 1e9:.0f} GFLOP/s", *(100 * ideal / peak)],
         ["One thread, s", *one],
         ["Two threads, times as fast", *(one / two)],
-        ["Two one-thread MPI ranks, times as fast", *(one / ranks)],
+        ["One one-thread MPI rank, s", *rank],
+        ["Two ranks, times as fast", *(rank / ranks)],
     ]
 
 
