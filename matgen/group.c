@@ -40,7 +40,8 @@ void tq_group_move(int g, int64_t point[2]) {
 }
 
 int64_t tq_pixel_image(int g, int64_t size, int64_t pixel) {
-    int64_t point[] = {2 * (pixel % size) + 1 - size, size - 1 - 2 * (pixel / size)};
+    int64_t row = (uint32_t)pixel / (uint32_t)size; /* older Intel cores divide 64 bits slowly */
+    int64_t point[] = {2 * (pixel - row * size) + 1 - size, size - 1 - 2 * row};
     tq_group_move(g, point);
     return (size - 1 - point[1]) / 2 * size + (point[0] + size - 1) / 2;
 }

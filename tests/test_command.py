@@ -125,7 +125,7 @@ def test_too_little_memory_names_a_budget_that_works():
 @plain_build
 def test_too_little_disk_is_refused_before_the_work():
     geometry(count=1100, detectors=1024, first=0.01, step=0.16)
-    fails("factor --geometry g.ini -o F --size 2048 --views :8", says=["disk space", "TiB"])
+    fails("factor --geometry g.ini -o F --size 1536 --views :8", says=["disk space", "TiB"])
     fails("simulate --geometry g.ini -o s.npy --slices 100000000", says="disk space")
 
 

@@ -9,7 +9,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import BUILD, DEVICE, FAN, SANITIZED, STANDIN, error, fails, geometry, run, save, tq
+from helpers import (
+    BUILD,
+    DEVICE,
+    FAN,
+    SANITIZED,
+    STANDIN,
+    error,
+    fails,
+    geometry,
+    plain_build,
+    run,
+    save,
+    tq,
+)
 
 pytestmark = pytest.mark.skipif(not STANDIN.exists() or DEVICE == "gpu", reason="no CUDA toolkit")
 no_driver = pytest.mark.skipif(
@@ -84,6 +97,7 @@ def test_any_device_memory_gives_the_same(options, settings, expected):
     assert error(np.load("x.npy"), expected) < 1e-12
 
 
+@plain_build
 def test_tiles_spill_from_the_device_through_the_host_to_the_disk():
     a, b = RNG.normal(size=(60000, 40)), RNG.normal(size=(60000, 130))
     on_gpu("factor -o F --matrix", save("A.npy", a))

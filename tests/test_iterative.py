@@ -175,6 +175,7 @@ def test_asd_pocs_follows_its_formula():
     assert error(iterate(b, "asd-pocs", "--iterations 4 --subsets 4 --beta 0.002")[0][0], x) < 1e-6
 
 
+@plain_build
 def test_total_variation_wins_with_few_views():
     geometry(count=20, detectors=96, size=64, pixel_size=1.5)
     tq("simulate --geometry g.ini -o s.npy --truth t.npy")
@@ -285,6 +286,7 @@ def test_streamed_and_resident_tiles_agree(method):
     assert ample["bytes_read"] == 0 and tight["bytes_read"] > 0 and error(streamed, resident) < 1e-5
 
 
+@plain_build
 def test_auto_says_what_it_chose_and_why():
     geometry(count=96, detectors=96, first=0.3, step=1.7)
     tq("simulate --geometry g.ini -o s.npy")

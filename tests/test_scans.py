@@ -243,6 +243,7 @@ def test_the_centre_is_found(angles, center, fan, noise):
     )
 
 
+@plain_build
 def test_one_command_needs_no_option_and_info_writes_its_geometry():
     angles = np.arange(0, 180, 1.5)
     exchange(

@@ -45,9 +45,17 @@ SCANS = [
 ]
 
 
-@pytest.mark.parametrize("projector", ["joseph", "siddon", "strip"])
-@pytest.mark.parametrize("size,detectors", [(11, 31), (12, 30), (12, 31)])
-@pytest.mark.parametrize("case", range(len(SCANS)))
+# A Latin square still pairs every scan, parity and projector with each other.
+CASES = [
+    (case, size, detectors, projector)
+    for case in range(len(SCANS))
+    for i, (size, detectors) in enumerate([(11, 31), (12, 30), (12, 31)])
+    for j, projector in enumerate(["joseph", "siddon", "strip"])
+    if (case + i + j) % 3 == 0 or "TOMOQR_EXHAUSTIVE" in os.environ
+]
+
+
+@pytest.mark.parametrize("case,size,detectors,projector", CASES)
 def test_every_group_solves_the_same_problem(case, size, detectors, projector):
     group, keys = SCANS[case]
     rng = np.random.default_rng([case, size, detectors, len(projector)])
@@ -164,6 +172,7 @@ def test_paper_geometry_is_exact_and_refinement_restores_double_quality():
     assert solve("D", sinograms[0].astype(np.float32))[0].dtype == np.float32
 
 
+@plain_build
 def test_staircase_stores_and_multiplies_less_and_plan_foresees_it():
     paper(48, 28)
     options = "--geometry g.ini --lambda 0 --symmetry off --tile 48"
@@ -176,6 +185,7 @@ def test_staircase_stores_and_multiplies_less_and_plan_foresees_it():
     assert tq("plan", options, "--tile 2304")["disk_bytes"] > 8 * m * n
 
 
+@plain_build
 def test_plan_of_a_large_problem_fits_a_small_budget_and_writes_nothing():
     paper(768, 388)
     plan = tq("plan --geometry g.ini --lambda 0 --precision single --memory 256M")

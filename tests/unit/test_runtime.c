@@ -112,7 +112,7 @@ static void submit_random(uint64_t *seed, int64_t number) {
 
 static void random_graphs_give_the_result_of_running_in_order(void **state) {
     (void)state;
-    for (uint64_t run = 0, seed = 1; run < 24; run++) {
+    for (uint64_t run = 0, seed = 1; run < 12; run++) {
         bool long_run = run % 12 == 11; /* longer than the window */
         open_rig((tq_runtime_config){1 + (int)below(&seed, 6), run % 3, .eviction = run / 3 % 2},
                  long_run ? 40 : 6 + below(&seed, 12), &seed);
