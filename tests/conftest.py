@@ -24,11 +24,9 @@ def _own_directory(tmp_path, monkeypatch, request):
 
 
 def pytest_collection_modifyitems(items):
-    """TOMOQR_SAMPLE=N keeps every Nth case of the large families, for slow builds."""
+    """TOMOQR_SAMPLE=N keeps every Nth case of each test, for slow builds."""
     step = int(os.environ.get("TOMOQR_SAMPLE", 1))
     families = {}
     for item in items:
         families.setdefault(item.originalname, []).append(item)
-    items[:] = [
-        i for cases in families.values() for i in (cases[::step] if len(cases) > 3 else cases)
-    ]
+    items[:] = [item for cases in families.values() for item in cases[::step]]
