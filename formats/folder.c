@@ -198,6 +198,7 @@ static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role 
     reader->pixel_size = first->pixel_size;
     reader->unit[1] = tq_max(2, first->unit[1]);
     reader->unit[2] = first->shape[2];
+    reader->allocates = true;
     if (role == TQ_PICTURES && first->format != tq_dicom_format.name)
         find_gap(reader, f);
     return tq_reader_set_shape(

@@ -117,7 +117,8 @@ tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slic
     used.count = views.end ? views.end : frames->count;
     tq_reader *reader = frames->reader;
     int64_t values = (used.count - views.first) * slices * tq_frames_extent(frames, TQ_DETECTOR);
-    surveyor s = {reader, .spooling = reader->unit[frames->axis[TQ_SLICE]] > 1};
+    surveyor s = {reader,
+                  .spooling = reader->allocates || reader->unit[frames->axis[TQ_SLICE]] > 1};
     tq_stage(reader->call, s.spooling ? "unpack" : "check", (double)values);
     if (s.spooling)
         tq_reader_use_scratch(reader, tq_exact_type(reader->element), false, values);

@@ -176,6 +176,7 @@ void tq_reader_leave_source(tq_reader *reader) {
     reader->close(reader);
     reader->close = NULL;
     reader->read = NULL;
+    reader->allocates = false;
     reader->unit[0] = reader->unit[1] = reader->unit[2] = 1;
 }
 

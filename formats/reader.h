@@ -44,6 +44,7 @@ struct tq_reader {
     int64_t shape[3];
     tq_element element; /* as stored */
     int64_t unit[3];    /* reading any of a box this size costs as much as reading it all */
+    bool allocates;     /* while it reads; so it is spooled before a cache takes the budget */
 
     double pixel_size; /* 0 if the file does not say */
     tq_label gap;      /* for a folder: the first number missing from its files' names */

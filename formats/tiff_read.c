@@ -214,6 +214,7 @@ tq_status tq_tiff_open(tq_reader *reader, const tq_location *at) {
     if (reader->read) { /* even where a strip is one row, turning to a page is dear */
         reader->unit[1] = tq_max(2, pieces_of(s).rows);
         reader->unit[2] = shape[2];
+        reader->allocates = true;
     }
     return call->status;
 }

@@ -104,28 +104,27 @@ static void add_turns(const rebinning *r, const double *z, int64_t count, int64_
     }
 }
 
-tq_status tq_rebin_to_fans(tq_call *call, const tq_geometry *g, const tq_cone_port *scan,
-                           const double *z, int64_t count, int64_t views, double *sinograms) {
+int64_t tq_rebin_work(const tq_geometry *g, int64_t count, int64_t views) {
+    return count * views + (1 + tq_max(2 * g->helix.rows, views)) * g->detectors;
+}
+
+void tq_rebin_to_fans(const tq_geometry *g, const tq_cone_port *scan, const double *z,
+                      int64_t count, int64_t views, double *work, double *sinograms) {
     int64_t n = g->detectors, rays = views * n;
-    rebinning r = {g, scan, tq_view_reach(g), tq_alloc(call, n, sizeof(double)),
-                   .data = tq_alloc(call, tq_max(2 * g->helix.rows * n, rays), sizeof(double))};
-    double *weight = tq_alloc(call, count * views, sizeof *weight);
-    for (int64_t d = 0; weight && d < n; d++) {
+    double *weight = memset(work, 0, (size_t)(count * views) * sizeof *work);
+    rebinning r = {g, scan, tq_view_reach(g), weight + count * views,
+                   .data = weight + count * views + n};
+    for (int64_t d = 0; d < n; d++) {
         double halfway = g->source_to_axis * cos(tq_fan_angle(g, (double)d));
         r.rows_per_z[d] = tq_detector_distance(g, (double)d) / halfway / g->helix.row_spacing;
         r.widest = fmax(r.widest, r.rows_per_z[d]);
     }
     memset(sinograms, 0, (size_t)(count * rays) * sizeof *sinograms);
-    if (weight)
-        add_turns(&r, z, count, views, sinograms, weight);
-    for (int64_t s = 0; weight && s < count && !call->status; s++) {
+    add_turns(&r, z, count, views, sinograms, weight);
+    for (int64_t s = 0; s < count; s++) {
         memcpy(r.data, sinograms + s * rays, (size_t)rays * sizeof *sinograms);
         normalise(g, views, r.data, weight + s * views, sinograms + s * rays);
     }
-    tq_free(call, r.rows_per_z);
-    tq_free(call, r.data);
-    tq_free(call, weight);
-    return call->status;
 }
 
 double tq_opposite_mismatch(const tq_geometry *g, int64_t views, const double *sinogram) {

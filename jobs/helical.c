@@ -120,15 +120,15 @@ static void reverse(tq_helical *h, bool rows, bool columns) {
 static void find_directions(tq_helical *h) {
     enum { WAYS = 4, SLICES = 3 };
     const tq_geometry *g = &h->geometry;
-    int64_t views = h->fan.views / 4;
-    double *sinogram = tq_alloc(h->call, views * g->detectors, sizeof *sinogram),
-           mismatch[WAYS] = {0};
+    int64_t views = h->fan.views / 4, rays = views * g->detectors;
+    double *sinogram = tq_alloc(h->call, rays + tq_rebin_work(g, 1, views), sizeof *sinogram);
+    double mismatch[WAYS] = {0};
     int best = 0;
     for (int way = 0; sinogram && way < WAYS; way++) {
         reverse(h, way & 1, way & 2);
         for (int64_t k = 0; k < SLICES; k++) {
             double z = h->z_first + (h->z_last - h->z_first) * ((double)k + 0.5) / SLICES;
-            tq_rebin_to_fans(h->call, g, &h->port, &z, 1, views, sinogram);
+            tq_rebin_to_fans(g, &h->port, &z, 1, views, sinogram + rays, sinogram);
             mismatch[way] += tq_opposite_mismatch(g, views, sinogram);
         }
         best = mismatch[way] < 0.98 * mismatch[best] ? way : best;

@@ -57,7 +57,7 @@ static tq_reader *open_images(const tq_study *study, const tq_data *data) {
                 "%s is %s but the result is %s; give that shape, or one slice of it",
                 reader->name.text, tq_shape_label(reader->axes, reader->shape).text,
                 tq_shape_label(spec->axes, spec->shape).text);
-    else
+    else if (!(reader->allocates && tq_reader_spool(reader)))
         tq_check_array(reader, &hash);
     return reader;
 }

@@ -74,7 +74,8 @@ void tq_sinograms_close(tq_sinograms *s) {
         tq_free(s->call, parts[k]);
 }
 
-/* Projections keep neighbouring slices together, so several are read in one sweep. */
+/* Projections keep neighbouring slices together, so several are read in one sweep. Reading must not
+ * allocate: by then a solver's cache has taken the rest of the budget. */
 static void make_buffers(tq_sinograms *s) {
     int64_t detectors = s->facts.detectors,
             sinogram = (s->helical ? s->facts.views : s->views) * detectors;
@@ -85,7 +86,10 @@ static void make_buffers(tq_sinograms *s) {
                                : 1;
     int64_t row = s->slices_at_once * detectors;
     s->views_at_once = tq_clamp(WORK_VALUES / row, 1, s->views);
-    s->work = tq_alloc(s->call, row * s->views_at_once + s->views, sizeof(double));
+    int64_t work = s->helical
+                       ? tq_rebin_work(&s->helical->geometry, s->slices_at_once, s->facts.views)
+                       : row * s->views_at_once;
+    s->work = tq_alloc(s->call, work + s->views, sizeof(double));
     s->counts = tq_alloc(s->call, sinogram * s->slices_at_once, sizeof(double));
     s->flat = tq_alloc(s->call, row, sizeof(double));
     s->dark = tq_alloc(s->call, row, sizeof(double));
@@ -149,7 +153,7 @@ static void rebin(tq_sinograms *s, int64_t first, int64_t slices) {
     double z[MOST_SLICES_AT_ONCE];
     for (int64_t k = 0; k < slices; k++)
         z[k] = tq_slice_position(&h->geometry, first + k);
-    tq_rebin_to_fans(s->call, &h->geometry, &h->port, z, slices, s->facts.views, s->counts);
+    tq_rebin_to_fans(&h->geometry, &h->port, z, slices, s->facts.views, s->work, s->counts);
     for (int64_t k = 0; s->views < s->facts.views && k < slices * s->views; k++) {
         int64_t view = k / s->views * s->facts.views + s->options.views.first + k % s->views * step;
         memmove(s->counts + k * detectors, s->counts + view * detectors,

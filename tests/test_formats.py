@@ -85,6 +85,21 @@ def test_npy_that_is_no_array_of_ours(content, says):
     fails("info", save("a.npy", content), says=["a.npy", says])
 
 
+@pytest.mark.parametrize("name,method", [("stack.tif", "direct"), ("folder", "lsqr")])
+def test_large_compressed_pictures_leave_the_solver_its_memory(name, method):
+    geometry(count=600, detectors=800, size=8, pixel_size=100)
+    tq("simulate --geometry g.ini --slices 2 -o s.npy")
+    whole_page = {"compression": "zlib", "rowsperstrip": 600}
+    tifffile.imwrite("stack.tif", np.load("s.npy"), **whole_page)
+    os.mkdir("folder")
+    for k, sinogram in enumerate(np.load("s.npy")):
+        tifffile.imwrite(f"folder/{k}.tif", sinogram, **whole_page)
+    options = "--geometry g.ini --memory 256M --method", method
+    tq("recon s.npy -o expected.npy", *options)
+    tq("recon", name, "-o x.npy", *options)
+    assert error(np.load("x.npy"), np.load("expected.npy")) < 1e-6
+
+
 @plain_build
 @pytest.mark.parametrize("name", ["a.npy", "a.mtx", "a.png", "a.tif", "a.h5"])
 def test_a_header_that_claims_an_absurd_size_is_refused_under_a_memory_cap(name):

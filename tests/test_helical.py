@@ -111,6 +111,13 @@ def test_one_factor_solves_any_helical_study():
     fails("solve F s.npy --geometry g.ini -o y.npy", says="F")
 
 
+def test_rebinning_a_wide_detector_leaves_the_solver_its_memory():
+    keys = scanner(4, z=-20, slices=1)
+    simulate(keys | {"detectors": 1024, "detector_spacing": keys["detector_spacing"] / 8})
+    images, report = recon("s.npy", "--geometry g.ini --memory 128M --method direct")
+    assert worst_region(images, positions(report)) < 0.02
+
+
 @plain_build
 @pytest.mark.parametrize("method", ["fft-ml", "fbp"])
 def test_projections_stream_inside_the_budget(method):
