@@ -59,9 +59,8 @@ static void survey_line(survey *s, char *line) {
         s->separators |= strchr(word, '.') != NULL;
         s->separators |= comma && (comma == word || comma[1] < '0' || comma[1] > '9' ||
                                    strchr(comma + 1, ',') != NULL);
-        s->origin = s->lines == 0 ? strtol(word, NULL, 10) : s->origin;
-        s->counting &= comma && words == 0 && strtol(word, NULL, 10) == s->origin + s->lines &&
-                       (s->origin == 0 || s->origin == 1);
+        s->origin = s->lines == 0 ? strtol(word, NULL, 10) == 1 : s->origin;
+        s->counting &= comma && words == 0 && strtol(word, NULL, 10) == s->origin + s->lines;
         s->fractions |= comma && strtol(comma + 1, NULL, 10) != 0;
         for (s->words++; comma; comma = strchr(comma + 1, ','))
             s->words++;
