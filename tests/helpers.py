@@ -18,7 +18,10 @@ DATA = Path(os.environ.get("TOMOQR_DATA", ROOT.parent / "shared" / "data"))
 SANITIZED = "fsanitize" in (BUILD / "compile.flags").read_text()
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no public data: set TOMOQR_DATA")
-plain_build = pytest.mark.skipif(SANITIZED, reason="too slow or too large under a sanitizer")
+plain_build = pytest.mark.skipif(
+    SANITIZED or "TOMOQR_SAMPLE" in os.environ,
+    reason="too slow or too large for a sanitizer or a sampled run",
+)
 
 SECTIONS = {
     "scanner": "beam detectors detector_spacing center source_to_axis source_to_detector "

@@ -85,6 +85,7 @@ def test_npy_that_is_no_array_of_ours(content, says):
     fails("info", save("a.npy", content), says=["a.npy", says])
 
 
+@plain_build
 @pytest.mark.parametrize("name,method", [("stack.tif", "direct"), ("folder", "lsqr")])
 def test_large_compressed_pictures_leave_the_solver_its_memory(name, method):
     geometry(count=600, detectors=800, size=8, pixel_size=100)

@@ -111,6 +111,7 @@ def test_one_factor_solves_any_helical_study():
     fails("solve F s.npy --geometry g.ini -o y.npy", says="F")
 
 
+@plain_build
 def test_rebinning_a_wide_detector_leaves_the_solver_its_memory():
     keys = scanner(4, z=-20, slices=1)
     simulate(keys | {"detectors": 1024, "detector_spacing": keys["detector_spacing"] / 8})
