@@ -1,4 +1,4 @@
-"""The paper's scanner at 256² in double, against the limits of the machine. About 16 minutes."""
+"""The paper's scanner at 256² in double, against the limits of the machine. About 20 minutes."""
 
 import os
 import shutil
