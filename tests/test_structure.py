@@ -212,13 +212,13 @@ def test_form_auto_takes_gram_only_where_it_is_safe(options, form):
 @plain_build
 def test_form_auto_falls_back_when_the_gram_factor_proves_inaccurate():
     # The detector sees only the middle, so the gradient alone holds the rest of the image.
-    geometry(count=100, detectors=8, size=192, pixel_size=1, support="square")
+    geometry(count=4, detectors=2, size=128, pixel_size=1, support="square")
     options = "--geometry g.ini --precision single --lambda 0.02 --tile 96"
     assert tq("plan", options)["form"] == "gram"
     report = tq("factor -o F", options)
     assert report["form"] == "qr" and noted(report, "Gram form proved too inaccurate")
-    tq("simulate --geometry g.ini -o s.npy --images", save("ones.npy", np.ones((192, 192))))
-    assert error(solve("F", np.load("s.npy"))[0], np.ones((192, 192))) < 1e-3
+    tq("simulate --geometry g.ini -o s.npy --images", save("ones.npy", np.ones((128, 128))))
+    assert error(solve("F", np.load("s.npy"))[0], np.ones((128, 128))) < 1e-3
 
 
 def test_single_precision_gram_refines_to_double_quality():
