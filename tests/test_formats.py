@@ -341,6 +341,7 @@ def test_public_tiffs_read_as_in_tifffile():
 
 
 @needs_data
+@plain_build
 def test_public_dicom_reads_as_in_pydicom():
     files = sorted(
         map(pydicom.dcmread, (DATA / "dicom_philips_phantom").iterdir()),
@@ -355,6 +356,7 @@ def test_public_dicom_reads_as_in_pydicom():
 
 
 @needs_data
+@plain_build
 def test_public_hdf5_and_matlab_read_as_in_h5py_and_scipy():
     for name, inside in [
         ("par_tooth/tooth.h5", "/exchange/data"),

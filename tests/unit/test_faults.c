@@ -35,7 +35,7 @@ static struct {
     int writes;
 } faults = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-/* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names. */
+/* NOLINTBEGIN(clang-diagnostic-reserved-identifier): the linker chooses these names. */
 ssize_t __real_pread(int fd, void *buffer, size_t size, off_t offset);
 ssize_t __real_pwrite(int fd, const void *buffer, size_t size, off_t offset);
 int __real_fsync(int fd);
@@ -154,7 +154,7 @@ int __wrap_io_uring_queue_init(unsigned entries, struct io_uring *ring, unsigned
 void *__wrap_calloc(size_t count, size_t size) {
     return faults.kind == NO_MEMORY && --faults.countdown == 0 ? NULL : __real_calloc(count, size);
 }
-/* NOLINTEND(bugprone-reserved-identifier) */
+/* NOLINTEND(clang-diagnostic-reserved-identifier) */
 
 /* ---- The job ------------------------------------------------------------------------------- */
 
