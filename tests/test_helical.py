@@ -88,6 +88,7 @@ def test_a_listed_path_with_changing_speed(method):
     assert error(listed, even) < error(mistaken, even) / 8
 
 
+@plain_build
 def test_noise_gives_a_lower_error_than_rebinned_fbp():
     simulate(scanner(size=96, slices=2), "--scale 0.02 --photons 200")
     errors = {}
