@@ -68,9 +68,9 @@ def test_every_group_solves_the_same_problem(case, size, detectors, projector):
     b = rng.standard_normal((3, keys["count"], detectors))
     for options, lam, penalty in [
         ("--form qr", 0, "identity"),
+        ("--symmetry off", 0, "identity"),
         ("--form qr", 0.1, rng.choice(["identity", "gradient"])),
         ("--form gram", 0.1, rng.choice(["identity", "gradient"])),
-        *[("--symmetry off", 0, "identity")] * (size == 11),  # once for each scan
     ]:
         report = tq(
             "factor --geometry g.ini -o F --force --tile", rng.choice([5, 16, 96]),
@@ -160,7 +160,6 @@ def paper(size, views):
     Path("g.ini").write_text(text)
 
 
-@plain_build
 def test_paper_geometry_is_exact_and_refinement_restores_double_quality():
     paper(64, 36)
     tq("simulate --geometry g.ini --slices 3 --precision double -o s.npy --truth t.npy")
