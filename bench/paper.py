@@ -70,11 +70,11 @@ def against_lapack() -> None:
     show("solve speed-up", solving / ours[1], "x")
 
 
-def against_gemm(size: int, precision: str, memory: str) -> Report:
+def against_gemm(size: int, precision: str, memory: str, slices: int = SLICES) -> Report:
     dtype = np.float32 if precision == "single" else np.float64
     before = gemm_rate(dtype)
     made = factor(size, f"--precision {precision} --memory {memory}")
-    simulate(size, SLICES)
+    simulate(size, slices)
     between = gemm_rate(dtype)
     solved = solve(f"--memory {memory}")
     after = gemm_rate(dtype)
@@ -86,12 +86,13 @@ def against_gemm(size: int, precision: str, memory: str) -> Report:
         made["wall"] * rate / IDEAL[size][0],
         "x",
     )
-    show("solve time, likewise", solved["wall"] * rate / IDEAL[size][1] / SLICES, "x")
+    show("solve time, likewise", solved["wall"] * rate / IDEAL[size][1] / slices, "x")
     return made
 
 
 def full_size(precision: str) -> None:
-    against_gemm(512, precision, "2G")
+    # Beside the 54 GB of a double factor, 2048 slices would take 13 GB more.
+    against_gemm(512, precision, "2G", SLICES if precision == "single" else SLICES // 4)
     series = DATA / "dicom_philips_phantom"
     if series.is_dir():
         print("On the CT slices of", series.name)
