@@ -70,7 +70,7 @@ def against_lapack() -> None:
     show("solve speed-up", solving / ours[1], "x")
 
 
-def against_gemm(size: int, precision: str, memory: str, slices: int = SLICES) -> Report:
+def against_gemm(size: int, precision: str, memory: str, slices: int) -> None:
     dtype = np.float32 if precision == "single" else np.float64
     before = gemm_rate(dtype)
     made = factor(size, f"--precision {precision} --memory {memory}")
@@ -87,7 +87,6 @@ def against_gemm(size: int, precision: str, memory: str, slices: int = SLICES) -
         "x",
     )
     show("solve time, likewise", solved["wall"] * rate / IDEAL[size][1] / slices, "x")
-    return made
 
 
 def full_size(precision: str) -> None:
