@@ -18,7 +18,7 @@ PACKAGES := $(shell awk '/^[a-z]/ {print $$1}' packaging/libraries.txt)
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
 MPI ?= $(shell pkg-config --exists ompi-c && echo ompi-c)
 CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard /usr/local/cuda/bin/nvcc)))
-LAYERS := base ooc runtime tasks tasks/cpu matgen solvers formats imaging jobs
+LAYERS := base ooc runtime tasks tasks/cpu matgen imaging $(shell find solvers formats jobs -type d)
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
 MISSING := $(strip $(if $(GDCM),,libgdcm-dev) $(shell grep '^[a-z]' packaging/libraries.txt | \
@@ -107,7 +107,7 @@ $(BUILD)/fuzzer: $(BUILD)/tests/fuzz/fuzz.o $(BUILD)/cli/values.o $(BUILD)/cli/g
 
 # One build with clang serves ASan, UBSan and libFuzzer, whose probes go into the parsers alone.
 PARSERS := base/text base/numbers formats/npy formats/mtx_read formats/raw formats/scan cli/values \
-    matgen/geometry matgen/geometry_file matgen/symmetry jobs/manifest jobs/json solvers/layout
+    matgen/geometry matgen/geometry_file matgen/symmetry jobs/manifest jobs/json solvers/system/layout
 $(PARSERS:%=$(BUILD)/%.o): ISA := $(PROBES)
 sanitized:
 	$(MAKE) BUILD=build/asan CC=clang CXX=clang++ SANITIZE=address,undefined CFLAGS='-O1 -g1' \

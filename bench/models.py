@@ -85,7 +85,7 @@ def on_a100() -> None:
 
 
 def team_time(blocks: list[Block], ranks: int) -> tuple[float, float]:
-    """Deals as solvers/factor_team.c does. Returns the time in flops, and the numbers read."""
+    """Deals as factoring_mpi.c does. Returns the time in flops, and the numbers read."""
     free, read = [0.0] * ranks, 0.0
     ends: list[list[tuple[int, float]]] = [[] for _ in blocks]  # of each panel: column and time
 

@@ -1,8 +1,8 @@
 #include "jobs/choice.h"
 
 #include "jobs/methods.h"
-#include "solvers/calibrate.h"
-#include "solvers/plan.h"
+#include "solvers/direct/forecast.h"
+#include "solvers/direct/tile_plan.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -6,10 +6,10 @@
 #include "base/team.h"
 #include "jobs/directory.h"
 #include "jobs/factor_files.h"
-#include "solvers/calibrate.h"
-#include "solvers/estimate.h"
-#include "solvers/factor.h"
-#include "solvers/plan.h"
+#include "solvers/direct/condition.h"
+#include "solvers/direct/factoring.h"
+#include "solvers/direct/forecast.h"
+#include "solvers/direct/tile_plan.h"
 
 #include <errno.h>
 #include <math.h>

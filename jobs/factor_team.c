@@ -2,7 +2,7 @@
 #include "base/team.h"
 #include "jobs/factor.h"
 #include "jobs/factor_files.h"
-#include "solvers/factor.h"
+#include "solvers/direct/factoring.h"
 
 #include <stdio.h>
 

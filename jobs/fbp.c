@@ -1,5 +1,5 @@
 /* Filtered back-projection of a study, batch by batch. */
-#include "solvers/fbp.h"
+#include "solvers/fourier/fbp.h"
 #include "jobs/iterate.h"
 
 static void write_fbp(tq_study *study, bool nonnegative, int64_t first, int64_t end,

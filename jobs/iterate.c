@@ -1,7 +1,7 @@
 #include "jobs/iterate.h"
 
 #include "jobs/iteration_log.h"
-#include "solvers/fft_ml.h"
+#include "solvers/fourier/fft_ml.h"
 
 #include <math.h>
 #include <string.h>

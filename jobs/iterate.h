@@ -3,7 +3,7 @@
 #define TQ_JOBS_ITERATE_H
 
 #include "jobs/study.h"
-#include "solvers/iterative.h"
+#include "solvers/iterative/iterative.h"
 
 /* The options must be complete, and the study's output begun. */
 tq_status tq_iterate_study(const tq_problem *problem, tq_study *study,

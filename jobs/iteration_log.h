@@ -3,7 +3,7 @@
 #define TQ_JOBS_ITERATION_LOG_H
 
 #include "base/output.h"
-#include "solvers/iterative.h"
+#include "solvers/iterative/iterative.h"
 
 typedef struct tq_iteration_log {
     tq_call *call;

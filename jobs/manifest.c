@@ -1,7 +1,7 @@
 #include "jobs/manifest.h"
 
 #include "matgen/angles.h"
-#include "solvers/plan.h"
+#include "solvers/direct/tile_plan.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #define TQ_JOBS_METHODS_H
 
 #include "jobs/problem.h"
-#include "solvers/iterative.h"
+#include "solvers/iterative/iterative.h"
 
 const char *tq_method_name(tq_method method);
 

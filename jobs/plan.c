@@ -1,7 +1,7 @@
-#include "solvers/plan.h"
 #include "jobs/problem.h"
-#include "solvers/calibrate.h"
-#include "solvers/solve.h"
+#include "solvers/direct/batch_solve.h"
+#include "solvers/direct/forecast.h"
+#include "solvers/direct/tile_plan.h"
 
 /* The budget in which this plan is factored, and then solved one vector at a time. */
 static int64_t least_memory(const tq_problem *p) {

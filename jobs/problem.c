@@ -1,7 +1,7 @@
 #include "jobs/problem.h"
 
-#include "solvers/estimate.h"
-#include "solvers/plan.h"
+#include "solvers/direct/condition.h"
+#include "solvers/direct/tile_plan.h"
 
 #include <math.h>
 #include <stdlib.h>

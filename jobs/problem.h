@@ -4,7 +4,7 @@
 
 #include "jobs/job.h"
 #include "jobs/matrix.h"
-#include "solvers/system.h"
+#include "solvers/system/system.h"
 
 /* The default with a geometry. Measured scans need it: see docs/methods.md. */
 #define TQ_DEFAULT_LAMBDA 0.03

@@ -1,7 +1,7 @@
 /* The public projector: an operator that outlives the call that made it, in a context of its own.
  */
 #include "jobs/job.h"
-#include "solvers/operator.h"
+#include "solvers/operator/operator.h"
 #include "tasks/cpu/cpu.h"
 
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "jobs/solve.h"
 
 #include "jobs/factor_files.h"
-#include "solvers/lstsq.h"
-#include "solvers/solve.h"
+#include "solvers/direct/batch_solve.h"
+#include "solvers/direct/lstsq.h"
 
 #include <math.h>
 

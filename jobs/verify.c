@@ -2,8 +2,8 @@
 #include "jobs/directory.h"
 #include "jobs/factor.h"
 #include "jobs/factor_files.h"
-#include "solvers/estimate.h"
-#include "solvers/probe.h"
+#include "solvers/direct/condition.h"
+#include "solvers/direct/random_check.h"
 
 #include <errno.h>
 #include <math.h>

@@ -99,7 +99,7 @@ TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k, b
 }
 
 /* Between projecting and back-projecting, a rule turns each ray's product into the value that goes
- * back. solvers/operator.h has their formulas. */
+ * back. solvers/operator/operator.h has their formulas. */
 typedef enum tq_rule_kind {
     TQ_STORE,
     TQ_GIVEN_RAYS,

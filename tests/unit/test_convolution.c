@@ -1,8 +1,8 @@
 /* The FFT convolution against the sum that defines it. */
 #include "tests/unit/unit.h"
 
-#include "solvers/convolution.h"
-#include "solvers/fft_ml.h"
+#include "solvers/fourier/convolution.h"
+#include "solvers/fourier/fft_ml.h"
 
 enum { VIEWS = 7, IMAGES = 2, LARGEST = 33 };
 

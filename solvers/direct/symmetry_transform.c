@@ -1,0 +1,193 @@
+#include "solvers/direct/symmetry_transform.h"
+
+#include "tasks/dense.h"
+
+#include <math.h>
+
+enum { BAND = 32 };
+enum { ROW, COL }; /* task->index of the tasks on slabs */
+enum { BLOCK, PART, START };
+
+int64_t tq_slab_bytes(const tq_system *system, const tq_port *port, int64_t width) {
+    const tq_layout *l = &system->block[0].layout;
+    int64_t rows = system->ops ? port->rows : tq_min(l->tall, l->rows);
+    return tq_product(rows, width * (int64_t)sizeof(double));
+}
+
+void tq_basis_open(tq_basis *basis, tq_runtime *runtime, const tq_system *system,
+                   const tq_port *port, tq_side side, int64_t slab_width) {
+    *basis = (tq_basis){runtime, system, port, side, .slab_width = slab_width};
+    for (int k = 0; k < TQ_SLABS; k++)
+        basis->slab[k].bytes = tq_slab_bytes(system, port, slab_width);
+}
+
+static tq_operand next_slab(tq_basis *basis, int64_t rows, int64_t width) {
+    return (tq_operand){.tile = &basis->slab[basis->used++ % TQ_SLABS],
+                        .view = tq_port_view(basis->port, NULL, rows, width)};
+}
+
+/* ---- Between the port and a slab ----------------------------------------------------------- */
+
+static void run_read(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_basis *basis = task->context;
+    tq_view slab = task->operand[0].view;
+    int64_t first = task->index[COL];
+    if (basis->port->move(basis->port->self, task->index[ROW], first, slab))
+        return;
+    const tq_model *model = basis->system->model;
+    for (int64_t c = 0; c < slab.cols; c++) {
+        basis->norm[first + c] = hypot(basis->norm[first + c], tq_view_norm(slab, c));
+        if (model)
+            basis->unfit[first + c] =
+                sqrt(tq_merge_views(&model->symmetry, tq_cols(slab, c, 1).data));
+    }
+}
+
+static void run_write(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_basis *basis = task->context;
+    basis->port->move(basis->port->self, task->index[ROW], task->index[COL], task->operand[0].view);
+}
+
+static void move_slab(tq_basis *basis, bool read, tq_operand slab, int64_t row, int64_t col) {
+    tq_submit(basis->runtime, &(tq_task){.name = read ? "input" : "output",
+                                         .kernel = read ? run_read : run_write,
+                                         .operand = {tq_as(read ? TQ_WRITE : TQ_READ, slab)},
+                                         .on_caller = true,
+                                         .context = basis,
+                                         .index = {row, col}});
+}
+
+/* ---- Between a slab and the blocks --------------------------------------------------------- */
+
+/* row = U' slab, or slab += U row, for one basis vector and every vector of the slab. */
+TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_view slab,
+                                        double *restrict row) {
+    for (int k = 0; k < terms->count; k++) {
+        double *restrict values = tq_rows(slab, terms->index[k], 1).data, weight = terms->weight[k];
+        if (load)
+            for (int64_t c = 0; c < slab.cols; c++)
+                row[c] += weight * values[c];
+        else
+            for (int64_t c = 0; c < slab.cols; c++)
+                values[c] += weight * row[c];
+    }
+}
+
+static void prefetch_terms(const tq_terms *terms, tq_view slab) {
+    for (int k = 0; k < terms->count; k++)
+        for (int64_t c = 0; c < slab.cols; c += TQ_LINE / 8)
+            __builtin_prefetch(tq_part(slab, terms->index[k], c, 1, 1).data, 0, 2);
+}
+
+static void run_transform(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_basis *basis = task->context;
+    tq_view slab = task->operand[0].view, v = task->operand[1].view;
+    bool load = task->operand[0].access == TQ_READ;
+    double values[BAND * TQ_WIDEST_SLAB];
+    tq_terms terms[BAND];
+    for (int64_t first = 0; first < v.rows; first += BAND) {
+        tq_view part = tq_rows(v, first, tq_min(BAND, v.rows - first));
+        tq_view band = tq_by_rows(values, TQ_FLOAT64, part.rows, part.cols);
+        if (load)
+            tq_view_zero(band);
+        else
+            tq_view_copy(part, band);
+        for (int64_t r = 0; r < band.rows; r++) {
+            tq_basis_terms(basis->system, (int)task->index[BLOCK], basis->side,
+                           (int)task->index[PART], task->index[START] + first + r, &terms[r]);
+            prefetch_terms(&terms[r], slab);
+        }
+        for (int64_t r = 0; r < band.rows; r++)
+            transform_row(load, &terms[r], slab, values + r * band.cols);
+        if (load)
+            tq_view_copy(band, part);
+    }
+}
+
+/* A bundle may be longer than the side that it stands for: a solution lies on top of Q'b. */
+static int64_t rows_in_use(const tq_basis *basis, const tq_vectors *v, int64_t i, int64_t length) {
+    int64_t end = basis->side == TQ_COLS ? v->layout->cols : length;
+    return tq_clamp(end - tq_vectors_start(v, i), 0, tq_vectors_at(v, i).view.rows);
+}
+
+static void transform(tq_basis *basis, bool load, tq_operand slab, int64_t col,
+                      const tq_vectors *const v[]) {
+    tq_access to_bundle = col == 0 ? TQ_WRITE : TQ_UPDATE;
+    for (int b = 0; b < basis->system->blocks; b++)
+        for (int part = 0; part < basis->system->block[b].parts; part++)
+            for (int64_t i = 0; i < v[b][part].count; i++) {
+                const tq_vectors *bundle = &v[b][part];
+                int64_t rows = rows_in_use(basis, bundle, i, bundle->layout->rows);
+                tq_operand piece =
+                    tq_operand_part(tq_vectors_at(bundle, i), 0, col, rows, slab.view.cols);
+                if (rows > 0)
+                    tq_submit(basis->runtime,
+                              &(tq_task){.name = load ? "gather" : "scatter",
+                                         .kernel = run_transform,
+                                         .operand = {tq_as(load ? TQ_READ : TQ_UPDATE, slab),
+                                                     tq_as(load ? to_bundle : TQ_READ, piece)},
+                                         .context = basis,
+                                         .index = {b, part, tq_vectors_start(bundle, i)}});
+            }
+}
+
+/* Terms are scattered all over a vector. With the vectors side by side, each fills cache lines. */
+static tq_operand turned(tq_basis *basis, tq_operand slab, bool side_by_side) {
+    if (basis->port->by_rows || slab.view.cols == 1)
+        return slab;
+    tq_operand copy = next_slab(basis, slab.view.rows, slab.view.cols);
+    if (side_by_side)
+        copy.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+    tq_task_copy(basis->runtime, slab, copy);
+    tq_drop(basis->runtime, slab.tile);
+    return copy;
+}
+
+static void move_transformed(tq_basis *basis, bool load, int64_t first, int64_t col,
+                             const tq_vectors *const v[]) {
+    tq_operand slab =
+        next_slab(basis, basis->port->rows, tq_min(basis->slab_width, v[0]->width - col));
+    if (load) {
+        move_slab(basis, true, slab, 0, first + col);
+        slab = turned(basis, slab, true);
+        transform(basis, true, slab, col, v);
+    } else {
+        slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+        tq_task_zero(basis->runtime, slab);
+        transform(basis, false, slab, col, v);
+        slab = turned(basis, slab, false);
+        move_slab(basis, false, slab, 0, first + col);
+    }
+    tq_drop(basis->runtime, slab.tile);
+}
+
+static void move_unchanged(tq_basis *basis, bool load, int64_t first, const tq_vectors *v) {
+    tq_runtime *runtime = basis->runtime;
+    for (int64_t i = 0; i < v->count; i++) {
+        int64_t rows = rows_in_use(basis, v, i, basis->port->rows);
+        if (rows == 0) {
+            if (load)
+                tq_task_zero(runtime, tq_vectors_at(v, i));
+            continue;
+        }
+        tq_operand slab = next_slab(basis, rows, v->width);
+        if (!load)
+            tq_task_copy(runtime, tq_vectors_at(v, i), slab);
+        move_slab(basis, load, slab, tq_vectors_start(v, i), first);
+        if (load)
+            tq_task_copy(runtime, slab, tq_vectors_at(v, i));
+        tq_drop(runtime, slab.tile);
+    }
+}
+
+/* The slabs of the identity are as wide as the bundles. */
+void tq_basis_move(tq_basis *basis, bool load, int64_t first, int64_t col,
+                   const tq_vectors *const v[]) {
+    if (basis->system->ops)
+        move_transformed(basis, load, first, col, v);
+    else
+        move_unchanged(basis, load, first, v[0]);
+}

@@ -1,0 +1,166 @@
+#include "solvers/fourier/parallel_views.h"
+
+#include "matgen/angles.h"
+
+#include <string.h>
+
+/* Sums in single precision move to double after this many views: deconvolving amplifies rounding.
+ */
+enum { VIEWS_PER_SUM = 48, MOST_TAPS = 64 };
+enum { SLICE, PART, PARTS }; /* task->index */
+
+static tq_tap tap_at(const tq_geometry *g, double s) {
+    double gamma = g->beam == TQ_PARALLEL ? 0 : asin(fmax(-1, fmin(1, s / g->source_to_axis)));
+    double along = g->beam == TQ_PARALLEL           ? s
+                   : g->detector_shape == TQ_CURVED ? g->source_to_detector * gamma
+                                                    : g->source_to_detector * tan(gamma);
+    double bin = g->center + along / g->spacing, last = (double)(g->detectors - 1);
+    if (!(bin >= -0.5 && bin <= last + 0.5))
+        return (tq_tap){.left = -1, .gamma = gamma / TQ_DEGREE};
+    bin = fmax(0, fmin(last, bin));
+    return (tq_tap){(int32_t)bin, (int32_t)ceil(bin), (float)(bin - floor(bin)), gamma / TQ_DEGREE};
+}
+
+/* The data should be blurred as much as the kernel's interpolation blurs, by a variance of h^2 / 6.
+ * Two linear interpolations give some of that, and a box over a finer detector gives the rest. */
+tq_status tq_beams_open(tq_beams *b, const tq_geometry *g, int64_t views) {
+    tq_call *call = tq_runtime_call(b->runtime);
+    double h = b->image->pixel_size;
+    double ray =
+        g->spacing * (g->beam == TQ_PARALLEL ? 1 : g->source_to_axis / g->source_to_detector);
+    b->spacing = 0.7 * fmax(h, ray);
+    b->bins = tq_round_up(2 * (int64_t)(tq_image_reach(b->image) / b->spacing) + 8, TQ_BIN_RUN);
+    double box = sqrt(fmax(0, 2 * (h * h - ray * ray - b->spacing * b->spacing)));
+    b->taps_per_bin = (int)fmin(MOST_TAPS, 1 + floor(box / ray));
+    b->nodes = 1;
+    b->views = views;
+    b->angle = tq_alloc(call, views, sizeof *b->angle);
+    b->weight = tq_alloc(call, views, sizeof *b->weight);
+    b->tap = tq_alloc(call, b->bins * b->taps_per_bin, sizeof *b->tap);
+    b->partial =
+        tq_alloc(call, (b->batch + tq_runtime_threads(b->runtime)) * tq_pixel_count(b->image),
+                 sizeof *b->partial);
+    if (call->status)
+        return call->status;
+    for (int64_t v = 0; v < views; v++) {
+        b->angle[v] = 180 * (double)v / (double)views;
+        b->weight[v] = M_PI / (double)views;
+    }
+    for (int64_t k = 0; k < b->bins; k++)
+        for (int m = 0; m < b->taps_per_bin; m++)
+            b->tap[k * b->taps_per_bin + m] =
+                tap_at(g, tq_bin_position(b, k) + box * ((m + 0.5) / b->taps_per_bin - 0.5));
+    return TQ_OK;
+}
+
+void tq_beams_close(tq_beams *b) {
+    if (!b->runtime)
+        return;
+    if (b->source)
+        b->source->close(b);
+    void *parts[] = {b->angle, b->weight, b->tap, b->partial};
+    for (int k = 0; k < TQ_COUNT(parts); k++)
+        tq_free(tq_runtime_call(b->runtime), parts[k]);
+}
+
+static int64_t own_floats(const tq_beams *b) {
+    return tq_round_up(tq_pixel_count(b->image) + (b->nodes + 1) * b->bins, TQ_LINE);
+}
+
+int64_t tq_beams_workspace(const tq_beams *b) {
+    return own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
+}
+
+/* ---- Back-projection ----------------------------------------------------------------------- */
+
+/* The image is walked along the lines that the rays cross most steeply: rows, or else columns.
+ * With u along such a line and v across it, both from the middle, s = u a + v c and t = u d + v e.
+ */
+typedef struct walk {
+    bool by_columns;
+    double a, c, d, e;
+} walk;
+
+static walk walk_of(double degrees) {
+    double sine, cosine;
+    tq_sincos_degrees(degrees, &sine, &cosine);
+    return fabs(cosine) >= fabs(sine) ? (walk){false, cosine, -sine, -sine, -cosine}
+                                      : (walk){true, -sine, cosine, -cosine, -sine};
+}
+
+static tq_nodes nodes_of(const tq_beams *b, walk w) {
+    double length = (double)(b->image->size - 1) * b->image->pixel_size;
+    double per_s = w.d / w.a, per_v = w.e - w.c * per_s;
+    return (tq_nodes){(float)(per_s * tq_bin_position(b, 0) - per_v * length / 2),
+                      (float)(per_v * length / fmax(1, b->nodes - 1)), (float)(per_s * b->spacing)};
+}
+
+TQ_SPECIALISED void smear_line(const float *restrict bins, float first, float step, int count,
+                               float *restrict sum) {
+    for (int j = 0; j < count; j++) {
+        float place = first + step * (float)j;
+        int left = (int)place;
+        sum[j] += bins[left] + (place - (float)left) * (bins[left + 1] - bins[left]);
+    }
+}
+
+TQ_VECTORISED static void smear(const tq_beams *b, walk w, const float *table, float *restrict line,
+                                float *sum) {
+    int64_t n = b->image->size, bins = b->bins;
+    double middle = 0.5 * (double)(n - 1), unit = b->image->pixel_size / b->spacing;
+    for (int64_t i = 0; i < n; i++) {
+        int64_t margin = tq_support_margin(b->image, i);
+        double centre = 0.5 * (double)(bins - 1) + ((double)i - middle) * w.c * unit;
+        double half = (middle - (double)margin) * w.a * unit;
+        if (b->nodes > 1) {
+            double node = (double)(i * (b->nodes - 1)) / fmax(1, 2 * middle);
+            int64_t lower = tq_min((int64_t)node, b->nodes - 2);
+            const float *near = table + lower * bins, *far = near + bins;
+            float beyond = (float)(node - (double)lower);
+            for (int64_t k = (int64_t)(centre - fabs(half)) - 1,
+                         end = (int64_t)(centre + fabs(half)) + 3;
+                 k < end; k++)
+                line[k] = near[k] + beyond * (far[k] - near[k]);
+        }
+        smear_line(b->nodes > 1 ? line : table, (float)(centre - half), (float)(w.a * unit),
+                   (int)(n - 2 * margin), sum + i * n + margin);
+    }
+}
+
+static void run_back_project(const tq_task *task, const tq_worker *worker) {
+    const tq_beams *b = task->context;
+    int64_t n = b->image->size, part = task->index[PART], parts = task->index[PARTS];
+    float *sum = tq_align(worker->workspace, TQ_LINE), *line = sum + n * n, *table = line + b->bins;
+    tq_view image =
+        tq_by_rows(b->partial + (task->index[SLICE] * parts + part) * n * n, TQ_FLOAT64, n, n);
+    tq_view_zero(image);
+    for (int64_t v = part * b->views / parts, end = (part + 1) * b->views / parts;
+         v < end && !worker->call->status;) {
+        bool by_columns = walk_of(b->angle[v]).by_columns;
+        memset(sum, 0, (size_t)(n * n) * sizeof *sum);
+        for (int64_t stop = tq_min(end, v + VIEWS_PER_SUM); v < stop; v++) {
+            walk w = walk_of(b->angle[v]);
+            if (w.by_columns != by_columns)
+                break;
+            b->source->tabulate(b, v, (int)task->index[SLICE], nodes_of(b, w), table,
+                                sum + own_floats(b));
+            smear(b, w, table, line, sum);
+        }
+        tq_view_add(1 / b->image->pixel_size,
+                    (by_columns ? tq_by_columns : tq_by_rows)(sum, TQ_FLOAT32, n, n), image);
+    }
+}
+
+tq_status tq_back_project(tq_beams *b, int64_t first, int count, double *images) {
+    int64_t pixels = tq_pixel_count(b->image),
+            parts = tq_ceil_div(tq_runtime_threads(b->runtime), count);
+    b->source->load(b, first, count);
+    for (int64_t k = 0; k < count * parts; k++)
+        tq_submit(b->runtime, &(tq_task){"back-project", run_back_project, .context = b,
+                                         .index = {k / parts, k % parts, parts}});
+    tq_wait(b->runtime);
+    for (int64_t k = 0; k < count * parts; k++)
+        for (int64_t p = 0, at = k / parts * pixels; p < pixels; p++)
+            images[at + p] = (k % parts ? images[at + p] : 0) + b->partial[k * pixels + p];
+    return tq_runtime_call(b->runtime)->status;
+}

@@ -1,0 +1,77 @@
+/* Any scan as views of parallel beams, and their unfiltered back-projection onto slices.
+ *
+ * A view gives each slice a table: the value of every bin on a few lines across the image, called
+ * nodes. Between the nodes the value is interpolated along the ray. A flat scan needs one node; in
+ * a helical one, the detector row that meets the slice changes slowly along the ray. */
+#ifndef TQ_SOLVERS_FOURIER_PARALLEL_VIEWS_H
+#define TQ_SOLVERS_FOURIER_PARALLEL_VIEWS_H
+
+#include "base/port.h"
+#include "matgen/helix.h"
+#include "runtime/runtime.h"
+
+enum { TQ_BIN_RUN = 16 };
+
+/* A point at which the detector is sampled. Those of one bin are averaged. */
+typedef struct tq_tap {
+    int32_t left, right; /* detectors; left is negative off the detector */
+    float beyond;        /* the weight of the right one */
+    double gamma;        /* the fan angle, in degrees */
+} tq_tap;
+
+/* On node m, bin k's ray is first + m * per_node + k * per_bin past its point nearest the axis. */
+typedef struct tq_nodes {
+    float first, per_node, per_bin;
+} tq_nodes;
+
+typedef struct tq_beams tq_beams;
+
+typedef struct tq_beam_source {
+    /* Gets ready for these slices, on the calling thread. */
+    tq_status (*load)(tq_beams *beams, int64_t first, int count);
+    /* Fills table[node][bin], times the view's weight, for one of them. */
+    void (*tabulate)(const tq_beams *beams, int64_t view, int slice, tq_nodes nodes, float *table,
+                     void *workspace);
+    void (*close)(tq_beams *beams);
+} tq_beam_source;
+
+struct tq_beams {
+    tq_runtime *runtime;
+    const tq_geometry *image;
+    int batch;
+
+    int64_t views;
+    double *angle, *weight; /* degrees, and radians */
+    int64_t bins;           /* whole runs, centred on the axis */
+    double spacing;
+    int nodes, taps_per_bin;
+    tq_tap *tap;
+
+    const tq_beam_source *source;
+    void *self;
+    int64_t workspace; /* the source's, in bytes */
+    double *partial;   /* images that the workers add to */
+};
+
+/* These two take the fields above `views`. On failure too, the beams must be closed. */
+tq_status tq_beams_of_sinograms(tq_beams *beams, const tq_port *sinograms);
+
+/* The slices are those of `range` among the geometry's. `later` bytes of the budget stay free. */
+tq_status tq_beams_of_helix(tq_beams *beams, const tq_geometry *helical, const tq_cone_port *scan,
+                            tq_range range, int64_t later);
+void tq_beams_close(tq_beams *beams);
+
+/* The bytes that a worker needs. */
+int64_t tq_beams_workspace(const tq_beams *beams);
+
+/* image(x) = the sum over the views of weight * p(x . n) / pixel size. Needs a phase. */
+tq_status tq_back_project(tq_beams *beams, int64_t first, int count, double *images);
+
+/* For the sources. Chooses the bins, and allocates `views` views spread evenly over half a turn. */
+tq_status tq_beams_open(tq_beams *beams, const tq_geometry *detector, int64_t views);
+
+static inline double tq_bin_position(const tq_beams *beams, int64_t bin) {
+    return (double)(2 * bin + 1 - beams->bins) / 2 * beams->spacing;
+}
+
+#endif

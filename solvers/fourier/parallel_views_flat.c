@@ -1,0 +1,137 @@
+/* Parallel and fan scans as beams. A parallel scan keeps its own views, however they are spaced. In
+ * a fan scan, the ray at (a, gamma) belongs to the parallel view at a - gamma. */
+#include "matgen/angles.h"
+#include "matgen/coverage.h"
+#include "solvers/fourier/parallel_views.h"
+
+#define FAINT 1e-12 /* the weight of a ray just past the arc, which only fills gaps */
+
+typedef struct flat {
+    const tq_port *port;
+    double *sinograms, *weight;
+    tq_circle circle;
+    double *angle; /* of the circle's views, with its last before them and its first after */
+} flat;
+
+static tq_status load(tq_beams *b, int64_t first, int count) {
+    flat *f = b->self;
+    return f->port->move(f->port->self, 0, first,
+                         tq_port_view(f->port, f->sinograms, f->port->rows, count));
+}
+
+static double sample(const double *view, const tq_tap *tap) {
+    return view[tap->left] + tap->beyond * (view[tap->right] - view[tap->left]);
+}
+
+static void tabulate_parallel(const tq_beams *b, int64_t view, int slice, tq_nodes nodes,
+                              float *table, void *workspace) {
+    (void)nodes, (void)workspace;
+    const flat *f = b->self;
+    int64_t n = b->image->detectors;
+    const double *data = f->sinograms + slice * f->port->rows + view * n,
+                 *weight = f->weight + view * n;
+    const tq_tap *tap = b->tap;
+    for (int64_t k = 0; k < b->bins; k++) {
+        double sum = 0;
+        for (int m = 0; m < b->taps_per_bin; m++, tap++)
+            sum += tap->left < 0 ? 0 : sample(data, tap) * sample(weight, tap);
+        table[k] = (float)(sum / b->taps_per_bin);
+    }
+}
+
+/* Adds one of the two measurements of a line to the sums of weight * value, and of weight. */
+static void add_ray(const tq_beams *b, const double *sinogram, double degrees, const tq_tap *tap,
+                    double sums[2]) {
+    const flat *f = b->self;
+    const tq_circle *c = &f->circle;
+    if (tap->left < 0)
+        return;
+    double angle = tq_circle_angle(c, degrees + tap->gamma);
+    bool measured = c->closed || angle <= c->to;
+    double at = tq_index_in(f->angle, c->count + 2, angle);
+    if (!c->closed)
+        at = measured || angle - c->to < c->from + 360 - angle ? fmax(1, fmin(at, (double)c->count))
+                                                               : 1;
+    int64_t k = tq_min((int64_t)at, c->count), n = b->image->detectors;
+    int64_t early = c->view[k > 0 ? k - 1 : c->count - 1].view * n,
+            late = c->view[k < c->count ? k : 0].view * n;
+    double later = at - (double)k;
+    double weight = FAINT + measured * ((1 - later) * f->weight[early + tap->left] +
+                                        later * f->weight[late + tap->left]);
+    sums[0] += weight *
+               ((1 - later) * sample(sinogram + early, tap) + later * sample(sinogram + late, tap));
+    sums[1] += weight;
+}
+
+static void tabulate_fan(const tq_beams *b, int64_t view, int slice, tq_nodes nodes, float *table,
+                         void *workspace) {
+    (void)nodes, (void)workspace;
+    const flat *f = b->self;
+    const double *sinogram = f->sinograms + slice * f->port->rows;
+    for (int64_t k = 0, t = 0, last = b->bins * b->taps_per_bin - 1; k < b->bins; k++) {
+        double sum = 0;
+        for (int m = 0; m < b->taps_per_bin; m++, t++) {
+            double sums[2] = {0};
+            add_ray(b, sinogram, b->angle[view], &b->tap[t], sums);
+            add_ray(b, sinogram, b->angle[view] + 180, &b->tap[last - t], sums);
+            sum += sums[1] > 0 ? sums[0] / sums[1] : 0;
+        }
+        table[k] = (float)(b->weight[view] * sum / b->taps_per_bin);
+    }
+}
+
+static void close_flat(tq_beams *b) {
+    flat *f = b->self;
+    void *parts[] = {f->sinograms, f->weight, f->circle.view, f->angle, f};
+    for (int k = 0; k < TQ_COUNT(parts); k++)
+        tq_free(tq_runtime_call(b->runtime), parts[k]);
+}
+
+static tq_status open_parallel(tq_beams *b, const flat *f) {
+    const tq_geometry *g = b->image;
+    tq_status status = tq_beams_open(b, g, g->views);
+    for (int64_t v = 0; !status && v < g->views; v++) {
+        b->angle[v] = g->angle[v];
+        b->weight[v] = g->detectors > 1
+                           ? tq_value_at(f->weight + v * g->detectors, g->detectors, g->center)
+                           : f->weight[v];
+    }
+    return status;
+}
+
+static tq_status open_fan(tq_call *call, tq_beams *b, flat *f) {
+    const tq_geometry *g = b->image;
+    const tq_circle *c = &f->circle;
+    f->angle = tq_alloc(call, g->views + 2, sizeof *f->angle);
+    if (!f->angle || tq_circle_of(call, g, &f->circle))
+        return call->status;
+    for (int64_t k = 0; k < c->count; k++)
+        f->angle[k + 1] = c->view[k].angle;
+    f->angle[0] = c->view[c->count - 1].angle - 360;
+    f->angle[c->count + 1] = c->view[0].angle + 360;
+    double arc = c->closed ? 360 : c->to - c->from, step = arc / (double)g->views;
+    double fan = (tq_fan_angle(g, (double)(g->detectors - 1)) - tq_fan_angle(g, 0)) / TQ_DEGREE;
+    if (arc + 2 * step < 180 + fan)
+        return tq_fail(
+            call, TQ_ERR_INPUT,
+            "%s: its views cover %.0f degrees, and fft-ml needs %.0f of a fan this wide; "
+            "use --method lsqr",
+            g->name, arc, 180 + fan);
+    return tq_beams_open(b, g, (int64_t)ceil(180 / step - 0.01));
+}
+
+tq_status tq_beams_of_sinograms(tq_beams *b, const tq_port *sinograms) {
+    static const tq_beam_source parallel = {load, tabulate_parallel, close_flat};
+    static const tq_beam_source fan = {load, tabulate_fan, close_flat};
+    tq_call *call = tq_runtime_call(b->runtime);
+    flat *f = b->self = tq_alloc(call, 1, sizeof *f);
+    if (!f)
+        return call->status;
+    b->source = b->image->beam == TQ_PARALLEL ? &parallel : &fan;
+    f->port = sinograms;
+    f->sinograms = tq_alloc(call, b->batch * sinograms->rows, sizeof *f->sinograms);
+    f->weight = tq_alloc(call, sinograms->rows, sizeof *f->weight);
+    if (!f->weight || tq_ray_weights(call, b->image, f->weight))
+        return call->status;
+    return b->source == &fan ? open_fan(call, b, f) : open_parallel(b, f);
+}
