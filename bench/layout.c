@@ -1,5 +1,5 @@
 /* layout GEOMETRY TILE: the tiles of a planned QR factor, as JSON, for bench/models.py. */
-#include "jobs/problem.h"
+#include "jobs/problem/problem.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
  * in an empty directory. */
 #include "cli/cli.h"
 #include "formats/scan.h"
-#include "jobs/factor_files.h"
+#include "jobs/store/factor_files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,0 +1,51 @@
+/* Writes a scanner's matrix, one ray at a time. */
+#include "formats/format.h"
+#include "formats/mtx.h"
+#include "jobs/context/job.h"
+#include "matgen/projector.h"
+
+enum { BYTES_PER_ENTRY = 32, GZIP_GAIN = 3 };
+
+/* Returns the number of entries, and writes them if there is a writer. */
+static int64_t trace_all(tq_call *call, const tq_geometry *g, tq_mtx_writer *writer) {
+    int32_t *pixel = tq_alloc(call, tq_most_weights(g), sizeof *pixel);
+    double *weight = tq_alloc(call, tq_most_weights(g), sizeof *weight);
+    int64_t entries = 0;
+    tq_stage(call, writer ? "write" : "count", (double)tq_ray_count(g));
+    for (int64_t ray = 0; ray < tq_ray_count(g) && !tq_advance(call, 1); ray++) {
+        int64_t count = tq_trace_ray(g, ray, pixel, weight);
+        for (int64_t k = 0; writer && k < count; k++)
+            tq_mtx_write(writer, ray, pixel[k], weight[k]);
+        entries += count;
+    }
+    tq_free(call, pixel);
+    tq_free(call, weight);
+    return entries;
+}
+
+tq_status tq_export_matrix(tq_context *context, const tq_geometry *geometry, const char *path) {
+    tq_call *call = tq_job_begin(context, path);
+    tq_geometry g = {0};
+    tq_output output = {0};
+    tq_mtx_writer *writer = NULL;
+    if (tq_expect(call, geometry && path && tq_format_by_extension(path) == &tq_mtx_format,
+                  "the matrix needs a geometry, and a file that ends in .mtx or .mtx.gz") ||
+        tq_geometry_complete(call, geometry, NULL, &(tq_scan_options){0}, &g) ||
+        tq_output_begin(call, &output, path, 0))
+        goto done;
+    int64_t entries = trace_all(call, &g, NULL);
+    int64_t bytes = entries * BYTES_PER_ENTRY / (tq_ends_with(path, ".gz") ? GZIP_GAIN : 1);
+    if (call->status || tq_require_disk(call, tq_parent_of(path).text, bytes, path) ||
+        tq_mtx_writer_open(call, &output, tq_ray_count(&g), tq_pixel_count(&g), entries, &writer))
+        goto done;
+    trace_all(call, &g, writer);
+    tq_job_report(context, "output", tq_json_text(path));
+    tq_job_report(context, "rows", json_integer(tq_ray_count(&g)));
+    tq_job_report(context, "columns", json_integer(tq_pixel_count(&g)));
+    tq_job_report(context, "entries", json_integer(entries));
+done:
+    tq_mtx_writer_close(writer);
+    tq_output_finish(call, &output);
+    tq_geometry_clear(&g);
+    return tq_job_end(context);
+}

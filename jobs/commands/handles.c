@@ -1,0 +1,115 @@
+/* The public handles for arrays and geometries. */
+#include "jobs/context/job.h"
+#include "matgen/geometry_file.h"
+#include <math.h>
+
+#include <stdlib.h>
+
+void *tq_new_handle(tq_call *call, size_t size) {
+    void *handle = call->status ? NULL : calloc(1, size);
+    if (!handle)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    return handle;
+}
+
+tq_status tq_data_file(tq_context *context, const char *name, tq_data **data) {
+    tq_call *call = tq_job_begin(context, NULL);
+    tq_expect(call, name && *name, "a file needs a name");
+    tq_path path = tq_path_of(call, "%s", name ? name : "");
+    *data = tq_new_handle(call, sizeof **data);
+    if (*data)
+        (*data)->name = path;
+    return tq_job_end(context);
+}
+
+tq_status tq_data_memory(tq_context *context, void *values, tq_type type, int axes,
+                         const int64_t *shape, const int64_t *strides, tq_data **result) {
+    tq_call *call = tq_job_begin(context, NULL);
+    tq_expect(call, values && shape && axes >= 1 && axes <= 3,
+              "an array needs values and 1 to 3 axes");
+    tq_expect(call, type == TQ_FLOAT32 || type == TQ_FLOAT64,
+              "an array must be float32 or float64");
+    for (int k = 0; shape && !call->status && k < axes; k++)
+        tq_expect(call, shape[k] > 0, "an array cannot be empty");
+    tq_data *data = *result = tq_new_handle(call, sizeof *data);
+    if (data && shape)
+        tq_data_set_array(data, values, type, axes, shape, strides);
+    return tq_job_end(context);
+}
+
+tq_status tq_data_sparse(tq_context *context, const tq_sparse_arrays *arrays, tq_data **result) {
+    tq_call *call = tq_job_begin(context, NULL);
+    tq_sparse_arrays a;
+    tq_take_options(call, arrays, &a, sizeof a);
+    tq_expect(call,
+              a.rows > 0 && a.columns > 0 && a.starts && a.indices && a.values &&
+                  (a.type == TQ_FLOAT32 || a.type == TQ_FLOAT64),
+              "a sparse matrix needs a shape, three arrays, and float32 or float64 values");
+    if ((*result = tq_new_handle(call, sizeof **result)))
+        **result = (tq_data){{"the sparse matrix"}, TQ_SPARSE, .sparse = a};
+    return tq_job_end(context);
+}
+
+tq_status tq_data_result(tq_context *context, tq_allocate_fn *allocate, void *user,
+                         tq_data **result) {
+    tq_call *call = tq_job_begin(context, NULL);
+    tq_expect(call, allocate != NULL, "a result needs a function that allocates it");
+    if ((*result = tq_new_handle(call, sizeof **result)))
+        **result = (tq_data){{"the result"}, TQ_RESULT, .allocate = allocate, .user = user};
+    return tq_job_end(context);
+}
+
+void tq_data_free(tq_data *data) {
+    free(data);
+}
+
+static tq_status read_geometry(tq_context *context, const char *name, const char *text, bool given,
+                               tq_geometry **geometry) {
+    tq_call *call = tq_job_begin(context, NULL);
+    tq_expect(call, given, "a geometry needs a file or a text");
+    *geometry = tq_new_handle(call, sizeof **geometry);
+    if (*geometry && tq_geometry_read(call, name, text, *geometry)) {
+        tq_geometry_free(*geometry);
+        *geometry = NULL;
+    }
+    return tq_job_end(context);
+}
+
+tq_status tq_geometry_load(tq_context *context, const char *path, tq_geometry **geometry) {
+    return read_geometry(context, path, NULL, path != NULL, geometry);
+}
+
+tq_status tq_geometry_parse(tq_context *context, const char *text, tq_geometry **geometry) {
+    return read_geometry(context, "the geometry", text, text != NULL, geometry);
+}
+
+tq_status tq_geometry_set_views(tq_context *context, tq_geometry *g, int64_t count,
+                                const double *degrees, const double *positions) {
+    tq_call *call = tq_job_begin(context, NULL);
+    if (tq_expect(call, g && degrees && count > 0 && count <= TQ_MOST_VIEWS,
+                  "a geometry takes from 1 to 100,000 angles") ||
+        !g || !degrees)
+        return tq_job_end(context);
+    tq_expect(call,
+              !g->angle && isnan(g->arc) && isnan(g->step) && isnan(g->first) &&
+                  (!g->views || g->views == count),
+              "a list of angles takes the place of count, arc, step, first and file; remove them");
+    tq_expect(call, !positions || (g->beam == TQ_HELICAL && isnan(g->helix.feed)),
+              "table positions are for a helical beam without table_feed");
+    for (int64_t v = 0; v < count; v++)
+        tq_expect(call, fabs(degrees[v]) < 1e9 && (!positions || fabs(positions[v]) < 1e15),
+                  "angles and positions must be finite");
+    tq_geometry listed = *g;
+    listed.views = count;
+    listed.angle = (double *)degrees;
+    listed.helix.position = (double *)positions;
+    if (!call->status)
+        tq_geometry_copy(call, &listed, g);
+    return tq_job_end(context);
+}
+
+void tq_geometry_free(tq_geometry *geometry) {
+    if (geometry)
+        tq_geometry_clear(geometry);
+    free(geometry);
+}

@@ -1,0 +1,256 @@
+#include "formats/writer.h"
+#include "jobs/context/job.h"
+#include "jobs/scan/helical_scan.h"
+#include "matgen/phantom.h"
+#include "matgen/projector.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Each ray is traced once for this many images, which lie side by side. */
+enum { MOST_LANES = 32, RAYS_PER_TASK = 2048 };
+
+typedef struct simulation {
+    tq_call *call;
+    tq_simulate_options options;
+    tq_geometry geometry;
+    tq_phantom phantom;
+    tq_reader *images;
+    tq_writer *sinograms, *truth;
+    int64_t slices, lanes;
+    _Atomic int64_t starved;
+    tq_type type;
+    double *image, *packed, *projected; /* one image; [pixel][lane]; [lane][ray] */
+} simulation;
+
+static tq_phantom phantom_at(const simulation *s, int64_t slice) {
+    const tq_geometry *g = &s->geometry;
+    if (g->beam == TQ_HELICAL)
+        return tq_phantom_at(&s->phantom,
+                             2 * tq_slice_position(g, slice) / ((double)g->size * g->pixel_size));
+    return s->options.slices ? tq_phantom_slice(&s->phantom, slice, s->slices) : s->phantom;
+}
+
+TQ_VECTORISED static void add_weighted(int64_t count, const int32_t *pixel, const double *weight,
+                                       const double *packed, int64_t lanes, double *restrict sum) {
+    for (int64_t k = 0; k < count; k++)
+        for (int64_t lane = 0; lane < lanes; lane++)
+            sum[lane] += weight[k] * packed[pixel[k] * lanes + lane];
+}
+
+static void run_project(const tq_task *task, const tq_worker *worker) {
+    const simulation *s = task->context;
+    const tq_geometry *g = &s->geometry;
+    int64_t rays = tq_ray_count(g), end = tq_min(task->index[0] + RAYS_PER_TASK, rays);
+    double *weight = worker->workspace;
+    int32_t *pixel = (int32_t *)(weight + tq_most_weights(g));
+    for (int64_t lane = 0; s->options.analytic && lane < task->index[2]; lane++) {
+        tq_phantom phantom = phantom_at(s, task->index[1] + lane);
+        for (int64_t ray = task->index[0]; ray < end; ray++)
+            s->projected[lane * rays + ray] =
+                s->options.scale * tq_phantom_integral(&phantom, g, ray);
+    }
+    for (int64_t ray = task->index[0]; !s->options.analytic && ray < end; ray++) {
+        double sum[MOST_LANES] = {0};
+        add_weighted(tq_trace_ray(g, ray, pixel, weight), pixel, weight, s->packed, s->lanes, sum);
+        for (int64_t lane = 0; lane < task->index[2]; lane++)
+            s->projected[lane * rays + ray] = sum[lane];
+    }
+}
+
+/* The image is cut to the support and rounded as it is saved, so that it is exactly the truth. */
+static void load_image(simulation *s, int64_t slice, int64_t lane) {
+    int64_t n = s->geometry.size;
+    tq_box box = {{slice, 0, 0}, {1, n, n}};
+    tq_phantom phantom = phantom_at(s, slice);
+    if (!s->images)
+        tq_phantom_draw(&phantom, n, s->image);
+    else if (tq_read(s->images, box, s->image) || tq_require_finite(s->images, box, s->image))
+        return;
+    for (int64_t row = 0, p = 0; row < n; row++)
+        for (int64_t col = 0; col < n; col++, p++) {
+            double value = s->options.water > 0 ? s->options.water * fmax(0, 1 + s->image[p] / 1000)
+                                                : s->image[p];
+            value = tq_in_support(&s->geometry, row, col) ? s->options.scale * value : 0;
+            s->packed[p * s->lanes + lane] = s->image[p] =
+                s->type == TQ_FLOAT32 ? (float)value : value;
+        }
+    if (s->truth)
+        tq_write(s->truth, box, s->image);
+}
+
+static void simulate_batch(simulation *s, tq_runtime *runtime, int64_t first, int64_t count) {
+    const tq_geometry *g = &s->geometry;
+    int64_t rays = tq_ray_count(g);
+    for (int64_t lane = 0; lane < count; lane++)
+        load_image(s, first + lane, lane);
+    for (int64_t ray = 0; ray < rays; ray += RAYS_PER_TASK)
+        tq_submit(runtime, &(tq_task){.name = "project",
+                                      .kernel = run_project,
+                                      .context = s,
+                                      .index = {ray, first, count}});
+    tq_wait(runtime);
+    for (int64_t lane = 0; s->options.photons > 0 && !s->call->status && lane < count; lane++)
+        s->starved += tq_add_photon_noise(s->projected + lane * rays, rays, s->options.photons,
+                                          (s->options.seed << 32) + (uint64_t)(first + lane));
+    if (!tq_advance(s->call, (double)count))
+        tq_write(s->sinograms, (tq_box){{first, 0, 0}, {count, g->views, g->detectors}},
+                 s->projected);
+}
+
+static tq_status open_source(simulation *s) {
+    tq_simulate_options *o = &s->options;
+    int64_t n = s->geometry.size;
+    s->slices = tq_max(1, tq_max(o->slices, s->geometry.helix.slices));
+    s->type = o->precision ? o->precision : TQ_FLOAT32;
+    if (!o->images)
+        return tq_phantom_named(s->call, o->phantom ? o->phantom : "shepp-logan", &s->phantom);
+    if (tq_reader_open(s->call, o->images, &s->images))
+        return s->call->status;
+    const tq_reader *r = s->images;
+    if (r->shape[1] != n || r->shape[2] != n || o->slices > r->shape[0])
+        return tq_fail(s->call, TQ_ERR_INPUT,
+                       "%s has the shape %s, but %s wants %" PRId64 " or more images of %" PRId64
+                       " x %" PRId64 "; change [image] size or --slices",
+                       r->name.text, tq_shape_label(r->axes, r->shape).text, s->geometry.name,
+                       s->slices, n, n);
+    s->slices = o->slices ? o->slices : r->shape[0];
+    s->type = o->precision ? o->precision : tq_reader_type(r);
+    return r->unit[0] > 1 ? tq_reader_spool(s->images) : TQ_OK;
+}
+
+static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
+    const tq_geometry *g = &s->geometry;
+    bool helical = g->beam == TQ_HELICAL;
+    int axes = helical || (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
+    tq_array_spec spec = {
+        axes, {helical ? g->helix.rows : s->slices, g->views, g->detectors}, .type = s->type};
+    if (tq_writer_open(s->call, sinograms, &spec, &s->sinograms) || !s->options.truth)
+        return s->call->status;
+    spec = (tq_array_spec){axes,
+                           {s->slices, g->size, g->size},
+                           s->type,
+                           .pixel_size = g->pixel_size,
+                           .water = s->options.water,
+                           .first_slice = helical ? g->helix.first_slice : 0,
+                           .slice_spacing = helical ? g->helix.slice_spacing : 0};
+    return tq_writer_open(s->call, s->options.truth, &spec, &s->truth);
+}
+
+static void run_flat(simulation *s, tq_runtime *runtime) {
+    tq_call *call = s->call;
+    int64_t pixels = tq_pixel_count(&s->geometry), rays = tq_ray_count(&s->geometry);
+    s->lanes =
+        tq_clamp(tq_available(call) / (10 * (pixels + rays)), 1, tq_min(s->slices, MOST_LANES));
+    s->packed = tq_alloc(call, pixels * s->lanes, sizeof(double));
+    s->projected = tq_alloc(call, rays * s->lanes, sizeof(double));
+    tq_stage(call, "simulate", (double)s->slices);
+    for (int64_t first = 0; first < s->slices && !call->status; first += s->lanes)
+        simulate_batch(s, runtime, first, tq_min(s->lanes, s->slices - first));
+}
+
+/* View index[1] of the index[2] that start at index[0], into [row][view][detector]. */
+static void run_project_cone(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    simulation *s = task->context;
+    const tq_geometry *g = &s->geometry;
+    int64_t view = task->index[0] + task->index[1], n = g->detectors, step = task->index[2] * n;
+    double *values = s->projected + task->index[1] * n;
+    tq_phantom_project_cone(&s->phantom, g, view, step, values);
+    for (int64_t r = 0; r < g->helix.rows; r++, values += step) {
+        for (int64_t d = 0; d < n; d++)
+            values[d] *= s->options.scale;
+        if (s->options.photons > 0)
+            s->starved +=
+                tq_add_photon_noise(values, n, s->options.photons,
+                                    (s->options.seed << 32) + (uint64_t)(view * g->helix.rows + r));
+    }
+}
+
+static void run_helical(simulation *s, tq_runtime *runtime) {
+    tq_call *call = s->call;
+    const tq_geometry *g = &s->geometry;
+    int64_t frame = g->helix.rows * g->detectors;
+    s->lanes = 1;
+    s->packed = tq_alloc(call, tq_pixel_count(g), sizeof(double));
+    int64_t at_once =
+        tq_clamp(tq_min(tq_available(call) / 2, 32 * TQ_MIB) / (8 * frame), 1, g->views);
+    s->projected = tq_alloc(call, at_once * frame, sizeof(double));
+    tq_stage(call, "simulate", (double)g->views);
+    for (int64_t slice = 0; s->truth && slice < s->slices && !tq_advance(call, 0); slice++)
+        load_image(s, slice, 0);
+    for (int64_t first = 0; first < g->views && !call->status; first += at_once) {
+        int64_t count = tq_min(at_once, g->views - first);
+        for (int64_t k = 0; k < count; k++)
+            tq_submit(runtime, &(tq_task){"project", run_project_cone, .context = s,
+                                          .index = {first, k, count}});
+        if (!tq_wait(runtime) && !tq_advance(call, (double)count))
+            tq_write(s->sinograms, (tq_box){{0, first, 0}, {g->helix.rows, count, g->detectors}},
+                     s->projected);
+    }
+}
+
+static void run(simulation *s, tq_runtime *runtime) {
+    tq_call *call = s->call;
+    tq_phase_begin(runtime, (tq_needs){.workspace = 12 * tq_most_weights(&s->geometry)});
+    s->image = tq_alloc(call, tq_pixel_count(&s->geometry), sizeof(double));
+    (s->geometry.beam == TQ_HELICAL ? run_helical : run_flat)(s, runtime);
+    tq_phase_end(runtime);
+    tq_free(call, s->image);
+    tq_free(call, s->packed);
+    tq_free(call, s->projected);
+    if (s->starved)
+        tq_note(call,
+                "%" PRId64
+                " rays counted no photon; raise --photons, or lower the attenuation with --scale",
+                (int64_t)s->starved);
+}
+
+static tq_status take_geometry(tq_context *context, simulation *s, const tq_geometry *described) {
+    const tq_scan_options whole = {0};
+    if (described->beam != TQ_HELICAL)
+        return tq_geometry_complete(s->call, described, NULL, &whole, &s->geometry);
+    if (!tq_expect(s->call, !s->options.images && !s->options.slices,
+                   "a helical scan is of a phantom, and takes its slices from the geometry; leave "
+                   "out --images and --slices") &&
+        !tq_helix_complete(s->call, described, NULL, &whole, &s->geometry))
+        tq_job_report(context, "helix", tq_json_helix(&s->geometry));
+    return s->call->status;
+}
+
+static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_data *sinograms) {
+    tq_expect(call,
+              o->slices >= 0 && o->photons >= 0 && o->photons <= 1e12 && o->precision <= TQ_FLOAT64,
+              "--slices must be positive, and --photons from 0 to 1e12");
+    tq_expect(call, !o->images || !(o->phantom || o->analytic),
+              "--images excludes --phantom and --analytic");
+    tq_expect(call,
+              !o->truth || !tq_is_file(o->truth) ||
+                  strcmp(o->truth->name.text, sinograms->name.text) != 0,
+              "--truth and -o must name different files");
+    tq_expect(call, o->water == 0 || (o->water > 0 && o->images),
+              "--water needs --images in Hounsfield units");
+    o->scale = o->scale != 0 ? o->scale : 1;
+    tq_protect_input(call, o->images, o->truth);
+    return tq_protect_input(call, o->images, sinograms);
+}
+
+tq_status tq_simulate(tq_context *context, const tq_geometry *geometry, const tq_data *sinograms,
+                      const tq_simulate_options *options) {
+    tq_call *call = tq_job_begin_for(context, sinograms);
+    simulation s = {.call = call};
+    if (!tq_expect(call, geometry && sinograms, "simulating needs a geometry and an output") &&
+        geometry && !tq_take_options(call, options, &s.options, sizeof s.options) &&
+        !check_options(call, &s.options, sinograms) && !take_geometry(context, &s, geometry) &&
+        !open_source(&s) && !open_outputs(&s, sinograms) && tq_job_runtime(context)) {
+        run(&s, context->runtime);
+        tq_job_report(context, "output", tq_json_text(sinograms->name.text));
+        tq_job_report(context, "shape",
+                      tq_json_shape(s.sinograms->spec.axes, s.sinograms->spec.shape));
+    }
+    tq_writer_finish(s.truth);
+    tq_writer_finish(s.sinograms);
+    tq_reader_close(s.images);
+    tq_geometry_clear(&s.geometry);
+    return tq_job_end(context);
+}

@@ -1,0 +1,187 @@
+#include "jobs/context/job.h"
+
+#include "base/team.h"
+#include "jobs/context/machine.h"
+#include "runtime/accelerator.h"
+#include "tasks/cpu/cpu.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Resident memory that no allocation of ours accounts for: code, libraries, stacks and reports. */
+#define PROGRAM_BYTES (28 * TQ_MIB)
+#define MPI_BYTES (16 * TQ_MIB)
+#define LEAST_MEMORY_WITH_CUDA (1024 * TQ_MIB)
+
+/* A worker with its buffers and the tiles it works on. OpenBLAS has buffers for 64 threads. */
+#define BYTES_PER_THREAD (32 * TQ_MIB)
+enum { MOST_THREADS = 64 };
+
+static void keep_note(void *self, const char *text) {
+    tq_context *context = self;
+    json_t *note = tq_json_text(text), *earlier;
+    size_t k;
+    json_array_foreach(context->notes, k, earlier) {
+        if (json_equal(note, earlier)) { /* a step that is repeated need not repeat itself */
+            json_decref(note);
+            return;
+        }
+    }
+    json_array_append_new(context->notes, note);
+    if (context->options.note)
+        context->options.note(context->options.user, text);
+}
+
+static int pass_progress(void *self, const char *stage, double fraction) {
+    const tq_context *context = self;
+    return context->options.progress(context->options.user, stage, fraction);
+}
+
+/* /var/tmp comes before /tmp, which is often memory. */
+static tq_path scratch_for(tq_context *context, const char *output) {
+    tq_call *call = &context->call;
+    struct stat place;
+    if (output && stat(tq_parent_of(output).text, &place))
+        tq_fail_system(call, errno, "create", output);
+    if (*context->scratch.text)
+        return context->scratch;
+    if (output && access(tq_parent_of(output).text, W_OK) == 0)
+        return tq_parent_of(output);
+    const char *named = secure_getenv("TMPDIR");
+    return tq_path_of(call, "%s",
+                      named && *named            ? named
+                      : access("/var/tmp", W_OK) ? "/tmp"
+                                                 : "/var/tmp");
+}
+
+tq_call *tq_job_begin(tq_context *context, const char *output) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    *call = (tq_call){.budget = o->memory,
+                      .held = PROGRAM_BYTES + (context->team ? MPI_BYTES : 0),
+                      .overwrite = o->overwrite,
+                      .progress = o->progress ? pass_progress : NULL,
+                      .note = keep_note,
+                      .user = context};
+    memcpy(call->scratch, scratch_for(context, output).text, sizeof call->scratch);
+    free(context->report_text);
+    context->report_text = NULL;
+    context->report = json_object();
+    context->notes = json_array();
+    context->began = tq_seconds();
+    if (!context->report || !context->notes)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    if (o->memory < TQ_LEAST_MEMORY)
+        tq_fail(call, TQ_ERR_MEMORY,
+                "too little memory: no job runs in %s; raise --memory to 64M or more",
+                tq_bytes_label((double)o->memory).text);
+    return call;
+}
+
+tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
+    return tq_job_begin(
+        context, output && tq_is_file(output) ? tq_locate(output->name.text).file.text : NULL);
+}
+
+void tq_job_together(tq_context *context, const char *command) {
+    int ranks = tq_team_place(context->team).ranks;
+    tq_team_begin(&context->call, ranks > 1 ? context->team : NULL, command);
+    if (context->team)
+        tq_job_report(context, "ranks", json_integer(ranks));
+}
+
+/* Loading CUDA's libraries takes a while and much memory, so `auto` first looks for a driver. */
+tq_status tq_job_use_device(tq_context *context) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    bool optional = o->device == TQ_DEVICE_AUTO;
+    if (call->status || o->device == TQ_DEVICE_CPU ||
+        (optional && !(tq_has_nvidia_driver() && o->memory >= LEAST_MEMORY_WITH_CUDA)))
+        return call->status;
+    tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1,
+                            tq_team_place(context->team).local_rank, .budget = o->device_memory};
+    if (tq_accelerator_open(call, config, &context->accelerator) && optional) {
+        tq_note(call, "computing on the CPU: %s", call->message);
+        tq_forgive(call);
+    }
+    return call->status;
+}
+
+tq_runtime *tq_job_runtime(tq_context *context) {
+    const tq_context_options *o = &context->options;
+    tq_call *call = &context->call;
+    if (!call->status && !context->runtime && *context->trace_path.text)
+        tq_trace_begin(call, context->trace_path.text, &context->trace);
+    if (!call->status && !context->runtime) {
+        tq_runtime_config config = {
+            .threads =
+                (int)tq_clamp(o->threads, 1, tq_min(MOST_THREADS, o->memory / BYTES_PER_THREAD)),
+            .io = o->io,
+            .eviction = o->eviction,
+            .backend = tq_cpu_backend(),
+            .trace = context->trace,
+            .accelerator = context->accelerator};
+        context->blas_threads = tq_cpu_blas_threads(1);
+        tq_runtime_create(call, &config, &context->runtime);
+    }
+    return call->status ? NULL : context->runtime;
+}
+
+void tq_job_report(tq_context *context, const char *key, json_t *value) {
+    json_object_set_new(context->report, key, value);
+}
+
+static void report_runtime(tq_context *context) {
+    tq_runtime_counts counts = tq_runtime_totals(context->runtime);
+    json_object_update_missing_new(
+        context->report,
+        json_pack("{s:f, s:I, s:I, s:I, s:I, s:f, s:I, s:i, s:s}", "flops", counts.flops,
+                  "bytes_read", (json_int_t)counts.cache.bytes_read, "bytes_written",
+                  (json_int_t)counts.cache.bytes_written, "cache_hits",
+                  (json_int_t)counts.cache.hits, "cache_misses", (json_int_t)counts.cache.misses,
+                  "stall_seconds", counts.stalled, "memory", (json_int_t)context->call.budget,
+                  "threads", tq_runtime_threads(context->runtime), "io", counts.engine));
+    const tq_accelerator *a = context->accelerator;
+    tq_job_report(context, "device", json_string(a ? a->name.text : "cpu"));
+    if (a) {
+        tq_job_report(context, "bytes_uploaded", json_integer(a->uploaded));
+        tq_job_report(context, "bytes_downloaded", json_integer(a->downloaded));
+    }
+}
+
+tq_status tq_job_end(tq_context *context) {
+    tq_call *call = &context->call;
+    if (context->runtime && !call->status)
+        report_runtime(context);
+    tq_runtime_free(context->runtime);
+    tq_accelerator_close(context->accelerator);
+    tq_trace_finish(context->trace);
+    tq_team_end(call);
+    if (context->blas_threads)
+        tq_cpu_blas_threads(context->blas_threads);
+    tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));
+    tq_job_report(context, "notes", context->notes);
+    if (!call->status)
+        context->report_text = json_dumps(context->report, 0);
+    json_decref(context->report);
+    context->runtime = NULL;
+    context->accelerator = NULL;
+    context->trace = NULL;
+    context->blas_threads = 0;
+    return call->status;
+}
+
+tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output) {
+    struct stat in, out;
+    if (!input || !output || !tq_is_file(input) || !tq_is_file(output))
+        return call->status;
+    tq_path source = tq_locate(input->name.text).file, target = tq_locate(output->name.text).file;
+    if (stat(source.text, &in) == 0 && stat(target.text, &out) == 0 && in.st_dev == out.st_dev &&
+        in.st_ino == out.st_ino)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s is both an input and the output; choose another name", target.text);
+    return call->status;
+}

@@ -1,0 +1,56 @@
+/* The context, and the frame around every public call: tq_job_begin() ... tq_job_end(). */
+#ifndef TQ_JOBS_CONTEXT_JOB_H
+#define TQ_JOBS_CONTEXT_JOB_H
+
+#include "formats/reader.h"
+#include "jobs/context/json.h"
+#include "runtime/runtime.h"
+
+#define TQ_LEAST_MEMORY (64 * TQ_MIB)
+
+struct tq_context {
+    tq_context_options options;
+    tq_path scratch, trace_path;
+    char *report_text;
+    struct tq_team *team;
+
+    /* The call under way. */
+    tq_call call;
+    json_t *report, *notes;
+    tq_runtime *runtime;
+    struct tq_accelerator *accelerator;
+    tq_trace *trace;
+    int blas_threads;
+    double began;
+};
+
+/* `output` is the file or directory that the call will make, or NULL. */
+tq_call *tq_job_begin(tq_context *context, const char *output);
+tq_call *tq_job_begin_for(tq_context *context, const tq_data *output);
+
+/* Makes it a call of all ranks, if the context has joined any. */
+void tq_job_together(tq_context *context, const char *command);
+
+/* Opens the GPU that the options ask for, if any. It must come before the runtime. */
+tq_status tq_job_use_device(tq_context *context);
+
+/* Starts the workers on first use. NULL after a failure. */
+tq_runtime *tq_job_runtime(tq_context *context);
+tq_status tq_job_end(tq_context *context);
+
+/* Adds to the report, and takes the reference. */
+void tq_job_report(tq_context *context, const char *key, json_t *value);
+
+/* Copies a caller's option struct, which may be NULL or of another release, into ours. */
+tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t size);
+
+/* Fails with TQ_ERR_USAGE and this message unless the condition holds. */
+tq_status tq_expect(tq_call *call, bool condition, const char *message);
+
+/* Zeroed memory outside the budget, for what the caller keeps. NULL after a failure. */
+void *tq_new_handle(tq_call *call, size_t size);
+
+/* Refuses an output that would replace this input. Either may be NULL. */
+tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output);
+
+#endif

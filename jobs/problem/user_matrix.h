@@ -1,0 +1,29 @@
+/* A user's matrix, dense or sparse, checked and ready to be streamed. */
+#ifndef TQ_JOBS_PROBLEM_USER_MATRIX_H
+#define TQ_JOBS_PROBLEM_USER_MATRIX_H
+
+#include "formats/csr.h"
+#include "formats/reader.h"
+
+typedef struct tq_matrix {
+    int64_t rows, cols; /* as the user gave it */
+    bool sparse, transposed;
+    uint64_t hash; /* of its values */
+    tq_csr csr;
+    tq_reader *reader;
+    tq_port port; /* of the dense matrix, or of its transpose */
+} tq_matrix;
+
+/* Reads it once, to refuse NaN and to hash it. With `transpose_wide`, the ports of a wide matrix
+ * give its transpose. On failure too, it must be closed. */
+tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide,
+                         tq_matrix *matrix);
+void tq_matrix_close(tq_matrix *matrix);
+
+/* Copies a dense matrix into a .npy file. */
+tq_status tq_matrix_copy(const tq_matrix *matrix, const char *path);
+
+/* Reads all of an array, and fails if it is not finite. */
+tq_status tq_check_array(tq_reader *reader, uint64_t *hash);
+
+#endif

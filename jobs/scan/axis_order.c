@@ -1,0 +1,132 @@
+#include "jobs/scan/axis_order.h"
+
+#include "matgen/angles.h"
+
+#include <string.h>
+
+static const char *name_of(const tq_frames *frames) {
+    return frames->reader->name.text;
+}
+
+/* A factor's geometry has the views and detectors that are left after selecting and binning. */
+static bool fits(const tq_scan *scan, const int axis[3], const tq_scan_options *o,
+                 const tq_geometry *expected) {
+    const int64_t *shape = scan->projections.reader->shape;
+    int64_t views = shape[axis[TQ_VIEW]], detectors = shape[axis[TQ_DETECTOR]];
+    int64_t wanted_views = expected && expected->views ? expected->views : scan->angles;
+    int64_t wanted_detectors = expected ? expected->detectors : 0;
+    int64_t wanted_rows = expected ? expected->helix.rows : 0;
+    return (!wanted_rows || wanted_rows == shape[axis[TQ_SLICE]]) &&
+           (!wanted_views || wanted_views == views ||
+            wanted_views == tq_range_count(o->views, views)) &&
+           (!wanted_detectors || wanted_detectors == detectors ||
+            wanted_detectors == detectors / tq_max(1, o->bin));
+}
+
+/* MATLAB and scikit-image keep sinograms as [detector, view], and TIFF stacks can hold anything. */
+static tq_status orient(tq_call *call, tq_scan *scan, const tq_scan_options *o,
+                        const tq_geometry *expected) {
+    static const int orders[][3] = {{1, 0, 2}, {2, 0, 1}, {0, 1, 2},
+                                    {1, 2, 0}, {0, 2, 1}, {2, 1, 0}};
+    tq_frames *p = &scan->projections;
+    const int *found = NULL;
+    if (scan->axes_known || scan->flats.reader || fits(scan, p->axis, o, expected))
+        return TQ_OK;
+    for (int k = 0; k < (p->reader->axes == 3 ? TQ_COUNT(orders) : 2); k++) {
+        if (!fits(scan, orders[k], o, expected))
+            continue;
+        if (found && expected && expected->detectors)
+            return tq_fail(call, TQ_ERR_INPUT,
+                           "%s fits the geometry in several axis orders; state one with --axes",
+                           name_of(p));
+        found = found ? found : orders[k];
+    }
+    if (!found)
+        return TQ_OK;
+    tq_frames_of(p, p->reader, found);
+    scan->plain |= found[TQ_VIEW] != 0;
+    scan->layout = scan->plain ? "sinograms" : scan->layout;
+    tq_note(call, "%s fits only as [%s]; reading it that way", name_of(p), tq_axes_label(p).text);
+    return TQ_OK;
+}
+
+static tq_status check_fields(tq_call *call, const tq_frames *p, const tq_frames *fields) {
+    if (!fields->reader ||
+        (tq_frames_extent(fields, TQ_SLICE) == tq_frames_extent(p, TQ_SLICE) &&
+         tq_frames_extent(fields, TQ_DETECTOR) == tq_frames_extent(p, TQ_DETECTOR)))
+        return TQ_OK;
+    return tq_fail(call, TQ_ERR_INPUT,
+                   "%s has frames of %" PRId64 " x %" PRId64 " but the projections are %" PRId64
+                   " x %" PRId64 "; use the flats and darks of this scan",
+                   name_of(fields), tq_frames_extent(fields, TQ_SLICE),
+                   tq_frames_extent(fields, TQ_DETECTOR), tq_frames_extent(p, TQ_SLICE),
+                   tq_frames_extent(p, TQ_DETECTOR));
+}
+
+/* A list may have an angle for every frame. Without keys, those of the flats and darks show by
+ * repeating the first and the last angle. */
+static void drop_field_angles(tq_call *call, tq_scan *scan) {
+    const tq_frames *p = &scan->projections;
+    double *angle = scan->angle;
+    int64_t first = 0, last = scan->angles - 1;
+    if (p->index && scan->angles == p->reader->shape[p->axis[TQ_VIEW]]) {
+        for (int64_t v = 0; v < p->count; v++)
+            angle[v] = angle[p->index[v]];
+        scan->angles = p->count;
+        return;
+    }
+    while (first < last && fabs(angle[first + 1] - angle[0]) < TQ_ANGLE_TOLERANCE)
+        first++;
+    while (first < last && fabs(angle[last - 1] - angle[scan->angles - 1]) < TQ_ANGLE_TOLERANCE)
+        last--;
+    if (scan->angles < p->count + 2 || last + 1 - first != p->count)
+        return;
+    tq_note(call,
+            "%s: taking the first %" PRId64 " and last %" PRId64
+            " angles, which repeat, as those of flats and darks",
+            scan->angle_name.text, first, scan->angles - 1 - last);
+    memmove(angle, angle + first, (size_t)p->count * sizeof *angle);
+    scan->angles = p->count;
+}
+
+static tq_status settle_angles(tq_call *call, tq_scan *scan, const tq_geometry *expected) {
+    const tq_frames *p = &scan->projections;
+    const char *unit = scan->angle_unit.text, *gap = p->reader->gap.text;
+    if (*gap && !scan->angle && !(expected && expected->angle))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s has a gap (%s), so its views are not evenly spaced; restore the file, "
+                       "or list the angles with --angles",
+                       name_of(p), gap);
+    if (!scan->angle) {
+        scan->angle = scan->ends_at_180 && p->count > 1
+                          ? tq_alloc(call, p->count, sizeof *scan->angle)
+                          : NULL;
+        for (int64_t v = 0; scan->angle && v < p->count; v++)
+            scan->angle[v] = 180 * (double)v / (double)(p->count - 1);
+        return call->status;
+    }
+    drop_field_angles(call, scan);
+    if (scan->angles != p->count)
+        return tq_fail(
+            call, TQ_ERR_INPUT,
+            "%s lists %" PRId64 " angles but %s has %" PRId64 " views%s%s; correct the list",
+            scan->angle_name.text, scan->angles, name_of(p), p->count, *gap ? ", and " : "", gap);
+    return tq_angles_to_degrees(call, scan->angle_name.text, scan->angle, p->count,
+                                strncasecmp(unit, "rad", 3) == 0   ? TQ_RADIANS
+                                : strncasecmp(unit, "deg", 3) == 0 ? TQ_DEGREES
+                                                                   : TQ_UNIT_UNSTATED,
+                                "correct its 'units' attribute, or give a list with --angles");
+}
+
+tq_status tq_settle_scan(tq_call *call, tq_scan *scan, const tq_scan_options *options,
+                         const tq_geometry *expected) {
+    const tq_frames *p = &scan->projections;
+    if (p->reader->axes < 2)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s has one axis; sinograms are [view, detector] or [slice, view, detector]",
+                       name_of(p));
+    if (!orient(call, scan, options, expected) && !check_fields(call, p, &scan->flats) &&
+        !check_fields(call, p, &scan->darks))
+        settle_angles(call, scan, expected);
+    return call->status;
+}

@@ -1,0 +1,12 @@
+/* Settles what a scan's files leave open: which axis is which, and which angle each view has. */
+#ifndef TQ_JOBS_SCAN_AXIS_ORDER_H
+#define TQ_JOBS_SCAN_AXIS_ORDER_H
+
+#include "formats/scan.h"
+#include "matgen/geometry.h"
+
+/* `expected` may be NULL. Leaves scan->angle in degrees, one for each view, or NULL. */
+tq_status tq_settle_scan(tq_call *call, tq_scan *scan, const tq_scan_options *options,
+                         const tq_geometry *expected);
+
+#endif

@@ -1,0 +1,186 @@
+#include "jobs/scan/sinograms.h"
+
+#include "imaging/correct.h"
+#include "imaging/rebin.h"
+#include "jobs/scan/axis_order.h"
+
+#include <string.h>
+
+enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16 };
+
+static tq_status select_ranges(tq_sinograms *s) {
+    const tq_scan_options *o = &s->options;
+    tq_frames *p = &s->scan.projections;
+    int64_t slices = s->helical ? s->helical->geometry.helix.slices : tq_frames_extent(p, TQ_SLICE);
+    s->slices = tq_range_count(o->slices, slices);
+    s->views = tq_range_count(o->views, s->facts.views);
+    if (s->slices == 0 || s->views == 0)
+        return tq_fail(s->call, TQ_ERR_INPUT,
+                       "%s has %" PRId64
+                       " %s, and --%s lies outside them; ranges start at 0 and leave their end out",
+                       s->facts.name, s->slices ? s->facts.views : slices,
+                       s->slices ? "views" : "slices", s->slices ? "views" : "slices");
+    return s->helical ? TQ_OK
+                      : tq_frames_select(p, o->views.first, s->views, tq_max(1, o->views.step));
+}
+
+tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
+                            const tq_geometry *expected, tq_sinograms *s) {
+    *s = (tq_sinograms){.call = call, .options = *options};
+    tq_scan *scan = &s->scan;
+    if (tq_scan_open(call, data, options, scan))
+        return call->status;
+    bool helical = expected && expected->beam == TQ_HELICAL;
+    expected = helical || !scan->helix.position ? expected : NULL;
+    if (tq_settle_scan(call, scan, options, expected) ||
+        ((helical || scan->helix.position) &&
+         tq_helical_open(call, scan, expected, options, &s->helical)))
+        return call->status;
+    const tq_frames *p = &scan->projections;
+    s->facts = (tq_scan_facts){p->reader->name.text,
+                               p->count,
+                               tq_frames_extent(p, TQ_DETECTOR),
+                               scan->angle,
+                               scan->spacing,
+                               scan->source_to_axis,
+                               scan->source_to_detector};
+    if (s->helical) {
+        s->facts.views = s->helical->fan.views;
+        s->facts.angle = NULL;
+    }
+    s->bins = s->facts.detectors / tq_max(1, options->bin);
+    s->intensities = options->raw || scan->flats.reader || scan->darks.reader ||
+                     (!scan->plain && p->reader->element.kind != 'f');
+    if (s->intensities && !scan->flats.reader)
+        tq_note(call,
+                "%s has intensities but no flats; taking the air at the detector's ends instead "
+                "(see --flats)",
+                s->facts.name);
+    else if (!scan->plain && !s->intensities)
+        tq_note(
+            call,
+            "%s has no flats; reading its values as line integrals (--raw if they are intensities)",
+            s->facts.name);
+    return select_ranges(s);
+}
+
+void tq_sinograms_close(tq_sinograms *s) {
+    if (!s->call)
+        return;
+    tq_helical_close(s->helical);
+    tq_scan_close(s->call, &s->scan);
+    void *parts[] = {s->work, s->counts, s->flat, s->dark};
+    for (int k = 0; k < TQ_COUNT(parts); k++)
+        tq_free(s->call, parts[k]);
+}
+
+/* Projections keep neighbouring slices together, so several are read in one sweep. Reading must not
+ * allocate: by then a solver's cache has taken the rest of the budget. */
+static void make_buffers(tq_sinograms *s) {
+    int64_t detectors = s->facts.detectors,
+            sinogram = (s->helical ? s->facts.views : s->views) * detectors;
+    bool sweeps =
+        (s->helical || s->scan.projections.axis[TQ_SLICE] != 0) && s->options.slices.step <= 1;
+    s->slices_at_once = sweeps ? tq_clamp(tq_available(s->call) / 16 / (8 * sinogram), 1,
+                                          tq_min(s->slices, MOST_SLICES_AT_ONCE))
+                               : 1;
+    int64_t row = s->slices_at_once * detectors;
+    s->views_at_once = tq_clamp(WORK_VALUES / row, 1, s->views);
+    int64_t work = s->helical
+                       ? tq_rebin_work(&s->helical->geometry, s->slices_at_once, s->facts.views)
+                       : row * s->views_at_once;
+    s->work = tq_alloc(s->call, work + s->views, sizeof(double));
+    s->counts = tq_alloc(s->call, sinogram * s->slices_at_once, sizeof(double));
+    s->flat = tq_alloc(s->call, row, sizeof(double));
+    s->dark = tq_alloc(s->call, row, sizeof(double));
+}
+
+static int64_t source_slice(const tq_sinograms *s, int64_t slice) {
+    return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
+}
+
+tq_status tq_sinograms_survey(tq_sinograms *s, uint64_t *hash) {
+    tq_frames *all[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
+    int64_t first = s->helical ? 0 : source_slice(s, 0);
+    int64_t end = s->helical ? s->helical->geometry.helix.rows : source_slice(s, s->slices - 1) + 1;
+    tq_range views = s->helical ? tq_helical_views(s->helical, source_slice(s, 0),
+                                                   source_slice(s, s->slices - 1))
+                                : (tq_range){0};
+    *hash = 0;
+    for (int k = 0; k < TQ_COUNT(all) && !s->call->status; k++)
+        if (all[k]->reader)
+            tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, first, end - first, hash);
+    if (s->helical && !s->call->status)
+        tq_helical_prepare(s->helical, s->intensities, &s->repaired);
+    make_buffers(s);
+    return s->call->status;
+}
+
+static void prepare(tq_sinograms *s, int64_t z, double *prepared) {
+    int64_t detectors = s->facts.detectors, bin = tq_max(1, s->options.bin);
+    double *sinogram = s->counts + z * s->views * detectors;
+    bool counted = s->intensities && !s->helical;
+    if (counted)
+        tq_mark_stuck(sinogram, s->views, detectors);
+    for (int64_t v = 0; counted && v < s->views; v++) {
+        double *row = sinogram + v * detectors;
+        tq_take_log(row, s->scan.flats.reader ? s->flat + z * detectors : NULL,
+                    s->dark + z * detectors, detectors);
+        s->repaired += tq_bridge_gaps(row, detectors);
+    }
+    if (s->options.rings)
+        tq_remove_stripes(sinogram, s->views, detectors, s->work);
+    for (int64_t v = 0; v < s->views; v++)
+        tq_bin_row(sinogram + v * detectors, detectors, bin,
+                   s->shift != 0 || s->bins != detectors / bin ? sinogram + v * detectors
+                                                               : prepared + v * s->bins);
+    if (s->shift != 0 || s->bins != detectors / bin)
+        tq_shift_rows(sinogram, s->views, detectors / bin, detectors, s->shift, s->bins, prepared);
+}
+
+static void read_frames(tq_sinograms *s, int64_t first, int64_t slices) {
+    int64_t detectors = s->facts.detectors;
+    tq_frames_average(&s->scan.flats, first, slices, s->work, s->counts, s->flat);
+    tq_frames_average(&s->scan.darks, first, slices, s->work, s->counts, s->dark);
+    for (int64_t view = 0; view < s->views; view += s->views_at_once)
+        tq_frames_read(&s->scan.projections, view, tq_min(s->views_at_once, s->views - view), first,
+                       slices, s->work, s->counts + view * detectors, s->views * detectors);
+}
+
+static void rebin(tq_sinograms *s, int64_t first, int64_t slices) {
+    const tq_helical *h = s->helical;
+    int64_t detectors = s->facts.detectors, step = tq_max(1, s->options.views.step);
+    double z[MOST_SLICES_AT_ONCE];
+    for (int64_t k = 0; k < slices; k++)
+        z[k] = tq_slice_position(&h->geometry, first + k);
+    tq_rebin_to_fans(&h->geometry, &h->port, z, slices, s->facts.views, s->work, s->counts);
+    for (int64_t k = 0; s->views < s->facts.views && k < slices * s->views; k++) {
+        int64_t view = k / s->views * s->facts.views + s->options.views.first + k % s->views * step;
+        memmove(s->counts + k * detectors, s->counts + view * detectors,
+                (size_t)detectors * sizeof *s->counts);
+    }
+}
+
+static void read_slices(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+    (s->helical ? rebin : read_frames)(s, first, slices);
+    for (int64_t z = 0; z < slices && !s->call->status; z++)
+        prepare(s, z, values + z * s->views * s->bins);
+}
+
+static bool needs_no_preparing(const tq_sinograms *s) {
+    const tq_frames *p = &s->scan.projections;
+    return !s->helical && !s->intensities && !s->options.rings && s->bins == s->facts.detectors &&
+           s->shift == 0 && !p->index && s->options.slices.step <= 1 && p->axis[TQ_VIEW] == 1 &&
+           p->axis[TQ_SLICE] == 0;
+}
+
+tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, int64_t count, double *values) {
+    if (needs_no_preparing(s))
+        return tq_read(s->scan.projections.reader,
+                       (tq_box){{source_slice(s, first), 0, 0}, {count, s->views, s->bins}},
+                       values);
+    for (int64_t done = 0; done < count && !s->call->status; done += s->slices_at_once)
+        read_slices(s, source_slice(s, first + done), tq_min(s->slices_at_once, count - done),
+                    values + done * s->views * s->bins);
+    return s->call->status;
+}
