@@ -64,7 +64,7 @@ all: $(BUILD)/tomoqr $(BUILD)/libtomoqr.so $(PLUGINS:%=$(BUILD)/tomoqr-%.so)
 $(BUILD)/tomoqr-mpi.so: $(BUILD)/runtime/mpi/transport.o
 	$(CC) -shared -o $@ $< $(LDFLAGS) $(shell pkg-config --libs $(MPI))
 
-$(BUILD)/tomoqr-dicom.so: $(BUILD)/formats/gdcm.o
+$(BUILD)/tomoqr-dicom.so: $(BUILD)/formats/pictures/gdcm.o
 	$(CXX) -shared -o $@ $< $(LDFLAGS) -lgdcmMSFF -lgdcmDSED -lgdcmCommon
 
 $(BUILD)/tomoqr: $(COMMAND) $(LIBRARY) $(BUILD)/link.flags
@@ -106,7 +106,7 @@ $(BUILD)/fuzzer: $(BUILD)/tests/fuzz/fuzz.o $(BUILD)/cli/values.o $(BUILD)/cli/g
 	$(CC) -o $@ $^ -fsanitize=fuzzer $(LINK)
 
 # One build with clang serves ASan, UBSan and libFuzzer, whose probes go into the parsers alone.
-PARSERS := base/text base/numbers formats/npy formats/mtx_read formats/raw formats/scan cli/values \
+PARSERS := base/text base/numbers formats/numeric/npy formats/numeric/mtx_read formats/array/raw formats/scans/scan cli/values \
     matgen/geometry matgen/geometry_file matgen/symmetry jobs/store/manifest jobs/context/json solvers/system/layout
 $(PARSERS:%=$(BUILD)/%.o): ISA := $(PROBES)
 sanitized:

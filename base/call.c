@@ -1,6 +1,6 @@
 #include "base/call.h"
 
-#include "base/team.h"
+#include "base/communicator.h"
 
 #include <errno.h>
 #include <malloc.h>

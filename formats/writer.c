@@ -1,7 +1,7 @@
 #include "formats/writer.h"
 
-#include "base/team.h"
-#include "formats/format.h"
+#include "base/communicator.h"
+#include "formats/registry.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -4,7 +4,7 @@
 #define TQ_FORMATS_WRITER_H
 
 #include "base/output.h"
-#include "formats/reader.h"
+#include "formats/array/reader.h"
 
 #define TQ_SECONDS_BETWEEN_COMMITS 0.5
 

@@ -1,6 +1,6 @@
 /* Writes a scanner's matrix, one ray at a time. */
-#include "formats/format.h"
-#include "formats/mtx.h"
+#include "formats/numeric/mtx.h"
+#include "formats/registry.h"
 #include "jobs/context/job.h"
 #include "matgen/projector.h"
 

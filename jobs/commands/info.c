@@ -1,5 +1,5 @@
 /* Says what a file or a directory holds, and how it will be read. */
-#include "formats/format.h"
+#include "formats/registry.h"
 #include "jobs/scan/scan_geometry.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"

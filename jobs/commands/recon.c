@@ -1,5 +1,5 @@
 /* From a scan to images: open, prepare, choose a method, solve, write. */
-#include "base/team.h"
+#include "base/communicator.h"
 #include "jobs/commands/solve.h"
 #include "jobs/methods/auto_method.h"
 #include "jobs/methods/iterative_methods.h"

@@ -1,5 +1,5 @@
 /* The context, and the option structs that callers pass. */
-#include "base/team.h"
+#include "base/communicator.h"
 #include "jobs/context/job.h"
 #include "jobs/context/machine.h"
 

@@ -1,6 +1,6 @@
 #include "jobs/context/job.h"
 
-#include "base/team.h"
+#include "base/communicator.h"
 #include "jobs/context/machine.h"
 #include "runtime/accelerator.h"
 #include "tasks/cpu/cpu.h"

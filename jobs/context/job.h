@@ -2,7 +2,7 @@
 #ifndef TQ_JOBS_CONTEXT_JOB_H
 #define TQ_JOBS_CONTEXT_JOB_H
 
-#include "formats/reader.h"
+#include "formats/array/reader.h"
 #include "jobs/context/json.h"
 #include "runtime/runtime.h"
 

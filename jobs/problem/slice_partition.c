@@ -1,6 +1,6 @@
 #include "jobs/problem/slice_partition.h"
 
-#include "base/team.h"
+#include "base/communicator.h"
 
 enum { FROM, TO };                         /* the numbers of a letter, whose values are pairs */
 enum { RUNS_EACH = 32, LONGEST_RUN = 32 }; /* so the ranks' shares differ by 3% at most */

@@ -1,6 +1,6 @@
 #include "jobs/problem/user_matrix.h"
 
-#include "formats/format.h"
+#include "formats/registry.h"
 
 typedef struct checker {
     const tq_reader *reader;

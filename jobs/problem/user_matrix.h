@@ -2,8 +2,8 @@
 #ifndef TQ_JOBS_PROBLEM_USER_MATRIX_H
 #define TQ_JOBS_PROBLEM_USER_MATRIX_H
 
-#include "formats/csr.h"
-#include "formats/reader.h"
+#include "formats/array/csr.h"
+#include "formats/array/reader.h"
 
 typedef struct tq_matrix {
     int64_t rows, cols; /* as the user gave it */

@@ -2,7 +2,7 @@
 #ifndef TQ_JOBS_SCAN_AXIS_ORDER_H
 #define TQ_JOBS_SCAN_AXIS_ORDER_H
 
-#include "formats/scan.h"
+#include "formats/scans/scan.h"
 #include "matgen/geometry.h"
 
 /* `expected` may be NULL. Leaves scan->angle in degrees, one for each view, or NULL. */

@@ -2,7 +2,7 @@
 #ifndef TQ_JOBS_SCAN_HELICAL_SCAN_H
 #define TQ_JOBS_SCAN_HELICAL_SCAN_H
 
-#include "formats/scan.h"
+#include "formats/scans/scan.h"
 #include "jobs/context/json.h"
 #include "matgen/helix.h"
 

@@ -3,7 +3,7 @@
  */
 #include "jobs/store/factor_build.h"
 
-#include "base/team.h"
+#include "base/communicator.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
 #include "solvers/direct/condition.h"

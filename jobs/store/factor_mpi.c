@@ -1,5 +1,5 @@
 /* Rank 0 alone locks, plans and publishes a factor. The other ranks follow its orders. */
-#include "base/team.h"
+#include "base/communicator.h"
 #include "jobs/store/factor_build.h"
 #include "jobs/store/factor_files.h"
 #include "solvers/direct/factoring.h"

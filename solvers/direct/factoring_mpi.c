@@ -1,7 +1,7 @@
 /* Factoring on several ranks. Each asks the leader for a panel whenever it is free. It applies the
  * columns that are on the disk, then the others as they arrive, and then factors its own. Every
  * tile meets the same operations in the same order as in one process. */
-#include "base/team.h"
+#include "base/communicator.h"
 #include "solvers/direct/cholesky.h"
 #include "solvers/direct/condition.h"
 #include "solvers/direct/factoring.h"

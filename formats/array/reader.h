@@ -1,0 +1,101 @@
+/* Reads boxes of doubles from an array of any format. */
+#ifndef TQ_FORMATS_ARRAY_READER_H
+#define TQ_FORMATS_ARRAY_READER_H
+
+#include "base/files.h"
+#include "formats/array/raw.h"
+
+/* The public handle. */
+struct tq_data {
+    tq_path name;
+    enum { TQ_FILE, TQ_ARRAY, TQ_SPARSE, TQ_RESULT } kind;
+    void *values;
+    tq_type type;
+    int axes;
+    int64_t shape[3], stride[3];
+    tq_sparse_arrays sparse;
+    tq_allocate_fn *allocate;
+    void *user;
+};
+
+/* Makes `data` describe an array. NULL strides mean C order. */
+void tq_data_set_array(tq_data *data, void *values, tq_type type, int axes, const int64_t *shape,
+                       const int64_t *strides);
+
+static inline bool tq_is_file(const tq_data *data) {
+    return data->kind == TQ_FILE;
+}
+
+/* "scan.h5:/exchange/data" is a file and an array inside it. */
+typedef struct tq_location {
+    tq_path file;
+    const char *inside; /* points into the name; NULL if it names none */
+} tq_location;
+
+tq_location tq_locate(const char *name);
+
+typedef struct tq_reader tq_reader;
+
+struct tq_reader {
+    tq_call *call;
+    tq_path name;
+    const char *format;
+    int axes;
+    int64_t shape[3];
+    tq_element element; /* as stored */
+    int64_t unit[3];    /* reading any of a box this size costs as much as reading it all */
+    bool allocates;     /* while it reads; so it is spooled before a cache takes the budget */
+
+    double pixel_size; /* 0 if the file does not say */
+    tq_label gap;      /* for a folder: the first number missing from its files' names */
+    void *owned;       /* memory behind `raw` */
+
+    tq_raw raw; /* used unless `read` is set */
+    tq_status (*read)(tq_reader *reader, tq_box box, double *values);
+    void (*close)(tq_reader *reader);
+    void *self;
+};
+
+/* On failure too, the reader must be closed. */
+tq_status tq_reader_open(tq_call *call, const tq_data *data, tq_reader **reader);
+tq_status tq_reader_open_file(tq_call *call, const char *name, tq_reader **reader);
+void tq_reader_close(tq_reader *reader);
+
+tq_status tq_read(tq_reader *reader, tq_box box, double *values);
+
+/* Hands every part of the array to `visit`, in pieces of bounded size. */
+typedef void tq_visit_fn(void *self, tq_box box, const double *values);
+tq_status tq_read_all(tq_reader *reader, tq_box whole, tq_visit_fn *visit, void *self);
+
+/* Decodes the array once into a scratch file, from which any box is cheap to read. */
+tq_status tq_reader_spool(tq_reader *reader);
+
+/* The hashes of an array's boxes add up to the same, however it is cut and whatever its format. */
+uint64_t tq_hash_box(const tq_reader *reader, tq_box box, const double *values);
+
+/* Fails with the position of the first value that is not finite, if there is one. */
+tq_status tq_require_finite(const tq_reader *reader, tq_box box, const double *values);
+
+static inline tq_type tq_reader_type(const tq_reader *reader) {
+    return reader->element.kind == 'f' && reader->element.size >= 8 ? TQ_FLOAT64 : TQ_FLOAT32;
+}
+
+/* "3 x 4" */
+tq_label tq_shape_label(int axes, const int64_t shape[3]);
+
+/* For the formats' own use. */
+
+tq_reader *tq_reader_new(tq_call *call, const char *name);
+
+/* Sets the shape; leading and trailing axes of length 1 beyond three are dropped. */
+tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape);
+
+/* Backs the reader by memory for its elements, which the format then fills. */
+tq_status tq_reader_use_memory(tq_reader *reader, bool fortran);
+
+/* Backs the reader by a zeroed scratch file, of which this many values will be filled through
+ * reader->raw. A reader with a `read` of its own then leaves its source to use that file. */
+tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran, int64_t values);
+void tq_reader_leave_source(tq_reader *reader);
+
+#endif

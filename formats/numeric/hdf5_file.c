@@ -1,0 +1,233 @@
+#include "formats/numeric/hdf5_file.h"
+
+#include <stdio.h>
+#include <string.h>
+
+tq_h5_printer tq_h5_silence(void) {
+    tq_h5_printer printer = {0};
+    H5Eget_auto2(H5E_DEFAULT, &printer.function, &printer.data);
+    H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+    return printer;
+}
+
+void tq_h5_restore(tq_h5_printer printer) {
+    H5Eset_auto2(H5E_DEFAULT, printer.function, printer.data);
+}
+
+void tq_h5_close(hid_t id) {
+    if (id > 0)
+        H5Idec_ref(id);
+}
+
+hid_t tq_h5_open(tq_call *call, const char *path) {
+    hid_t access = H5Pcreate(H5P_FILE_ACCESS);
+    H5Pset_file_locking(access, false, true); /* we only read, and many clusters cannot lock */
+    hid_t file = H5Fopen(path, H5F_ACC_RDONLY, access);
+    tq_h5_close(access);
+    if (file < 0)
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s is not an HDF5 file, or is truncated or still being written; copy it again",
+                path);
+    return file;
+}
+
+bool tq_h5_has_dataset(hid_t file, const char *path) {
+    hid_t dataset = H5Dopen2(file, path, H5P_DEFAULT);
+    tq_h5_close(dataset);
+    return dataset >= 0;
+}
+
+tq_label tq_h5_attribute(hid_t file, const char *object, const char *name) {
+    enum { MOST = 4, LONGEST = 23 };
+    tq_label label = {""};
+    hid_t attribute = H5Aopen_by_name(file, object, name, H5P_DEFAULT, H5P_DEFAULT);
+    hid_t type = H5Aget_type(attribute), space = H5Aget_space(attribute);
+    hssize_t count = H5Sget_simple_extent_npoints(space);
+    if (H5Tget_class(type) == H5T_STRING && count >= 1 && count <= MOST) {
+        char *varying[MOST] = {0}, fixed[MOST][LONGEST] = {""};
+        bool varies = H5Tis_variable_str(type) > 0;
+        hid_t wanted = H5Tcopy(type);
+        if (!varies && H5Tset_size(wanted, LONGEST) >= 0)
+            H5Tset_strpad(wanted, H5T_STR_NULLTERM);
+        H5Aread(attribute, wanted, varies ? (void *)varying : fixed);
+        for (int k = 0, used = 0; k < count; k++) {
+            used += snprintf(label.text + used, sizeof label.text - (size_t)used, "%s%.22s",
+                             k ? ":" : "", varying[k] ? varying[k] : fixed[k]);
+            H5free_memory(varying[k]);
+        }
+        tq_h5_close(wanted);
+    }
+    tq_h5_close(space);
+    tq_h5_close(type);
+    tq_h5_close(attribute);
+    return label;
+}
+
+tq_label tq_h5_attribute_of(const char *name, const char *attribute) {
+    tq_location at = tq_locate(name);
+    tq_call ignored = {0};
+    tq_h5_printer printer = tq_h5_silence();
+    hid_t file = at.inside ? tq_h5_open(&ignored, at.file.text) : -1;
+    tq_label label = file < 0 ? (tq_label){""} : tq_h5_attribute(file, at.inside, attribute);
+    tq_h5_close(file);
+    tq_h5_restore(printer);
+    return label;
+}
+
+static bool is_numeric(hid_t type) {
+    return H5Tget_class(type) == H5T_INTEGER || H5Tget_class(type) == H5T_FLOAT;
+}
+
+static int shape_of(hid_t dataset, int64_t shape[H5S_MAX_RANK]) {
+    hsize_t dims[H5S_MAX_RANK];
+    hid_t space = H5Dget_space(dataset);
+    int axes = H5Sget_simple_extent_dims(space, dims, NULL);
+    for (int k = 0; k < axes; k++)
+        shape[k] = (int64_t)dims[k];
+    tq_h5_close(space);
+    return axes;
+}
+
+/* ---- Walking ------------------------------------------------------------------------------- */
+
+typedef struct walker {
+    tq_h5_visit_fn *visit;
+    void *self;
+    char path[1024];
+    int depth, budget; /* links can form cycles */
+} walker;
+
+static herr_t on_link(hid_t group, const char *name, const H5L_info_t *link, void *self) {
+    (void)link;
+    walker *w = self;
+    size_t length = strlen(w->path);
+    if (w->budget-- <= 0)
+        return 1;
+    snprintf(w->path + length, sizeof w->path - length, "/%s", name);
+    hid_t object = H5Oopen(group, name, H5P_DEFAULT);
+    if (H5Iget_type(object) == H5I_GROUP && w->depth < 8) {
+        w->depth++;
+        H5Literate(object, H5_INDEX_NAME, H5_ITER_INC, NULL, on_link, w);
+        w->depth--;
+    } else if (H5Iget_type(object) == H5I_DATASET) {
+        tq_h5_dataset dataset = {.path = w->path};
+        hid_t type = H5Dget_type(object);
+        dataset.axes = shape_of(object, dataset.shape);
+        if (is_numeric(type) && dataset.axes > 0)
+            w->visit(w->self, &dataset);
+        tq_h5_close(type);
+    }
+    tq_h5_close(object);
+    w->path[length] = '\0';
+    return 0;
+}
+
+void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self) {
+    walker w = {visit, self, .budget = 100000};
+    H5Literate(file, H5_INDEX_NAME, H5_ITER_INC, NULL, on_link, &w);
+}
+
+/* ---- Reading a dataset --------------------------------------------------------------------- */
+
+typedef struct source {
+    hid_t dataset;
+    int axes, skipped; /* in the file; leading ones that the reader dropped */
+    int64_t charged;
+} source;
+
+static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
+    const source *s = reader->self;
+    hsize_t start[H5S_MAX_RANK], count[H5S_MAX_RANK];
+    for (int k = 0; k < s->axes; k++) {
+        int axis = k - s->skipped + 3 - reader->axes;
+        bool kept = k >= s->skipped && axis < 3;
+        start[k] = kept ? (hsize_t)box.start[axis] : 0;
+        count[k] = kept ? (hsize_t)box.count[axis] : 1;
+    }
+    tq_h5_printer printer = tq_h5_silence();
+    hid_t in_file = H5Dget_space(s->dataset), in_memory = H5Screate_simple(s->axes, count, NULL);
+    if (H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL) < 0 ||
+        H5Dread(s->dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) < 0)
+        tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: the file is damaged; copy it again",
+                reader->name.text);
+    tq_h5_close(in_file);
+    tq_h5_close(in_memory);
+    tq_h5_restore(printer);
+    return reader->call->status;
+}
+
+static void close_dataset(tq_reader *reader) {
+    source *s = reader->self;
+    tq_h5_close(s->dataset);
+    tq_refund(reader->call, s->charged);
+    tq_free(reader->call, s);
+}
+
+static tq_status check_filter(tq_reader *reader, hid_t creation, unsigned index) {
+    enum { BLOSC = 32001 };
+    char name[64] = "";
+    unsigned flags, config;
+    size_t values = 0;
+    H5Z_filter_t id =
+        H5Pget_filter2(creation, index, &flags, &values, NULL, sizeof name, name, &config);
+    if (H5Zfilter_avail(id) > 0)
+        return TQ_OK;
+    return tq_fail(reader->call, TQ_ERR_INPUT,
+                   "%s is compressed with the HDF5 filter %d (%.*s), which is not installed; "
+                   "install the package %s, or point HDF5_PLUGIN_PATH at the plug-in",
+                   reader->name.text, id, (int)strcspn(name, ";"), *name ? name : "unnamed",
+                   id == BLOSC   ? "hdf5-filter-plugin-blosc-serial"
+                   : id == 32000 ? "hdf5-plugin-lzf"
+                   : id == 32008 ? "bitshuffle"
+                                 : "hdf5-filter-plugin");
+}
+
+/* A compressed chunk is decoded whole, beside its compressed form. */
+static tq_status inspect_storage(tq_reader *reader, source *s) {
+    hsize_t chunk[H5S_MAX_RANK];
+    hid_t creation = H5Dget_create_plist(s->dataset);
+    int filters = H5Pget_nfilters(creation);
+    for (int k = 0; k < filters; k++)
+        check_filter(reader, creation, (unsigned)k);
+    if (filters > 0 && H5Pget_chunk(creation, H5S_MAX_RANK, chunk) == s->axes)
+        for (int k = 0; k < reader->axes; k++)
+            reader->unit[3 - reader->axes + k] = (int64_t)chunk[s->skipped + k];
+    tq_h5_close(creation);
+    int64_t bytes =
+        3 * TQ_MIB + tq_product(tq_volume(reader->unit), 3 * (int64_t)reader->element.size);
+    if (!tq_charge(reader->call, bytes))
+        s->charged = bytes;
+    return reader->call->status;
+}
+
+tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
+    tq_call *call = reader->call;
+    source *s = reader->self = tq_alloc(call, 1, sizeof *s);
+    if (!s)
+        return call->status;
+    reader->format = "hdf5";
+    reader->read = read_dataset;
+    reader->close = close_dataset;
+    s->dataset = H5Dopen2(file, path, H5P_DEFAULT);
+    if (s->dataset < 0)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: there is no dataset %s, or it links to a missing file; `h5ls -r` "
+                       "lists the datasets",
+                       reader->name.text, path);
+    hid_t type = H5Dget_type(s->dataset);
+    bool numeric = is_numeric(type);
+    reader->element = (tq_element){H5Tget_class(type) == H5T_FLOAT     ? 'f'
+                                   : H5Tget_sign(type) == H5T_SGN_NONE ? 'u'
+                                                                       : 'i',
+                                   (int)H5Tget_size(type), false};
+    tq_h5_close(type);
+    if (!numeric)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s does not hold real numbers; name a dataset that does",
+                       reader->name.text);
+    int64_t shape[H5S_MAX_RANK];
+    s->axes = shape_of(s->dataset, shape);
+    while (s->axes - s->skipped > 3 && shape[s->skipped] == 1)
+        s->skipped++;
+    return tq_reader_set_shape(reader, s->axes, shape) ? call->status : inspect_storage(reader, s);
+}

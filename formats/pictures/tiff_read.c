@@ -1,0 +1,220 @@
+/* Grey TIFF files of one or many pages, through libtiff. */
+#include "formats/pictures/tiff.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <tiffio.h>
+
+typedef struct page_shape {
+    uint32_t rows, cols;
+    uint16_t bits, kind, samples, photometric;
+} page_shape;
+
+typedef struct source {
+    TIFF *file;
+    uint64_t *offset; /* of each page's directory */
+    page_shape shape;
+    bool failed; /* libtiff reported an error */
+} source;
+
+/* Mode "m" keeps the file from being mapped, which would count as resident. */
+#if TIFFLIB_VERSION >= 20221213
+/* A nonzero result keeps libtiff from printing. */
+static int on_problem(TIFF *file, void *failed, const char *module, const char *format,
+                      va_list arguments) {
+    (void)file, (void)module, (void)format, (void)arguments;
+    if (failed)
+        *(bool *)failed = true;
+    return 1;
+}
+
+static void open_file(source *s, const char *path, int64_t memory) {
+    TIFFOpenOptions *options = TIFFOpenOptionsAlloc();
+    if (!options)
+        return;
+    TIFFOpenOptionsSetMaxSingleMemAlloc(options, memory);
+    TIFFOpenOptionsSetErrorHandlerExtR(options, on_problem, &s->failed);
+    TIFFOpenOptionsSetWarningHandlerExtR(options, on_problem, NULL);
+    s->file = TIFFOpenExt(path, "rm", options);
+    TIFFOpenOptionsFree(options);
+}
+#else
+/* Before 4.5 libtiff has only global handlers, which are the host program's to set. */
+static void open_file(source *s, const char *path, int64_t memory) {
+    (void)memory;
+    s->file = TIFFOpen(path, "rm");
+}
+#endif
+
+static tq_status damaged(const tq_reader *reader) {
+    return tq_fail(reader->call, TQ_ERR_INPUT,
+                   "%s is not a TIFF file, is truncated, or has a compression that libtiff lacks; "
+                   "copy or save it again",
+                   reader->name.text);
+}
+
+static page_shape shape_of(TIFF *file) {
+    page_shape p = {.photometric = PHOTOMETRIC_MINISBLACK};
+    TIFFGetField(file, TIFFTAG_IMAGELENGTH, &p.rows);
+    TIFFGetField(file, TIFFTAG_IMAGEWIDTH, &p.cols);
+    TIFFGetField(file, TIFFTAG_PHOTOMETRIC, &p.photometric);
+    TIFFGetFieldDefaulted(file, TIFFTAG_BITSPERSAMPLE, &p.bits);
+    TIFFGetFieldDefaulted(file, TIFFTAG_SAMPLEFORMAT, &p.kind);
+    TIFFGetFieldDefaulted(file, TIFFTAG_SAMPLESPERPIXEL, &p.samples);
+    return p;
+}
+
+/* The current page's strips or tiles. */
+typedef struct pieces {
+    bool tiled;
+    uint32_t rows, cols;
+} pieces;
+
+static pieces pieces_of(const source *s) {
+    pieces p = {TIFFIsTiled(s->file), s->shape.rows, s->shape.cols};
+    TIFFGetField(s->file, p.tiled ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &p.rows);
+    if (p.tiled)
+        TIFFGetField(s->file, TIFFTAG_TILEWIDTH, &p.cols);
+    p.rows = p.tiled ? p.rows : (uint32_t)tq_clamp(p.rows, 1, s->shape.rows);
+    return p;
+}
+
+static void read_page(tq_reader *reader, tq_box box, double *values) {
+    const source *s = reader->self;
+    pieces p = pieces_of(s);
+    int64_t size = reader->element.size, bytes = tq_product((int64_t)p.rows * size, p.cols);
+    int64_t bottom = box.start[1] + box.count[1], right = box.start[2] + box.count[2];
+    char *piece =
+        bytes ? tq_alloc(reader->call, 2, bytes) : NULL; /* libtiff holds it compressed too */
+    for (int64_t y = piece ? box.start[1] / p.rows * p.rows : bottom; y < bottom; y += p.rows)
+        for (int64_t x = box.start[2] / p.cols * p.cols; x < right && !reader->call->status;
+             x += p.cols) {
+            int64_t from = tq_max(x, box.start[2]), end = tq_min(y + p.rows, bottom);
+            tmsize_t got =
+                p.tiled
+                    ? TIFFReadEncodedTile(s->file,
+                                          TIFFComputeTile(s->file, (uint32_t)x, (uint32_t)y, 0, 0),
+                                          piece, bytes)
+                    : TIFFReadEncodedStrip(s->file, (uint32_t)(y / p.rows), piece, bytes);
+            if (got < (end - y) * p.cols * size)
+                damaged(reader);
+            for (int64_t row = tq_max(y, box.start[1]); row < end; row++)
+                tq_decode(reader->element, piece + ((row - y) * p.cols + from - x) * size,
+                          tq_min(x + p.cols, right) - from,
+                          values + (row - box.start[1]) * box.count[2] + from - box.start[2], 1);
+        }
+    if (!piece)
+        damaged(reader);
+    tq_free(reader->call, piece);
+}
+
+static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
+    const source *s = reader->self;
+    for (int64_t k = 0; k < box.count[0] && !reader->call->status; k++) {
+        uint64_t offset = s->offset[box.start[0] + k];
+        if (TIFFCurrentDirOffset(s->file) != offset && !TIFFSetSubDirectory(s->file, offset))
+            return damaged(reader);
+        read_page(reader, box, values + k * box.count[1] * box.count[2]);
+    }
+    return reader->call->status;
+}
+
+static void close_tiff(tq_reader *reader) {
+    source *s = reader->self;
+    if (s->file)
+        TIFFClose(s->file);
+    tq_free(reader->call, s->offset);
+    tq_free(reader->call, s);
+}
+
+/* Returns the number of pages, leaving out thumbnails. */
+static int64_t list_pages(tq_reader *reader, source *s) {
+    int64_t pages = 0, most = TIFFNumberOfDirectories(s->file);
+    s->offset = tq_alloc(reader->call, most, sizeof *s->offset);
+    for (int64_t k = 0; s->offset && k < most && (k == 0 || TIFFReadDirectory(s->file)); k++) {
+        page_shape shape = shape_of(s->file);
+        uint32_t role = 0;
+        TIFFGetField(s->file, TIFFTAG_SUBFILETYPE, &role);
+        if (pages > 0 && role & FILETYPE_REDUCEDIMAGE)
+            continue;
+        if (pages > 0 && memcmp(&shape, &s->shape, sizeof shape) != 0)
+            tq_fail(reader->call, TQ_ERR_INPUT,
+                    "%s: page %" PRId64 " differs from the first in size or type; save it apart",
+                    reader->name.text, k + 1);
+        s->shape = shape;
+        s->offset[pages++] = TIFFCurrentDirOffset(s->file);
+    }
+    if (s->failed || pages == 0 || !TIFFSetSubDirectory(s->file, s->offset[0]))
+        damaged(reader);
+    return pages;
+}
+
+static tq_status take_type(tq_reader *reader, page_shape p) {
+    reader->element = (tq_element){p.kind == SAMPLEFORMAT_IEEEFP ? 'f'
+                                   : p.kind == SAMPLEFORMAT_INT  ? 'i'
+                                                                 : 'u',
+                                   p.bits / 8, false};
+    if (p.samples != 1)
+        return tq_fail(reader->call, TQ_ERR_INPUT,
+                       "%s is a colour (RGB) picture, with %d values a pixel; save it as grey",
+                       reader->name.text, p.samples);
+    if (p.bits % 8 || p.bits > 64 || p.kind > SAMPLEFORMAT_VOID ||
+        !tq_element_is_known(reader->element))
+        return tq_fail(reader->call, TQ_ERR_INPUT,
+                       "%s has %d-bit or complex values; save it as 16-bit or float",
+                       reader->name.text, p.bits);
+    return TQ_OK;
+}
+
+/* Above 4 GiB ImageJ writes one directory, and says in its description how many images follow. */
+static int64_t read_imagej(tq_reader *reader, source *s, int64_t pages, const char *path) {
+    char *description = NULL;
+    uint16_t compression = COMPRESSION_NONE;
+    float resolution = 0;
+    TIFFGetField(s->file, TIFFTAG_IMAGEDESCRIPTION, &description);
+    TIFFGetField(s->file, TIFFTAG_COMPRESSION, &compression);
+    if (!description || strncmp(description, "ImageJ=", 7) != 0)
+        return pages;
+    if (TIFFGetField(s->file, TIFFTAG_XRESOLUTION, &resolution) && resolution > 0)
+        reader->pixel_size = 1 / (double)resolution;
+    const char *images = strstr(description, "\nimages=");
+    int64_t count = images ? strtoll(images + 8, NULL, 10) : 1;
+    if (pages > 1 || count <= 1 || compression != COMPRESSION_NONE)
+        return pages;
+    reader->read = NULL;
+    reader->raw.element = reader->element;
+    reader->raw.element.big_endian = TIFFIsBigEndian(s->file);
+    reader->raw.offset = (int64_t)TIFFGetStrileOffset(s->file, 0);
+    reader->raw.fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (reader->raw.fd < 0)
+        tq_fail_system(reader->call, errno, "open", path);
+    return count;
+}
+
+tq_status tq_tiff_open(tq_reader *reader, const tq_location *at) {
+    tq_call *call = reader->call;
+    source *s = reader->self = tq_alloc(call, 1, sizeof *s);
+    if (!s)
+        return call->status;
+    reader->read = read_tiff;
+    reader->close = close_tiff;
+    open_file(s, at->file.text, tq_available(call));
+    if (!s->file)
+        return damaged(reader);
+    int64_t pages = list_pages(reader, s);
+    if (call->status || take_type(reader, s->shape))
+        return call->status;
+    const int64_t shape[] = {read_imagej(reader, s, pages, at->file.text), s->shape.rows,
+                             s->shape.cols};
+    if (tq_reader_set_shape(reader, shape[0] > 1 ? 3 : 2, shape[0] > 1 ? shape : shape + 1))
+        return call->status;
+    tq_raw_set_order(&reader->raw, reader->shape, false);
+    if (reader->read) { /* even where a strip is one row, turning to a page is dear */
+        reader->unit[1] = tq_max(2, pieces_of(s).rows);
+        reader->unit[2] = shape[2];
+        reader->allocates = true;
+    }
+    return call->status;
+}

@@ -1,0 +1,77 @@
+#include "formats/registry.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { DICOM_PREAMBLE = 128 };
+
+static const tq_format_table *const formats[] = {
+    &tq_npy_format,  &tq_hdf5_format,  &tq_mtx_format,
+    &tq_tiff_format, &tq_mat_format,   &tq_dicom_format,
+    &tq_png_format,  &tq_table_format, NULL};
+
+const tq_format_table *tq_format_by_extension(const char *path) {
+    for (int k = 0; formats[k]; k++)
+        for (const char *const *extension = formats[k]->extensions; *extension; extension++)
+            if (tq_ends_with(path, *extension))
+                return formats[k];
+    return NULL;
+}
+
+static const tq_format_table *by_magic(const char *start) {
+    if (strncmp(start + DICOM_PREAMBLE, "DICM", 4) == 0)
+        return &tq_dicom_format;
+    for (int k = 0; formats[k]; k++)
+        for (const char *const *magic = formats[k]->magic; *magic; magic++)
+            if (strncmp(start, *magic, strlen(*magic)) == 0)
+                return formats[k];
+    return NULL;
+}
+
+static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
+    char known[128] = "";
+    for (int k = 0, used = 0; formats[k]; k++)
+        if (!write || formats[k]->begin != NULL)
+            used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
+                             formats[k]->extensions[0]);
+    tq_fail(call, write ? TQ_ERR_USAGE : TQ_ERR_INPUT,
+            "cannot %s %s: its format is not supported; use one of %s", write ? "write" : "read",
+            path, known);
+    return NULL;
+}
+
+/* What a file starts with counts for more than its name. */
+const tq_format_table *tq_format_of(const char *path, int *error) {
+    char start[DICOM_PREAMBLE + 5] = "";
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    ssize_t length = fd < 0 ? -1 : pread(fd, start, sizeof start - 1, 0);
+    *error = length < 0 ? errno : length == 0 ? ENODATA : 0;
+    if (fd >= 0)
+        close(fd);
+    if (*error == EISDIR) {
+        *error = 0;
+        return &tq_folder_format;
+    }
+    const tq_format_table *format = by_magic(start);
+    return format ? format : tq_format_by_extension(path);
+}
+
+const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
+    int error;
+    const tq_format_table *format = tq_format_of(path, &error);
+    if (error == ENODATA)
+        tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
+    else if (error)
+        tq_fail_system(call, error, "read", path);
+    return format && !call->status ? format : refuse(call, path, false);
+}
+
+const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
+    const tq_format_table *format = tq_format_by_extension(path);
+    if (!format || !format->begin)
+        return refuse(call, path, true);
+    return format;
+}

@@ -1,0 +1,131 @@
+#include "formats/scans/frames.h"
+
+#include <stdio.h>
+#include <string.h>
+
+void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]) {
+    *frames = (tq_frames){
+        reader, {axis[0], axis[1], axis[2]}, reader ? reader->shape[axis[TQ_VIEW]] : 0, NULL};
+}
+
+static int64_t frame_at(const tq_frames *frames, int64_t k) {
+    return frames->index ? frames->index[k] : k;
+}
+
+tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
+                         int64_t slices, double *work, double *values, int64_t slice_step) {
+    const int *axis = frames->axis;
+    int64_t detectors = tq_frames_extent(frames, TQ_DETECTOR);
+    for (int64_t done = 0, run; done < count; done += run) {
+        for (run = 1; done + run < count &&
+                      frame_at(frames, first + done + run) == frame_at(frames, first + done) + run;)
+            run++;
+        tq_box box = tq_whole(frames->reader->shape);
+        box.start[axis[TQ_VIEW]] = frame_at(frames, first + done);
+        box.count[axis[TQ_VIEW]] = run;
+        box.start[axis[TQ_SLICE]] = first_slice;
+        box.count[axis[TQ_SLICE]] = slices;
+        if (tq_read(frames->reader, box, work))
+            break;
+        const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
+        for (int64_t z = 0; z < slices; z++)
+            tq_view_copy(
+                (tq_view){work + z * step[axis[TQ_SLICE]], TQ_FLOAT64, run, detectors,
+                          step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
+                tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
+    }
+    return frames->reader->call->status;
+}
+
+void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
+                       double *frame, double *mean) {
+    if (!frames->reader)
+        return;
+    int64_t detectors = tq_frames_extent(frames, TQ_DETECTOR);
+    memset(mean, 0, (size_t)(slices * detectors) * sizeof *mean);
+    for (int64_t f = 0; f < frames->count; f++) {
+        tq_frames_read(frames, f, 1, first_slice, slices, work, frame, detectors);
+        for (int64_t k = 0; k < slices * detectors; k++)
+            mean[k] += frame[k];
+    }
+    for (int64_t k = 0; k < slices * detectors; k++)
+        mean[k] /= (double)frames->count;
+}
+
+tq_label tq_axes_label(const tq_frames *frames) {
+    static const char *const names[] = {"view", "slice", "detector"};
+    const char *in_order[3] = {"", "", ""};
+    tq_label label;
+    for (int k = 0; k < 3; k++)
+        in_order[frames->axis[k]] = names[k];
+    bool all = frames->reader->axes == 3;
+    snprintf(label.text, sizeof label.text, "%s%s%s, %s", all ? in_order[0] : "", all ? ", " : "",
+             in_order[1], in_order[2]);
+    return label;
+}
+
+void tq_frames_close(tq_call *call, tq_frames *frames) {
+    tq_reader_close(frames->reader);
+    tq_free(call, frames->index);
+    *frames = (tq_frames){0};
+}
+
+tq_status tq_frames_select(tq_frames *frames, int64_t first, int64_t count, int64_t step) {
+    tq_call *call = frames->reader->call;
+    int64_t *index = count < frames->count ? tq_alloc(call, count, sizeof *index) : NULL;
+    if (!index)
+        return call->status;
+    for (int64_t k = 0; k < count; k++)
+        index[k] = frame_at(frames, first + k * step);
+    tq_free(call, frames->index);
+    frames->index = index;
+    frames->count = count;
+    return TQ_OK;
+}
+
+typedef struct surveyor {
+    tq_reader *reader;
+    bool spooling;
+    uint64_t hash;
+} surveyor;
+
+static void survey_box(void *self, tq_box box, const double *values) {
+    surveyor *s = self;
+    tq_require_finite(s->reader, box, values);
+    s->hash += tq_hash_box(s->reader, box, values);
+    if (s->spooling)
+        tq_raw_write(&s->reader->raw, box, values);
+}
+
+/* Frames that share a compressed chunk are read together, with those between them. */
+static tq_box run_from(const tq_frames *frames, int64_t *k, int64_t first_slice, int64_t slices) {
+    int view = frames->axis[TQ_VIEW];
+    tq_box box = tq_whole(frames->reader->shape);
+    box.start[view] = frame_at(frames, *k);
+    for (++*k; *k < frames->count &&
+               frame_at(frames, *k) - frame_at(frames, *k - 1) <= frames->reader->unit[view];)
+        ++*k;
+    box.count[view] = frame_at(frames, *k - 1) + 1 - box.start[view];
+    box.start[frames->axis[TQ_SLICE]] = first_slice;
+    box.count[frames->axis[TQ_SLICE]] = slices;
+    return box;
+}
+
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+                           uint64_t *hash) {
+    tq_frames used = *frames;
+    used.count = views.end ? views.end : frames->count;
+    tq_reader *reader = frames->reader;
+    int64_t values = (used.count - views.first) * slices * tq_frames_extent(frames, TQ_DETECTOR);
+    surveyor s = {reader,
+                  .spooling = reader->allocates || reader->unit[frames->axis[TQ_SLICE]] > 1};
+    tq_stage(reader->call, s.spooling ? "unpack" : "check", (double)values);
+    if (s.spooling)
+        tq_reader_use_scratch(reader, tq_exact_type(reader->element), false, values);
+    for (int64_t k = views.first; k < used.count && !reader->call->status;)
+        tq_read_all(reader, run_from(&used, &k, first_slice, slices), survey_box, &s);
+    if (s.spooling)
+        tq_reader_leave_source(reader);
+    *hash = *hash * 31 + s.hash;
+    return reader->call->status;
+}

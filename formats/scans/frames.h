@@ -1,0 +1,46 @@
+/* Detector images that are some or all of the frames of an array, in any axis order. */
+#ifndef TQ_FORMATS_SCANS_FRAMES_H
+#define TQ_FORMATS_SCANS_FRAMES_H
+
+#include "formats/array/reader.h"
+
+enum { TQ_VIEW, TQ_SLICE, TQ_DETECTOR };
+
+typedef struct tq_frames {
+    tq_reader *reader; /* NULL if there are none */
+    int axis[3];       /* the array's axis for TQ_VIEW, TQ_SLICE and TQ_DETECTOR */
+    int64_t count;
+    int64_t *index; /* of each frame along the view axis, rising; NULL for all */
+} tq_frames;
+
+/* Takes over a reader whose frames all count. */
+void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]);
+void tq_frames_close(tq_call *call, tq_frames *frames);
+
+static inline int64_t tq_frames_extent(const tq_frames *frames, int which) {
+    return which == TQ_VIEW ? frames->count : frames->reader->shape[frames->axis[which]];
+}
+
+/* "view, slice, detector", in the order of the array. */
+tq_label tq_axes_label(const tq_frames *frames);
+
+/* Keeps `count` frames, from `first` on in steps. */
+tq_status tq_frames_select(tq_frames *frames, int64_t first, int64_t count, int64_t step);
+
+/* Reads frames [first, first + count) of some slices, as [slice][frame][detector], where a slice
+ * takes `slice_step` values. `work` holds count * slices * detectors values. */
+tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
+                         int64_t slices, double *work, double *values, int64_t slice_step);
+
+/* The mean of all frames, as [slice][detector], if there are any. `work` and `frame` hold as
+ * many values. */
+void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
+                       double *frame, double *mean);
+
+/* Reads these slices of a run of frames once, in the file's own order: refuses NaN, and adds them
+ * to a hash. If a slice at a time would decode the file again and again, leaves them unpacked in a
+ * scratch file. The rest cannot be read after that. */
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+                           uint64_t *hash);
+
+#endif

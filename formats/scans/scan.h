@@ -1,0 +1,51 @@
+/* A measured or simulated scan as its files hold it: projections, flats, darks and angles. */
+#ifndef TQ_FORMATS_SCANS_SCAN_H
+#define TQ_FORMATS_SCANS_SCAN_H
+
+#include "formats/scans/frames.h"
+
+typedef struct tq_scan {
+    const char *layout; /* for people: "Data Exchange", "sinograms"... */
+    tq_frames projections, flats, darks;
+    bool plain;       /* line integrals unless the user says otherwise */
+    bool axes_known;  /* the file or the user has said which axis is which */
+    bool ends_at_180; /* without angles, the format runs from 0 to 180 degrees inclusive */
+
+    double *angle; /* NULL if unknown */
+    int64_t angles;
+    tq_path angle_name;
+    tq_label angle_unit; /* as the file spells it; empty if it does not */
+
+    double spacing, source_to_axis, source_to_detector; /* 0 if unknown */
+
+    struct {
+        double *position; /* of the source at each view; NULL unless the files describe a helix */
+        double row_spacing, center, center_row;
+        bool curved;
+    } helix;
+} tq_scan;
+
+/* Uses the options that name files and axes. On failure too, the scan must be closed. */
+tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
+                       tq_scan *scan);
+void tq_scan_close(tq_call *call, tq_scan *scan);
+
+/* For the formats' own use. */
+
+/* Fills the scan if the file has a scan layout, and leaves it alone otherwise. */
+tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, const char *keys, tq_scan *scan);
+
+/* Takes the geometry from a folder of DICOM-CT-PD projections, and leaves other scans alone. */
+tq_status tq_ctpd_details(tq_call *call, tq_scan *scan);
+
+/* Replaces the scan's angles by those of a text file or an array. */
+tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);
+
+/* Sets the flats or the darks. They have the projections' axes, and one frame may lack the first.
+ */
+void tq_scan_take_fields(tq_scan *scan, tq_frames *fields, tq_reader *reader);
+
+/* Reads an order such as "y:theta:x" or "slice,view,detector" for an array of 2 or 3 axes. */
+bool tq_parse_axes(const char *text, int axes, int axis[3]);
+
+#endif

@@ -1,9 +1,0 @@
-/* What reading and writing TIFF share. */
-#ifndef TQ_FORMATS_TIFF_H
-#define TQ_FORMATS_TIFF_H
-
-#include "formats/format.h"
-
-tq_status tq_tiff_open(tq_reader *reader, const tq_location *at);
-
-#endif
