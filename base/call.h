@@ -31,7 +31,7 @@ typedef struct tq_call {
     bool in_flops;     /* then the runtime counts what is done */
     double reported_at;
 
-    struct tq_team *team; /* NULL unless the call is made on several ranks */
+    struct tq_communicator *communicator; /* NULL unless the call is made on several ranks */
 } tq_call;
 
 /* Records a failure unless one came before, and returns the first. Any thread may fail. */

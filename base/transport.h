@@ -1,4 +1,5 @@
-/* What a team needs of MPI. It lives in a plug-in, so that tomoqr runs where MPI is absent. */
+/* What a communicator needs of MPI. It lives in a plug-in, so that tomoqr runs where MPI is absent.
+ */
 #ifndef TQ_BASE_TRANSPORT_H
 #define TQ_BASE_TRANSPORT_H
 
@@ -6,13 +7,13 @@
 
 typedef struct tq_link tq_link;
 
-typedef struct tq_place {
+typedef struct tq_rank_info {
     int rank, ranks;
     int local_rank, local_ranks; /* among those on this machine */
-} tq_place;
+} tq_rank_info;
 
 typedef struct tq_transport {
-    tq_link *(*open)(tq_place *place); /* NULL on failure */
+    tq_link *(*open)(tq_rank_info *place); /* NULL on failure */
     void (*close)(tq_link *link);
     void (*send)(tq_link *link, int to, int tag, const void *bytes, int count);
     /* From anyone, without waiting. False if nothing has come. */

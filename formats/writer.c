@@ -159,20 +159,20 @@ tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec
 tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                                   tq_writer **result) {
     enum { KEY, START, COMMITTED };
-    tq_letter letter;
-    if (call->team && !tq_is_file(data))
+    tq_packet packet;
+    if (call->communicator && !tq_is_file(data))
         return tq_fail(call, TQ_ERR_USAGE, "several ranks cannot share an array; write to a file");
     if (tq_leads(call)) {
         if (!tq_writer_open(call, data, spec, result))
-            tq_post(call, TQ_EVERYONE, TQ_ORDER,
-                    (tq_letter){.number = {(int64_t)spec->key, (*result)->raw.offset,
+            tq_send(call, TQ_EVERYONE, TQ_ORDER,
+                    (tq_packet){.number = {(int64_t)spec->key, (*result)->raw.offset,
                                            (*result)->committed}});
         return call->status;
     }
     tq_writer *w = *result = new_writer(call, data, spec);
-    if (!w || !tq_await(call, TQ_ORDER, &letter))
+    if (!w || !tq_receive(call, TQ_ORDER, &packet))
         return call->status;
-    if ((uint64_t)letter.number[KEY] != spec->key)
+    if ((uint64_t)packet.number[KEY] != spec->key)
         return tq_fail(call, TQ_ERR_INPUT,
                        "the data or options for %s are not rank 0's; give all the same command",
                        w->name.text);
@@ -180,8 +180,8 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
     w->raw.fd =
         open(tq_hidden_path(call, file.text, take_format(w, file.text)).text, O_RDWR | O_CLOEXEC);
     w->guest = w->raw.fd >= 0;
-    w->raw.offset = letter.number[START];
-    w->committed = letter.number[COMMITTED];
+    w->raw.offset = packet.number[START];
+    w->committed = packet.number[COMMITTED];
     return w->guest ? TQ_OK : tq_fail_system(call, errno, "share rank 0's output", file.text);
 }
 

@@ -44,8 +44,8 @@ tq_status tq_writer_check(tq_call *call, const tq_data *data);
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                          tq_writer **writer);
 
-/* The same on every rank of a team: the leader's writer owns the file, and the others write into
- * it.
+/* The same on every rank of a communicator: the leader's writer owns the file, and the others write
+ * into it.
  */
 tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                                   tq_writer **writer);

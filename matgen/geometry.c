@@ -245,8 +245,9 @@ tq_status tq_geometry_check(tq_call *call, const tq_geometry *g) {
     return TQ_OK;
 }
 
-tq_status tq_geometry_settle(tq_call *call, const tq_geometry *described, const tq_scan_facts *scan,
-                             const tq_scan_options *options, tq_geometry *g) {
+tq_status tq_geometry_fill_defaults(tq_call *call, const tq_geometry *described,
+                                    const tq_scan_facts *scan, const tq_scan_options *options,
+                                    tq_geometry *g) {
     if (tq_geometry_copy(call, described, g) || take_counts(call, g, scan) ||
         take_angles(call, g, scan) || take_views(call, g, options->views) ||
         take_detector(call, g, options))
@@ -267,6 +268,7 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
         described = &fan;
         scan = NULL;
     }
-    return tq_geometry_settle(call, described, scan, options, g) ? call->status
-                                                                 : tq_snap_to_symmetry(call, g);
+    return tq_geometry_fill_defaults(call, described, scan, options, g)
+               ? call->status
+               : tq_snap_to_symmetry(call, g);
 }

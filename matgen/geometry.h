@@ -62,8 +62,9 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
                                tq_geometry *geometry);
 
 /* The part of that which all beams share. */
-tq_status tq_geometry_settle(tq_call *call, const tq_geometry *described, const tq_scan_facts *scan,
-                             const tq_scan_options *options, tq_geometry *geometry);
+tq_status tq_geometry_fill_defaults(tq_call *call, const tq_geometry *described,
+                                    const tq_scan_facts *scan, const tq_scan_options *options,
+                                    tq_geometry *geometry);
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *geometry);
 
 /* How many of `length` indices a range takes; 0 if it reaches past them. */

@@ -182,7 +182,7 @@ tq_status tq_helix_complete(tq_call *call, const tq_geometry *described, const t
     tq_scan_options whole = {.center_choice = options->center_choice,
                              .center = options->center,
                              .image_size = options->image_size};
-    if (!tq_geometry_settle(call, described, scan, &whole, g) && !take_rows(call, g) &&
+    if (!tq_geometry_fill_defaults(call, described, scan, &whole, g) && !take_rows(call, g) &&
         !unwrap_angles(call, g) && !take_positions(call, g))
         take_slices(call, g);
     return call->status;

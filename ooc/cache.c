@@ -124,7 +124,7 @@ static void start_transfer(tq_cache *cache, tq_frame *frame, int state) {
     tq_io_submit(cache->config.io, &frame->transfer);
 }
 
-void tq_cache_settle(tq_cache *cache, tq_tile *tile) {
+void tq_cache_end_transfer(tq_cache *cache, tq_tile *tile) {
     tq_frame *frame = tile->frame;
     cache->transfers--;
     cache->spilling -= frame->state == SPILLING;

@@ -34,7 +34,7 @@ typedef struct tq_cache_config {
     bool direct;
     tq_io *io;
     tq_cache_counts *counts;
-    /* Runs on an I/O thread when a transfer has ended, and must call tq_cache_settle(). */
+    /* Runs on an I/O thread when a transfer has ended, and must call tq_cache_end_transfer(). */
     void (*transferred)(void *owner, tq_tile *tile, bool write, double began);
     /* Runs before a tile is written out, on an I/O thread; and before it is dropped. */
     void (*reclaim)(void *owner, tq_tile *tile, bool contents);
@@ -65,7 +65,7 @@ void tq_cache_drop(tq_cache *cache, tq_tile *tile);
 /* Drops a tile for good, so that its scratch space can serve again. */
 void tq_cache_retire(tq_cache *cache, tq_tile *tile);
 
-void tq_cache_settle(tq_cache *cache, tq_tile *tile);
+void tq_cache_end_transfer(tq_cache *cache, tq_tile *tile);
 int tq_cache_transfers(const tq_cache *cache);
 
 bool tq_tile_loading(const tq_tile *tile);

@@ -93,7 +93,7 @@ static void report_progress(tq_runtime *runtime) {
 
 static void nap(tq_runtime *runtime) {
     /* Other ranks wait for the answers of this one. */
-    const long second = 1000000000, interval = second / (runtime->call->team ? 200 : 10);
+    const long second = 1000000000, interval = second / (runtime->call->communicator ? 200 : 10);
     struct timespec until;
     clock_gettime(CLOCK_MONOTONIC, &until);
     until.tv_sec += (until.tv_nsec + interval) / second;

@@ -166,7 +166,7 @@ tq_node *tq_schedule_take(tq_runtime *runtime, tq_thread_kind kind) {
 }
 
 void tq_schedule_transferred(tq_runtime *runtime, tq_tile *tile, bool write) {
-    tq_cache_settle(runtime->cache, tile);
+    tq_cache_end_transfer(runtime->cache, tile);
     for (tq_use *use = tile->first_use, *next; use && use->node->number <= runtime->graph.staged;
          use = next) {
         next = use->next;

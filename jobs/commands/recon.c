@@ -17,9 +17,9 @@ typedef struct recon {
     tq_iteration_options iteration;
     bool precision_given;
 
-    tq_study study;
+    tq_slice_io io;
     tq_problem problem;
-    tq_shelf shelf;
+    tq_factor_cache cache;
 } recon;
 
 static tq_status take_options(recon *r, const tq_recon_options *theirs, bool scanner) {
@@ -32,7 +32,8 @@ static tq_status take_options(recon *r, const tq_recon_options *theirs, bool sca
         tq_take_options(call, o->factor, &r->factor, sizeof r->factor) ||
         tq_check_method(call, o->method, scanner, &r->iteration, &r->factor, &r->solve))
         return call->status;
-    tq_expect(call, !call->team || !r->iteration.log, "--log is for one process; run without MPI");
+    tq_expect(call, !call->communicator || !r->iteration.log,
+              "--log is for one process; run without MPI");
     r->precision_given = r->factor.precision != TQ_TYPE_DEFAULT;
     return tq_take_factor_options(call, o->factor, scanner, &r->factor);
 }
@@ -58,7 +59,7 @@ static tq_status choose_device(recon *r) {
 }
 
 static tq_status check_helical(recon *r, const tq_geometry *described) {
-    const tq_sinograms *s = &r->study.sinograms;
+    const tq_sinograms *s = &r->io.sinograms;
     tq_method *method = &r->options.method;
     if (described && described->beam != TQ_HELICAL)
         return tq_fail(
@@ -78,16 +79,16 @@ static tq_status check_helical(recon *r, const tq_geometry *described) {
 }
 
 static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data *scan) {
-    tq_sinograms *sinograms = &r->study.sinograms;
+    tq_sinograms *sinograms = &r->io.sinograms;
     tq_geometry g = {0};
     /* A geometry that does not fit is refused before the data are read. */
-    if (!tq_study_of_scan(r->context, scan, &r->scan, described, &r->study) &&
+    if (!tq_slice_io_of_scan(r->context, scan, &r->scan, described, &r->io) &&
         !(sinograms->helical
               ? check_helical(r, described)
               : described &&
                     tq_geometry_complete(r->call, described, &sinograms->facts, &r->scan, &g)) &&
         !follow_options(r))
-        tq_study_check(&r->study);
+        tq_slice_io_check(&r->io);
     tq_geometry_clear(&g);
     /* The methods that minimise one objective must see the same rays; the others need no symmetry.
      */
@@ -96,41 +97,41 @@ static tq_status open_scan(recon *r, const tq_geometry *described, const tq_data
         !tq_center_detector(r->context, sinograms, &g))
         tq_problem_define(r->context, &g, NULL, false, &r->factor, &r->problem);
     tq_geometry_clear(&g);
-    return r->call->status ? r->call->status : tq_study_match(&r->study, &r->problem.geometry);
+    return r->call->status ? r->call->status : tq_slice_io_match(&r->io, &r->problem.geometry);
 }
 
 static tq_status open_matrix(recon *r, const tq_data *matrix, const tq_data *b) {
     if (!follow_options(r) &&
         !tq_problem_define(r->context, NULL, matrix, r->options.method <= TQ_METHOD_DIRECT,
                            &r->factor, &r->problem) &&
-        !tq_study_of_columns(r->context, b, r->problem.matrix.rows, &r->study))
-        tq_study_check(&r->study);
+        !tq_slice_io_of_columns(r->context, b, r->problem.matrix.rows, &r->io))
+        tq_slice_io_check(&r->io);
     return r->call->status;
 }
 
 static tq_status admit(void *self, tq_problem *problem) {
     recon *r = self;
-    if (!tq_admit_solve(problem, &r->study, r->solve.refine))
-        tq_shelf_make_room(r->call, &r->shelf, tq_problem_disk(problem));
+    if (!tq_admit_solve(problem, &r->io, r->solve.refine))
+        tq_factor_cache_make_room(r->call, &r->cache, tq_problem_disk(problem));
     return r->call->status;
 }
 
 static void solve_directly(recon *r, const tq_data *images) {
     tq_factor_job job = {.wait = true, .admit = admit, .self = r};
     bool leads = tq_leads(r->call);
-    if (tq_study_output(&r->study, images, &r->problem, tq_direct_settings(&r->solve), true) ||
-        (leads && tq_shelf_prepare(r->call, &r->shelf)))
+    if (tq_slice_io_output(&r->io, images, &r->problem, tq_direct_settings(&r->solve), true) ||
+        (leads && tq_factor_cache_prepare(r->call, &r->cache)))
         return;
-    if (!tq_make_factor(&r->problem, r->shelf.entry.text, &job)) {
+    if (!tq_make_factor(&r->problem, r->cache.entry.text, &job)) {
         tq_job_report(r->context, "factor",
-                      r->shelf.passing ? json_null() : tq_json_text(r->shelf.entry.text));
+                      r->cache.passing ? json_null() : tq_json_text(r->cache.entry.text));
         tq_job_report(r->context, "reused", json_boolean(job.reused));
         tq_problem_report(&r->problem);
-        tq_solve_study(&r->problem, &r->study, &r->solve);
-        tq_share_collect(&r->study.share); /* the others may still need the factor */
+        tq_solve_study(&r->problem, &r->io, &r->solve);
+        tq_partition_collect(&r->io.partition); /* the others may still need the factor */
     }
     if (leads)
-        tq_shelf_leave(r->call, &r->shelf);
+        tq_factor_cache_leave(r->call, &r->cache);
 }
 
 /* Iterations do not square or hide their rounding, so the data's own precision is enough. */
@@ -139,7 +140,7 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
     tq_iteration_options *o = &r->iteration;
     const tq_iterative_method *table = tq_method_table(method);
     if (!r->precision_given && p->is_scanner && table)
-        p->options.precision = tq_reader_type(r->study.sinograms.scan.projections.reader);
+        p->options.precision = tq_reader_type(r->io.sinograms.scan.projections.reader);
     if (is_for_cpu(method) && r->context->accelerator)
         tq_note(r->call, "%s runs on the CPU", tq_method_name(method));
     if (method == TQ_METHOD_FFT_ML) {
@@ -151,35 +152,35 @@ static void solve_iteratively(recon *r, tq_method method, const tq_data *images)
         p->options.penalty = TQ_PENALTY_DEFAULT;
     }
     tq_problem_report_objective(p);
-    r->study.share.one_run = method == TQ_METHOD_FFT_ML && r->study.sinograms.helical;
+    r->io.partition.one_run = method == TQ_METHOD_FFT_ML && r->io.sinograms.helical;
     if ((table && tq_complete_iteration(r->call, method, p, o)) ||
-        tq_study_output(&r->study, images, p, tq_iteration_settings(method, o),
-                        !o->start && !o->log) ||
-        r->study.b.cols == 0)
+        tq_slice_io_output(&r->io, images, p, tq_iteration_settings(method, o),
+                           !o->start && !o->log) ||
+        r->io.b.cols == 0)
         return;
     if (table)
-        tq_iterate_study(p, &r->study, table, o);
+        tq_iterate_study(p, &r->io, table, o);
     else
-        tq_fbp_study(p, &r->study, o);
+        tq_fbp_study(p, &r->io, o);
 }
 
 static tq_method decide(recon *r) {
     tq_problem *p = &r->problem;
     tq_method method = r->options.method;
     if (p->options.lambda_choice == TQ_FROM_DATA) {
-        p->options.lambda = tq_choose_lambda(p, &r->study);
+        p->options.lambda = tq_choose_lambda(p, &r->io);
         if (!r->call->status)
             tq_note(r->call, "--lambda auto chose %g", p->options.lambda);
     }
     if (!r->call->status && method <= TQ_METHOD_DIRECT)
-        tq_shelf_find(p, r->options.cache, r->options.cache_limit, &r->shelf);
+        tq_factor_cache_find(p, r->options.cache, r->options.cache_limit, &r->cache);
     return !r->call->status && method == TQ_METHOD_AUTO
-               ? tq_choose_method(p, &r->shelf, r->study.b.cols)
+               ? tq_choose_method(p, &r->cache, r->io.b.cols)
                : method;
 }
 
 static void reconstruct(recon *r, const tq_data *images) {
-    tq_letter choice = {.number = {tq_leads(r->call) ? decide(r) : TQ_METHOD_AUTO}};
+    tq_packet choice = {.number = {tq_leads(r->call) ? decide(r) : TQ_METHOD_AUTO}};
     choice.value[0] = r->problem.options.lambda;
     tq_broadcast(r->call, &choice);
     r->problem.options.lambda = choice.value[0];
@@ -204,7 +205,7 @@ tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_da
         !tq_writer_check(call, images) &&
         !(matrix ? open_matrix(&r, matrix, scan) : open_scan(&r, geometry, scan)))
         reconstruct(&r, images);
-    tq_study_finish(&r.study);
+    tq_slice_io_finish(&r.io);
     tq_problem_free(&r.problem);
     return tq_job_end(context);
 }

@@ -12,13 +12,13 @@ tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
     return tq_expect(call, o->refine >= 0 && o->refine <= 100, "--refine must be from 0 to 100");
 }
 
-static tq_solve_job job_of(tq_study *study, int64_t refine) {
-    return (tq_solve_job){&study->b,       &study->x,    refine, study->share.own.residual,
-                          tq_share_commit, &study->share};
+static tq_solve_job job_of(tq_slice_io *io, int64_t refine) {
+    return (tq_solve_job){
+        &io->b, &io->x, refine, io->partition.own.residual, tq_partition_commit, &io->partition};
 }
 
-tq_status tq_admit_solve(const tq_problem *p, tq_study *study, int64_t refine) {
-    tq_solve_job job = job_of(study, refine);
+tq_status tq_admit_solve(const tq_problem *p, tq_slice_io *io, int64_t refine) {
+    tq_solve_job job = job_of(io, refine);
     return tq_require_memory(
         &p->context->call, tq_runtime_least(p->context->runtime, tq_solve_needs(&p->system, &job)));
 }
@@ -27,8 +27,8 @@ json_t *tq_direct_settings(const tq_solve_options *options) {
     return json_pack("{s:s, s:I}", "name", "direct", "refine", (json_int_t)options->refine);
 }
 
-tq_status tq_solve_study(tq_problem *p, tq_study *study, const tq_solve_options *options) {
-    tq_solve_job job = job_of(study, options->refine);
+tq_status tq_solve_study(tq_problem *p, tq_slice_io *io, const tq_solve_options *options) {
+    tq_solve_job job = job_of(io, options->refine);
     if (tq_needs_matrix(&p->system, options->refine) && tq_factor_attach_matrix(p, options->matrix))
         return p->context->call.status;
     tq_job_report(p->context, "refine", json_integer(options->refine));
@@ -66,7 +66,7 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
     tq_solve_options options;
     tq_scan_options scan;
     tq_problem p = {0};
-    tq_study study = {0};
+    tq_slice_io io = {0};
     if (tq_expect(call, factor && b && x, "solving needs a factor, an input and an output") ||
         tq_take_solve_options(call, theirs, &options) ||
         tq_take_scan_options(call, options.scan, &scan) || tq_protect_input(call, b, x) ||
@@ -79,17 +79,17 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
             "a factor holds its geometry; --geometry is only for a helical scan to rebin for it"))
         goto done;
     if (p.is_scanner
-            ? tq_study_of_scan(context, b, &scan, options.geometry ? options.geometry : &p.geometry,
-                               &study) ||
-                  tq_study_match(&study, &p.geometry)
-            : tq_study_of_columns(context, b, p.matrix.rows, &study))
+            ? tq_slice_io_of_scan(context, b, &scan,
+                                  options.geometry ? options.geometry : &p.geometry, &io) ||
+                  tq_slice_io_match(&io, &p.geometry)
+            : tq_slice_io_of_columns(context, b, p.matrix.rows, &io))
         goto done;
-    if (!tq_study_check(&study) &&
-        !(study.sinograms.helical && match_helix(&study.sinograms, &p.geometry)) &&
-        !tq_study_output(&study, x, &p, tq_direct_settings(&options), true))
-        tq_solve_study(&p, &study, &options);
+    if (!tq_slice_io_check(&io) &&
+        !(io.sinograms.helical && match_helix(&io.sinograms, &p.geometry)) &&
+        !tq_slice_io_output(&io, x, &p, tq_direct_settings(&options), true))
+        tq_solve_study(&p, &io, &options);
 done:
-    tq_study_finish(&study);
+    tq_slice_io_finish(&io);
     tq_problem_free(&p);
     return tq_job_end(context);
 }

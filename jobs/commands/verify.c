@@ -105,7 +105,7 @@ static void check_numbers(check *c, bool with_matrix) {
     const tq_system *system = &c->problem.system;
     double error,
         expected = fmax(with_matrix ? tq_expected_error(system) : 0, tq_type_epsilon(system->type));
-    if (tq_probe_system(c->problem.context->runtime, system, with_matrix, &error))
+    if (tq_check_with_random_vectors(c->problem.context->runtime, system, with_matrix, &error))
         return;
     if (!(error <= fmin(0.5, SLACK * expected)))
         tq_fail(c->call, TQ_ERR_CORRUPT,

@@ -46,8 +46,8 @@ tq_status tq_context_create(const tq_context_options *options, tq_context **resu
     context->trace_path = tq_path_of(call, "%s", o->trace ? o->trace : "");
     o->scratch = o->trace = NULL; /* the caller's strings need not outlive this call */
     if (o->mpi && !call->status)
-        tq_team_join(call, &context->team);
-    tq_place place = tq_team_place(context->team);
+        tq_communicator_join(call, &context->communicator);
+    tq_rank_info place = tq_rank_info_of(context->communicator);
     o->memory = o->memory ? o->memory : tq_default_memory(place.local_ranks);
     o->threads = o->threads ? o->threads : tq_default_threads(place.local_ranks);
     if (place.rank > 0)
@@ -58,13 +58,13 @@ tq_status tq_context_create(const tq_context_options *options, tq_context **resu
 void tq_context_free(tq_context *context) {
     if (!context)
         return;
-    tq_team_leave(context->team, context->call.message);
+    tq_communicator_leave(context->communicator, context->call.message);
     free(context->report_text);
     free(context);
 }
 
 int tq_rank(const tq_context *context) {
-    return context ? tq_team_place(context->team).rank : 0;
+    return context ? tq_rank_info_of(context->communicator).rank : 0;
 }
 
 const char *tq_message(const tq_context *context) {

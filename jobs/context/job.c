@@ -61,7 +61,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
     const tq_context_options *o = &context->options;
     tq_call *call = &context->call;
     *call = (tq_call){.budget = o->memory,
-                      .held = PROGRAM_BYTES + (context->team ? MPI_BYTES : 0),
+                      .held = PROGRAM_BYTES + (context->communicator ? MPI_BYTES : 0),
                       .overwrite = o->overwrite,
                       .progress = o->progress ? pass_progress : NULL,
                       .note = keep_note,
@@ -87,9 +87,9 @@ tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
 }
 
 void tq_job_together(tq_context *context, const char *command) {
-    int ranks = tq_team_place(context->team).ranks;
-    tq_team_begin(&context->call, ranks > 1 ? context->team : NULL, command);
-    if (context->team)
+    int ranks = tq_rank_info_of(context->communicator).ranks;
+    tq_communicator_begin(&context->call, ranks > 1 ? context->communicator : NULL, command);
+    if (context->communicator)
         tq_job_report(context, "ranks", json_integer(ranks));
 }
 
@@ -102,7 +102,8 @@ tq_status tq_job_use_device(tq_context *context) {
         (optional && !(tq_has_nvidia_driver() && o->memory >= LEAST_MEMORY_WITH_CUDA)))
         return call->status;
     tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1,
-                            tq_team_place(context->team).local_rank, .budget = o->device_memory};
+                            tq_rank_info_of(context->communicator).local_rank,
+                            .budget = o->device_memory};
     if (tq_accelerator_open(call, config, &context->accelerator) && optional) {
         tq_note(call, "computing on the CPU: %s", call->message);
         tq_forgive(call);
@@ -159,7 +160,7 @@ tq_status tq_job_end(tq_context *context) {
     tq_runtime_free(context->runtime);
     tq_accelerator_close(context->accelerator);
     tq_trace_finish(context->trace);
-    tq_team_end(call);
+    tq_communicator_end(call);
     if (context->blas_threads)
         tq_cpu_blas_threads(context->blas_threads);
     tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));

@@ -12,7 +12,7 @@ struct tq_context {
     tq_context_options options;
     tq_path scratch, trace_path;
     char *report_text;
-    struct tq_team *team;
+    struct tq_communicator *communicator;
 
     /* The call under way. */
     tq_call call;

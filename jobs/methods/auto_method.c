@@ -37,11 +37,11 @@ static tq_method choose(tq_call *call, tq_method method, const char *reason) {
     return method;
 }
 
-static tq_method compare_with_plan(tq_problem *p, const tq_shelf *shelf, int64_t slices,
+static tq_method compare_with_plan(tq_problem *p, const tq_factor_cache *cache, int64_t slices,
                                    double iterating) {
     tq_call *call = &p->context->call;
     tq_runtime *runtime = tq_job_runtime(p->context);
-    tq_path place = tq_path_of(call, "%s", shelf->limit > 0 ? shelf->root.text : call->scratch);
+    tq_path place = tq_path_of(call, "%s", cache->limit > 0 ? cache->root.text : call->scratch);
     char reason[TQ_MESSAGE];
     while (access(place.text, F_OK) != 0 && strlen(place.text) > 1)
         place = tq_parent_of(place.text);
@@ -71,9 +71,9 @@ static tq_method compare_with_plan(tq_problem *p, const tq_shelf *shelf, int64_t
                   gain > 0 ? reason : "it is cheaper for each slice than a factor is");
 }
 
-tq_method tq_choose_method(tq_problem *p, const tq_shelf *shelf, int64_t slices) {
+tq_method tq_choose_method(tq_problem *p, const tq_factor_cache *cache, int64_t slices) {
     tq_call *call = &p->context->call;
-    if (shelf->holds)
+    if (cache->holds)
         return choose(call, TQ_METHOD_DIRECT, "the cache holds its factor");
     unsigned group = group_of(p);
     double iterating = lsqr_cost(p, slices, group);
@@ -83,7 +83,7 @@ tq_method tq_choose_method(tq_problem *p, const tq_shelf *shelf, int64_t slices)
                                  : 0;
     if (iterating < least)
         return choose(call, TQ_METHOD_LSQR, "too few slices to repay making a factor");
-    tq_method method = compare_with_plan(p, shelf, slices, iterating);
+    tq_method method = compare_with_plan(p, cache, slices, iterating);
     if (p->context->runtime)
         tq_system_free(p->context->runtime, &p->system);
     return method;

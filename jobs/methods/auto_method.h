@@ -5,6 +5,6 @@
 #include "jobs/store/factor_cache.h"
 
 /* The cheaper of direct and LSQR for this many slices. Notes why. */
-tq_method tq_choose_method(tq_problem *problem, const tq_shelf *shelf, int64_t slices);
+tq_method tq_choose_method(tq_problem *problem, const tq_factor_cache *cache, int64_t slices);
 
 #endif

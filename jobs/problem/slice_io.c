@@ -33,10 +33,10 @@ static tq_box columns_box(const int64_t shape[3], bool lying, int64_t row, int64
 }
 
 static tq_status read_columns(void *self, int64_t row, int64_t col, tq_view part) {
-    const tq_study *study = self;
-    return tq_read(study->columns,
-                   columns_box(study->columns->shape,
-                               study->columns->shape[1] == 1 && study->b.rows > 1, row, col, part),
+    const tq_slice_io *io = self;
+    return tq_read(io->columns,
+                   columns_box(io->columns->shape, io->columns->shape[1] == 1 && io->b.rows > 1,
+                               row, col, part),
                    part.data);
 }
 
@@ -46,32 +46,33 @@ static tq_status write_columns(void *self, int64_t row, int64_t col, tq_view par
                     part.data);
 }
 
-tq_status tq_study_of_scan(tq_context *context, const tq_data *scan, const tq_scan_options *options,
-                           const tq_geometry *expected, tq_study *study) {
-    *study = (tq_study){.context = context};
-    return tq_sinograms_open(&context->call, scan, options, expected, &study->sinograms);
+tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
+                              const tq_scan_options *options, const tq_geometry *expected,
+                              tq_slice_io *io) {
+    *io = (tq_slice_io){.context = context};
+    return tq_sinograms_open(&context->call, scan, options, expected, &io->sinograms);
 }
 
-tq_status tq_study_of_columns(tq_context *context, const tq_data *b, int64_t rows,
-                              tq_study *study) {
+tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows,
+                                 tq_slice_io *io) {
     tq_call *call = &context->call;
-    *study = (tq_study){.context = context};
-    if (tq_reader_open(call, b, &study->columns))
+    *io = (tq_slice_io){.context = context};
+    if (tq_reader_open(call, b, &io->columns))
         return call->status;
-    const tq_reader *r = study->columns;
+    const tq_reader *r = io->columns;
     bool lying = r->shape[1] == 1 && r->shape[2] == rows;
     if (r->axes > 2 || !(lying || (r->axes == 2 && r->shape[1] == rows)))
         return tq_fail(call, TQ_ERR_INPUT,
                        "%s has the shape %s, but the matrix has %" PRId64 " rows; give %" PRId64
                        " values, or %" PRId64 " x k",
                        r->name.text, tq_shape_label(r->axes, r->shape).text, rows, rows, rows);
-    study->b = (tq_port){rows, lying ? 1 : r->shape[2], true, study, read_columns};
-    return tq_volume(r->unit) > 1 ? tq_reader_spool(study->columns) : TQ_OK;
+    io->b = (tq_port){rows, lying ? 1 : r->shape[2], true, io, read_columns};
+    return tq_volume(r->unit) > 1 ? tq_reader_spool(io->columns) : TQ_OK;
 }
 
-tq_status tq_study_match(tq_study *study, const tq_geometry *g) {
-    tq_sinograms *s = &study->sinograms;
-    study->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
+tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
+    tq_sinograms *s = &io->sinograms;
+    io->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
     if (s->views == g->views && s->bins == g->detectors)
         return TQ_OK;
     return tq_fail(s->call, TQ_ERR_INPUT,
@@ -81,9 +82,9 @@ tq_status tq_study_match(tq_study *study, const tq_geometry *g) {
                    g->name, g->views, g->detectors);
 }
 
-tq_status tq_study_check(tq_study *study) {
-    return study->columns ? tq_check_array(study->columns, &study->hash)
-                          : tq_sinograms_survey(&study->sinograms, &study->hash);
+tq_status tq_slice_io_check(tq_slice_io *io) {
+    return io->columns ? tq_check_array(io->columns, &io->hash)
+                       : tq_sinograms_survey(&io->sinograms, &io->hash);
 }
 
 static json_t *range_of(tq_range range) {
@@ -102,20 +103,20 @@ static json_t *preparation_of(const tq_sinograms *s) {
                      s->helical ? tq_json_helix(&s->helical->geometry) : NULL);
 }
 
-static void write_history(tq_study *study, const tq_problem *p, json_t *method) {
+static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) {
     json_t *history = json_pack("{s:s, s:o, s:o, s:o}", "version", tq_version(), "problem",
                                 tq_problem_description(p, true), "method", method, "preparation",
-                                p->is_scanner ? preparation_of(&study->sinograms) : json_null());
-    study->history = json_dumps(history, 0);
+                                p->is_scanner ? preparation_of(&io->sinograms) : json_null());
+    io->history = json_dumps(history, 0);
     json_decref(history);
-    if (!study->history)
-        tq_fail(&study->context->call, TQ_ERR_MEMORY, "out of memory");
+    if (!io->history)
+        tq_fail(&io->context->call, TQ_ERR_MEMORY, "out of memory");
 }
 
-static tq_array_spec images_of(tq_study *study, const tq_geometry *g) {
-    tq_sinograms *s = &study->sinograms;
+static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
+    tq_sinograms *s = &io->sinograms;
     const tq_reader *input = s->scan.projections.reader;
-    study->x = (tq_port){tq_pixel_count(g), s->slices, false, NULL, write_images};
+    io->x = (tq_port){tq_pixel_count(g), s->slices, false, NULL, write_images};
     tq_array_spec spec = {input->axes,           {s->slices, g->size, g->size},
                           tq_reader_type(input), g->pixel_size,
                           s->options.unit,       .water = s->options.water};
@@ -125,51 +126,51 @@ static tq_array_spec images_of(tq_study *study, const tq_geometry *g) {
         spec.first_slice = tq_slice_position(helical, s->options.slices.first);
         spec.slice_spacing =
             helical->helix.slice_spacing * (double)tq_max(1, s->options.slices.step);
-        tq_job_report(study->context, "helix", tq_json_helix(helical));
+        tq_job_report(io->context, "helix", tq_json_helix(helical));
     }
     return spec;
 }
 
-static tq_array_spec columns_of(tq_study *study, int64_t length) {
-    bool vector = study->columns->axes == 1;
-    study->x = (tq_port){length, study->b.cols, true, NULL, write_columns};
+static tq_array_spec columns_of(tq_slice_io *io, int64_t length) {
+    bool vector = io->columns->axes == 1;
+    io->x = (tq_port){length, io->b.cols, true, NULL, write_columns};
     return (tq_array_spec){vector ? 1 : 2,
-                           {1, vector ? 1 : length, vector ? length : study->b.cols},
-                           .type = tq_reader_type(study->columns)};
+                           {1, vector ? 1 : length, vector ? length : io->b.cols},
+                           .type = tq_reader_type(io->columns)};
 }
 
-tq_status tq_study_output(tq_study *study, const tq_data *x, const tq_problem *p, json_t *method,
-                          bool resumable) {
-    tq_call *call = &study->context->call;
+tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem *p, json_t *method,
+                             bool resumable) {
+    tq_call *call = &io->context->call;
     tq_array_spec spec =
-        p->is_scanner ? images_of(study, &p->geometry) : columns_of(study, p->matrix.cols);
-    write_history(study, p, method);
-    tq_share *share = &study->share;
-    share->call = call;
-    share->all = (tq_results){tq_alloc(call, study->b.cols, sizeof(double)),
-                              tq_alloc(call, study->b.cols, sizeof(double))};
-    spec.notes = share->all.residual;
-    if (call->status || tq_charge(call, tq_product(study->b.cols, REPORT_BYTES_EACH)))
+        p->is_scanner ? images_of(io, &p->geometry) : columns_of(io, p->matrix.cols);
+    write_history(io, p, method);
+    tq_slice_partition *partition = &io->partition;
+    partition->call = call;
+    partition->all = (tq_results){tq_alloc(call, io->b.cols, sizeof(double)),
+                                  tq_alloc(call, io->b.cols, sizeof(double))};
+    spec.notes = partition->all.residual;
+    if (call->status || tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)))
         return call->status;
-    const uint64_t facts[] = {study->hash, spec.type, (uint64_t)spec.axes, (uint64_t)study->b.cols,
+    const uint64_t facts[] = {io->hash, spec.type, (uint64_t)spec.axes, (uint64_t)io->b.cols,
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
-    spec.history = study->history;
-    spec.note_count = study->b.cols;
+    spec.history = io->history;
+    spec.note_count = io->b.cols;
     spec.key = resumable ? XXH3_64bits_withSeed(spec.history, strlen(spec.history),
                                                 XXH3_64bits(facts, sizeof facts)) |
                                1
                          : 0;
-    if (tq_writer_open_together(call, x, &spec, &study->writer))
+    if (tq_writer_open_together(call, x, &spec, &io->writer))
         return call->status;
-    if (study->writer->committed) {
+    if (io->writer->committed) {
         tq_note(call, "resuming %s: %" PRId64 " of %" PRId64 " slices are done", x->name.text,
-                study->writer->committed, study->b.cols);
-        tq_job_report(study->context, "resumed_slices", json_integer(study->writer->committed));
+                io->writer->committed, io->b.cols);
+        tq_job_report(io->context, "resumed_slices", json_integer(io->writer->committed));
     }
-    share->writer = study->x.self = study->writer;
-    share->b = study->b;
-    share->x = study->x;
-    return tq_share_open(share, &study->b, &study->x);
+    partition->writer = io->x.self = io->writer;
+    partition->b = io->b;
+    partition->x = io->x;
+    return tq_partition_open(partition, &io->b, &io->x);
 }
 
 static json_t *counts_of(const double *values, int64_t count) {
@@ -179,47 +180,47 @@ static json_t *counts_of(const double *values, int64_t count) {
     return list;
 }
 
-static void report(tq_study *study) {
-    tq_call *call = &study->context->call;
-    const double *residual = study->share.all.residual;
-    int64_t count = study->share.b.cols, worst = 0, suspicious = 0;
+static void report(tq_slice_io *io) {
+    tq_call *call = &io->context->call;
+    const double *residual = io->partition.all.residual;
+    int64_t count = io->partition.b.cols, worst = 0, suspicious = 0;
     for (int64_t k = 0; k < count; k++) {
         worst = residual[k] > residual[worst] ? k : worst;
         suspicious += residual[k] > SUSPICIOUS_RESIDUAL;
     }
-    if (study->sinograms.repaired)
+    if (io->sinograms.repaired)
         tq_note(call,
                 "%" PRId64 " values of %s had no logarithm (dead pixels, or counts at the dark "
                 "level) and were interpolated",
-                study->sinograms.repaired, study->sinograms.facts.name);
-    if (suspicious && !study->columns)
+                io->sinograms.repaired, io->sinograms.facts.name);
+    if (suspicious && !io->columns)
         tq_note(call,
                 "%" PRId64 " of %" PRId64 " slices fit their data badly (slice %" PRId64
                 " leaves %.0f%% unexplained); unless they hold only noise, check the centre, the "
                 "sense of rotation, the angles, and that the object is inside the image%s",
                 suspicious, count, worst, 100 * residual[worst],
-                study->unconverged ? "; or iterate longer" : "");
-    const tq_array_spec *spec = &study->writer->spec;
-    tq_job_report(study->context, "output", tq_json_text(study->writer->name.text));
-    tq_job_report(study->context, "shape", tq_json_shape(spec->axes, spec->shape));
-    tq_job_report(study->context, "slices", json_integer(count));
-    tq_job_report(study->context, "repaired", json_integer(study->sinograms.repaired));
-    if (!study->unmeasured)
-        tq_job_report(study->context, "residuals", tq_json_reals(residual, count));
-    if (study->iterated)
-        tq_job_report(study->context, "iterations", counts_of(study->share.all.iterations, count));
+                io->unconverged ? "; or iterate longer" : "");
+    const tq_array_spec *spec = &io->writer->spec;
+    tq_job_report(io->context, "output", tq_json_text(io->writer->name.text));
+    tq_job_report(io->context, "shape", tq_json_shape(spec->axes, spec->shape));
+    tq_job_report(io->context, "slices", json_integer(count));
+    tq_job_report(io->context, "repaired", json_integer(io->sinograms.repaired));
+    if (!io->unmeasured)
+        tq_job_report(io->context, "residuals", tq_json_reals(residual, count));
+    if (io->iterated)
+        tq_job_report(io->context, "iterations", counts_of(io->partition.all.iterations, count));
 }
 
-tq_status tq_study_finish(tq_study *study) {
-    if (!study->context)
+tq_status tq_slice_io_finish(tq_slice_io *io) {
+    if (!io->context)
         return TQ_OK;
-    tq_call *call = &study->context->call;
-    if (!call->status && !tq_share_collect(&study->share))
-        report(study);
-    tq_writer_finish(study->writer);
-    tq_sinograms_close(&study->sinograms);
-    tq_reader_close(study->columns);
-    tq_share_close(&study->share);
-    free(study->history);
+    tq_call *call = &io->context->call;
+    if (!call->status && !tq_partition_collect(&io->partition))
+        report(io);
+    tq_writer_finish(io->writer);
+    tq_sinograms_close(&io->sinograms);
+    tq_reader_close(io->columns);
+    tq_partition_close(&io->partition);
+    free(io->history);
     return call->status;
 }

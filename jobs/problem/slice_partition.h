@@ -11,7 +11,7 @@ typedef struct tq_results {
     double *residual, *iterations; /* of each slice */
 } tq_results;
 
-typedef struct tq_share {
+typedef struct tq_slice_partition {
     tq_call *call;
     tq_writer *writer;
     tq_port b, x;   /* of the whole study */
@@ -22,19 +22,19 @@ typedef struct tq_share {
     tq_results own;
     int64_t *done; /* of each rank's slices */
     double told_at;
-} tq_share;
+} tq_slice_partition;
 
 /* Takes the fields above `first`, and sets the ports of this rank's slices. */
-tq_status tq_share_open(tq_share *share, tq_port *b, tq_port *x);
-void tq_share_close(tq_share *share);
+tq_status tq_partition_open(tq_slice_partition *partition, tq_port *b, tq_port *x);
+void tq_partition_close(tq_slice_partition *partition);
 
 /* The study's number of this rank's slice k. */
-int64_t tq_share_slice(const tq_share *share, int64_t k);
+int64_t tq_partition_slice(const tq_slice_partition *partition, int64_t k);
 
 /* Says that this rank's slices before `done` are written and have their results. */
-tq_status tq_share_commit(void *share, int64_t done);
+tq_status tq_partition_commit(void *partition, int64_t done);
 
 /* On the leader, waits for the slices of all. */
-tq_status tq_share_collect(tq_share *share);
+tq_status tq_partition_collect(tq_slice_partition *partition);
 
 #endif

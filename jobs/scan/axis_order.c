@@ -118,8 +118,8 @@ static tq_status settle_angles(tq_call *call, tq_scan *scan, const tq_geometry *
                                 "correct its 'units' attribute, or give a list with --angles");
 }
 
-tq_status tq_settle_scan(tq_call *call, tq_scan *scan, const tq_scan_options *options,
-                         const tq_geometry *expected) {
+tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan_options *options,
+                                     const tq_geometry *expected) {
     const tq_frames *p = &scan->projections;
     if (p->reader->axes < 2)
         return tq_fail(call, TQ_ERR_INPUT,

@@ -6,7 +6,7 @@
 #include "matgen/geometry.h"
 
 /* `expected` may be NULL. Leaves scan->angle in degrees, one for each view, or NULL. */
-tq_status tq_settle_scan(tq_call *call, tq_scan *scan, const tq_scan_options *options,
-                         const tq_geometry *expected);
+tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan_options *options,
+                                     const tq_geometry *expected);
 
 #endif

@@ -32,7 +32,7 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
         return call->status;
     bool helical = expected && expected->beam == TQ_HELICAL;
     expected = helical || !scan->helix.position ? expected : NULL;
-    if (tq_settle_scan(call, scan, options, expected) ||
+    if (tq_resolve_axes_and_angles(call, scan, options, expected) ||
         ((helical || scan->helix.position) &&
          tq_helical_open(call, scan, expected, options, &s->helical)))
         return call->status;

@@ -42,8 +42,8 @@ tq_status tq_finish_factor(tq_problem *p) {
     tq_factoring job = {p->context->runtime, &p->system,
                         gram_was_a_guess(p) ? trusted_error(&p->system) : HOPELESS, commit, p};
     if (tq_measure_system(job.runtime, job.system) ||
-        (call->team ? commit(p) || tq_order_ranks(p, false) || tq_factor_together(&job)
-                    : tq_factor_alone(&job)) ||
+        (call->communicator ? commit(p) || tq_order_ranks(p, false) || tq_factor_together(&job)
+                            : tq_factor_alone(&job)) ||
         tq_manifest_write(p, TQ_MANIFEST))
         return call->status;
     remove_record(p, TQ_PROGRESS);

@@ -53,25 +53,25 @@ static bool evict(const char *entry) {
     return lock >= 0;
 }
 
-tq_status tq_shelf_find(const tq_problem *p, const char *directory, int64_t limit,
-                        tq_shelf *shelf) {
+tq_status tq_factor_cache_find(const tq_problem *p, const char *directory, int64_t limit,
+                               tq_factor_cache *cache) {
     enum { MOST_ANGLE_LISTS = 64 };
     tq_call *call = &p->context->call;
     uint64_t key = tq_problem_key(p);
     int vacant = -1;
-    *shelf = (tq_shelf){root_of(call, directory), .limit = limit ? limit : DEFAULT_LIMIT};
-    for (int k = 0; k < MOST_ANGLE_LISTS && !shelf->holds; k++) {
+    *cache = (tq_factor_cache){root_of(call, directory), .limit = limit ? limit : DEFAULT_LIMIT};
+    for (int k = 0; k < MOST_ANGLE_LISTS && !cache->holds; k++) {
         bool finished;
-        shelf->entry = tq_path_of(call, ENTRY_FORMAT, shelf->root.text, key, k);
-        json_t *record = record_of(shelf->entry.text, &finished);
-        shelf->holds = record && tq_manifest_matches(record, p);
-        vacant = vacant < 0 && !tq_is_factor(shelf->entry.text) ? k : vacant;
+        cache->entry = tq_path_of(call, ENTRY_FORMAT, cache->root.text, key, k);
+        json_t *record = record_of(cache->entry.text, &finished);
+        cache->holds = record && tq_manifest_matches(record, p);
+        vacant = vacant < 0 && !tq_is_factor(cache->entry.text) ? k : vacant;
         json_decref(record);
     }
-    if (!shelf->holds && vacant < 0)
-        evict(shelf->entry.text);
-    else if (!shelf->holds)
-        shelf->entry = tq_path_of(call, ENTRY_FORMAT, shelf->root.text, key, vacant);
+    if (!cache->holds && vacant < 0)
+        evict(cache->entry.text);
+    else if (!cache->holds)
+        cache->entry = tq_path_of(call, ENTRY_FORMAT, cache->root.text, key, vacant);
     return call->status;
 }
 
@@ -83,16 +83,16 @@ static bool make_directories(tq_path path) {
     return (mkdir(path.text, 0777) == 0 || errno == EEXIST) && access(path.text, W_OK) == 0;
 }
 
-tq_status tq_shelf_prepare(tq_call *call, tq_shelf *shelf) {
-    if (shelf->holds || (shelf->limit > 0 && make_directories(shelf->root)))
+tq_status tq_factor_cache_prepare(tq_call *call, tq_factor_cache *cache) {
+    if (cache->holds || (cache->limit > 0 && make_directories(cache->root)))
         return TQ_OK;
-    if (shelf->limit > 0)
+    if (cache->limit > 0)
         tq_note(call, "cannot write to the cache %s, so the factor will not be kept (see --cache)",
-                shelf->root.text);
-    shelf->limit = -1;
-    shelf->passing = true;
-    shelf->entry = tq_path_of(call, "%s/.tomoqr-factor-XXXXXX", call->scratch);
-    return mkdtemp(shelf->entry.text)
+                cache->root.text);
+    cache->limit = -1;
+    cache->passing = true;
+    cache->entry = tq_path_of(call, "%s/.tomoqr-factor-XXXXXX", call->scratch);
+    return mkdtemp(cache->entry.text)
                ? TQ_OK
                : tq_fail_system(call, errno, "make a temporary factor in", call->scratch);
 }
@@ -128,17 +128,17 @@ static bool is_before(struct timespec a, struct timespec b) {
     return a.tv_sec != b.tv_sec ? a.tv_sec < b.tv_sec : a.tv_nsec < b.tv_nsec;
 }
 
-void tq_shelf_make_room(tq_call *call, tq_shelf *shelf, int64_t bytes) {
-    if (bytes > shelf->limit && !shelf->passing)
+void tq_factor_cache_make_room(tq_call *call, tq_factor_cache *cache, int64_t bytes) {
+    if (bytes > cache->limit && !cache->passing)
         tq_note(call, "the factor exceeds the cache's limit, so it will be removed after use (see "
                       "--cache-limit)");
-    shelf->passing = bytes > shelf->limit;
-    for (struct timespec tried = {0}; !shelf->passing;) {
-        DIR *listing = opendir(shelf->root.text);
+    cache->passing = bytes > cache->limit;
+    for (struct timespec tried = {0}; !cache->passing;) {
+        DIR *listing = opendir(cache->root.text);
         entry e, oldest = {.bytes = -1};
         int64_t total = bytes;
-        while (next_entry(call, shelf->root.text, listing, &e)) {
-            bool other = strcmp(e.path.text, shelf->entry.text) != 0;
+        while (next_entry(call, cache->root.text, listing, &e)) {
+            bool other = strcmp(e.path.text, cache->entry.text) != 0;
             total += other ? e.bytes : 0;
             if (other && !is_before(e.used, tried) &&
                 (oldest.bytes < 0 || is_before(e.used, oldest.used)))
@@ -146,7 +146,7 @@ void tq_shelf_make_room(tq_call *call, tq_shelf *shelf, int64_t bytes) {
         }
         if (listing)
             closedir(listing);
-        if (total <= shelf->limit || oldest.bytes < 0)
+        if (total <= cache->limit || oldest.bytes < 0)
             return;
         bool had = tq_is_factor(oldest.path.text);
         if (had && evict(oldest.path.text) && !tq_is_factor(oldest.path.text))
@@ -156,12 +156,12 @@ void tq_shelf_make_room(tq_call *call, tq_shelf *shelf, int64_t bytes) {
     }
 }
 
-void tq_shelf_leave(tq_call *call, const tq_shelf *shelf) {
+void tq_factor_cache_leave(tq_call *call, const tq_factor_cache *cache) {
     /* An interrupted factor in the cache stays, to be resumed, even if it is passing. */
-    if (call->status == TQ_ERR_CORRUPT || (shelf->passing && (!call->status || shelf->limit < 0)))
-        evict(shelf->entry.text);
+    if (call->status == TQ_ERR_CORRUPT || (cache->passing && (!call->status || cache->limit < 0)))
+        evict(cache->entry.text);
     else
-        utimensat(AT_FDCWD, shelf->entry.text, NULL, 0);
+        utimensat(AT_FDCWD, cache->entry.text, NULL, 0);
 }
 
 static json_t *describe_entry(const entry *e) {

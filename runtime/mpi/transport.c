@@ -10,7 +10,7 @@ struct tq_link {
     bool started_here;
 };
 
-static tq_link *open_link(tq_place *place) {
+static tq_link *open_link(tq_rank_info *place) {
     int started, ended, level;
     MPI_Initialized(&started);
     MPI_Finalized(&ended);

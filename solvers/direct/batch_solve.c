@@ -18,7 +18,7 @@ typedef struct solver {
     const tq_system *system;
     const tq_solve_job *job;
     tq_batch_shape shape;
-    tq_basis in, out;
+    tq_symmetry_transform in, out;
     double *sums; /* for each vector, two norms; see tq_lstsq */
     set set[2];
 
@@ -53,8 +53,8 @@ static tq_status open_solver(solver *s) {
     tq_call *call = tq_runtime_call(s->runtime);
     const tq_solve_job *job = s->job;
     tq_side in = s->system->transposed ? TQ_COLS : TQ_ROWS;
-    tq_basis_open(&s->in, s->runtime, s->system, job->b, in, s->shape.slab_width);
-    tq_basis_open(&s->out, s->runtime, s->system, job->x, !in, s->shape.slab_width);
+    tq_transform_open(&s->in, s->runtime, s->system, job->b, in, s->shape.slab_width);
+    tq_transform_open(&s->out, s->runtime, s->system, job->x, !in, s->shape.slab_width);
     s->in.norm = tq_alloc(call, job->b->cols, sizeof(double));
     s->in.unfit = tq_alloc(call, job->b->cols, sizeof(double));
     s->sums = tq_alloc(call, 2 * job->b->cols, sizeof(double));
@@ -123,8 +123,8 @@ static void move_slab(solver *s, set *v, bool load) {
         use_chunk(s, v, c, end - first);
     for (int b = 0; b < s->system->blocks; b++)
         bundles[b] = &v->block[b].v[role].bundle[c * s->system->block[b].parts];
-    tq_basis_move(load ? &s->in : &s->out, load, first, s->cursor - first,
-                  (const tq_vectors *const *)bundles);
+    tq_transform_move(load ? &s->in : &s->out, load, first, s->cursor - first,
+                      (const tq_vectors *const *)bundles);
     s->cursor = tq_min(s->cursor + s->shape.slab_width, end);
     if (load || s->cursor < end)
         return;

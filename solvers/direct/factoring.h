@@ -17,7 +17,8 @@ typedef struct tq_factoring {
 tq_status tq_measure_system(tq_runtime *runtime, tq_system *system);
 
 /* These go on from each block's `committed`, and estimate each block's conditioning. The second is
- * for every rank of a team, of which the leader alone commits and judges the conditioning. */
+ * for every rank of a communicator, of which the leader alone commits and judges the conditioning.
+ */
 tq_status tq_factor_alone(const tq_factoring *job);
 tq_status tq_factor_together(const tq_factoring *job);
 

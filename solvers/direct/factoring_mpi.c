@@ -72,24 +72,24 @@ static int64_t panel_end(const member *m, int b, tq_panel_room room) {
     return to;
 }
 
-static tq_letter deal(member *m, const tq_letter *request) {
+static tq_packet deal(member *m, const tq_packet *request) {
     const int64_t *asked = request->number;
     if (asked[LAST_BLOCK] != NONE)
         m->busy[asked[LAST_BLOCK]]--;
     int b = neediest_block(m);
     m->dismissed += b == NONE;
     if (b == NONE)
-        return (tq_letter){.number = {NONE}};
+        return (tq_packet){.number = {NONE}};
     int64_t from = m->next[b];
     int64_t to = panel_end(m, b, (tq_panel_room){asked[BYTES], asked[LEAST], asked[COLUMNS]});
     m->next[b] = to < tq_col_tiles(&m->job->system->block[b].layout) ? to : NONE;
     m->busy[b]++;
     m->unannounced++;
-    return (tq_letter){.number = {b, from, to}};
+    return (tq_packet){.number = {b, from, to}};
 }
 
 /* A panel ends only after those before it, so the latest column speaks for all. */
-static void take_news(member *m, const tq_letter *panel) {
+static void take_news(member *m, const tq_packet *panel) {
     int64_t b = panel->number[BLOCK];
     tq_block *block = &m->job->system->block[b];
     if ((uint64_t)panel->number[STORE] != block->store.id)
@@ -107,11 +107,11 @@ static void take_news(member *m, const tq_letter *panel) {
 static void serve(void *self) {
     member *m = self;
 
-    tq_letter letter;
-    while (tq_fetch(m->call, TQ_PANEL, &letter))
-        take_news(m, &letter);
-    while (tq_leads(m->call) && tq_fetch(m->call, TQ_REQUEST, &letter))
-        tq_post(m->call, letter.from, TQ_TICKET, deal(m, &letter));
+    tq_packet packet;
+    while (tq_try_receive(m->call, TQ_PANEL, &packet))
+        take_news(m, &packet);
+    while (tq_leads(m->call) && tq_try_receive(m->call, TQ_REQUEST, &packet))
+        tq_send(m->call, packet.from, TQ_TICKET, deal(m, &packet));
     if (m->news && tq_leads(m->call))
         m->job->commit(m->job->self);
     m->news = false;
@@ -123,11 +123,11 @@ static void run_announce(const tq_task *task, const tq_worker *worker) {
     member *m = task->context;
     const int64_t *panel = task->index;
     tq_block *block = &m->job->system->block[panel[BLOCK]];
-    tq_letter news = {.number = {panel[BLOCK], panel[FROM], panel[TO], (int64_t)block->store.id},
+    tq_packet news = {.number = {panel[BLOCK], panel[FROM], panel[TO], (int64_t)block->store.id},
                       .value = {block->inverse, block->sensitivity}};
     if (tq_store_sync(&block->store))
         return;
-    tq_post(m->call, TQ_EVERYONE, TQ_PANEL, news);
+    tq_send(m->call, TQ_EVERYONE, TQ_PANEL, news);
     take_news(m, &news);
 }
 
@@ -154,12 +154,12 @@ static void factor_panel(member *m, int b, int64_t from, int64_t to) {
                                   .index = {b, from, to}});
 }
 
-static bool next_ticket(member *m, const tq_letter *request, tq_letter *ticket) {
+static bool next_ticket(member *m, const tq_packet *request, tq_packet *ticket) {
     if (tq_leads(m->call)) {
         *ticket = deal(m, request);
     } else {
-        tq_post(m->call, 0, TQ_REQUEST, *request);
-        tq_await(m->call, TQ_TICKET, ticket);
+        tq_send(m->call, 0, TQ_REQUEST, *request);
+        tq_receive(m->call, TQ_TICKET, ticket);
     }
     return !m->call->status && ticket->number[BLOCK] != NONE;
 }
@@ -190,14 +190,14 @@ tq_status tq_factor_together(const tq_factoring *job) {
     tq_stage_of_flops(m.call, "factor", tq_flops_left(system) / tq_ranks(m.call));
 
     tq_panel_room room = tq_room_for_panels(job->runtime, system);
-    tq_letter ticket, request = {.number = {room.bytes, room.least, room.columns, NONE}};
-    tq_team_serve(m.call, serve, &m);
+    tq_packet ticket, request = {.number = {room.bytes, room.least, room.columns, NONE}};
+    tq_communicator_serve(m.call, serve, &m);
     for (; next_ticket(&m, &request, &ticket); request.number[LAST_BLOCK] = ticket.number[BLOCK])
         factor_panel(&m, (int)ticket.number[BLOCK], ticket.number[FROM], ticket.number[TO]);
     tq_wait(job->runtime);
     while (tq_leads(m.call) && (m.unannounced > 0 || m.dismissed < tq_ranks(m.call)) &&
            !tq_idle(m.call))
         continue;
-    tq_team_serve(m.call, NULL, NULL);
+    tq_communicator_serve(m.call, NULL, NULL);
     return tq_phase_end(job->runtime) || !tq_leads(m.call) ? m.call->status : tq_check_rank(job);
 }

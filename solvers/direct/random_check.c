@@ -66,8 +66,8 @@ static double probe_block(tq_stream *m, const tq_factor_tiles *f, bool with_matr
     return isnan(wrong) ? INFINITY : sqrt(wrong / size);
 }
 
-tq_status tq_probe_system(tq_runtime *runtime, const tq_system *system, bool with_matrix,
-                          double *error) {
+tq_status tq_check_with_random_vectors(tq_runtime *runtime, const tq_system *system,
+                                       bool with_matrix, double *error) {
     tq_call *call = tq_runtime_call(runtime);
     *error = 0;
     tq_phase_begin(runtime, tq_factor_needs(system));

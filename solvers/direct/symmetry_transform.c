@@ -14,49 +14,52 @@ int64_t tq_slab_bytes(const tq_system *system, const tq_port *port, int64_t widt
     return tq_product(rows, width * (int64_t)sizeof(double));
 }
 
-void tq_basis_open(tq_basis *basis, tq_runtime *runtime, const tq_system *system,
-                   const tq_port *port, tq_side side, int64_t slab_width) {
-    *basis = (tq_basis){runtime, system, port, side, .slab_width = slab_width};
+void tq_transform_open(tq_symmetry_transform *transform, tq_runtime *runtime,
+                       const tq_system *system, const tq_port *port, tq_side side,
+                       int64_t slab_width) {
+    *transform = (tq_symmetry_transform){runtime, system, port, side, .slab_width = slab_width};
     for (int k = 0; k < TQ_SLABS; k++)
-        basis->slab[k].bytes = tq_slab_bytes(system, port, slab_width);
+        transform->slab[k].bytes = tq_slab_bytes(system, port, slab_width);
 }
 
-static tq_operand next_slab(tq_basis *basis, int64_t rows, int64_t width) {
-    return (tq_operand){.tile = &basis->slab[basis->used++ % TQ_SLABS],
-                        .view = tq_port_view(basis->port, NULL, rows, width)};
+static tq_operand next_slab(tq_symmetry_transform *transform, int64_t rows, int64_t width) {
+    return (tq_operand){.tile = &transform->slab[transform->used++ % TQ_SLABS],
+                        .view = tq_port_view(transform->port, NULL, rows, width)};
 }
 
 /* ---- Between the port and a slab ----------------------------------------------------------- */
 
 static void run_read(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    const tq_basis *basis = task->context;
+    const tq_symmetry_transform *transform = task->context;
     tq_view slab = task->operand[0].view;
     int64_t first = task->index[COL];
-    if (basis->port->move(basis->port->self, task->index[ROW], first, slab))
+    if (transform->port->move(transform->port->self, task->index[ROW], first, slab))
         return;
-    const tq_model *model = basis->system->model;
+    const tq_model *model = transform->system->model;
     for (int64_t c = 0; c < slab.cols; c++) {
-        basis->norm[first + c] = hypot(basis->norm[first + c], tq_view_norm(slab, c));
+        transform->norm[first + c] = hypot(transform->norm[first + c], tq_view_norm(slab, c));
         if (model)
-            basis->unfit[first + c] =
+            transform->unfit[first + c] =
                 sqrt(tq_merge_views(&model->symmetry, tq_cols(slab, c, 1).data));
     }
 }
 
 static void run_write(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    const tq_basis *basis = task->context;
-    basis->port->move(basis->port->self, task->index[ROW], task->index[COL], task->operand[0].view);
+    const tq_symmetry_transform *transform = task->context;
+    transform->port->move(transform->port->self, task->index[ROW], task->index[COL],
+                          task->operand[0].view);
 }
 
-static void move_slab(tq_basis *basis, bool read, tq_operand slab, int64_t row, int64_t col) {
-    tq_submit(basis->runtime, &(tq_task){.name = read ? "input" : "output",
-                                         .kernel = read ? run_read : run_write,
-                                         .operand = {tq_as(read ? TQ_WRITE : TQ_READ, slab)},
-                                         .on_caller = true,
-                                         .context = basis,
-                                         .index = {row, col}});
+static void move_slab(tq_symmetry_transform *transform, bool read, tq_operand slab, int64_t row,
+                      int64_t col) {
+    tq_submit(transform->runtime, &(tq_task){.name = read ? "input" : "output",
+                                             .kernel = read ? run_read : run_write,
+                                             .operand = {tq_as(read ? TQ_WRITE : TQ_READ, slab)},
+                                             .on_caller = true,
+                                             .context = transform,
+                                             .index = {row, col}});
 }
 
 /* ---- Between a slab and the blocks --------------------------------------------------------- */
@@ -83,7 +86,7 @@ static void prefetch_terms(const tq_terms *terms, tq_view slab) {
 
 static void run_transform(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    const tq_basis *basis = task->context;
+    const tq_symmetry_transform *transform = task->context;
     tq_view slab = task->operand[0].view, v = task->operand[1].view;
     bool load = task->operand[0].access == TQ_READ;
     double values[BAND * TQ_WIDEST_SLAB];
@@ -96,7 +99,7 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
         else
             tq_view_copy(part, band);
         for (int64_t r = 0; r < band.rows; r++) {
-            tq_basis_terms(basis->system, (int)task->index[BLOCK], basis->side,
+            tq_basis_terms(transform->system, (int)task->index[BLOCK], transform->side,
                            (int)task->index[PART], task->index[START] + first + r, &terms[r]);
             prefetch_terms(&terms[r], slab);
         }
@@ -108,75 +111,77 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
 }
 
 /* A bundle may be longer than the side that it stands for: a solution lies on top of Q'b. */
-static int64_t rows_in_use(const tq_basis *basis, const tq_vectors *v, int64_t i, int64_t length) {
-    int64_t end = basis->side == TQ_COLS ? v->layout->cols : length;
+static int64_t rows_in_use(const tq_symmetry_transform *transform, const tq_vectors *v, int64_t i,
+                           int64_t length) {
+    int64_t end = transform->side == TQ_COLS ? v->layout->cols : length;
     return tq_clamp(end - tq_vectors_start(v, i), 0, tq_vectors_at(v, i).view.rows);
 }
 
-static void transform(tq_basis *basis, bool load, tq_operand slab, int64_t col,
+static void transform(tq_symmetry_transform *transform, bool load, tq_operand slab, int64_t col,
                       const tq_vectors *const v[]) {
     tq_access to_bundle = col == 0 ? TQ_WRITE : TQ_UPDATE;
-    for (int b = 0; b < basis->system->blocks; b++)
-        for (int part = 0; part < basis->system->block[b].parts; part++)
+    for (int b = 0; b < transform->system->blocks; b++)
+        for (int part = 0; part < transform->system->block[b].parts; part++)
             for (int64_t i = 0; i < v[b][part].count; i++) {
                 const tq_vectors *bundle = &v[b][part];
-                int64_t rows = rows_in_use(basis, bundle, i, bundle->layout->rows);
+                int64_t rows = rows_in_use(transform, bundle, i, bundle->layout->rows);
                 tq_operand piece =
                     tq_operand_part(tq_vectors_at(bundle, i), 0, col, rows, slab.view.cols);
                 if (rows > 0)
-                    tq_submit(basis->runtime,
+                    tq_submit(transform->runtime,
                               &(tq_task){.name = load ? "gather" : "scatter",
                                          .kernel = run_transform,
                                          .operand = {tq_as(load ? TQ_READ : TQ_UPDATE, slab),
                                                      tq_as(load ? to_bundle : TQ_READ, piece)},
-                                         .context = basis,
+                                         .context = transform,
                                          .index = {b, part, tq_vectors_start(bundle, i)}});
             }
 }
 
 /* Terms are scattered all over a vector. With the vectors side by side, each fills cache lines. */
-static tq_operand turned(tq_basis *basis, tq_operand slab, bool side_by_side) {
-    if (basis->port->by_rows || slab.view.cols == 1)
+static tq_operand turned(tq_symmetry_transform *transform, tq_operand slab, bool side_by_side) {
+    if (transform->port->by_rows || slab.view.cols == 1)
         return slab;
-    tq_operand copy = next_slab(basis, slab.view.rows, slab.view.cols);
+    tq_operand copy = next_slab(transform, slab.view.rows, slab.view.cols);
     if (side_by_side)
         copy.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
-    tq_task_copy(basis->runtime, slab, copy);
-    tq_drop(basis->runtime, slab.tile);
+    tq_task_copy(transform->runtime, slab, copy);
+    tq_drop(transform->runtime, slab.tile);
     return copy;
 }
 
-static void move_transformed(tq_basis *basis, bool load, int64_t first, int64_t col,
-                             const tq_vectors *const v[]) {
-    tq_operand slab =
-        next_slab(basis, basis->port->rows, tq_min(basis->slab_width, v[0]->width - col));
+static void move_transformed(tq_symmetry_transform *transform, bool load, int64_t first,
+                             int64_t col, const tq_vectors *const v[]) {
+    tq_operand slab = next_slab(transform, transform->port->rows,
+                                tq_min(transform->slab_width, v[0]->width - col));
     if (load) {
-        move_slab(basis, true, slab, 0, first + col);
-        slab = turned(basis, slab, true);
-        transform(basis, true, slab, col, v);
+        move_slab(transform, true, slab, 0, first + col);
+        slab = turned(transform, slab, true);
+        transform(transform, true, slab, col, v);
     } else {
         slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
-        tq_task_zero(basis->runtime, slab);
-        transform(basis, false, slab, col, v);
-        slab = turned(basis, slab, false);
-        move_slab(basis, false, slab, 0, first + col);
+        tq_task_zero(transform->runtime, slab);
+        transform(transform, false, slab, col, v);
+        slab = turned(transform, slab, false);
+        move_slab(transform, false, slab, 0, first + col);
     }
-    tq_drop(basis->runtime, slab.tile);
+    tq_drop(transform->runtime, slab.tile);
 }
 
-static void move_unchanged(tq_basis *basis, bool load, int64_t first, const tq_vectors *v) {
-    tq_runtime *runtime = basis->runtime;
+static void move_unchanged(tq_symmetry_transform *transform, bool load, int64_t first,
+                           const tq_vectors *v) {
+    tq_runtime *runtime = transform->runtime;
     for (int64_t i = 0; i < v->count; i++) {
-        int64_t rows = rows_in_use(basis, v, i, basis->port->rows);
+        int64_t rows = rows_in_use(transform, v, i, transform->port->rows);
         if (rows == 0) {
             if (load)
                 tq_task_zero(runtime, tq_vectors_at(v, i));
             continue;
         }
-        tq_operand slab = next_slab(basis, rows, v->width);
+        tq_operand slab = next_slab(transform, rows, v->width);
         if (!load)
             tq_task_copy(runtime, tq_vectors_at(v, i), slab);
-        move_slab(basis, load, slab, tq_vectors_start(v, i), first);
+        move_slab(transform, load, slab, tq_vectors_start(v, i), first);
         if (load)
             tq_task_copy(runtime, slab, tq_vectors_at(v, i));
         tq_drop(runtime, slab.tile);
@@ -184,10 +189,10 @@ static void move_unchanged(tq_basis *basis, bool load, int64_t first, const tq_v
 }
 
 /* The slabs of the identity are as wide as the bundles. */
-void tq_basis_move(tq_basis *basis, bool load, int64_t first, int64_t col,
-                   const tq_vectors *const v[]) {
-    if (basis->system->ops)
-        move_transformed(basis, load, first, col, v);
+void tq_transform_move(tq_symmetry_transform *transform, bool load, int64_t first, int64_t col,
+                       const tq_vectors *const v[]) {
+    if (transform->system->ops)
+        move_transformed(transform, load, first, col, v);
     else
-        move_unchanged(basis, load, first, v[0]);
+        move_unchanged(transform, load, first, v[0]);
 }

@@ -46,7 +46,7 @@ static double *direction_of(const tq_iteration *it, tq_slice s) {
 }
 
 static void take_residual(const tq_iteration *it, tq_slice s) {
-    tq_combine(&it->space, it->n, 1, s.b, -1, s.y);
+    tq_combine(&it->storage, it->n, 1, s.b, -1, s.y);
 }
 
 static void take_scale(const tq_iteration *it, tq_slice s) {
@@ -59,7 +59,7 @@ static void take_scale(const tq_iteration *it, tq_slice s) {
 static void turn(const tq_iteration *it, tq_slice s) {
     double before = s.state->scalar[RHO];
     judge(it, s, tq_dot(s.y, s.z, it->n));
-    tq_combine(&it->space, it->n, 1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0,
+    tq_combine(&it->storage, it->n, 1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0,
                direction_of(it, s));
 }
 
@@ -70,14 +70,14 @@ static void advance(const tq_iteration *it, tq_slice s) {
     s.state->done = !(curvature > 0);
     if (s.state->done)
         return;
-    tq_combine(&it->space, it->n, alpha, direction_of(it, s), 1, s.x);
-    tq_combine(&it->space, it->n, -alpha, s.z, 1, s.y);
+    tq_combine(&it->storage, it->n, alpha, direction_of(it, s), 1, s.x);
+    tq_combine(&it->storage, it->n, -alpha, s.z, 1, s.y);
 }
 
 /* x += M (b - Mx) / |M|^2, down the gradient of |Mx - b|^2. */
 static void descend(const tq_iteration *it, tq_slice s) {
     const model *m = it->model;
-    tq_combine(&it->space, it->n, 1.9 / (m->norm * m->norm), s.z, 1, s.x);
+    tq_combine(&it->storage, it->n, 1.9 / (m->norm * m->norm), s.z, 1, s.x);
 }
 
 static void measure(const tq_iteration *it, tq_slice s) {
@@ -123,13 +123,13 @@ const tq_iterative_method tq_fft_ml = {.iterations = 200,
 
 /* interp is Joseph's: linear between the two pixels that a ray passes in each row or column. Any
  * other width would make the sums along diagonals depend on the angle. */
-void tq_add_view_kernel(const tq_beams *beams, int64_t size, float *kernel) {
+void tq_add_view_kernel(const tq_parallel_views *parallel, int64_t size, float *kernel) {
     int64_t side = tq_padded_side(size);
-    for (int64_t v = 0; v < beams->views; v++) {
+    for (int64_t v = 0; v < parallel->views; v++) {
         double sine, cosine;
-        tq_sincos_degrees(beams->angle[v], &sine, &cosine);
+        tq_sincos_degrees(parallel->angle[v], &sine, &cosine);
         bool steep = fabs(cosine) >= fabs(sine);
-        double length = beams->weight[v] / fmax(fabs(cosine), fabs(sine));
+        double length = parallel->weight[v] / fmax(fabs(cosine), fabs(sine));
         for (int64_t line = 1 - size; line < size; line++) {
             double at = (double)line * (steep ? sine / cosine : cosine / sine);
             for (int64_t k = (int64_t)floor(at); (double)k < at + 1 && k < size; k++)
@@ -157,13 +157,14 @@ static void taper(int64_t size, int64_t side, float *kernel) {
                 (float)((size - labs(i)) * (size - labs(j))) / (float)(size * size);
 }
 
-static float *spectrum_for(const tq_iteration *it, const tq_beams *beams, bool tapered) {
+static float *spectrum_for(const tq_iteration *it, const tq_parallel_views *parallel,
+                           bool tapered) {
     tq_call *call = tq_runtime_call(it->runtime);
     int64_t size = it->geometry->size, side = tq_padded_side(size);
     float *kernel = tq_alloc(call, side * (side + 2), sizeof *kernel);
     if (!kernel)
         return NULL;
-    tq_add_view_kernel(beams, size, kernel);
+    tq_add_view_kernel(parallel, size, kernel);
     if (tapered)
         taper(size, side, kernel);
     add_penalty(it->penalty, (float)pow(it->lambda * it->sigma, 2), side, kernel);
@@ -182,21 +183,21 @@ static double find_sigma(tq_iteration *it, const model *m) {
         for (int64_t j = 0; k == 0 && j < it->n; j++)
             bound = fmax(bound, it->y[j]);
         it->sigma = sqrt(tq_dot(it->x, it->y, it->n) / tq_dot(it->x, it->x, it->n));
-        tq_combine(&it->space, it->n, 1 / bound, it->y, 0, it->x);
+        tq_combine(&it->storage, it->n, 1 / bound, it->y, 0, it->x);
     }
     return bound;
 }
 
-static void make_model(tq_iteration *it, const tq_beams *beams, model *m) {
+static void make_model(tq_iteration *it, const tq_parallel_views *parallel, model *m) {
     tq_call *call = tq_runtime_call(it->runtime);
     int64_t side = tq_padded_side(it->geometry->size), count = side * (side / 2 + 1);
-    if (!(m->spectrum = spectrum_for(it, beams, false)))
+    if (!(m->spectrum = spectrum_for(it, parallel, false)))
         return;
     m->norm = find_sigma(it, m);
     m->norm += 8 * pow(it->lambda * it->sigma, 2);
     tq_free(call, m->spectrum);
-    m->spectrum = spectrum_for(it, beams, false);
-    m->inverse = spectrum_for(it, beams, true);
+    m->spectrum = spectrum_for(it, parallel, false);
+    m->inverse = spectrum_for(it, parallel, true);
     float least = m->inverse ? (float)FLOOR * m->inverse[0] : 0;
     for (int64_t k = 0; m->inverse && k < count; k++)
         m->inverse[k] = 1 / (m->inverse[k] > least ? m->inverse[k] : least);
@@ -211,21 +212,21 @@ int64_t tq_fft_ml_bytes_shared(int64_t size) {
     return 2 * side * (side + 2) * (int64_t)sizeof(float) + size * size + TQ_MIB;
 }
 
-tq_status tq_fft_ml_open(tq_iteration *it, const tq_beams *beams) {
-    tq_call *call = tq_runtime_call(beams->runtime);
+tq_status tq_fft_ml_open(tq_iteration *it, const tq_parallel_views *parallel) {
+    tq_call *call = tq_runtime_call(parallel->runtime);
     const tq_geometry *g = it->geometry;
 
-    it->batch = beams->batch;
+    it->batch = parallel->batch;
     it->m = it->n = tq_pixel_count(g);
-    tq_iteration_place(it, beams->runtime, NULL);
+    tq_iteration_place(it, parallel->runtime, NULL);
     it->epsilon = FLT_EPSILON;
-    tq_phase_begin(it->runtime, (tq_needs){.workspace = tq_max(tq_beams_workspace(beams),
+    tq_phase_begin(it->runtime, (tq_needs){.workspace = tq_max(tq_views_workspace(parallel),
                                                                tq_convolver_workspace(g->size))});
     model *m = it->model = tq_alloc(call, 1, sizeof *m);
 
     if (m && !tq_iteration_allocate(it, 0) &&
         !tq_convolver_create(it->runtime, g, it->batch, &m->convolver))
-        make_model(it, beams, m);
+        make_model(it, parallel, m);
     return call->status;
 }
 

@@ -23,7 +23,7 @@ static tq_tap tap_at(const tq_geometry *g, double s) {
 
 /* The data should be blurred as much as the kernel's interpolation blurs, by a variance of h^2 / 6.
  * Two linear interpolations give some of that, and a box over a finer detector gives the rest. */
-tq_status tq_beams_open(tq_beams *b, const tq_geometry *g, int64_t views) {
+tq_status tq_views_open(tq_parallel_views *b, const tq_geometry *g, int64_t views) {
     tq_call *call = tq_runtime_call(b->runtime);
     double h = b->image->pixel_size;
     double ray =
@@ -53,7 +53,7 @@ tq_status tq_beams_open(tq_beams *b, const tq_geometry *g, int64_t views) {
     return TQ_OK;
 }
 
-void tq_beams_close(tq_beams *b) {
+void tq_views_close(tq_parallel_views *b) {
     if (!b->runtime)
         return;
     if (b->source)
@@ -63,11 +63,11 @@ void tq_beams_close(tq_beams *b) {
         tq_free(tq_runtime_call(b->runtime), parts[k]);
 }
 
-static int64_t own_floats(const tq_beams *b) {
+static int64_t own_floats(const tq_parallel_views *b) {
     return tq_round_up(tq_pixel_count(b->image) + (b->nodes + 1) * b->bins, TQ_LINE);
 }
 
-int64_t tq_beams_workspace(const tq_beams *b) {
+int64_t tq_views_workspace(const tq_parallel_views *b) {
     return own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
 }
 
@@ -88,7 +88,7 @@ static walk walk_of(double degrees) {
                                       : (walk){true, -sine, cosine, -cosine, -sine};
 }
 
-static tq_nodes nodes_of(const tq_beams *b, walk w) {
+static tq_nodes nodes_of(const tq_parallel_views *b, walk w) {
     double length = (double)(b->image->size - 1) * b->image->pixel_size;
     double per_s = w.d / w.a, per_v = w.e - w.c * per_s;
     return (tq_nodes){(float)(per_s * tq_bin_position(b, 0) - per_v * length / 2),
@@ -104,8 +104,8 @@ TQ_SPECIALISED void smear_line(const float *restrict bins, float first, float st
     }
 }
 
-TQ_VECTORISED static void smear(const tq_beams *b, walk w, const float *table, float *restrict line,
-                                float *sum) {
+TQ_VECTORISED static void smear(const tq_parallel_views *b, walk w, const float *table,
+                                float *restrict line, float *sum) {
     int64_t n = b->image->size, bins = b->bins;
     double middle = 0.5 * (double)(n - 1), unit = b->image->pixel_size / b->spacing;
     for (int64_t i = 0; i < n; i++) {
@@ -128,7 +128,7 @@ TQ_VECTORISED static void smear(const tq_beams *b, walk w, const float *table, f
 }
 
 static void run_back_project(const tq_task *task, const tq_worker *worker) {
-    const tq_beams *b = task->context;
+    const tq_parallel_views *b = task->context;
     int64_t n = b->image->size, part = task->index[PART], parts = task->index[PARTS];
     float *sum = tq_align(worker->workspace, TQ_LINE), *line = sum + n * n, *table = line + b->bins;
     tq_view image =
@@ -151,7 +151,7 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
     }
 }
 
-tq_status tq_back_project(tq_beams *b, int64_t first, int count, double *images) {
+tq_status tq_back_project(tq_parallel_views *b, int64_t first, int count, double *images) {
     int64_t pixels = tq_pixel_count(b->image),
             parts = tq_ceil_div(tq_runtime_threads(b->runtime), count);
     b->source->load(b, first, count);

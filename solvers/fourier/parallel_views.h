@@ -24,18 +24,18 @@ typedef struct tq_nodes {
     float first, per_node, per_bin;
 } tq_nodes;
 
-typedef struct tq_beams tq_beams;
+typedef struct tq_parallel_views tq_parallel_views;
 
-typedef struct tq_beam_source {
+typedef struct tq_view_source {
     /* Gets ready for these slices, on the calling thread. */
-    tq_status (*load)(tq_beams *beams, int64_t first, int count);
+    tq_status (*load)(tq_parallel_views *parallel, int64_t first, int count);
     /* Fills table[node][bin], times the view's weight, for one of them. */
-    void (*tabulate)(const tq_beams *beams, int64_t view, int slice, tq_nodes nodes, float *table,
-                     void *workspace);
-    void (*close)(tq_beams *beams);
-} tq_beam_source;
+    void (*tabulate)(const tq_parallel_views *parallel, int64_t view, int slice, tq_nodes nodes,
+                     float *table, void *workspace);
+    void (*close)(tq_parallel_views *parallel);
+} tq_view_source;
 
-struct tq_beams {
+struct tq_parallel_views {
     tq_runtime *runtime;
     const tq_geometry *image;
     int batch;
@@ -47,31 +47,31 @@ struct tq_beams {
     int nodes, taps_per_bin;
     tq_tap *tap;
 
-    const tq_beam_source *source;
+    const tq_view_source *source;
     void *self;
     int64_t workspace; /* the source's, in bytes */
     double *partial;   /* images that the workers add to */
 };
 
 /* These two take the fields above `views`. On failure too, the beams must be closed. */
-tq_status tq_beams_of_sinograms(tq_beams *beams, const tq_port *sinograms);
+tq_status tq_views_of_sinograms(tq_parallel_views *parallel, const tq_port *sinograms);
 
 /* The slices are those of `range` among the geometry's. `later` bytes of the budget stay free. */
-tq_status tq_beams_of_helix(tq_beams *beams, const tq_geometry *helical, const tq_cone_port *scan,
-                            tq_range range, int64_t later);
-void tq_beams_close(tq_beams *beams);
+tq_status tq_views_of_helix(tq_parallel_views *parallel, const tq_geometry *helical,
+                            const tq_cone_port *scan, tq_range range, int64_t later);
+void tq_views_close(tq_parallel_views *parallel);
 
 /* The bytes that a worker needs. */
-int64_t tq_beams_workspace(const tq_beams *beams);
+int64_t tq_views_workspace(const tq_parallel_views *parallel);
 
 /* image(x) = the sum over the views of weight * p(x . n) / pixel size. Needs a phase. */
-tq_status tq_back_project(tq_beams *beams, int64_t first, int count, double *images);
+tq_status tq_back_project(tq_parallel_views *parallel, int64_t first, int count, double *images);
 
 /* For the sources. Chooses the bins, and allocates `views` views spread evenly over half a turn. */
-tq_status tq_beams_open(tq_beams *beams, const tq_geometry *detector, int64_t views);
+tq_status tq_views_open(tq_parallel_views *parallel, const tq_geometry *detector, int64_t views);
 
-static inline double tq_bin_position(const tq_beams *beams, int64_t bin) {
-    return (double)(2 * bin + 1 - beams->bins) / 2 * beams->spacing;
+static inline double tq_bin_position(const tq_parallel_views *parallel, int64_t bin) {
+    return (double)(2 * bin + 1 - parallel->bins) / 2 * parallel->spacing;
 }
 
 #endif

@@ -13,7 +13,7 @@ typedef struct flat {
     double *angle; /* of the circle's views, with its last before them and its first after */
 } flat;
 
-static tq_status load(tq_beams *b, int64_t first, int count) {
+static tq_status load(tq_parallel_views *b, int64_t first, int count) {
     flat *f = b->self;
     return f->port->move(f->port->self, 0, first,
                          tq_port_view(f->port, f->sinograms, f->port->rows, count));
@@ -23,7 +23,7 @@ static double sample(const double *view, const tq_tap *tap) {
     return view[tap->left] + tap->beyond * (view[tap->right] - view[tap->left]);
 }
 
-static void tabulate_parallel(const tq_beams *b, int64_t view, int slice, tq_nodes nodes,
+static void tabulate_parallel(const tq_parallel_views *b, int64_t view, int slice, tq_nodes nodes,
                               float *table, void *workspace) {
     (void)nodes, (void)workspace;
     const flat *f = b->self;
@@ -40,8 +40,8 @@ static void tabulate_parallel(const tq_beams *b, int64_t view, int slice, tq_nod
 }
 
 /* Adds one of the two measurements of a line to the sums of weight * value, and of weight. */
-static void add_ray(const tq_beams *b, const double *sinogram, double degrees, const tq_tap *tap,
-                    double sums[2]) {
+static void add_ray(const tq_parallel_views *b, const double *sinogram, double degrees,
+                    const tq_tap *tap, double sums[2]) {
     const flat *f = b->self;
     const tq_circle *c = &f->circle;
     if (tap->left < 0)
@@ -63,8 +63,8 @@ static void add_ray(const tq_beams *b, const double *sinogram, double degrees, c
     sums[1] += weight;
 }
 
-static void tabulate_fan(const tq_beams *b, int64_t view, int slice, tq_nodes nodes, float *table,
-                         void *workspace) {
+static void tabulate_fan(const tq_parallel_views *b, int64_t view, int slice, tq_nodes nodes,
+                         float *table, void *workspace) {
     (void)nodes, (void)workspace;
     const flat *f = b->self;
     const double *sinogram = f->sinograms + slice * f->port->rows;
@@ -80,16 +80,16 @@ static void tabulate_fan(const tq_beams *b, int64_t view, int slice, tq_nodes no
     }
 }
 
-static void close_flat(tq_beams *b) {
+static void close_flat(tq_parallel_views *b) {
     flat *f = b->self;
     void *parts[] = {f->sinograms, f->weight, f->circle.view, f->angle, f};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(tq_runtime_call(b->runtime), parts[k]);
 }
 
-static tq_status open_parallel(tq_beams *b, const flat *f) {
+static tq_status open_parallel(tq_parallel_views *b, const flat *f) {
     const tq_geometry *g = b->image;
-    tq_status status = tq_beams_open(b, g, g->views);
+    tq_status status = tq_views_open(b, g, g->views);
     for (int64_t v = 0; !status && v < g->views; v++) {
         b->angle[v] = g->angle[v];
         b->weight[v] = g->detectors > 1
@@ -99,7 +99,7 @@ static tq_status open_parallel(tq_beams *b, const flat *f) {
     return status;
 }
 
-static tq_status open_fan(tq_call *call, tq_beams *b, flat *f) {
+static tq_status open_fan(tq_call *call, tq_parallel_views *b, flat *f) {
     const tq_geometry *g = b->image;
     const tq_circle *c = &f->circle;
     f->angle = tq_alloc(call, g->views + 2, sizeof *f->angle);
@@ -117,12 +117,12 @@ static tq_status open_fan(tq_call *call, tq_beams *b, flat *f) {
             "%s: its views cover %.0f degrees, and fft-ml needs %.0f of a fan this wide; "
             "use --method lsqr",
             g->name, arc, 180 + fan);
-    return tq_beams_open(b, g, (int64_t)ceil(180 / step - 0.01));
+    return tq_views_open(b, g, (int64_t)ceil(180 / step - 0.01));
 }
 
-tq_status tq_beams_of_sinograms(tq_beams *b, const tq_port *sinograms) {
-    static const tq_beam_source parallel = {load, tabulate_parallel, close_flat};
-    static const tq_beam_source fan = {load, tabulate_fan, close_flat};
+tq_status tq_views_of_sinograms(tq_parallel_views *b, const tq_port *sinograms) {
+    static const tq_view_source parallel = {load, tabulate_parallel, close_flat};
+    static const tq_view_source fan = {load, tabulate_fan, close_flat};
     tq_call *call = tq_runtime_call(b->runtime);
     flat *f = b->self = tq_alloc(call, 1, sizeof *f);
     if (!f)

@@ -35,7 +35,7 @@ static void wedges_for(const helix *h, int64_t first, int64_t count, int64_t *fr
                       position_of(h, first + count - 1) + h->reach, from, to);
 }
 
-static tq_status load(tq_beams *b, int64_t first, int count) {
+static tq_status load(tq_parallel_views *b, int64_t first, int count) {
     helix *h = b->self;
     int64_t from, to;
     h->first = first;
@@ -44,8 +44,8 @@ static tq_status load(tq_beams *b, int64_t first, int count) {
 }
 
 /* The row that each bin's ray meets on one node, and the ray's weight. */
-TQ_SPECIALISED void aim(const tq_beams *b, tq_wedge wedge, float z, float along, float per_bin,
-                        float *restrict rows, float *restrict weights) {
+TQ_SPECIALISED void aim(const tq_parallel_views *b, tq_wedge wedge, float z, float along,
+                        float per_bin, float *restrict rows, float *restrict weights) {
     const helix *h = b->self;
     const tq_geometry *g = h->wedges.g;
     const float *halfway = h->halfway, *scale = h->scale;
@@ -68,8 +68,8 @@ TQ_SPECIALISED void aim(const tq_beams *b, tq_wedge wedge, float z, float along,
 /* Adds one wedge to the sums, which are [node][bin] in the wedge's own direction. Neighbouring bins
  * meet nearly the same row, so a run of them interpolates from two or three rows without gathering.
  */
-TQ_VECTORISED static void add_wedge(const tq_beams *b, tq_wedge wedge, float z, tq_nodes nodes,
-                                    float *restrict sum, float *restrict weight,
+TQ_VECTORISED static void add_wedge(const tq_parallel_views *b, tq_wedge wedge, float z,
+                                    tq_nodes nodes, float *restrict sum, float *restrict weight,
                                     float *restrict work) {
     int64_t bins = b->bins;
     for (int m = 0; m < b->nodes; m++, sum += bins, weight += bins) {
@@ -89,8 +89,8 @@ TQ_VECTORISED static void add_wedge(const tq_beams *b, tq_wedge wedge, float z, 
     }
 }
 
-static void tabulate(const tq_beams *b, int64_t view, int slice, tq_nodes nodes, float *table,
-                     void *workspace) {
+static void tabulate(const tq_parallel_views *b, int64_t view, int slice, tq_nodes nodes,
+                     float *table, void *workspace) {
     const helix *h = b->self;
     const tq_geometry *g = h->wedges.g;
     int64_t size = b->nodes * b->bins, from, to;
@@ -113,14 +113,14 @@ static void tabulate(const tq_beams *b, int64_t view, int slice, tq_nodes nodes,
                        (weight[k] + weight[other] + FLT_MIN);
 }
 
-static void close_helix(tq_beams *b) {
+static void close_helix(tq_parallel_views *b) {
     helix *h = b->self;
     tq_wedges_close(&h->wedges);
     tq_free(tq_runtime_call(b->runtime), h->halfway);
     tq_free(tq_runtime_call(b->runtime), h);
 }
 
-static void measure_rays(const tq_beams *b, const tq_geometry *g, helix *h) {
+static void measure_rays(const tq_parallel_views *b, const tq_geometry *g, helix *h) {
     h->scale = h->halfway + b->bins;
     for (int64_t k = 0; k < b->bins; k++) {
         double cosine = sqrt(fmax(0.01, 1 - pow(tq_bin_position(b, k) / g->source_to_axis, 2)));
@@ -130,9 +130,9 @@ static void measure_rays(const tq_beams *b, const tq_geometry *g, helix *h) {
     }
 }
 
-tq_status tq_beams_of_helix(tq_beams *b, const tq_geometry *g, const tq_cone_port *scan,
+tq_status tq_views_of_helix(tq_parallel_views *b, const tq_geometry *g, const tq_cone_port *scan,
                             tq_range range, int64_t later) {
-    static const tq_beam_source source = {load, tabulate, close_helix};
+    static const tq_view_source source = {load, tabulate, close_helix};
     tq_call *call = tq_runtime_call(b->runtime);
     helix *h = b->self = tq_alloc(call, 1, sizeof *h);
     if (!h)
@@ -140,7 +140,7 @@ tq_status tq_beams_of_helix(tq_beams *b, const tq_geometry *g, const tq_cone_por
     double depth = tq_image_reach(b->image) / g->source_to_axis;
     b->source = &source;
     *h = (helix){{b, g, .scan = scan}, range, .reach = tq_view_reach(g) * (1 + depth)};
-    if (tq_beams_open(b, g, (int64_t)round(tq_views_per_turn(g) / 2)) ||
+    if (tq_views_open(b, g, (int64_t)round(tq_views_per_turn(g) / 2)) ||
         !(h->halfway = tq_alloc(call, 2 * b->bins, sizeof *h->halfway)))
         return call->status;
     measure_rays(b, g, h);
@@ -154,5 +154,5 @@ tq_status tq_beams_of_helix(tq_beams *b, const tq_geometry *g, const tq_cone_por
         h->wedges.capacity = tq_max(h->wedges.capacity, to - from);
     }
     return tq_wedges_open(&h->wedges,
-                          later + tq_runtime_threads(b->runtime) * tq_beams_workspace(b));
+                          later + tq_runtime_threads(b->runtime) * tq_views_workspace(b));
 }

@@ -11,7 +11,7 @@ enum { CHUNK = 32, WEDGES_PER_TASK = 8 };
 #define SCRATCH "a scratch file"
 
 static int64_t wedge_floats(const tq_wedges *w) {
-    return w->beams->bins * (2 + w->g->helix.rows);
+    return w->parallel->bins * (2 + w->g->helix.rows);
 }
 
 int64_t tq_wedge_bytes(const tq_wedges *w) {
@@ -27,7 +27,7 @@ int tq_wedge_sense(const tq_geometry *g) {
 }
 
 static double angle_of(const tq_wedges *w, int64_t j) {
-    return (double)(tq_wedge_sense(w->g) * j) * 180 / (double)w->beams->views;
+    return (double)(tq_wedge_sense(w->g) * j) * 180 / (double)w->parallel->views;
 }
 
 static double widest_gamma(const tq_geometry *g) {
@@ -84,13 +84,13 @@ static float trust_at(const tq_geometry *g, double degrees) {
  */
 TQ_VECTORISED static void make_wedge(const tq_wedges *w, int64_t j, float *wedge, float *turned) {
     const tq_geometry *g = w->g;
-    int64_t bins = w->beams->bins, rows = g->helix.rows, taps = w->beams->taps_per_bin;
+    int64_t bins = w->parallel->bins, rows = g->helix.rows, taps = w->parallel->taps_per_bin;
     double angle = angle_of(w, j);
     float share = 1 / (float)taps;
     memset(wedge, 0, (size_t)(2 * bins) * sizeof *wedge);
     memset(turned, 0, (size_t)(bins * rows) * sizeof *turned);
     for (int64_t t = 0, bin = 0; t < bins * taps; bin += ++t == (bin + 1) * taps) {
-        const tq_tap *tap = &w->beams->tap[t];
+        const tq_tap *tap = &w->parallel->tap[t];
         double at = tq_index_in(g->angle, g->views, angle + tap->gamma);
         wedge[bin] +=
             share * (float)(tq_value_at(g->helix.position, g->views, at) - g->helix.position[0]);
@@ -125,7 +125,7 @@ static void run_make(const tq_task *task, const tq_worker *worker) {
 
 /* While the workers make a chunk of wedges, this thread reads the views for the next. */
 tq_status tq_wedges_make(tq_wedges *w, int64_t first, int64_t end) {
-    tq_runtime *runtime = w->beams->runtime;
+    tq_runtime *runtime = w->parallel->runtime;
     int64_t from = tq_max(first, w->made);
     if (from < end)
         load_views(w, from, tq_min(from + CHUNK, end));
@@ -143,16 +143,16 @@ tq_status tq_wedges_make(tq_wedges *w, int64_t first, int64_t end) {
 }
 
 tq_wedge tq_wedge_at(const tq_wedges *w, int64_t j, float *buffer) {
-    int64_t slot = slot_of(j, w->capacity), bytes = tq_wedge_bytes(w), bins = w->beams->bins;
+    int64_t slot = slot_of(j, w->capacity), bytes = tq_wedge_bytes(w), bins = w->parallel->bins;
     const float *wedge = w->ring ? w->ring + slot * wedge_floats(w) : buffer;
-    if (!w->ring &&
-        tq_read_at(tq_runtime_call(w->beams->runtime), w->fd, SCRATCH, buffer, bytes, slot * bytes))
+    if (!w->ring && tq_read_at(tq_runtime_call(w->parallel->runtime), w->fd, SCRATCH, buffer, bytes,
+                               slot * bytes))
         memset(buffer, 0, (size_t)bytes);
     return (tq_wedge){wedge, wedge + bins, wedge + 2 * bins};
 }
 
 tq_status tq_wedges_open(tq_wedges *w, int64_t later) {
-    tq_call *call = tq_runtime_call(w->beams->runtime);
+    tq_call *call = tq_runtime_call(w->parallel->runtime);
     int64_t first, end, low, high, frame = w->g->detectors * w->g->helix.rows;
     tq_wedges_between(w, -INFINITY, INFINITY, &first, &end);
     for (int64_t j = first; j < end; j++) {
@@ -175,7 +175,7 @@ tq_status tq_wedges_open(tq_wedges *w, int64_t later) {
 void tq_wedges_close(tq_wedges *w) {
     void *parts[] = {w->ring, w->view_held, w->view, w->incoming};
     for (int k = 0; k < TQ_COUNT(parts); k++)
-        tq_free(tq_runtime_call(w->beams->runtime), parts[k]);
+        tq_free(tq_runtime_call(w->parallel->runtime), parts[k]);
     if (w->view_capacity && w->fd >= 0)
         close(w->fd);
 }

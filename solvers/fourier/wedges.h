@@ -10,7 +10,7 @@
 int tq_wedge_sense(const tq_geometry *helical);
 
 typedef struct tq_wedges {
-    const tq_beams *beams;
+    const tq_parallel_views *parallel;
     const tq_geometry *g;
     const tq_cone_port *scan;
 

@@ -9,11 +9,11 @@ enum { DAMPING }; /* a slice's scalar: its share of the relaxation */
 
 static void bound(const tq_iteration *it, tq_slice s) {
     if (it->options.nonnegative)
-        tq_clamp_all(&it->space, it->n, 0, INFINITY, s.x);
+        tq_clamp_all(&it->storage, it->n, 0, INFINITY, s.x);
 }
 
 static void take_relaxed(const tq_iteration *it, tq_slice s) {
-    tq_combine(&it->space, it->n, 1, s.z, 0, s.x);
+    tq_combine(&it->storage, it->n, 1, s.z, 0, s.x);
     bound(it, s);
 }
 
@@ -30,7 +30,8 @@ void tq_sart_begin(tq_iteration *it) {
 
 static void correct(const tq_iteration *it, tq_slice s) {
     double relax = it->options.relax * s.state->scalar[DAMPING];
-    tq_apply(&it->space, (tq_map){TQ_PLUS_RATIO, it->n, s.x, s.z, it->column_sums, .alpha = relax});
+    tq_apply(&it->storage,
+             (tq_map){TQ_PLUS_RATIO, it->n, s.x, s.z, it->column_sums, .alpha = relax});
     bound(it, s);
 }
 

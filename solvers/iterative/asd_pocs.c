@@ -15,22 +15,22 @@ enum { DESCENTS = 20 };
 /* |x - before|, after which `before` is x. */
 static double moved(const tq_iteration *it, tq_slice s) {
     double *before = s.work;
-    tq_combine(&it->space, it->n, -1, s.x, 1, before);
-    double distance = tq_norm(&it->space, it->n, before);
-    tq_combine(&it->space, it->n, 1, s.x, 0, before);
+    tq_combine(&it->storage, it->n, -1, s.x, 1, before);
+    double distance = tq_norm(&it->storage, it->n, before);
+    tq_combine(&it->storage, it->n, 1, s.x, 0, before);
     return distance;
 }
 
 /* The total variation's gradient is L' applied to the unit vectors along Lx. */
 static void descend(const tq_iteration *it, tq_slice s) {
     double *k = s.state->scalar, *gradient = s.z, *slopes = s.work + it->n;
-    double smoothing = 1e-4 * tq_norm(&it->space, it->n, s.x) / sqrt((double)it->n);
+    double smoothing = 1e-4 * tq_norm(&it->storage, it->n, s.x) / sqrt((double)it->n);
     for (int descent = 0; descent < DESCENTS && k[STEP] > 0 && smoothing > 0; descent++) {
         tq_apply_stencil(it, TQ_DIFFERENCES, 1, s.x, 0, slopes);
-        tq_apply(&it->space, (tq_map){TQ_UNIT_PAIRS, it->n, slopes, .alpha = smoothing});
+        tq_apply(&it->storage, (tq_map){TQ_UNIT_PAIRS, it->n, slopes, .alpha = smoothing});
         tq_apply_stencil(it, TQ_DIVERGENCE, 1, slopes, 0, gradient);
-        double norm = tq_norm(&it->space, it->n, gradient);
-        tq_combine(&it->space, it->n, norm > 0 ? -k[STEP] / norm : 0, gradient, 1, s.x);
+        double norm = tq_norm(&it->storage, it->n, gradient);
+        tq_combine(&it->storage, it->n, norm > 0 ? -k[STEP] / norm : 0, gradient, 1, s.x);
     }
     if (moved(it, s) > LARGEST_RATIO * k[DATA_MOVE] && s.state->iterations > 1)
         k[STEP] *= STEP_SHRINK;

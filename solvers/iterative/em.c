@@ -8,17 +8,17 @@
 enum { MEAN }; /* a slice's scalar: the uniform image that has the data's total */
 
 static void start(const tq_iteration *it, tq_slice s) {
-    const tq_space *space = &it->space;
-    tq_clamp_all(space, it->m, 0, INFINITY,
+    const tq_vector_storage *storage = &it->storage;
+    tq_clamp_all(storage, it->m, 0, INFINITY,
                  s.b); /* noise makes line integrals negative, but no count is */
-    tq_apply(space, (tq_map){TQ_MASK, it->m, s.y, s.b, .b = it->inverse_row_sums});
-    double weights = tq_sum(space, it->n, it->column_sums);
-    double mean = s.state->scalar[MEAN] = weights > 0 ? tq_sum(space, it->m, s.y) / weights : 0;
+    tq_apply(storage, (tq_map){TQ_MASK, it->m, s.y, s.b, .b = it->inverse_row_sums});
+    double weights = tq_sum(storage, it->n, it->column_sums);
+    double mean = s.state->scalar[MEAN] = weights > 0 ? tq_sum(storage, it->m, s.y) / weights : 0;
     /* A pixel at zero would stay there. */
-    tq_clamp_all(space, it->n, it->has_start ? 1e-6 * mean : mean, it->has_start ? INFINITY : mean,
-                 s.x);
-    tq_apply(space, (tq_map){TQ_MASK, it->n, s.x, s.x, .b = it->column_sums});
-    s.state->norm = tq_norm(space, it->m, s.b);
+    tq_clamp_all(storage, it->n, it->has_start ? 1e-6 * mean : mean,
+                 it->has_start ? INFINITY : mean, s.x);
+    tq_apply(storage, (tq_map){TQ_MASK, it->n, s.x, s.x, .b = it->column_sums});
+    s.state->norm = tq_norm(storage, it->m, s.b);
     s.state->done = mean == 0;
 }
 
@@ -31,7 +31,7 @@ static void begin(tq_iteration *it) {
 }
 
 static void update(const tq_iteration *it, tq_slice s) {
-    tq_apply(&it->space, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = it->column_sums});
+    tq_apply(&it->storage, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = it->column_sums});
 }
 
 /* The prior's weight is relative to each pixel's column sum and to the mean image, so that it does
@@ -39,14 +39,14 @@ static void update(const tq_iteration *it, tq_slice s) {
 static void update_with_prior(const tq_iteration *it, tq_slice s) {
     double mean = s.state->scalar[MEAN], *below = s.work, *slopes = s.work + it->n;
     double delta = it->options.prior == TQ_PRIOR_HUBER ? it->options.delta * mean : INFINITY;
-    const tq_space *space = &it->space;
+    const tq_vector_storage *storage = &it->storage;
     tq_apply_stencil(it, TQ_DIFFERENCES, 1, s.x, 0, slopes); /* Huber's gradient is L' clamp(Lx) */
-    tq_clamp_all(space, 2 * it->n, -delta, delta, slopes);
-    tq_fill(space, it->n, 1, below);
+    tq_clamp_all(storage, 2 * it->n, -delta, delta, slopes);
+    tq_fill(storage, it->n, 1, below);
     tq_apply_stencil(it, TQ_DIVERGENCE, it->options.beta / mean, slopes, 1, below);
-    tq_clamp_all(space, it->n, 0.1, INFINITY, below);
-    tq_apply(space, (tq_map){TQ_PRODUCT, it->n, below, below, .b = it->column_sums});
-    tq_apply(space, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = below});
+    tq_clamp_all(storage, it->n, 0.1, INFINITY, below);
+    tq_apply(storage, (tq_map){TQ_PRODUCT, it->n, below, below, .b = it->column_sums});
+    tq_apply(storage, (tq_map){TQ_TIMES_RATIO, it->n, s.x, s.z, .b = below});
 }
 
 static void step(tq_iteration *it) {

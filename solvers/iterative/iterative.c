@@ -24,24 +24,24 @@ void tq_each_slice(tq_iteration *it, tq_slice_fn *function) {
     for (int s = 0; s < it->count; s++)
         if (!it->slice[s].done)
             tq_submit(it->runtime,
-                      &(tq_task){"update", run_slice, .on_caller = it->space.device != NULL,
+                      &(tq_task){"update", run_slice, .on_caller = it->storage.device != NULL,
                                  .context = &job, .index = {s}});
     tq_wait(it->runtime);
 }
 
 void tq_apply_stencil(const tq_iteration *it, tq_formula formula, double alpha, const double *a,
                       double beta, double *y) {
-    tq_apply(&it->space, (tq_map){formula, it->n, y, a, NULL, alpha, beta, it->edges_there,
-                                  it->geometry->size});
+    tq_apply(&it->storage, (tq_map){formula, it->n, y, a, NULL, alpha, beta, it->edges_there,
+                                    it->geometry->size});
 }
 
 void tq_find_row_sums(tq_iteration *it) {
     double *sums = it->inverse_row_sums;
     if (it->row_sums_known)
         return;
-    tq_fill(&it->space, it->n, 1, it->z);
+    tq_fill(&it->storage, it->n, 1, it->z);
     tq_forward(it->a, 1, it->z, sums);
-    tq_apply(&it->space, (tq_map){TQ_RECIPROCAL, it->m, sums, .b = sums});
+    tq_apply(&it->storage, (tq_map){TQ_RECIPROCAL, it->m, sums, .b = sums});
     it->row_sums_known = true;
 }
 
@@ -62,17 +62,17 @@ static void measure(tq_iteration *it, double *projection) {
         tq_forward(it->a, it->count, it->x, projection);
     for (int s = 0; s < it->count; s++) {
         double *r = projection + s * it->m;
-        tq_combine(&it->space, it->m, -1, it->b + s * it->m, 1, r);
+        tq_combine(&it->storage, it->m, -1, it->b + s * it->m, 1, r);
         it->slice[s].residual =
-            it->slice[s].norm > 0 ? tq_norm(&it->space, it->m, r) / it->slice[s].norm : 0;
+            it->slice[s].norm > 0 ? tq_norm(&it->storage, it->m, r) / it->slice[s].norm : 0;
     }
 }
 
 /* Measuring has left Ax - b in y. */
 double tq_held_out_error(tq_iteration *it) {
-    double all = tq_norm(&it->space, it->m, it->y);
-    tq_apply(&it->space, (tq_map){TQ_PRODUCT, it->m, it->y, it->y, .b = it->row_weight});
-    return all * all - pow(tq_norm(&it->space, it->m, it->y), 2);
+    double all = tq_norm(&it->storage, it->m, it->y);
+    tq_apply(&it->storage, (tq_map){TQ_PRODUCT, it->m, it->y, it->y, .b = it->row_weight});
+    return all * all - pow(tq_norm(&it->storage, it->m, it->y), 2);
 }
 
 /* A slice stops when its residual reaches the tolerance, or falls by less than that fraction. */
@@ -101,12 +101,13 @@ tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self) {
     double before = call->done; /* slices */
     bool krylov = it->method->is_krylov, stop = !krylov && it->options.tolerance > 0;
     /* LSQR keeps one of its own vectors in y. */
-    double *projection =
-        krylov && monitor ? tq_space_alloc(&it->space, it->count * it->m, sizeof(double)) : it->y;
-    tq_space_put(&it->space, it->data, it->b, it->count * it->m);
-    tq_space_put(&it->space, it->solution, it->x, it->count * it->n);
+    double *projection = krylov && monitor
+                             ? tq_storage_alloc(&it->storage, it->count * it->m, sizeof(double))
+                             : it->y;
+    tq_storage_put(&it->storage, it->data, it->b, it->count * it->m);
+    tq_storage_put(&it->storage, it->solution, it->x, it->count * it->n);
     for (int s = 0; s < it->count; s++)
-        it->slice[s] = (tq_slice_state){.norm = tq_norm(&it->space, it->m, it->b + s * it->m),
+        it->slice[s] = (tq_slice_state){.norm = tq_norm(&it->storage, it->m, it->b + s * it->m),
                                         .residual = INFINITY};
     if (!call->status && it->method->begin)
         it->method->begin(it);
@@ -116,7 +117,7 @@ tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self) {
         if (monitor || stop)
             check_progress(it, projection, stop);
         if (monitor && it->options.reference)
-            tq_space_get(&it->space, it->x, it->solution, it->count * it->n);
+            tq_storage_get(&it->storage, it->x, it->solution, it->count * it->n);
         if (monitor && !call->status)
             monitor(self, it, step);
         call->done = before;
@@ -127,8 +128,8 @@ tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self) {
     }
     if (!call->status)
         measure(it, it->y);
-    tq_space_get(&it->space, it->x, it->solution, it->count * it->n);
+    tq_storage_get(&it->storage, it->x, it->solution, it->count * it->n);
     if (projection != it->y)
-        tq_space_free(&it->space, projection);
+        tq_storage_free(&it->storage, projection);
     return call->status;
 }

@@ -36,7 +36,7 @@ struct tq_iteration {
     const tq_geometry *geometry;  /* NULL for a user's matrix */
     tq_penalty penalty;           /* LSQR's, with weight lambda sigma */
     double lambda;
-    const double *row_weight; /* LSQR's; NULL for ones. Opening moves it to the space */
+    const double *row_weight; /* LSQR's; NULL for ones. Opening moves it to the storage */
     bool has_start;
 
     tq_runtime *runtime;
@@ -48,7 +48,7 @@ struct tq_iteration {
     double *data, *solution; /* the user's side of b and x, in ordinary memory */
     uint8_t *edges;          /* of each pixel: see tasks/elements.h */
 
-    tq_space space; /* of all the arrays below */
+    tq_vector_storage storage; /* of all the arrays below */
     const uint8_t *edges_there;
     double *b, *y;             /* count x m */
     double *x, *z, *direction; /* count x n */
@@ -77,7 +77,7 @@ double tq_held_out_error(tq_iteration *it);
 
 /* For the methods. */
 
-/* Sets the space and the edges. */
+/* Sets the storage and the edges. */
 tq_status tq_iteration_place(tq_iteration *it, tq_runtime *runtime, tq_accelerator *device);
 
 /* Allocates the vectors of a batch, with this many working images for each slice. */
@@ -91,7 +91,7 @@ typedef struct tq_slice {
 
 typedef void tq_slice_fn(const tq_iteration *it, tq_slice s);
 
-/* Runs for each slice that is not done, on the workers unless the space is a device. */
+/* Runs for each slice that is not done, on the workers unless the storage is a device. */
 void tq_each_slice(tq_iteration *it, tq_slice_fn *function);
 
 /* Sets it->inverse_row_sums, with 0 for an empty row. Uses z. */

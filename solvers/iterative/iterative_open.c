@@ -20,10 +20,10 @@ static uint8_t *find_edges(tq_call *call, const tq_geometry *g) {
 tq_status tq_iteration_place(tq_iteration *it, tq_runtime *runtime, tq_accelerator *device) {
     tq_call *call = tq_runtime_call(runtime);
     it->runtime = runtime;
-    it->space = tq_space_on(call, device);
+    it->storage = tq_storage_on(call, device);
     it->edges = it->geometry ? find_edges(call, it->geometry) : NULL;
-    it->edges_there = tq_space_mirror(&it->space, it->edges, it->n);
-    it->row_weight = tq_space_mirror(&it->space, it->row_weight, 8 * it->m);
+    it->edges_there = tq_storage_mirror(&it->storage, it->edges, it->n);
+    it->row_weight = tq_storage_mirror(&it->storage, it->row_weight, 8 * it->m);
     return call->status;
 }
 
@@ -34,21 +34,21 @@ static int64_t images_of(const tq_iteration *it) {
 
 static tq_status normal_product(void *self, const double *x, double *product) {
     tq_iteration *it = self;
-    tq_space_put(&it->space, x, it->x, it->n);
+    tq_storage_put(&it->storage, x, it->x, it->n);
     tq_bidiagonalise(it->a, 1, it->row_weight, it->x, (const double[]){0}, it->y, it->z);
-    tq_space_get(&it->space, it->z, product, it->n);
-    return it->space.call->status;
+    tq_storage_get(&it->storage, it->z, product, it->n);
+    return it->storage.call->status;
 }
 
 static double largest_singular_value(tq_iteration *it, tq_type type) {
-    it->y = tq_space_alloc(&it->space, it->m + 2 * it->n, sizeof *it->y);
+    it->y = tq_storage_alloc(&it->storage, it->m + 2 * it->n, sizeof *it->y);
     if (!it->y)
         return 0;
     it->x = it->y + it->m;
     it->z = it->x + it->n;
-    double square = tq_largest_eigenvalue(it->space.call, it->n, TQ_LANCZOS_STEPS,
+    double square = tq_largest_eigenvalue(it->storage.call, it->n, TQ_LANCZOS_STEPS,
                                           tq_type_epsilon(type), normal_product, it);
-    tq_space_free(&it->space, it->y);
+    tq_storage_free(&it->storage, it->y);
     return sqrt(square);
 }
 
@@ -59,7 +59,7 @@ static int64_t bytes_per_slice(const tq_iteration *it, int64_t images) {
 tq_status tq_iteration_allocate(tq_iteration *it, int64_t images) {
     tq_call *call = tq_runtime_call(it->runtime);
     it->images = images;
-    it->b = tq_space_alloc(&it->space, it->batch, bytes_per_slice(it, images));
+    it->b = tq_storage_alloc(&it->storage, it->batch, bytes_per_slice(it, images));
     if (it->b) {
         it->y = it->b + it->batch * it->m;
         it->x = it->y + it->batch * it->m;
@@ -67,8 +67,8 @@ tq_status tq_iteration_allocate(tq_iteration *it, int64_t images) {
         it->direction = it->z + it->batch * it->n;
         it->work = it->direction + (it->method->is_krylov ? it->batch * it->n : 0);
     }
-    it->data = it->space.device ? tq_alloc(call, it->batch * it->m, sizeof(double)) : it->b;
-    it->solution = it->space.device ? tq_alloc(call, it->batch * it->n, sizeof(double)) : it->x;
+    it->data = it->storage.device ? tq_alloc(call, it->batch * it->m, sizeof(double)) : it->b;
+    it->solution = it->storage.device ? tq_alloc(call, it->batch * it->n, sizeof(double)) : it->x;
     return call->status;
 }
 
@@ -92,8 +92,8 @@ tq_status tq_iteration_open(tq_runtime *runtime, tq_iteration *it, tq_operator_c
                                      : tq_available(call);
         /* Column sums that do not fit are computed again for each subset. */
         it->sums_kept = tq_product(config.subsets, 8 * n) <= room / 4 ? config.subsets : 1;
-        it->all_sums = tq_space_alloc(&it->space, it->sums_kept * n, sizeof(double));
-        it->inverse_row_sums = tq_space_alloc(&it->space, m, sizeof(double));
+        it->all_sums = tq_storage_alloc(&it->storage, it->sums_kept * n, sizeof(double));
+        it->inverse_row_sums = tq_storage_alloc(&it->storage, m, sizeof(double));
     }
     config.bytes_per_slice += bytes_per_slice(it, images_of(it));
     if (call->status || tq_operator_create(runtime, &config, &it->a))
@@ -108,11 +108,11 @@ void tq_iteration_close(tq_iteration *it) {
     if (!it->runtime)
         return;
     tq_operator_free(it->a);
-    tq_space_close(&it->space);
-    tq_free(it->space.call, it->edges);
-    if (it->space.device) {
-        tq_free(it->space.call, it->data);
-        tq_free(it->space.call, it->solution);
+    tq_storage_close(&it->storage);
+    tq_free(it->storage.call, it->edges);
+    if (it->storage.device) {
+        tq_free(it->storage.call, it->data);
+        tq_free(it->storage.call, it->solution);
     }
     it->runtime = NULL;
 }

@@ -30,26 +30,26 @@ static double finish_products(const tq_iteration *it, tq_slice s, const double *
         tq_apply_stencil(it, TQ_DIFFERENCES, mu, v, keep, u);
         tq_apply_stencil(it, TQ_DIVERGENCE, mu, u, 1, s.z);
     } else if (it->penalty) {
-        tq_combine(&it->space, it->n, mu, v, keep, u);
-        tq_combine(&it->space, it->n, mu, u, 1, s.z);
+        tq_combine(&it->storage, it->n, mu, v, keep, u);
+        tq_combine(&it->storage, it->n, mu, u, 1, s.z);
     }
-    return hypot(tq_norm(&it->space, it->m, s.y), tq_norm(&it->space, penalty_rows(it), u));
+    return hypot(tq_norm(&it->storage, it->m, s.y), tq_norm(&it->storage, penalty_rows(it), u));
 }
 
 /* alpha v = M'u - beta v. Returns alpha. */
 static double next_direction(const tq_iteration *it, tq_slice s, double beta, double keep) {
     double *v = v_of(it, s);
-    tq_combine(&it->space, it->n, beta > 0 ? 1 / beta : 0, s.z, -keep, v);
-    double alpha = tq_norm(&it->space, it->n, v);
-    tq_combine(&it->space, it->n, alpha > 0 ? 1 / alpha : 0, v, 0, v);
+    tq_combine(&it->storage, it->n, beta > 0 ? 1 / beta : 0, s.z, -keep, v);
+    double alpha = tq_norm(&it->storage, it->n, v);
+    tq_combine(&it->storage, it->n, alpha > 0 ? 1 / alpha : 0, v, 0, v);
     return alpha;
 }
 
 static void prepare(const tq_iteration *it, tq_slice s) {
-    tq_apply(&it->space, (tq_map){it->row_weight ? TQ_PRODUCT : TQ_COMBINE, it->m, s.y, s.b,
-                                  it->row_weight, .alpha = 1});
-    tq_combine(&it->space, it->n, -1, s.x, 0, v_of(it, s));
-    tq_fill(&it->space, penalty_rows(it), 0, penalty_u_of(it, s));
+    tq_apply(&it->storage, (tq_map){it->row_weight ? TQ_PRODUCT : TQ_COMBINE, it->m, s.y, s.b,
+                                    it->row_weight, .alpha = 1});
+    tq_combine(&it->storage, it->n, -1, s.x, 0, v_of(it, s));
+    tq_fill(&it->storage, penalty_rows(it), 0, penalty_u_of(it, s));
 }
 
 /* beta u = b - M x, and alpha v = M'u. */
@@ -57,7 +57,7 @@ static void start(const tq_iteration *it, tq_slice s) {
     double *k = s.state->scalar;
     k[PHI_BAR] = k[BETA] = finish_products(it, s, v_of(it, s), 1);
     k[RHO_BAR] = k[ALPHA] = next_direction(it, s, k[BETA], 0);
-    tq_combine(&it->space, it->n, 1, v_of(it, s), 0, w_of(s));
+    tq_combine(&it->storage, it->n, 1, v_of(it, s), 0, w_of(s));
     s.state->done = k[ALPHA] == 0;
 }
 
@@ -78,8 +78,8 @@ static void advance(const tq_iteration *it, tq_slice s) {
 
     /* A plane rotation removes beta from the bidiagonal matrix. */
     double rho = hypot(k[RHO_BAR], beta), cosine = k[RHO_BAR] / rho, sine = beta / rho;
-    tq_combine(&it->space, it->n, cosine * k[PHI_BAR] / rho, w, 1, s.x);
-    tq_combine(&it->space, it->n, 1, v, -sine * alpha / rho, w);
+    tq_combine(&it->storage, it->n, cosine * k[PHI_BAR] / rho, w, 1, s.x);
+    tq_combine(&it->storage, it->n, 1, v, -sine * alpha / rho, w);
     k[ALPHA] = alpha;
     k[BETA] = beta;
     k[RHO_BAR] = -cosine * alpha;

@@ -4,12 +4,12 @@
 
 #include <string.h>
 
-tq_space tq_space_on(tq_call *call, tq_accelerator *device) {
-    return (tq_space){call, device, device ? device->driver->backend : tq_cpu_backend(),
-                      .work = device ? device->gpu : NULL};
+tq_vector_storage tq_storage_on(tq_call *call, tq_accelerator *device) {
+    return (tq_vector_storage){call, device, device ? device->driver->backend : tq_cpu_backend(),
+                               .work = device ? device->gpu : NULL};
 }
 
-void *tq_space_alloc(tq_space *s, int64_t count, int64_t size) {
+void *tq_storage_alloc(tq_vector_storage *s, int64_t count, int64_t size) {
     int64_t words = tq_product(count, size) / 8 + 1;
     int k = 0;
     while (k < TQ_COUNT(s->piece) && s->piece[k].memory)
@@ -26,7 +26,7 @@ void *tq_space_alloc(tq_space *s, int64_t count, int64_t size) {
     return s->piece[k].memory;
 }
 
-void tq_space_free(tq_space *s, void *memory) {
+void tq_storage_free(tq_vector_storage *s, void *memory) {
     for (int k = 0; memory && k < TQ_COUNT(s->piece); k++) {
         if (s->piece[k].memory != memory)
             continue;
@@ -39,27 +39,27 @@ void tq_space_free(tq_space *s, void *memory) {
     }
 }
 
-void tq_space_close(tq_space *s) {
+void tq_storage_close(tq_vector_storage *s) {
     for (int k = 0; k < TQ_COUNT(s->piece); k++)
-        tq_space_free(s, s->piece[k].memory);
+        tq_storage_free(s, s->piece[k].memory);
 }
 
-const void *tq_space_mirror(tq_space *s, const void *host, int64_t bytes) {
+const void *tq_storage_mirror(tq_vector_storage *s, const void *host, int64_t bytes) {
     if (!s->device || !host)
         return host;
-    void *copy = tq_space_alloc(s, 1, bytes);
+    void *copy = tq_storage_alloc(s, 1, bytes);
     tq_accelerator_move(s->device, true, (void *)host, copy, bytes);
     return copy;
 }
 
-void tq_space_put(const tq_space *s, const double *host, double *there, int64_t count) {
+void tq_storage_put(const tq_vector_storage *s, const double *host, double *there, int64_t count) {
     if (s->device)
         tq_accelerator_move(s->device, true, (void *)host, there, 8 * count);
     else if (host != there)
         memcpy(there, host, 8 * (size_t)count);
 }
 
-void tq_space_get(const tq_space *s, const double *there, double *host, int64_t count) {
+void tq_storage_get(const tq_vector_storage *s, const double *there, double *host, int64_t count) {
     if (s->device)
         tq_accelerator_move(s->device, false, host, (void *)there, 8 * count);
     else if (host != there)

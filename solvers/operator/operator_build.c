@@ -168,7 +168,7 @@ tq_status tq_operator_create(tq_runtime *runtime, const tq_operator_config *conf
     if (!a)
         return call->status;
     *a = (tq_operator){runtime, call, *config, .lanes = {config->type, .sets = 1},
-                       .space = tq_space_on(call, config->device)};
+                       .storage = tq_storage_on(call, config->device)};
     if (config->geometry) {
         open_geometry(a);
     } else {
@@ -185,7 +185,7 @@ void tq_operator_free(tq_operator *a) {
     if (!a)
         return;
     tq_phase_end(a->runtime);
-    tq_space_close(&a->space);
+    tq_storage_close(&a->storage);
     void *parts[] = {a->twin, a->pixel, a->tile, a->shape, a->first_tile, a->memory, a->token};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(a->call, parts[k]);

@@ -42,10 +42,10 @@ int64_t tq_device_lane_bytes(const tq_operator *a) {
 }
 
 void tq_open_device_lanes(tq_operator *a) {
-    a->x = tq_space_alloc(&a->space, lane_rows(a), tq_lane_bytes(&a->lanes));
-    a->z = tq_space_alloc(&a->space, lane_rows(a), tq_lane_bytes(&a->lanes));
-    a->y = tq_space_alloc(&a->space, TQ_TILE_ROWS, tq_lane_bytes(&a->lanes));
-    a->pixel_there = tq_space_mirror(&a->space, a->pixel, 4 * lane_rows(a));
+    a->x = tq_storage_alloc(&a->storage, lane_rows(a), tq_lane_bytes(&a->lanes));
+    a->z = tq_storage_alloc(&a->storage, lane_rows(a), tq_lane_bytes(&a->lanes));
+    a->y = tq_storage_alloc(&a->storage, TQ_TILE_ROWS, tq_lane_bytes(&a->lanes));
+    a->pixel_there = tq_storage_mirror(&a->storage, a->pixel, 4 * lane_rows(a));
 }
 
 static tq_device_lanes lanes_at(const tq_pass_over_rows *p, void *data) {
@@ -67,7 +67,7 @@ static void gather(const tq_pass_over_rows *p, bool to_images) {
                       .pixel = a->pixel_there};
     for (int set = 0; set < a->lanes.sets; set++)
         memcpy(g.turned[set], a->lanes.turned[a->element[set]], sizeof g.turned[set]);
-    a->space.backend->gather(&g, a->space.work);
+    a->storage.backend->gather(&g, a->storage.work);
 }
 
 /* One thread queues these one after the other, so they can share Y and Z. */
@@ -89,7 +89,7 @@ static void run_rows(const tq_task *task, const tq_worker *worker) {
         memcpy(ruling.keep, p->keep, (size_t)p->count * sizeof *p->keep);
 
     if (s.entries == 0)
-        tq_fill(&a->space, TQ_TILE_ROWS * tq_lane_bytes(&a->lanes) / 8, 0, (double *)a->y);
+        tq_fill(&a->storage, TQ_TILE_ROWS * tq_lane_bytes(&a->lanes) / 8, 0, (double *)a->y);
     else if (p->x)
         worker->backend->spmm(false, &s, matrix_at(p, a->x, s.cols), y, worker->workspace);
     worker->backend->rule(&ruling, worker->workspace);
@@ -113,6 +113,6 @@ void tq_pass_on_device(tq_pass_over_rows *p) {
     }
     if (tq_wait(a->runtime) || !p->z)
         return;
-    tq_fill(&a->space, p->count * a->cols, 0, p->z);
+    tq_fill(&a->storage, p->count * a->cols, 0, p->z);
     gather(p, true);
 }

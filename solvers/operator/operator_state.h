@@ -38,7 +38,7 @@ struct tq_operator {
     tq_tile *token;
 
     /* On a device there is one group, with one Z, and Y for a tile. */
-    tq_space space;
+    tq_vector_storage storage;
     char *y;
     const int32_t *pixel_there;
 };
