@@ -1,7 +1,5 @@
 #include "base/call.h"
 
-#include "base/communicator.h"
-
 #include <errno.h>
 #include <malloc.h>
 #include <stdarg.h>
@@ -63,8 +61,8 @@ void tq_stage_of_flops(tq_call *call, const char *name, double flops) {
 tq_status tq_advance(tq_call *call, double work) {
     const double interval = 0.05;
     call->done += work;
-    if (call->communicator)
-        tq_communicator_listen(call);
+    if (call->listen)
+        call->listen(call);
     if (!call->progress || !call->stage || call->status)
         return call->status;
     double now = tq_seconds();

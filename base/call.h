@@ -32,6 +32,7 @@ typedef struct tq_call {
     double reported_at;
 
     struct tq_communicator *communicator; /* NULL unless the call is made on several ranks */
+    void (*listen)(struct tq_call *call); /* for those ranks, whenever work advances */
 } tq_call;
 
 /* Records a failure unless one came before, and returns the first. Any thread may fail. */

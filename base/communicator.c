@@ -103,9 +103,17 @@ static void adopt_failure(tq_call *call) {
                 failure->text);
 }
 
+static void listen_to_ranks(tq_call *call) {
+    hear_of_ends(call->communicator);
+    adopt_failure(call);
+    if (call->communicator->serve && !call->status)
+        call->communicator->serve(call->communicator->self);
+}
+
 void tq_communicator_begin(tq_call *call, tq_communicator *communicator, const char *command) {
     tq_packet packet = {0};
     call->communicator = communicator;
+    call->listen = communicator ? listen_to_ranks : NULL;
     if (communicator && !communicator->failure.number[LEAVING])
         communicator->failure = packet;
     snprintf(packet.text, sizeof packet.text, "%s", command);
@@ -122,6 +130,7 @@ void tq_communicator_end(tq_call *call) {
     end_call(call->communicator, heard ? TQ_OK : call->status, false, call->message);
     adopt_failure(call);
     call->communicator = NULL;
+    call->listen = NULL;
 }
 
 void tq_send(tq_call *call, int to, tq_packet_kind kind, tq_packet packet) {
@@ -155,11 +164,4 @@ tq_status tq_broadcast(tq_call *call, tq_packet *packet) {
 void tq_communicator_serve(tq_call *call, void (*serve)(void *self), void *self) {
     call->communicator->serve = serve;
     call->communicator->self = self;
-}
-
-void tq_communicator_listen(tq_call *call) {
-    hear_of_ends(call->communicator);
-    adopt_failure(call);
-    if (call->communicator->serve && !call->status)
-        call->communicator->serve(call->communicator->self);
 }

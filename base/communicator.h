@@ -64,8 +64,7 @@ tq_status tq_broadcast(tq_call *call, tq_packet *packet);
 /* One turn of a waiting loop. */
 tq_status tq_idle(tq_call *call);
 
-/* tq_advance() calls the second, which calls `serve` until the first is given NULL. */
+/* tq_advance() then calls `serve`, until this is given NULL. */
 void tq_communicator_serve(tq_call *call, void (*serve)(void *self), void *self);
-void tq_communicator_listen(tq_call *call);
 
 #endif

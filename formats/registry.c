@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { DICOM_PREAMBLE = 128 };
@@ -31,7 +32,7 @@ static const tq_format_table *by_magic(const char *start) {
     return NULL;
 }
 
-static const tq_format_table *refuse(tq_call *call, const char *path, bool write) {
+const tq_format_table *tq_refuse_format(tq_call *call, const char *path, bool write) {
     char known[128] = "";
     for (int k = 0, used = 0; formats[k]; k++)
         if (!write || formats[k]->begin != NULL)
@@ -44,34 +45,38 @@ static const tq_format_table *refuse(tq_call *call, const char *path, bool write
 }
 
 /* What a file starts with counts for more than its name. */
-const tq_format_table *tq_format_of(const char *path, int *error) {
+const tq_format_table *tq_format_of_file(const char *path, int *error) {
     char start[DICOM_PREAMBLE + 5] = "";
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     ssize_t length = fd < 0 ? -1 : pread(fd, start, sizeof start - 1, 0);
     *error = length < 0 ? errno : length == 0 ? ENODATA : 0;
     if (fd >= 0)
         close(fd);
-    if (*error == EISDIR) {
-        *error = 0;
-        return &tq_folder_format;
-    }
+
     const tq_format_table *format = by_magic(start);
     return format ? format : tq_format_by_extension(path);
-}
-
-const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
-    int error;
-    const tq_format_table *format = tq_format_of(path, &error);
-    if (error == ENODATA)
-        tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
-    else if (error)
-        tq_fail_system(call, error, "read", path);
-    return format && !call->status ? format : refuse(call, path, false);
 }
 
 const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
     const tq_format_table *format = tq_format_by_extension(path);
     if (!format || !format->begin)
-        return refuse(call, path, true);
+        return tq_refuse_format(call, path, true);
     return format;
+}
+
+tq_location tq_locate(const char *name) {
+    tq_location at = {0};
+    struct stat file;
+    snprintf(at.file.text, sizeof at.file.text, "%s", name);
+    if (stat(name, &file) == 0)
+        return at;
+    for (char *colon = at.file.text; (colon = strchr(colon, ':')) != NULL; *colon++ = ':') {
+        *colon = '\0';
+        const tq_format_table *format = tq_format_by_extension(at.file.text);
+        if (format && format->holds_several) {
+            at.inside = colon[1] ? name + (colon + 1 - at.file.text) : NULL;
+            break;
+        }
+    }
+    return at;
 }

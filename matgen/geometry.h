@@ -55,13 +55,7 @@ void tq_geometry_clear(tq_geometry *geometry);
 
 tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *to);
 
-/* Makes a full, checked geometry from a description, a scan (or NULL) and the options. A helical
- * description gives the fan that its slices are rebinned to. */
-tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
-                               const tq_scan_facts *scan, const tq_scan_options *options,
-                               tq_geometry *geometry);
-
-/* The part of that which all beams share. */
+/* Settles what a description leaves open, from a scan (or NULL) and the options. */
 tq_status tq_geometry_fill_defaults(tq_call *call, const tq_geometry *described,
                                     const tq_scan_facts *scan, const tq_scan_options *options,
                                     tq_geometry *geometry);

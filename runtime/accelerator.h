@@ -8,7 +8,7 @@
 
 #include "ooc/arena.h"
 #include "runtime/driver.h"
-#include "runtime/runtime.h"
+#include "runtime/task.h"
 
 typedef struct tq_accelerator {
     tq_call *call;

@@ -1,4 +1,5 @@
 /* Divides the call's memory budget between the workers and the cache. */
+#include "runtime/runtime.h"
 #include "runtime/state.h"
 
 #include <malloc.h>
@@ -87,19 +88,4 @@ tq_status tq_phase_begin(tq_runtime *runtime, tq_needs needs) {
     }
     pthread_mutex_unlock(&runtime->lock);
     return call->status;
-}
-
-tq_status tq_phase_end(tq_runtime *runtime) {
-    tq_wait(runtime);
-    pthread_mutex_lock(&runtime->lock);
-    if (runtime->config.accelerator)
-        tq_copies_end(runtime->config.accelerator);
-    tq_cache_free(runtime->cache);
-    runtime->cache = NULL;
-    pthread_mutex_unlock(&runtime->lock);
-    for (int lane = 1; lane <= runtime->config.threads; lane++) {
-        tq_free(runtime->call, runtime->thread[lane].worker.workspace);
-        runtime->thread[lane].worker.workspace = NULL;
-    }
-    return runtime->call->status;
 }

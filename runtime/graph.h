@@ -6,7 +6,7 @@
 #ifndef TQ_RUNTIME_GRAPH_H
 #define TQ_RUNTIME_GRAPH_H
 
-#include "runtime/runtime.h"
+#include "runtime/task.h"
 
 enum { TQ_WINDOW = 8192 };
 

@@ -1,4 +1,6 @@
 /* The threads: workers, and the caller, which submits, runs its own tasks and reports progress. */
+#include "runtime/runtime.h"
+
 #include "runtime/state.h"
 
 #include <signal.h>
@@ -165,6 +167,21 @@ tq_status tq_wait(tq_runtime *runtime) {
     lock(runtime);
     serve_until(runtime, runtime->graph.submitted, true);
     unlock(runtime);
+    return runtime->call->status;
+}
+
+tq_status tq_phase_end(tq_runtime *runtime) {
+    tq_wait(runtime);
+    pthread_mutex_lock(&runtime->lock);
+    if (runtime->config.accelerator)
+        tq_copies_end(runtime->config.accelerator);
+    tq_cache_free(runtime->cache);
+    runtime->cache = NULL;
+    pthread_mutex_unlock(&runtime->lock);
+    for (int lane = 1; lane <= runtime->config.threads; lane++) {
+        tq_free(runtime->call, runtime->thread[lane].worker.workspace);
+        runtime->thread[lane].worker.workspace = NULL;
+    }
     return runtime->call->status;
 }
 

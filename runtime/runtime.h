@@ -6,76 +6,8 @@
 #ifndef TQ_RUNTIME_RUNTIME_H
 #define TQ_RUNTIME_RUNTIME_H
 
-#include "base/view.h"
-#include "ooc/cache.h"
-#include "runtime/trace.h"
-
-enum { TQ_OPERANDS = 4 };
-
-/* TQ_WRITE replaces the whole tile: what it held is not loaded. TQ_KEEP reads it alone. */
-typedef enum tq_access {
-    TQ_READ = 1,
-    TQ_WRITE = 2,
-    TQ_UPDATE = TQ_READ | TQ_WRITE,
-    TQ_KEEP = TQ_READ | 4
-} tq_access;
-
-/* A matrix inside a tile. The view's data pointer is set while the task runs. */
-typedef struct tq_operand {
-    tq_tile *tile;
-    tq_view view;
-    int64_t offset; /* in bytes */
-    tq_access access;
-} tq_operand;
-
-typedef struct tq_worker {
-    tq_call *call;
-    const struct tq_backend *backend;
-    void *workspace;
-} tq_worker;
-
-typedef struct tq_task tq_task;
-typedef void tq_kernel(const tq_task *task, const tq_worker *worker);
-
-struct tq_task {
-    const char *name;
-    tq_kernel *kernel;
-    tq_operand operand[TQ_OPERANDS]; /* distinct tiles, up to the first NULL */
-    double flops;
-    bool on_caller; /* run by the submitting thread, in order: for file libraries and callbacks */
-    bool after_all; /* with on_caller: run once every earlier task and save has finished */
-    bool on_device; /* if there is one; the kernel then touches its tiles only through the back end
-                     */
-    void *context;  /* the rest is the kernel's own */
-    int64_t index[4];
-    double scalar;
-};
-
-static inline int tq_operand_count(const tq_task *task) {
-    int count = 0;
-    while (count < TQ_OPERANDS && task->operand[count].tile)
-        count++;
-    return count;
-}
-
-typedef struct tq_runtime tq_runtime;
-
-typedef struct tq_runtime_config {
-    int threads;
-    tq_io_mode io;
-    tq_eviction eviction;
-    const struct tq_backend *backend;
-    tq_trace *trace;                    /* may be NULL */
-    struct tq_accelerator *accelerator; /* likewise */
-} tq_runtime_config;
-
-typedef struct tq_runtime_counts {
-    tq_cache_counts cache;
-    int64_t tasks;
-    double flops;
-    double stalled; /* seconds that the average worker idled during transfers */
-    const char *engine;
-} tq_runtime_counts;
+#include "runtime/config.h"
+#include "runtime/task.h"
 
 tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_runtime **runtime);
 void tq_runtime_free(tq_runtime *runtime);

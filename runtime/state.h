@@ -3,6 +3,7 @@
 #define TQ_RUNTIME_STATE_H
 
 #include "runtime/accelerator.h"
+#include "runtime/config.h"
 #include "runtime/graph.h"
 
 #include <pthread.h>

@@ -1,30 +1,11 @@
 #include "formats/array/reader.h"
 
 #include "base/random.h"
-#include "formats/registry.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-tq_location tq_locate(const char *name) {
-    tq_location at = {0};
-    struct stat file;
-    snprintf(at.file.text, sizeof at.file.text, "%s", name);
-    if (stat(name, &file) == 0)
-        return at;
-    for (char *colon = at.file.text; (colon = strchr(colon, ':')) != NULL; *colon++ = ':') {
-        *colon = '\0';
-        const tq_format_table *format = tq_format_by_extension(at.file.text);
-        if (format && format->holds_several) {
-            at.inside = colon[1] ? name + (colon + 1 - at.file.text) : NULL;
-            break;
-        }
-    }
-    return at;
-}
 
 tq_label tq_shape_label(int axes, const int64_t shape[3]) {
     tq_label label = {""};
@@ -88,16 +69,6 @@ tq_status tq_reader_use_scratch(tq_reader *reader, tq_type type, bool fortran, i
     return call->status;
 }
 
-tq_status tq_reader_open_file(tq_call *call, const char *name, tq_reader **result) {
-    tq_location at = tq_locate(name);
-    const tq_format_table *format = tq_format_to_read(call, at.file.text);
-    tq_reader *reader = *result = tq_reader_new(call, name);
-    if (!reader)
-        return call->status;
-    reader->format = format->name;
-    return format->open(reader, &at);
-}
-
 void tq_data_set_array(tq_data *data, void *values, tq_type type, int axes, const int64_t *shape,
                        const int64_t *strides) {
     *data = (tq_data){{"the array"}, TQ_ARRAY, values, type, axes, .shape = {1, 1, 1}};
@@ -105,22 +76,6 @@ void tq_data_set_array(tq_data *data, void *values, tq_type type, int axes, cons
         data->shape[3 - axes + k] = shape[k];
         data->stride[3 - axes + k] = strides ? strides[k] : packed;
     }
-}
-
-tq_status tq_reader_open(tq_call *call, const tq_data *data, tq_reader **result) {
-    if (tq_is_file(data))
-        return tq_reader_open_file(call, data->name.text, result);
-    tq_reader *reader = *result = tq_reader_new(call, data->name.text);
-    if (!reader)
-        return call->status;
-    if (data->kind != TQ_ARRAY)
-        return tq_fail(call, TQ_ERR_USAGE, "%s cannot be this input; give a dense array",
-                       data->name.text);
-    reader->format = "memory";
-    reader->element = reader->raw.element = tq_element_of(data->type);
-    reader->raw.memory = data->values;
-    memcpy(reader->raw.stride, data->stride, sizeof data->stride);
-    return tq_reader_set_shape(reader, data->axes, data->shape + 3 - data->axes);
 }
 
 void tq_reader_close(tq_reader *reader) {

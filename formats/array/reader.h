@@ -32,8 +32,6 @@ typedef struct tq_location {
     const char *inside; /* points into the name; NULL if it names none */
 } tq_location;
 
-tq_location tq_locate(const char *name);
-
 typedef struct tq_reader tq_reader;
 
 struct tq_reader {
@@ -56,9 +54,6 @@ struct tq_reader {
     void *self;
 };
 
-/* On failure too, the reader must be closed. */
-tq_status tq_reader_open(tq_call *call, const tq_data *data, tq_reader **reader);
-tq_status tq_reader_open_file(tq_call *call, const char *name, tq_reader **reader);
 void tq_reader_close(tq_reader *reader);
 
 tq_status tq_read(tq_reader *reader, tq_box box, double *values);

@@ -1,6 +1,6 @@
 /* Plain arrays in HDF5 files. Scans are in hdf5_scan.c. */
+#include "formats/array/format.h"
 #include "formats/numeric/hdf5_file.h"
-#include "formats/registry.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -63,8 +63,7 @@ tq_label tq_h5_attribute(hid_t file, const char *object, const char *name) {
     return label;
 }
 
-tq_label tq_h5_attribute_of(const char *name, const char *attribute) {
-    tq_location at = tq_locate(name);
+tq_label tq_h5_attribute_of(tq_location at, const char *attribute) {
     tq_call ignored = {0};
     tq_h5_printer printer = tq_h5_silence();
     hid_t file = at.inside ? tq_h5_open(&ignored, at.file.text) : -1;

@@ -28,7 +28,7 @@ bool tq_h5_has_dataset(hid_t file, const char *path);
 tq_label tq_h5_attribute(hid_t file, const char *object, const char *name);
 
 /* The same for "file.h5:/object"; empty for any other name. */
-tq_label tq_h5_attribute_of(const char *name, const char *attribute);
+tq_label tq_h5_attribute_of(tq_location at, const char *attribute);
 
 /* Visits the numeric datasets of at least one axis, through soft and external links too. */
 typedef struct tq_h5_dataset {

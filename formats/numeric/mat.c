@@ -1,6 +1,6 @@
 #include "formats/numeric/mat.h"
 
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 #include <math.h>
 #include <matio.h>

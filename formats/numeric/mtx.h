@@ -3,7 +3,7 @@
 #define TQ_FORMATS_NUMERIC_MTX_H
 
 #include "formats/array/csr.h"
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 tq_status tq_mtx_open(tq_reader *reader, const tq_location *at);
 tq_status tq_mtx_read_sparse(tq_call *call, const tq_location *at, const tq_entry_sink *sink,

@@ -1,5 +1,5 @@
 /* NumPy's .npy: a Python dictionary as the header, then the raw values. */
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 #include <errno.h>
 #include <fcntl.h>

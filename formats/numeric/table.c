@@ -1,6 +1,6 @@
 /* A vector or a small matrix as lines of text. */
 #include "base/numbers.h"
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 static tq_status open_table(tq_reader *reader, const tq_location *at) {
     tq_numbers numbers;

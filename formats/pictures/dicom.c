@@ -1,7 +1,7 @@
 /* DICOM images in Hounsfield units. A stack is written as a folder that holds a CT series. */
 #include "formats/pictures/dicom.h"
 #include "base/plugin.h"
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 #include <errno.h>
 #include <math.h>

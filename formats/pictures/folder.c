@@ -1,6 +1,7 @@
 #include "formats/pictures/folder.h"
 
 #include "formats/pictures/dicom.h"
+#include "formats/registry.h"
 
 #include <ctype.h>
 #include <dirent.h>
@@ -17,6 +18,7 @@ typedef struct picture {
 
 typedef struct folder {
     tq_path path;
+    const tq_format_table *format; /* of its files */
     picture *file;
     int64_t count, pages; /* files, and frames in each */
     tq_reader *current;
@@ -85,6 +87,7 @@ static void list_files(tq_call *call, folder *f, DIR *listing) {
         entries++;
     f->file = tq_alloc(call, entries, sizeof *f->file);
     for (int k = 0; f->file && k < TQ_COUNT(wanted) && f->count == 0; k++) {
+        f->format = wanted[k];
         rewinddir(listing);
         for (const struct dirent *entry;
              f->count < entries && !tq_advance(call, 0) && (entry = readdir(listing)) != NULL;) {
@@ -93,7 +96,7 @@ static void list_files(tq_call *call, folder *f, DIR *listing) {
             *next = (picture){.role = role_of(entry->d_name)};
             snprintf(next->name, sizeof next->name, "%s", entry->d_name);
             f->count += *next->name != '.' &&
-                        tq_format_of(path_of(call, f, f->count).text, &error) == wanted[k] &&
+                        tq_format_of_file(path_of(call, f, f->count).text, &error) == wanted[k] &&
                         (wanted[k] != &tq_dicom_format || place_slice(call, f, next, series));
         }
     }
@@ -145,8 +148,8 @@ static tq_status turn_to(tq_reader *reader, folder *f, int64_t k) {
         return reader->call->status;
     tq_reader_close(f->current);
     f->current_index = k;
-    if (tq_reader_open_file(reader->call, path_of(reader->call, f, k).text, &f->current) ||
-        !f->pages)
+    tq_location at = {.file = path_of(reader->call, f, k)};
+    if (tq_reader_open_as(reader->call, f->format, at.file.text, &at, &f->current) || !f->pages)
         return reader->call->status;
     const int64_t *shape = f->current->shape;
     if (shape[0] != f->pages || shape[1] != reader->shape[1] || shape[2] != reader->shape[2])

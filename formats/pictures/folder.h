@@ -2,7 +2,7 @@
 #ifndef TQ_FORMATS_PICTURES_FOLDER_H
 #define TQ_FORMATS_PICTURES_FOLDER_H
 
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 /* Files whose names say "flat", "white" or "dark" are kept apart from the others. */
 typedef enum tq_picture_role { TQ_PICTURES, TQ_FLAT_FIELDS, TQ_DARK_FIELDS } tq_picture_role;

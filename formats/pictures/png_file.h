@@ -2,7 +2,7 @@
 #ifndef TQ_FORMATS_PICTURES_PNG_FILE_H
 #define TQ_FORMATS_PICTURES_PNG_FILE_H
 
-#include "formats/registry.h"
+#include "formats/array/format.h"
 
 #include <png.h>
 

@@ -1,8 +1,8 @@
 /* DICOM-CT-PD: a helical scan as a series with one view in each file, and its geometry in private
  * tags. What the helical model does not cover is refused by name. */
+#include "formats/scans/ctpd.h"
 #include "formats/pictures/dicom.h"
 #include "formats/pictures/folder.h"
-#include "formats/scans/scan.h"
 
 #include <math.h>
 #include <string.h>

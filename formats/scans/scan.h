@@ -25,18 +25,9 @@ typedef struct tq_scan {
     } helix;
 } tq_scan;
 
-/* Uses the options that name files and axes. On failure too, the scan must be closed. */
-tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
-                       tq_scan *scan);
 void tq_scan_close(tq_call *call, tq_scan *scan);
 
 /* For the formats' own use. */
-
-/* Fills the scan if the file has a scan layout, and leaves it alone otherwise. */
-tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, const char *keys, tq_scan *scan);
-
-/* Takes the geometry from a folder of DICOM-CT-PD projections, and leaves other scans alone. */
-tq_status tq_ctpd_details(tq_call *call, tq_scan *scan);
 
 /* Replaces the scan's angles by those of a text file or an array. */
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);

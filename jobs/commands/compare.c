@@ -1,3 +1,4 @@
+#include "formats/input.h"
 #include "formats/writer.h"
 #include "imaging/metrics.h"
 #include "jobs/context/job.h"

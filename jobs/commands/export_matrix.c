@@ -1,7 +1,8 @@
 /* Writes a scanner's matrix, one ray at a time. */
+#include "formats/input.h"
 #include "formats/numeric/mtx.h"
-#include "formats/registry.h"
 #include "jobs/context/job.h"
+#include "matgen/complete_geometry.h"
 #include "matgen/projector.h"
 
 enum { BYTES_PER_ENTRY = 32, GZIP_GAIN = 3 };

@@ -1,8 +1,10 @@
 /* Says what a file or a directory holds, and how it will be read. */
-#include "formats/registry.h"
+#include "formats/input.h"
+#include "formats/scans/scan_open.h"
 #include "jobs/scan/scan_geometry.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
+#include "matgen/complete_geometry.h"
 #include "matgen/geometry_file.h"
 
 #include <math.h>

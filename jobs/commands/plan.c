@@ -1,4 +1,5 @@
 #include "jobs/problem/problem.h"
+#include "solvers/direct/batch_size.h"
 #include "solvers/direct/batch_solve.h"
 #include "solvers/direct/forecast.h"
 #include "solvers/direct/tile_plan.h"

@@ -1,6 +1,7 @@
 /* The public projector: an operator that outlives the call that made it, in a context of its own.
  */
 #include "jobs/context/job.h"
+#include "matgen/complete_geometry.h"
 #include "solvers/operator/operator.h"
 #include "tasks/cpu/cpu.h"
 

@@ -6,6 +6,7 @@
 #include "jobs/methods/method_table.h"
 #include "jobs/scan/scan_geometry.h"
 #include "jobs/store/factor_build.h"
+#include "matgen/complete_geometry.h"
 
 typedef struct recon {
     tq_context *context;

@@ -1,6 +1,8 @@
+#include "formats/input.h"
 #include "formats/writer.h"
 #include "jobs/context/job.h"
 #include "jobs/scan/helical_scan.h"
+#include "matgen/complete_geometry.h"
 #include "matgen/phantom.h"
 #include "matgen/projector.h"
 

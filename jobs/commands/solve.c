@@ -1,6 +1,8 @@
 #include "jobs/commands/solve.h"
 
 #include "jobs/store/factor_files.h"
+#include "matgen/complete_geometry.h"
+#include "solvers/direct/batch_size.h"
 #include "solvers/direct/batch_solve.h"
 #include "solvers/direct/lstsq.h"
 

@@ -1,6 +1,7 @@
 #include "jobs/context/job.h"
 
 #include "base/communicator.h"
+#include "formats/input.h"
 #include "jobs/context/machine.h"
 #include "runtime/accelerator.h"
 #include "tasks/cpu/cpu.h"

@@ -1,5 +1,6 @@
 #include "jobs/methods/iterative_methods.h"
 
+#include "formats/input.h"
 #include "jobs/methods/iteration_log.h"
 #include "solvers/fourier/fft_ml.h"
 

@@ -1,5 +1,7 @@
 #include "jobs/problem/problem.h"
 
+#include "formats/input.h"
+#include "matgen/complete_geometry.h"
 #include "solvers/direct/condition.h"
 #include "solvers/direct/tile_plan.h"
 

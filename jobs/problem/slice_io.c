@@ -1,5 +1,6 @@
 #include "jobs/problem/slice_io.h"
 
+#include "formats/input.h"
 #include "jobs/store/manifest.h"
 
 #include <math.h>

@@ -1,6 +1,7 @@
 #include "jobs/problem/user_matrix.h"
 
-#include "formats/registry.h"
+#include "formats/input.h"
+#include "formats/writer.h"
 
 typedef struct checker {
     const tq_reader *reader;

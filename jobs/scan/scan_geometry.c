@@ -1,6 +1,7 @@
 #include "jobs/scan/scan_geometry.h"
 
 #include "imaging/center.h"
+#include "matgen/complete_geometry.h"
 #include "matgen/symmetry.h"
 
 #include <math.h>

@@ -1,5 +1,6 @@
 #include "jobs/scan/sinograms.h"
 
+#include "formats/scans/scan_open.h"
 #include "imaging/correct.h"
 #include "imaging/rebin.h"
 #include "jobs/scan/axis_order.h"

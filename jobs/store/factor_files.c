@@ -1,5 +1,6 @@
 #include "jobs/store/factor_files.h"
 
+#include "formats/input.h"
 #include "jobs/store/factor_directory.h"
 
 #include <stdlib.h>

@@ -2,7 +2,8 @@
 #ifndef TQ_SOLVERS_DIRECT_BATCH_SIZE_H
 #define TQ_SOLVERS_DIRECT_BATCH_SIZE_H
 
-#include "solvers/direct/batch_solve.h"
+#include "solvers/solve_job.h"
+#include "solvers/system/system.h"
 
 /* A batch is a few chunks, and a chunk is one bundle in each part of each block. Batches are large
  * to read the factor seldom, and chunks are small enough to give every worker its own. */
@@ -16,5 +17,8 @@ typedef struct tq_batch_shape {
 tq_batch_shape tq_choose_batch(tq_runtime *runtime, const tq_system *system,
                                const tq_solve_job *job);
 tq_needs tq_batch_needs(const tq_system *system, const tq_solve_job *job, tq_batch_shape shape);
+
+/* The least that solving asks of the budget. */
+tq_needs tq_solve_needs(const tq_system *system, const tq_solve_job *job);
 
 #endif

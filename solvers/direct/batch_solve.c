@@ -1,3 +1,4 @@
+#include "solvers/direct/batch_solve.h"
 #include "solvers/direct/batch_size.h"
 #include "solvers/direct/lstsq.h"
 #include "solvers/direct/symmetry_transform.h"

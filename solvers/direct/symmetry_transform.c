@@ -117,8 +117,8 @@ static int64_t rows_in_use(const tq_symmetry_transform *transform, const tq_vect
     return tq_clamp(end - tq_vectors_start(v, i), 0, tq_vectors_at(v, i).view.rows);
 }
 
-static void transform(tq_symmetry_transform *transform, bool load, tq_operand slab, int64_t col,
-                      const tq_vectors *const v[]) {
+static void transform_slab(tq_symmetry_transform *transform, bool load, tq_operand slab,
+                           int64_t col, const tq_vectors *const v[]) {
     tq_access to_bundle = col == 0 ? TQ_WRITE : TQ_UPDATE;
     for (int b = 0; b < transform->system->blocks; b++)
         for (int part = 0; part < transform->system->block[b].parts; part++)
@@ -157,11 +157,11 @@ static void move_transformed(tq_symmetry_transform *transform, bool load, int64_
     if (load) {
         move_slab(transform, true, slab, 0, first + col);
         slab = turned(transform, slab, true);
-        transform(transform, true, slab, col, v);
+        transform_slab(transform, true, slab, col, v);
     } else {
         slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
         tq_task_zero(transform->runtime, slab);
-        transform(transform, false, slab, col, v);
+        transform_slab(transform, false, slab, col, v);
         slab = turned(transform, slab, false);
         move_slab(transform, false, slab, 0, first + col);
     }

@@ -4,6 +4,7 @@
 #define TQ_SOLVERS_ITERATIVE_VECTOR_STORAGE_H
 
 #include "runtime/accelerator.h"
+#include "runtime/runtime.h"
 #include "tasks/backend.h"
 
 typedef struct tq_vector_storage {

@@ -1,6 +1,7 @@
 /* libFuzzer targets for the parsers that are our own. TOMOQR_FUZZ names one; scripts/fuzz runs them
  * in an empty directory. */
 #include "cli/cli.h"
+#include "formats/input.h"
 #include "formats/scans/scan.h"
 #include "jobs/store/factor_files.h"
 
