@@ -41,6 +41,15 @@ tq_status tq_fail(tq_call *call, tq_status status, const char *format, ...) TQ_P
 /* The same for "cannot <action> <path>" with the cause in `error`, an errno value. */
 tq_status tq_fail_system(tq_call *call, int error, const char *action, const char *path);
 
+/* One step of a function that owns nothing: a failure ends it with that status. What needs freeing
+ * belongs to a caller, which runs the steps as one function and then cleans up. */
+#define TQ_TRY(step)                                                                               \
+    do {                                                                                           \
+        tq_status tq_step_status = (step);                                                         \
+        if (tq_step_status)                                                                        \
+            return tq_step_status;                                                                 \
+    } while (0)
+
 /* The rest is for the calling thread only. */
 
 /* Clears a failure that the caller has a way around. No task may be under way. */

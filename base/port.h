@@ -5,7 +5,8 @@
 #include "base/view.h"
 
 /* A matrix outside memory, such as a file. `move` fills or saves the part that starts at (row, col)
- * through a dense view of doubles, stored by rows if `by_rows` and by columns otherwise. */
+ * through a dense view of doubles, stored by rows if `by_rows` and by columns otherwise. A
+ * scanner's sinograms and images may also move in single precision. */
 typedef struct tq_port {
     int64_t rows, cols;
     bool by_rows;

@@ -2,6 +2,7 @@
 #ifndef TQ_BASE_SIZES_H
 #define TQ_BASE_SIZES_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define TQ_MIB ((int64_t)1 << 20)
@@ -18,6 +19,10 @@ static inline int64_t tq_max(int64_t a, int64_t b) {
 /* `low` wins when the bounds cross. */
 static inline int64_t tq_clamp(int64_t value, int64_t low, int64_t high) {
     return tq_max(low, tq_min(value, high));
+}
+
+static inline bool tq_within(int64_t value, int64_t low, int64_t high) {
+    return value >= low && value <= high;
 }
 
 static inline int64_t tq_ceil_div(int64_t a, int64_t b) {

@@ -1,5 +1,5 @@
 /* layout GEOMETRY TILE: the tiles of a planned QR factor, as JSON, for bench/models.py. */
-#include "jobs/problem/problem.h"
+#include "jobs/store/factor_request.h"
 
 #include <stdlib.h>
 
@@ -13,8 +13,7 @@ int main(int argc, char **argv) {
     tq_factor_options options = {sizeof options, .lambda_choice = TQ_GIVEN,
                                  .tile = strtol(argv[2], NULL, 10)};
     tq_job_begin(context, NULL);
-    if (tq_problem_from_user(context, geometry, NULL, &options, &p) ||
-        tq_problem_plan(&p, TQ_FORM_QR))
+    if (tq_problem_from_user(context, geometry, NULL, &options, &p) || p.kind->plan(&p, TQ_FORM_QR))
         return 1;
     json_t *blocks = json_array();
     for (const tq_block *b = p.system.block; b < p.system.block + p.system.blocks; b++)

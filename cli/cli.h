@@ -43,11 +43,14 @@ struct option {
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
     parse_positive, parse_chosen_real, parse_bytes, parse_margins, parse_region, parse_range,
-    parse_limit, parse_device;
+    parse_limit, parse_device, parse_method, parse_factor_method;
+
+/* What the help calls an option's value. The methods' names come from the library. */
+const char *value_name(const option *o);
 
 extern const option common_options[], work_options[], output_options[], source_options[],
     grid_options[], selecting_options[], reading_options[], unit_options[], factor_options[],
-    refine_options[];
+    kind_options[], refine_options[];
 
 /* A command's run. After a failure the helpers do nothing, so commands need few checks. */
 typedef struct session {

@@ -61,11 +61,17 @@ const option unit_options[] = {{"unit", parse_choice, AT(scan.unit), "um|mm|cm|m
                                 "water's attenuation per length unit, for DICOM", 0},
                                {0}};
 
+const option kind_options[] = {{"method", parse_factor_method, AT(factor.method), "direct|harmonic",
+                                "the pixel factor (default), or the far smaller one for even views",
+                                0},
+                               {0}};
+
 const option factor_options[] = {
     {"precision", parse_choice, AT(factor.precision), "single|double",
-     "of the factor (default: double)", TQ_FLOAT32},
+     "of the factor (default: double, or single if harmonic)", TQ_FLOAT32},
     {"lambda", parse_chosen_real, AT(factor.lambda), "X|auto",
-     "regularisation, relative to the matrix's norm (default: 0.03, or 0 with --matrix)",
+     "regularisation, relative to the matrix's norm (default: by size and noise for auto and "
+     "harmonic, 0 with --matrix, else 0.03)",
      AT(factor.lambda_choice)},
     {"penalty", parse_choice, AT(factor.penalty), "identity|gradient",
      "what it keeps small (default: gradient, or identity with --matrix)", TQ_PENALTY_IDENTITY},

@@ -31,9 +31,11 @@ static int print_help(const command *c, const table *t) {
     printf("Usage: tomoqr %s %s\n\n%s\n\nOptions:\n", c->name, c->usage, c->summary);
     for (int k = 0; k < t->count; k++) {
         const option *o = t->option[k];
-        int width = printf("  %s--%s %s", t->popt[k].shortName ? "-o, " : "", o->name,
-                           o->value ? o->value : "");
+        int width =
+            printf("  %s--%s %s", t->popt[k].shortName ? "-o, " : "", o->name, value_name(o));
         printf("%s%*s%s\n", width < 26 ? "" : "\n", width < 26 ? 26 - width : 26, "", o->help);
+        for (tq_method method = 0; o->parse == parse_method && tq_method_name(method); method++)
+            printf("%28s%-10s%s\n", "", tq_method_name(method), tq_method_summary(method));
     }
     printf("\nExample:\n  tomoqr %s %s\n", c->name, c->example);
     return EXIT_SUCCESS;

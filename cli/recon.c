@@ -1,9 +1,7 @@
 #include "cli.h"
 
 static const option options[] = {
-    {"method", parse_choice, AT(recon.method),
-     "auto|direct|lsqr|mlem|osem|mapem|art|sart|sirt|asd-pocs|fbp|fft-ml",
-     "auto is direct when a factor exists or pays, else lsqr; fft-ml if helical", 0},
+    {"method", parse_method, AT(recon.method), "METHOD", "how to reconstruct:", 0},
     {"exact-rays", parse_flag, AT(scan.exact_rays), NULL, "do not resample an off-centre detector",
      0},
     {"cache", parse_text, AT(recon.cache), "DIR",

@@ -4,11 +4,23 @@
 #include <errno.h>
 #include <limits.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 static void *field(const option *o, settings *s) {
     return (char *)s + o->offset;
+}
+
+const char *value_name(const option *o) {
+    static char methods[256];
+    if (o->parse != parse_method)
+        return o->value ? o->value : "";
+    size_t used = 0;
+    for (tq_method method = 0; tq_method_name(method); method++)
+        used += (size_t)snprintf(methods + used, sizeof methods - used, "%s%s", used ? "|" : "",
+                                 tq_method_name(method));
+    return methods;
 }
 
 const char *parse_flag(const option *o, const char *text, settings *s) {
@@ -145,4 +157,17 @@ const char *parse_range(const option *o, const char *text, settings *s) {
     }
     *(tq_range *)field(o, s) = (tq_range){part[0], count == 1 ? part[0] + 1 : part[1], part[2]};
     return NULL;
+}
+
+const char *parse_factor_method(const option *o, const char *text, settings *s) {
+    return parse_method(o, text, s) ? o->value : NULL;
+}
+
+const char *parse_method(const option *o, const char *text, settings *s) {
+    for (tq_method method = 0; tq_method_name(method); method++)
+        if (strcasecmp(text, tq_method_name(method)) == 0) {
+            *(tq_method *)field(o, s) = method;
+            return NULL;
+        }
+    return value_name(o);
 }

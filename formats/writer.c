@@ -185,18 +185,57 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
     return w->guest ? TQ_OK : tq_fail_system(call, errno, "share rank 0's output", file.text);
 }
 
+static tq_status refuse_overflow(const tq_writer *w) {
+    return tq_fail(w->call, TQ_ERR_INPUT,
+                   "the values for %s overflow; scale the input, or use double precision",
+                   w->name.text);
+}
+
+/* The last fsync then has less to do. */
+static tq_status start_writeback(const tq_writer *w) {
+    if (!w->call->status && w->format && !w->format->encode)
+        sync_file_range(w->raw.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+    return w->call->status;
+}
+
+TQ_VECTORISED static bool all_within(tq_view values, double largest) {
+    int beyond = 0;
+    for (int64_t k = 0; values.type == TQ_FLOAT32 && k < values.rows; k++)
+        beyond |= !(fabsf(((const float *)values.data)[k]) <= FLT_MAX);
+    for (int64_t k = 0; values.type == TQ_FLOAT64 && k < values.rows; k++)
+        beyond |= !(fabs(((const double *)values.data)[k]) <= largest);
+    return !beyond;
+}
+
 tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
     double largest = w->spec.type == TQ_FLOAT32 ? FLT_MAX : DBL_MAX;
-    int64_t beyond = 0;
-    for (int64_t k = tq_volume(box.count); k-- > 0;)
-        beyond += !(fabs(values[k]) <= largest);
-    if (beyond)
-        return tq_fail(w->call, TQ_ERR_INPUT,
-                       "the values for %s overflow; scale the input, or use double precision",
-                       w->name.text);
-    if (!tq_raw_write(&w->raw, box, values) && w->format && !w->format->encode)
-        sync_file_range(w->raw.fd, 0, 0, SYNC_FILE_RANGE_WRITE); /* the last fsync has less to do */
-    return w->call->status;
+    if (!all_within(tq_by_columns((void *)values, TQ_FLOAT64, tq_volume(box.count), 1), largest))
+        return refuse_overflow(w);
+    tq_raw_write(&w->raw, box, values);
+    return start_writeback(w);
+}
+
+/* In pieces that stay in the cache between being checked and being written. */
+tq_status tq_write_single(tq_writer *w, tq_box box, const float *values) {
+    enum { PIECE = 1 << 15 };
+    double converted[PIECE];
+    bool as_they_are = !w->raw.memory && w->spec.type == TQ_FLOAT32;
+    for (tq_box part = {0}; tq_next_box(box, (const int64_t[]){1, 1, 1}, PIECE, &part);) {
+        tq_view piece = tq_by_columns((void *)values, TQ_FLOAT32, tq_volume(part.count), 1);
+        int64_t first =
+            part.start[0] * w->raw.stride[0] + part.start[1] * w->raw.stride[1] + part.start[2];
+        if (!all_within(piece, FLT_MAX))
+            return refuse_overflow(w);
+        if (as_they_are) {
+            TQ_TRY(tq_write_at(w->call, w->raw.fd, w->name.text, values, 4 * piece.rows,
+                               w->raw.offset + 4 * first));
+        } else {
+            tq_view_copy(piece, tq_by_columns(converted, TQ_FLOAT64, piece.rows, 1));
+            TQ_TRY(tq_raw_write(&w->raw, part, converted));
+        }
+        values += piece.rows;
+    }
+    return start_writeback(w);
 }
 
 void tq_writer_finish(tq_writer *w) {

@@ -160,6 +160,26 @@ typedef struct tq_scan_options {
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
 
+typedef enum tq_method {
+    TQ_METHOD_AUTO,
+    TQ_METHOD_DIRECT,
+    TQ_METHOD_LSQR,
+    TQ_METHOD_MLEM,
+    TQ_METHOD_OSEM,
+    TQ_METHOD_MAPEM,
+    TQ_METHOD_ART,
+    TQ_METHOD_SART,
+    TQ_METHOD_SIRT,
+    TQ_METHOD_ASD_POCS,
+    TQ_METHOD_FBP,
+    TQ_METHOD_FFT_ML,
+    TQ_METHOD_HARMONIC,
+} tq_method;
+
+/* A method's name, and one line on what it is for. NULL past the last method. */
+TQ_API const char *tq_method_name(tq_method method);
+TQ_API const char *tq_method_summary(tq_method method);
+
 typedef struct tq_factor tq_factor;
 
 typedef enum tq_penalty { TQ_PENALTY_DEFAULT, TQ_PENALTY_IDENTITY, TQ_PENALTY_GRADIENT } tq_penalty;
@@ -178,6 +198,7 @@ typedef struct tq_factor_options {
     double lambda;
     int64_t tile;
     const tq_scan_options *scan;
+    tq_method method; /* direct (default) or harmonic; tq_recon() has its own */
 } tq_factor_options;
 
 typedef struct tq_solve_options {
@@ -221,21 +242,6 @@ TQ_API tq_status tq_projector_apply(tq_context *context, tq_projector *projector
 TQ_API void tq_projector_free(tq_projector *projector);
 
 /* ---- Whole jobs ---------------------------------------------------------------------------- */
-
-typedef enum tq_method {
-    TQ_METHOD_AUTO,
-    TQ_METHOD_DIRECT,
-    TQ_METHOD_LSQR,
-    TQ_METHOD_MLEM,
-    TQ_METHOD_OSEM,
-    TQ_METHOD_MAPEM,
-    TQ_METHOD_ART,
-    TQ_METHOD_SART,
-    TQ_METHOD_SIRT,
-    TQ_METHOD_ASD_POCS,
-    TQ_METHOD_FBP,
-    TQ_METHOD_FFT_ML,
-} tq_method;
 
 typedef enum tq_prior { TQ_PRIOR_QUADRATIC, TQ_PRIOR_HUBER } tq_prior;
 typedef enum tq_descent { TQ_DESCENT_CONJUGATE, TQ_DESCENT_PLAIN } tq_descent;

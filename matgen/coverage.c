@@ -50,16 +50,20 @@ static double rise(double fraction) {
     return fraction <= 0 ? 0 : fraction >= 1 ? 1 : pow(sin(M_PI_2 * fraction), 2);
 }
 
-/* A window that falls to zero at the ends of an open arc, and at the edges of a detector so far off
- * centre that it sees most lines from one side only. */
-static double window(const tq_geometry *g, const tq_circle *c, double degrees, double bin) {
-    double angle = tq_circle_angle(c, degrees), last = (double)(g->detectors - 1);
-    double overlap = 2 * fmin(g->center, last - g->center) + 1;
-    double in_arc =
-        c->closed ? 1
-                  : rise((angle - c->from) / TAPER_DEGREES) * rise((c->to - angle) / TAPER_DEGREES);
-    return in_arc *
-           (overlap > 0.8 * last ? 1 : rise((fmin(bin, last - bin) + 0.5) / fmax(overlap, 1)));
+/* A ray's window is the product of these two. The first falls to zero at the ends of an open arc.
+ */
+static double in_arc(const tq_circle *c, double degrees) {
+    double angle = tq_circle_angle(c, degrees);
+    return c->closed
+               ? 1
+               : rise((angle - c->from) / TAPER_DEGREES) * rise((c->to - angle) / TAPER_DEGREES);
+}
+
+/* This one at the edges of a detector so far off centre that it sees most lines from one side only.
+ */
+static double on_detector(const tq_geometry *g, double bin) {
+    double last = (double)(g->detectors - 1), overlap = 2 * fmin(g->center, last - g->center) + 1;
+    return overlap > 0.8 * last ? 1 : rise((fmin(bin, last - bin) + 0.5) / fmax(overlap, 1));
 }
 
 /* Half the way to each neighbouring direction, shared by the views that repeat this one. */
@@ -76,18 +80,40 @@ static double width_of(const tq_circle *c, int64_t k) {
 }
 
 /* The ray at (a, gamma) is measured again, backwards, at (a + 180 - 2 gamma, -gamma). */
-tq_status tq_ray_weights(tq_call *call, const tq_geometry *g, double *weight) {
+tq_status tq_ray_weights(tq_call *call, const tq_geometry *g, tq_view weight) {
     tq_circle c;
+    struct {
+        double own, other, turn;
+    } *column = tq_alloc(call, g->detectors, sizeof *column);
     tq_circle_of(call, g, &c);
-    for (int64_t k = 0; c.view && k < c.count; k++) {
+    for (int64_t d = 0; column && d < g->detectors; d++) {
+        column[d].own = on_detector(g, (double)d);
+        column[d].other = on_detector(g, 2 * g->center - (double)d);
+        column[d].turn = 2 * tq_fan_angle(g, (double)d) / TQ_DEGREE;
+    }
+    for (int64_t k = 0; column && c.view && k < c.count; k++) {
         double angle = c.view[k].angle, width = width_of(&c, k);
+        double here = in_arc(&c, angle), there = in_arc(&c, angle + 180);
         for (int64_t d = 0; d < g->detectors; d++) {
-            double bin = (double)d, own = window(g, &c, angle, bin);
-            double other = window(g, &c, angle + 180 - 2 * tq_fan_angle(g, bin) / TQ_DEGREE,
-                                  2 * g->center - bin);
-            weight[c.view[k].view * g->detectors + d] = width * (own > 0 ? own / (own + other) : 0);
+            if (g->beam != TQ_PARALLEL && !c.closed)
+                there = in_arc(&c, angle + 180 - column[d].turn);
+            double own = here * column[d].own, other = there * column[d].other;
+            tq_set(weight, c.view[k].view, d, width * (own > 0 ? own / (own + other) : 0));
         }
     }
+    tq_free(call, column);
     tq_free(call, c.view);
     return call->status;
+}
+
+bool tq_measures_every_line(tq_call *call, const tq_geometry *g) {
+    tq_circle c;
+    if (tq_circle_of(call, g, &c))
+        return false;
+    double arc = c.closed ? 360 : c.to - c.from, step = arc / (double)g->views, widest = 0;
+    double fan = (tq_fan_angle(g, (double)(g->detectors - 1)) - tq_fan_angle(g, 0)) / TQ_DEGREE;
+    for (int64_t k = 1; k < c.count; k++)
+        widest = fmax(widest, c.view[k].angle - c.view[k - 1].angle);
+    tq_free(call, c.view);
+    return arc + 2 * step >= 180 + fan && widest <= fmax(5 * step, 2);
 }

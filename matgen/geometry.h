@@ -33,6 +33,7 @@ typedef struct tq_helix {
 struct tq_geometry {
     char name[256]; /* for messages */
     int beam, detector_shape, support, projector;
+    bool names_projector; /* which asks for the pixel model */
     int64_t detectors, views, size;
     double spacing, center, source_to_axis, source_to_detector, pixel_size;
     double first, arc, step; /* degrees; how `angle` is made if it is NULL */

@@ -136,6 +136,7 @@ static int on_key(void *user, const char *section, const char *name, const char 
     else
         set_number(p, key, value, field);
     p->seen[k] = true;
+    p->geometry->names_projector |= field == &p->geometry->projector;
     return 1;
 }
 

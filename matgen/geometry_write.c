@@ -29,6 +29,8 @@ static void put_line(tq_call *call, tq_output *output, int64_t *size, const char
 static tq_label value_of(const tq_geometry *g, const tq_geometry_key *key) {
     const void *field = (const char *)g + key->offset;
     tq_label label = {""};
+    if (field == &g->projector && !g->names_projector && g->projector == TQ_JOSEPH)
+        return label; /* naming it would ask for the pixel model */
     if (key->kind == TQ_KEY_WORD)
         tq_format(label.text, sizeof label.text, "%s", key->words[*(const int *)field]);
     else if (key->kind == TQ_KEY_COUNT)

@@ -277,3 +277,13 @@ const tq_arena *tq_cache_arena(const tq_cache *cache) {
 int tq_cache_transfers(const tq_cache *cache) {
     return cache->transfers;
 }
+
+tq_status tq_scan_tiles(const tq_tile *tiles, int64_t count, int64_t *records) {
+    for (const tq_tile *tile = tiles; tile < tiles + count; tile++) {
+        *records += tile->bytes > 0;
+        if (tile->bytes)
+            TQ_TRY(tq_store_move(tile->store, false, tile->offset, NULL, tile->bytes));
+        TQ_TRY(tq_advance(tile->store->call, (double)tile->bytes));
+    }
+    return TQ_OK;
+}

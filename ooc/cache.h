@@ -71,4 +71,7 @@ int tq_cache_transfers(const tq_cache *cache);
 bool tq_tile_loading(const tq_tile *tile);
 char *tq_tile_data(const tq_tile *tile);
 
+/* Reads stored tiles past the cache, to test their checksums. Their bytes count as work done. */
+tq_status tq_scan_tiles(const tq_tile *tiles, int64_t count, int64_t *records);
+
 #endif

@@ -61,7 +61,7 @@ tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void 
         tq_store_seal(store, offset, record, payload);
     }
     int error = tq_transfer_all(store->fd, write, record, size, offset);
-    if (!tq_store_check(store, offset, record, payload, write, error) && !write)
+    if (!tq_store_check(store, offset, record, payload, write, error) && !write && bytes)
         memcpy(bytes, record, (size_t)payload);
     tq_free(store->call, memory);
     return store->call->status;

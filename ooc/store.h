@@ -40,7 +40,7 @@ void tq_store_seal(const tq_store *store, int64_t offset, char *record, int64_t 
 tq_status tq_store_check(const tq_store *store, int64_t offset, const char *record, int64_t payload,
                          bool write, int error);
 
-/* One record from or to ordinary memory, at once. */
+/* One record from or to ordinary memory, at once. Reading into NULL only checks it. */
 tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void *bytes,
                         int64_t payload);
 

@@ -5,13 +5,6 @@
 
 #include <stdlib.h>
 
-void *tq_new_handle(tq_call *call, size_t size) {
-    void *handle = call->status ? NULL : calloc(1, size);
-    if (!handle)
-        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
-    return handle;
-}
-
 tq_status tq_data_file(tq_context *context, const char *name, tq_data **data) {
     tq_call *call = tq_job_begin(context, NULL);
     tq_expect(call, name && *name, "a file needs a name");

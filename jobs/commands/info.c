@@ -33,7 +33,7 @@ static void describe_factor(const inquiry *q) {
     tq_problem problem;
     tq_job_report(q->context, "kind", json_string("factor"));
     if (!tq_factor_describe(q->context, q->name, &problem))
-        tq_problem_report(&problem);
+        problem.kind->report(&problem);
     if (problem.is_scanner)
         offer_geometry(q, &problem.geometry);
     tq_problem_free(&problem);
@@ -192,7 +192,8 @@ static void describe_data(const inquiry *q) {
         describe_reading(q, &sinograms);
     if (!q->call->status && sinograms.call &&
         (q->output || q->scan.center_choice == TQ_FROM_DATA) &&
-        !tq_sinograms_survey(&sinograms, &hash) && !tq_scanner_of(q->context, &sinograms, NULL, &g))
+        !tq_sinograms_survey(&sinograms, &hash) &&
+        !tq_scan_geometry(q->context, &sinograms, NULL, &g))
         offer_geometry(q, &g);
     tq_geometry_clear(&g);
     tq_sinograms_close(&sinograms);

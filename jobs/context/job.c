@@ -187,3 +187,10 @@ tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *o
                        "%s is both an input and the output; choose another name", target.text);
     return call->status;
 }
+
+void *tq_new_handle(tq_call *call, size_t size) {
+    void *handle = call->status ? NULL : calloc(1, size);
+    if (!handle)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    return handle;
+}

@@ -4,6 +4,7 @@
 
 #include "formats/array/reader.h"
 #include "jobs/context/json.h"
+#include "jobs/context/options.h"
 #include "runtime/runtime.h"
 
 #define TQ_LEAST_MEMORY (64 * TQ_MIB)
@@ -40,12 +41,6 @@ tq_status tq_job_end(tq_context *context);
 
 /* Adds to the report, and takes the reference. */
 void tq_job_report(tq_context *context, const char *key, json_t *value);
-
-/* Copies a caller's option struct, which may be NULL or of another release, into ours. */
-tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t size);
-
-/* Fails with TQ_ERR_USAGE and this message unless the condition holds. */
-tq_status tq_expect(tq_call *call, bool condition, const char *message);
 
 /* Zeroed memory outside the budget, for what the caller keeps. NULL after a failure. */
 void *tq_new_handle(tq_call *call, size_t size);

@@ -108,3 +108,11 @@ bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *g) {
     }
     return valid && g->angle;
 }
+
+int64_t tq_json_integer_at(const json_t *object, const char *key) {
+    return json_integer_value(json_object_get(object, key));
+}
+
+double tq_json_real_at(const json_t *object, const char *key) {
+    return json_number_value(json_object_get(object, key));
+}

@@ -28,4 +28,8 @@ bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *geome
 /* The index of a JSON string in a NULL-terminated list, or -1. */
 int tq_json_choice(const json_t *text, const char *const *words);
 
+/* An object's member; 0 if it is absent or of another type. */
+int64_t tq_json_integer_at(const json_t *object, const char *key);
+double tq_json_real_at(const json_t *object, const char *key);
+
 #endif

@@ -1,90 +1,172 @@
+/* Four methods find the least-squares image, and auto takes the cheapest. Two work on the rays as
+ * they are. The other two use the pixel model, for which the detector may be centred first. */
 #include "jobs/methods/auto_method.h"
 
+#include "base/communicator.h"
+#include "jobs/methods/lambda_choice.h"
 #include "jobs/methods/method_table.h"
-#include "solvers/direct/forecast.h"
-#include "solvers/direct/tile_plan.h"
+#include "jobs/scan/scan_geometry.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <string.h>
-#include <unistd.h>
 
-/* An entry of A in an LSQR iteration takes as long as this many flops of the direct method. */
-#define LSQR_ENTRY_COST 5.0
+/* On a scan that costs little either way, the same picture as for its larger kin matters more. */
+#define LSQR_HANDICAP_WORK 1e10
 
-/* LSQR needs about as many iterations as the condition number, which is about 1 / lambda. */
-static double lsqr_cost(const tq_problem *p, int64_t slices, unsigned group) {
-    const tq_geometry *g = &p->geometry;
-    const tq_matrix *m = &p->matrix;
-    double entries = p->is_scanner ? 1.5 * (double)tq_ray_count(g) * (double)g->size
-                     : m->sparse   ? (double)m->csr.entries
-                                   : (double)m->rows * (double)m->cols;
-    double iterations = fmin(2 / p->options.lambda, 1e6);
-    return LSQR_ENTRY_COST * entries * iterations *
-           fmax((double)slices, 8.0 / tq_group_order(group));
+static bool is_open(const tq_recon_job *job) {
+    return job->method->id == TQ_METHOD_AUTO;
 }
 
-static unsigned group_of(tq_problem *p) {
-    tq_symmetry symmetry = {.group = TQ_TRIVIAL_GROUP};
-    if (p->is_scanner && p->options.symmetry == TQ_SYMMETRY_AUTO)
-        tq_symmetry_find(&p->context->call, &p->geometry, TQ_FULL_GROUP, &symmetry);
-    tq_symmetry_free(&p->context->call, &symmetry);
-    return symmetry.group;
+static void choose(tq_recon_job *job, const tq_method_entry *method, const char *reason) {
+    job->method = method;
+    tq_note(job->call, "--method auto chose %s: %s", method->name, reason);
 }
 
-static tq_method choose(tq_call *call, tq_method method, const char *reason) {
-    tq_note(call, "--method auto chose %s: %s", tq_method_name(method), reason);
-    return method;
+/* ---- By the options ------------------------------------------------------------------------ */
+
+static tq_status follow_helix(tq_recon_job *job) {
+    const tq_sinograms *s = &job->io.sinograms;
+    bool whole = !job->scan.rings && s->views == s->facts.views;
+    if (is_open(job) && whole && !job->solve.refine)
+        choose(job, &tq_fft_ml_method, "it follows a helical scan's cone");
+    if (!job->method->follows_cone)
+        tq_helical_warn_of_cone(s->helical);
+    return tq_expect(
+        job->call, whole || !job->method->follows_cone,
+        "--rings and --views act on a helical scan's rebinned slices, which fft-ml does not use");
 }
 
-static tq_method compare_with_plan(tq_problem *p, const tq_factor_cache *cache, int64_t slices,
-                                   double iterating) {
-    tq_call *call = &p->context->call;
-    tq_runtime *runtime = tq_job_runtime(p->context);
-    tq_path place = tq_path_of(call, "%s", cache->limit > 0 ? cache->root.text : call->scratch);
-    char reason[TQ_MESSAGE];
-    while (access(place.text, F_OK) != 0 && strlen(place.text) > 1)
-        place = tq_parent_of(place.text);
-    if (!tq_problem_plan(p, p->options.form) &&
-        !tq_require_memory(call, tq_runtime_least(runtime, tq_factor_needs(&p->system))))
-        tq_require_disk(call, place.text, tq_problem_disk(p), "a factor");
-    if (call->status) {
-        /* A transposed matrix is of no use to LSQR, and other failures are none of the method's. */
-        if (p->matrix.transposed || (call->status != TQ_ERR_DISK && call->status != TQ_ERR_MEMORY &&
-                                     call->status != TQ_ERR_RANK))
-            return TQ_METHOD_DIRECT;
-        snprintf(reason, sizeof reason, "%s", call->message);
-        tq_forgive(call);
-        return choose(call, TQ_METHOD_LSQR, reason);
+tq_status tq_follow_options(tq_recon_job *job, bool with_matrix) {
+    unsigned given = tq_options_given(job, with_matrix);
+    if (job->io.sinograms.helical)
+        TQ_TRY(follow_helix(job));
+    if (is_open(job) && given & (TQ_TAKES_ITERATIONS | TQ_TAKES_REFINE))
+        choose(job, given & TQ_TAKES_REFINE ? &tq_direct_method : &tq_lsqr_method,
+               "the other options are for it");
+    return tq_check_method(job, with_matrix);
+}
+
+static bool asks_for_pixel_model(const tq_recon_job *job) {
+    const tq_factor_options *o = &job->asked;
+    const tq_geometry *g = &job->problem.geometry;
+    bool by_options = job->factor.lambda == 0 || o->form || o->tile || o->symmetry ||
+                      o->precision == TQ_FLOAT64 || job->scan.exact_rays;
+    return !job->problem.is_scanner || by_options || g->support == TQ_SQUARE || g->names_projector;
+}
+
+/* ---- By cost ------------------------------------------------------------------------------- */
+
+static tq_type precision_for(const tq_recon_job *job, const tq_method_entry *method) {
+    if (method->single_only)
+        return TQ_FLOAT32;
+    if (job->asked.precision || !job->problem.is_scanner)
+        return job->factor.precision;
+    return method->precision ? method->precision
+                             : tq_reader_type(job->io.sinograms.scan.projections.reader);
+}
+
+static double cost_of(tq_recon_job *job, const tq_method_entry *method, double to_beat) {
+    job->problem.options.precision = precision_for(job, method);
+    return method->cost(job, to_beat);
+}
+
+static const char *reason_for(const tq_recon_job *job, const tq_method_entry *method) {
+    if (method->iterative)
+        return "for these slices, iterating costs less than a factor";
+    if (job->cache.holds)
+        return "the cache holds its factor";
+    return job->factor.lambda == 0 ? "without regularisation, iterations converge slowly"
+                                   : "these slices repay making a factor";
+}
+
+/* Among the methods that want symmetry, or the others. The first is the one to beat; it is returned
+ * unless another does. Iterative methods go first, as their costs come without a plan. */
+static const tq_method_entry *cheapest(tq_recon_job *job, bool wanting_symmetry,
+                                       const tq_method_entry *best, double least) {
+    for (int pass = 0; pass < 2; pass++)
+        for (tq_method id = 0; tq_method_entry_of(id); id++) {
+            const tq_method_entry *method = tq_method_entry_of(id);
+            bool in_turn = (method->iterative != NULL) == (pass == 0);
+            if (!method->cost || !in_turn || method == best ||
+                method->wants_symmetry != wanting_symmetry)
+                continue;
+            tq_label misfit = method->misfit ? method->misfit(job) : (tq_label){""};
+            if (*misfit.text) {
+                tq_note(job->call, "%s does not suit %s: %s", job->problem.name.text, method->name,
+                        misfit.text);
+                continue;
+            }
+            double cost = cost_of(job, method, least);
+            best = cost < least ? method : best;
+            least = fmin(least, cost);
+        }
+    return best;
+}
+
+/* The choice stays open if the pixel model is the cheapest, or the only one that suits. */
+static void choose_on_the_rays(tq_recon_job *job) {
+    const tq_method_entry *lsqr = &tq_lsqr_method;
+    const tq_method_entry *best =
+        cheapest(job, false, lsqr, LSQR_HANDICAP_WORK + cost_of(job, lsqr, INFINITY));
+    if (best != lsqr)
+        choose(job, best, reason_for(job, best));
+}
+
+static void choose_on_pixels(tq_recon_job *job) {
+    const tq_method_entry *lsqr = &tq_lsqr_method;
+    const tq_method_entry *best = cheapest(job, true, lsqr, cost_of(job, lsqr, INFINITY));
+    choose(job, best, reason_for(job, best));
+}
+
+/* ---- The steps ----------------------------------------------------------------------------- */
+
+static tq_status agree(tq_recon_job *job) {
+    tq_packet choice = {.number = {job->method->id}, .value = {job->problem.options.lambda}};
+    TQ_TRY(tq_broadcast(job->call, &choice));
+    job->method = tq_method_entry_of((tq_method)choice.number[0]);
+    job->problem.options.lambda = choice.value[0];
+    return TQ_OK;
+}
+
+static tq_status decide_on_the_rays(tq_recon_job *job) {
+    TQ_TRY(tq_adapt_lambda(job));
+    tq_label misfit = job->method->misfit ? job->method->misfit(job) : (tq_label){""};
+    if (*misfit.text) {
+        tq_note(job->call, "%s does not suit %s: %s; iterating instead", job->problem.name.text,
+                job->method->name, misfit.text);
+        job->method = tq_method_entry_of(TQ_METHOD_AUTO);
     }
-    tq_forecast cost =
-        tq_forecast_at(runtime, &p->system, p->options.precision == TQ_FLOAT32 ? 2 : 1);
-    double gain = iterating / (double)slices - cost.solve_seconds;
-    if (cost.factor_seconds <= gain * (double)slices || p->options.lambda == 0)
-        return choose(call, TQ_METHOD_DIRECT,
-                      p->options.lambda == 0 ? "without regularisation, iterations converge slowly"
-                                             : "these slices repay making a factor");
-    if (gain > 0)
-        snprintf(reason, sizeof reason, "a factor would pay from about %.0f slices, not %" PRId64,
-                 ceil(cost.factor_seconds / gain), slices);
-    return choose(call, TQ_METHOD_LSQR,
-                  gain > 0 ? reason : "it is cheaper for each slice than a factor is");
+    if (is_open(job))
+        choose_on_the_rays(job);
+    return job->call->status;
 }
 
-tq_method tq_choose_method(tq_problem *p, const tq_factor_cache *cache, int64_t slices) {
-    tq_call *call = &p->context->call;
-    if (cache->holds)
-        return choose(call, TQ_METHOD_DIRECT, "the cache holds its factor");
-    unsigned group = group_of(p);
-    double iterating = lsqr_cost(p, slices, group);
-    /* Planning a large problem takes seconds, which a plain bound often saves. */
-    double least = p->is_scanner ? pow(0.75 * (double)tq_pixel_count(&p->geometry), 3) / 6 /
-                                       tq_group_gain(group)
-                                 : 0;
-    if (iterating < least)
-        return choose(call, TQ_METHOD_LSQR, "too few slices to repay making a factor");
-    tq_method method = compare_with_plan(p, cache, slices, iterating);
-    if (p->context->runtime)
-        tq_system_free(p->context->runtime, &p->system);
-    return method;
+static tq_status center_detector(tq_recon_job *job) {
+    tq_sinograms *s = &job->io.sinograms;
+    s->options.exact_rays |= !is_open(job) && !job->method->wants_symmetry;
+    TQ_TRY(tq_center_detector(job->context, s, &job->problem.geometry));
+    return tq_slice_io_match(&job->io, &job->problem.geometry);
+}
+
+static tq_status decide_on_pixels(tq_recon_job *job, bool has_lambda) {
+    if (!has_lambda && job->factor.lambda_choice == TQ_FROM_DATA)
+        TQ_TRY(tq_cross_validate_lambda(job));
+    if (is_open(job))
+        choose_on_pixels(job);
+    return job->call->status;
+}
+
+tq_status tq_choose_method(tq_recon_job *job) {
+    bool leads = tq_leads(job->call);
+    bool adapts = is_open(job) ? !asks_for_pixel_model(job) : job->method->adapts_lambda;
+    if (leads && adapts)
+        TQ_TRY(decide_on_the_rays(job));
+    TQ_TRY(agree(job));
+    if (job->problem.is_scanner)
+        TQ_TRY(center_detector(job));
+    if (leads)
+        TQ_TRY(decide_on_pixels(job, adapts));
+    TQ_TRY(agree(job));
+    job->problem.kind = NULL;
+    job->problem.options.precision = precision_for(job, job->method);
+    return TQ_OK;
 }

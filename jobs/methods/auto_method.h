@@ -1,10 +1,14 @@
-/* What --method auto chooses. */
+/* Chooses the method where the user has not, and the regularisation. */
 #ifndef TQ_JOBS_METHODS_AUTO_METHOD_H
 #define TQ_JOBS_METHODS_AUTO_METHOD_H
 
-#include "jobs/store/factor_cache.h"
+#include "jobs/methods/method.h"
 
-/* The cheaper of direct and LSQR for this many slices. Notes why. */
-tq_method tq_choose_method(tq_problem *problem, const tq_factor_cache *cache, int64_t slices);
+/* Before the data are read: what the options alone decide. */
+tq_status tq_follow_options(tq_recon_job *job, bool with_matrix);
+
+/* Sets the job's method and its problem's lambda and precision, the same on all ranks. It may
+ * centre the detector for the method, which changes the problem's geometry. */
+tq_status tq_choose_method(tq_recon_job *job);
 
 #endif

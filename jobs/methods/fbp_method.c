@@ -1,45 +1,82 @@
-/* Filtered back-projection of a study, batch by batch. */
-#include "jobs/methods/iterative_methods.h"
+/* Filtered back-projection: by gridding for large images, and else by direct sums. */
+#include "jobs/methods/method.h"
 #include "solvers/fourier/fbp.h"
+#include "solvers/fourier/gridded_fbp.h"
 
-static void write_fbp(tq_slice_io *io, bool nonnegative, int64_t first, int64_t end,
-                      double *images) {
-    tq_call *call = &io->context->call;
-    for (int64_t k = 0; nonnegative && k < (end - first) * io->x.rows; k++)
+static tq_status write_images(tq_recon_job *job, int64_t first, int64_t end, double *images) {
+    tq_slice_io *io = &job->io;
+    if (end == first)
+        return TQ_OK;
+    for (int64_t k = 0; job->iteration.nonnegative && k < (end - first) * io->x.rows; k++)
         images[k] = fmax(images[k], 0);
-    if (end > first && !tq_move_vectors(call, &io->x, first, (int)(end - first), images) &&
-        !tq_advance(call, (double)(end - first)))
-        tq_partition_commit(&io->partition, end);
+    TQ_TRY(tq_move_vectors(job->call, &io->x, first, (int)(end - first), images));
+    TQ_TRY(tq_advance(job->call, (double)(end - first)));
+    return tq_partition_commit(&io->partition, end);
 }
 
 /* While the workers back-project a batch, this thread writes the last one and reads the next. */
-tq_status tq_fbp_study(const tq_problem *p, tq_slice_io *io, const tq_iteration_options *o) {
-    tq_call *call = &p->context->call;
-    tq_runtime *runtime = tq_job_runtime(p->context);
-    tq_fbp *fbp = NULL;
-    int64_t slices = io->b.cols, done = 0, first = 0;
-    int64_t batch = runtime && !tq_fbp_create(runtime, &p->geometry, o->filter, slices, &fbp)
-                        ? tq_fbp_batch(fbp)
-                        : 1;
-    double *sinograms = tq_alloc(call, batch * io->b.rows, sizeof(double));
-    double *images[] = {tq_alloc(call, batch * io->x.rows, sizeof(double)),
-                        tq_alloc(call, batch * io->x.rows, sizeof(double))};
-    io->unmeasured = true;
-    tq_stage(call, "fbp", (double)slices);
-    tq_move_vectors(call, &io->b, 0, (int)tq_min(batch, slices), sinograms);
-    for (int turn = 0; done < slices && !call->status; turn = !turn) {
-        int64_t end = tq_min(first + batch, slices);
+static tq_status sum_batches(tq_recon_job *job, tq_fbp *fbp, double *sinograms, double *images[2]) {
+    const tq_port *b = &job->io.b;
+    int64_t batch = tq_fbp_batch(fbp), done = 0, first = 0;
+    TQ_TRY(tq_move_vectors(job->call, b, 0, (int)tq_min(batch, b->cols), sinograms));
+    for (int turn = 0; done < b->cols; turn = !turn) {
+        int64_t end = tq_min(first + batch, b->cols);
         if (end > first)
-            tq_fbp_start(fbp, (int)(end - first), sinograms, images[turn]);
-        write_fbp(io, o->nonnegative, done, first, images[!turn]);
-        tq_move_vectors(call, &io->b, end, (int)tq_min(batch, slices - end), sinograms);
-        tq_wait(runtime);
+            TQ_TRY(tq_fbp_start(fbp, (int)(end - first), sinograms, images[turn]));
+        TQ_TRY(write_images(job, done, first, images[!turn]));
+        TQ_TRY(tq_move_vectors(job->call, b, end, (int)tq_min(batch, b->cols - end), sinograms));
+        TQ_TRY(tq_wait(job->context->runtime));
         done = first;
         first = end;
     }
+    return TQ_OK;
+}
+
+static tq_status sum_directly(tq_recon_job *job) {
+    tq_call *call = job->call;
+    const tq_slice_io *io = &job->io;
+    tq_fbp *fbp = NULL;
+    tq_fbp_create(job->context->runtime, &job->problem.geometry, job->iteration.filter, io->b.cols,
+                  &fbp);
+    int64_t batch = fbp ? tq_fbp_batch(fbp) : 1;
+    double *sinograms = tq_alloc(call, batch * io->b.rows, sizeof(double));
+    double *images[] = {tq_alloc(call, batch * io->x.rows, sizeof(double)),
+                        tq_alloc(call, batch * io->x.rows, sizeof(double))};
+    if (call->status == TQ_OK)
+        sum_batches(job, fbp, sinograms, images);
     tq_fbp_free(fbp);
     tq_free(call, sinograms);
     tq_free(call, images[0]);
     tq_free(call, images[1]);
     return call->status;
 }
+
+static tq_status run(tq_recon_job *job) {
+    static const char *const filters[] = {"ramp", "shepp-logan", "cosine", "hamming", "hann"};
+    const tq_iteration_options *o = &job->iteration;
+    tq_problem *p = &job->problem;
+    bool gridding =
+        job->asked.precision != TQ_FLOAT64 && tq_suits_gridded_fbp(job->call, &p->geometry);
+    p->options.precision = gridding ? TQ_FLOAT32 : job->factor.precision;
+    tq_problem_report_objective(p);
+    json_t *settings = json_pack("{s:s, s:s, s:b}", "name", "fbp", "filter", filters[o->filter],
+                                 "nonnegative", o->nonnegative);
+    TQ_TRY(tq_slice_io_output(&job->io, job->images, p, settings, true));
+    job->io.unmeasured = true;
+    if (job->io.b.cols == 0 || !tq_job_runtime(job->context))
+        return job->call->status;
+    tq_stage(job->call, "fbp", (double)job->io.b.cols);
+    if (!gridding)
+        return sum_directly(job);
+    tq_solve_job slices = tq_slice_io_job(&job->io, 0);
+    job->io.sinograms.reads_ahead = true;
+    return tq_gridded_fbp(job->context->runtime, &p->geometry, o->filter, o->nonnegative, &slices);
+}
+
+const tq_method_entry tq_fbp_method = {.id = TQ_METHOD_FBP,
+                                       .name = "fbp",
+                                       .summary =
+                                           "filtered back-projection; the quickest first look",
+                                       .takes = TQ_TAKES_FILTER | TQ_TAKES_NONNEGATIVE,
+                                       .cpu_only = true,
+                                       .run = run};

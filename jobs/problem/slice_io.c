@@ -1,7 +1,6 @@
 #include "jobs/problem/slice_io.h"
 
 #include "formats/input.h"
-#include "jobs/store/manifest.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -15,15 +14,15 @@ enum { REPORT_BYTES_EACH = 96 }; /* a residual in the report, and in its text */
 
 static tq_status read_sinograms(void *self, int64_t row, int64_t col, tq_view part) {
     (void)row;
-    return tq_sinograms_read(self, col, part.cols, part.data);
+    return tq_sinograms_read(self, col, part);
 }
 
 static tq_status write_images(void *self, int64_t row, int64_t col, tq_view part) {
     (void)row;
     tq_writer *writer = self;
-    return tq_write(
-        writer, (tq_box){{col, 0, 0}, {part.cols, writer->spec.shape[1], writer->spec.shape[2]}},
-        part.data);
+    tq_box box = {{col, 0, 0}, {part.cols, writer->spec.shape[1], writer->spec.shape[2]}};
+    return part.type == TQ_FLOAT32 ? tq_write_single(writer, box, part.data)
+                                   : tq_write(writer, box, part.data);
 }
 
 /* A single vector may lie along the last axis. */
@@ -58,8 +57,7 @@ tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t 
                                  tq_slice_io *io) {
     tq_call *call = &context->call;
     *io = (tq_slice_io){.context = context};
-    if (tq_reader_open(call, b, &io->columns))
-        return call->status;
+    TQ_TRY(tq_reader_open(call, b, &io->columns));
     const tq_reader *r = io->columns;
     bool lying = r->shape[1] == 1 && r->shape[2] == rows;
     if (r->axes > 2 || !(lying || (r->axes == 2 && r->shape[1] == rows)))
@@ -151,8 +149,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     partition->all = (tq_results){tq_alloc(call, io->b.cols, sizeof(double)),
                                   tq_alloc(call, io->b.cols, sizeof(double))};
     spec.notes = partition->all.residual;
-    if (call->status || tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)))
-        return call->status;
+    TQ_TRY(tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)));
     const uint64_t facts[] = {io->hash, spec.type, (uint64_t)spec.axes, (uint64_t)io->b.cols,
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
     spec.history = io->history;
@@ -161,8 +158,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                                                 XXH3_64bits(facts, sizeof facts)) |
                                1
                          : 0;
-    if (tq_writer_open_together(call, x, &spec, &io->writer))
-        return call->status;
+    TQ_TRY(tq_writer_open_together(call, x, &spec, &io->writer));
     if (io->writer->committed) {
         tq_note(call, "resuming %s: %" PRId64 " of %" PRId64 " slices are done", x->name.text,
                 io->writer->committed, io->b.cols);
@@ -216,7 +212,8 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     if (!io->context)
         return TQ_OK;
     tq_call *call = &io->context->call;
-    if (!call->status && !tq_partition_collect(&io->partition))
+    io->partition.call = call;
+    if (tq_partition_collect(&io->partition) == TQ_OK)
         report(io);
     tq_writer_finish(io->writer);
     tq_sinograms_close(&io->sinograms);
@@ -224,4 +221,9 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     tq_partition_close(&io->partition);
     free(io->history);
     return call->status;
+}
+
+tq_solve_job tq_slice_io_job(tq_slice_io *io, int64_t refine) {
+    return (tq_solve_job){
+        &io->b, &io->x, refine, io->partition.own.residual, tq_partition_commit, &io->partition};
 }

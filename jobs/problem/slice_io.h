@@ -6,6 +6,7 @@
 #include "jobs/problem/problem.h"
 #include "jobs/problem/slice_partition.h"
 #include "jobs/scan/sinograms.h"
+#include "solvers/solve_job.h"
 
 typedef struct tq_slice_io {
     tq_context *context;
@@ -41,5 +42,8 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
 
 /* Reports the residuals and publishes the output, unless the call has failed. */
 tq_status tq_slice_io_finish(tq_slice_io *io);
+
+/* This process's slices, as a solver with a factor takes them. */
+tq_solve_job tq_slice_io_job(tq_slice_io *io, int64_t refine);
 
 #endif

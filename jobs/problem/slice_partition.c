@@ -28,9 +28,11 @@ static tq_status move_runs(const tq_slice_partition *s, const tq_port *port, int
     for (int64_t k = 0, count; k < part.cols && !s->call->status; k += count) {
         count = tq_min(part.cols - k, s->run - (col + k) % s->run);
         int64_t rows = port->by_rows && count < part.cols ? 1 : part.rows;
-        for (int64_t r = 0; r < part.rows; r += rows)
-            port->move(port->self, row + r, tq_partition_slice(s, col + k),
-                       tq_port_view(port, tq_part(part, r, k, 0, 0).data, rows, count));
+        for (int64_t r = 0; r < part.rows; r += rows) {
+            tq_view run = tq_port_view(port, tq_part(part, r, k, 0, 0).data, rows, count);
+            run.type = part.type;
+            TQ_TRY(port->move(port->self, row + r, tq_partition_slice(s, col + k), run));
+        }
     }
     return s->call->status;
 }

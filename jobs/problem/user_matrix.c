@@ -31,8 +31,7 @@ static tq_status read_part(void *self, int64_t row, int64_t col, tq_view part) {
 }
 
 static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_wide, tq_matrix *m) {
-    if (tq_reader_open(call, data, &m->reader))
-        return call->status;
+    TQ_TRY(tq_reader_open(call, data, &m->reader));
     if (m->reader->axes != 2)
         return tq_fail(call, TQ_ERR_INPUT, "%s has the shape %s; a matrix needs two axes",
                        data->name.text, tq_shape_label(m->reader->axes, m->reader->shape).text);
@@ -43,8 +42,8 @@ static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_w
                         !m->transposed, m, read_part};
     /* Tiles cut across compressed chunks, which would be decoded again for each. */
     if (tq_volume(m->reader->unit) > 1)
-        tq_reader_spool(m->reader);
-    return call->status ? call->status : tq_check_array(m->reader, &m->hash);
+        TQ_TRY(tq_reader_spool(m->reader));
+    return tq_check_array(m->reader, &m->hash);
 }
 
 tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide, tq_matrix *m) {
@@ -60,12 +59,14 @@ tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide
         else
             tq_feed_arrays(call, &data->sparse, &sink);
     }
-    if (call->status || !m->sparse)
-        return call->status ? call->status : open_dense(call, data, transpose_wide, m);
+    TQ_TRY(call->status);
+    if (!m->sparse)
+        return open_dense(call, data, transpose_wide, m);
     m->transposed = m->csr.transposed;
     m->rows = m->transposed ? m->csr.port.cols : m->csr.port.rows;
     m->cols = m->transposed ? m->csr.port.rows : m->csr.port.cols;
-    return tq_csr_finish(&m->csr) ? call->status : tq_csr_save(&m->csr, NULL, &m->hash);
+    TQ_TRY(tq_csr_finish(&m->csr));
+    return tq_csr_save(&m->csr, NULL, &m->hash);
 }
 
 void tq_matrix_close(tq_matrix *matrix) {
@@ -83,7 +84,7 @@ tq_status tq_matrix_copy(const tq_matrix *m, const char *path) {
     tq_data target = {.name = tq_path_of(call, "%s", path)};
     tq_array_spec spec = {2, {1, m->rows, m->cols}, .type = tq_exact_type(m->reader->element)};
     tq_writer *writer = NULL;
-    if (!tq_writer_open(call, &target, &spec, &writer))
+    if (tq_writer_open(call, &target, &spec, &writer) == TQ_OK)
         tq_read_all(m->reader, tq_whole(spec.shape), write_box, writer);
     tq_writer_finish(writer);
     return call->status;

@@ -89,7 +89,7 @@ static void drop_field_angles(tq_call *call, tq_scan *scan) {
     scan->angles = p->count;
 }
 
-static tq_status settle_angles(tq_call *call, tq_scan *scan, const tq_geometry *expected) {
+static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_geometry *expected) {
     const tq_frames *p = &scan->projections;
     const char *unit = scan->angle_unit.text, *gap = p->reader->gap.text;
     if (*gap && !scan->angle && !(expected && expected->angle))
@@ -125,8 +125,8 @@ tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan
         return tq_fail(call, TQ_ERR_INPUT,
                        "%s has one axis; sinograms are [view, detector] or [slice, view, detector]",
                        name_of(p));
-    if (!orient(call, scan, options, expected) && !check_fields(call, p, &scan->flats) &&
-        !check_fields(call, p, &scan->darks))
-        settle_angles(call, scan, expected);
-    return call->status;
+    TQ_TRY(orient(call, scan, options, expected));
+    TQ_TRY(check_fields(call, p, &scan->flats));
+    TQ_TRY(check_fields(call, p, &scan->darks));
+    return resolve_angles(call, scan, expected);
 }

@@ -46,9 +46,9 @@ tq_status tq_helical_open(tq_call *call, const tq_scan *scan, const tq_geometry 
                        "%s has %" PRId64 " detector rows, but %s describes %" PRId64
                        "; a helical array is [row, view, detector] unless --axes says otherwise",
                        facts.name, tq_frames_extent(p, TQ_SLICE), g.name, g.helix.rows);
-    if (!tq_helix_complete(call, &g, &facts, options, &h->geometry))
-        h->fan = tq_helix_fan(&g, &h->geometry);
-    return call->status;
+    TQ_TRY(tq_helix_complete(call, &g, &facts, options, &h->geometry));
+    h->fan = tq_helix_fan(&g, &h->geometry);
+    return TQ_OK;
 }
 
 void tq_helical_close(tq_helical *h) {
@@ -85,8 +85,7 @@ static tq_status read_views(void *self, int64_t view, int64_t views, int64_t row
     tq_helical *h = self;
     int64_t n = h->geometry.detectors, plane = views * n;
     int64_t first = h->reversed_rows ? h->geometry.helix.rows - row - rows : row;
-    if (tq_frames_read(&h->scan->projections, view, views, first, rows, h->work, values, plane))
-        return h->call->status;
+    TQ_TRY(tq_frames_read(&h->scan->projections, view, views, first, rows, h->work, values, plane));
     for (int64_t k = 0; k < rows * views; k++) {
         double *line = values + k * n;
         int64_t at = (first + k / views) * n;

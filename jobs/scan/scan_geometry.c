@@ -9,31 +9,37 @@
 enum { CENTER_SLICES = 3, OVERHANG = 2 }; /* the second in bins */
 
 /* From slices spread over the stack, with all detectors. NaN if the data cannot tell. */
-static double find_center(tq_sinograms *s, const tq_geometry *described) {
-    tq_call *call = s->call;
+static tq_status match_opposite_rays(const tq_sinograms *s, const tq_geometry *described,
+                                     tq_view sample, tq_geometry *g, double *center) {
     tq_sinograms whole = *s; /* shares the files and the buffers */
-    tq_geometry g = {0};
-    double center = NAN;
+    tq_scan_options unbinned = {.views = s->options.views, .image_size = 1};
     whole.options.bin = 1;
     whole.bins = s->facts.detectors;
-    int64_t rays = whole.views * whole.bins;
-    int64_t count = tq_clamp(tq_available(call) / (16 * rays), 1, tq_min(s->slices, CENTER_SLICES));
-    double *values = tq_alloc(call, count * rays, sizeof *values);
-    tq_stage(call, "centre", 0);
-    for (int64_t k = 0; values && k < count; k++)
-        tq_sinograms_read(&whole, (2 * k + 1) * s->slices / (2 * count), 1, values + k * rays);
-    if (!call->status &&
-        !tq_geometry_complete(call, described, &s->facts,
-                              &(tq_scan_options){.views = s->options.views, .image_size = 1}, &g))
-        center = tq_find_center(call, &g, values, count);
-    tq_geometry_clear(&g);
-    tq_free(call, values);
-    double middle = 0.5 * (double)(whole.bins - 1);
-    return fabs(center - middle) < 0.05 ? middle : round(100 * center) / 100;
+    TQ_TRY(tq_sinograms_sample(&whole, sample));
+    TQ_TRY(tq_geometry_complete(s->call, described, &s->facts, &unbinned, g));
+    *center = tq_find_center(s->call, g, sample.data, sample.cols);
+    return s->call->status;
 }
 
-tq_status tq_scanner_of(tq_context *context, tq_sinograms *s, const tq_geometry *described,
-                        tq_geometry *g) {
+static tq_status find_center(const tq_sinograms *s, const tq_geometry *described, double *center) {
+    tq_call *call = s->call;
+    tq_geometry g = {0};
+    int64_t rays = s->views * s->facts.detectors;
+    int64_t count = tq_clamp(tq_available(call) / (16 * rays), 1, tq_min(s->slices, CENTER_SLICES));
+    double *values = tq_alloc(call, count * rays, sizeof *values);
+    double found = NAN, middle = 0.5 * (double)(s->facts.detectors - 1);
+    tq_stage(call, "centre", 0);
+    if (values)
+        match_opposite_rays(s, described, tq_by_columns(values, TQ_FLOAT64, rays, count), &g,
+                            &found);
+    tq_geometry_clear(&g);
+    tq_free(call, values);
+    *center = fabs(found - middle) < 0.05 ? middle : round(100 * found) / 100;
+    return call->status;
+}
+
+tq_status tq_scan_geometry(tq_context *context, tq_sinograms *s, const tq_geometry *described,
+                           tq_geometry *g) {
     tq_call *call = &context->call;
     tq_scan_options o = s->options;
     tq_geometry own = tq_geometry_of_scan(&s->facts);
@@ -44,17 +50,16 @@ tq_status tq_scanner_of(tq_context *context, tq_sinograms *s, const tq_geometry 
                 " even views over 180 degrees (see --angles and --geometry)",
                 s->facts.name, s->facts.views);
     if (o.center_choice == TQ_FROM_DATA || (o.center_choice == TQ_DEFAULT && !described)) {
-        o.center = find_center(s, described ? described : &own);
+        TQ_TRY(find_center(s, described ? described : &own, &o.center));
         o.center_choice = isfinite(o.center) ? TQ_GIVEN : TQ_DEFAULT;
         if (isfinite(o.center))
             tq_note(call, "found the centre at %.2f", o.center);
-        else if (!call->status)
+        else
             tq_note(call,
                     "%s does not show its centre; taking the middle of the detector (see --center)",
                     s->facts.name);
     }
-    if (call->status || tq_geometry_complete(call, described ? described : &own, &s->facts, &o, g))
-        return call->status;
+    TQ_TRY(tq_geometry_complete(call, described ? described : &own, &s->facts, &o, g));
     double bin = (double)tq_max(1, o.bin);
     double center = o.center_choice == TQ_GIVEN ? o.center : g->center * bin + (bin - 1) / 2;
     tq_job_report(context, "center", json_real(center));

@@ -7,8 +7,8 @@
 
 /* `described` may be NULL. Finds the centre if that is asked for, or nothing gives it; the
  * sinograms must then have been surveyed. Reports it. */
-tq_status tq_scanner_of(tq_context *context, tq_sinograms *sinograms, const tq_geometry *described,
-                        tq_geometry *geometry);
+tq_status tq_scan_geometry(tq_context *context, tq_sinograms *sinograms,
+                           const tq_geometry *described, tq_geometry *geometry);
 
 /* Centres the geometry's detector, and has the sinograms resampled to match, if that gains
  * symmetry. */

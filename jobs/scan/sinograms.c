@@ -1,8 +1,8 @@
 #include "jobs/scan/sinograms.h"
 
 #include "formats/scans/scan_open.h"
-#include "imaging/correct.h"
 #include "imaging/rebin.h"
+#include "jobs/prepare/stages.h"
 #include "jobs/scan/axis_order.h"
 
 #include <string.h>
@@ -25,18 +25,8 @@ static tq_status select_ranges(tq_sinograms *s) {
                       : tq_frames_select(p, o->views.first, s->views, tq_max(1, o->views.step));
 }
 
-tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
-                            const tq_geometry *expected, tq_sinograms *s) {
-    *s = (tq_sinograms){.call = call, .options = *options};
-    tq_scan *scan = &s->scan;
-    if (tq_scan_open(call, data, options, scan))
-        return call->status;
-    bool helical = expected && expected->beam == TQ_HELICAL;
-    expected = helical || !scan->helix.position ? expected : NULL;
-    if (tq_resolve_axes_and_angles(call, scan, options, expected) ||
-        ((helical || scan->helix.position) &&
-         tq_helical_open(call, scan, expected, options, &s->helical)))
-        return call->status;
+static void take_facts(tq_sinograms *s) {
+    const tq_scan *scan = &s->scan;
     const tq_frames *p = &scan->projections;
     s->facts = (tq_scan_facts){p->reader->name.text,
                                p->count,
@@ -49,19 +39,39 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
         s->facts.views = s->helical->fan.views;
         s->facts.angle = NULL;
     }
-    s->bins = s->facts.detectors / tq_max(1, options->bin);
-    s->intensities = options->raw || scan->flats.reader || scan->darks.reader ||
-                     (!scan->plain && p->reader->element.kind != 'f');
+    s->bins = s->facts.detectors / tq_max(1, s->options.bin);
+}
+
+static void decide_values(tq_sinograms *s) {
+    const tq_scan *scan = &s->scan;
+    bool has_fields = scan->flats.reader || scan->darks.reader;
+    bool from_a_camera = !scan->plain && scan->projections.reader->element.kind != 'f';
+    s->intensities = s->options.raw || has_fields || from_a_camera;
     if (s->intensities && !scan->flats.reader)
-        tq_note(call,
+        tq_note(s->call,
                 "%s has intensities but no flats; taking the air at the detector's ends instead "
                 "(see --flats)",
                 s->facts.name);
     else if (!scan->plain && !s->intensities)
         tq_note(
-            call,
+            s->call,
             "%s has no flats; reading its values as line integrals (--raw if they are intensities)",
             s->facts.name);
+}
+
+tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
+                            const tq_geometry *expected, tq_sinograms *s) {
+    *s = (tq_sinograms){.call = call, .options = *options};
+    tq_scan *scan = &s->scan;
+    TQ_TRY(tq_scan_open(call, data, options, scan));
+    bool described_as_helical = expected && expected->beam == TQ_HELICAL;
+    if (scan->helix.position && !described_as_helical)
+        expected = NULL;
+    TQ_TRY(tq_resolve_axes_and_angles(call, scan, options, expected));
+    if (described_as_helical || scan->helix.position)
+        TQ_TRY(tq_helical_open(call, scan, expected, options, &s->helical));
+    take_facts(s);
+    decide_values(s);
     return select_ranges(s);
 }
 
@@ -108,35 +118,26 @@ tq_status tq_sinograms_survey(tq_sinograms *s, uint64_t *hash) {
                                                    source_slice(s, s->slices - 1))
                                 : (tq_range){0};
     *hash = 0;
-    for (int k = 0; k < TQ_COUNT(all) && !s->call->status; k++)
+    for (int k = 0; k < TQ_COUNT(all); k++)
         if (all[k]->reader)
-            tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, first, end - first, hash);
-    if (s->helical && !s->call->status)
-        tq_helical_prepare(s->helical, s->intensities, &s->repaired);
+            TQ_TRY(
+                tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, first, end - first, hash));
+    if (s->helical)
+        TQ_TRY(tq_helical_prepare(s->helical, s->intensities, &s->repaired));
     make_buffers(s);
     return s->call->status;
 }
 
-static void prepare(tq_sinograms *s, int64_t z, double *prepared) {
-    int64_t detectors = s->facts.detectors, bin = tq_max(1, s->options.bin);
-    double *sinogram = s->counts + z * s->views * detectors;
-    bool counted = s->intensities && !s->helical;
-    if (counted)
-        tq_mark_stuck(sinogram, s->views, detectors);
-    for (int64_t v = 0; counted && v < s->views; v++) {
-        double *row = sinogram + v * detectors;
-        tq_take_log(row, s->scan.flats.reader ? s->flat + z * detectors : NULL,
-                    s->dark + z * detectors, detectors);
-        s->repaired += tq_bridge_gaps(row, detectors);
-    }
-    if (s->options.rings)
-        tq_remove_stripes(sinogram, s->views, detectors, s->work);
-    for (int64_t v = 0; v < s->views; v++)
-        tq_bin_row(sinogram + v * detectors, detectors, bin,
-                   s->shift != 0 || s->bins != detectors / bin ? sinogram + v * detectors
-                                                               : prepared + v * s->bins);
-    if (s->shift != 0 || s->bins != detectors / bin)
-        tq_shift_rows(sinogram, s->views, detectors / bin, detectors, s->shift, s->bins, prepared);
+static tq_preparation preparation_of(tq_sinograms *s) {
+    int64_t bin = tq_max(1, s->options.bin);
+    return (tq_preparation){.counts = s->intensities && !s->helical,
+                            .rings = s->options.rings,
+                            .bin = bin,
+                            .resamples = s->shift != 0 || s->bins != s->facts.detectors / bin,
+                            .bins = s->bins,
+                            .shift = s->shift,
+                            .work = s->work,
+                            .repaired = &s->repaired};
 }
 
 static void read_frames(tq_sinograms *s, int64_t first, int64_t slices) {
@@ -162,26 +163,69 @@ static void rebin(tq_sinograms *s, int64_t first, int64_t slices) {
     }
 }
 
-static void read_slices(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
-    (s->helical ? rebin : read_frames)(s, first, slices);
-    for (int64_t z = 0; z < slices && !s->call->status; z++)
-        prepare(s, z, values + z * s->views * s->bins);
+static void hold_slices(tq_sinograms *s, int64_t first, int64_t wanted) {
+    int64_t count = tq_min(s->slices_at_once, s->reads_ahead ? s->slices - first : wanted);
+    (s->helical ? rebin : read_frames)(s, source_slice(s, first), count);
+    s->held_first = s->held_next = first;
+    s->held_end = first + count;
 }
 
-static bool needs_no_preparing(const tq_sinograms *s) {
+static void take_held(tq_sinograms *s, int64_t slice, tq_view result) {
+    int64_t detectors = s->facts.detectors, z = slice - s->held_first;
+    tq_preparation preparation = preparation_of(s);
+    tq_sinogram sinogram = {s->counts + z * s->views * detectors,
+                            s->views,
+                            detectors,
+                            detectors,
+                            s->scan.flats.reader ? s->flat + z * detectors : NULL,
+                            s->dark + z * detectors};
+    tq_prepare(&preparation, &sinogram);
+    tq_view_copy((tq_view){sinogram.values, TQ_FLOAT64, s->views, s->bins, sinogram.step, 1},
+                 result);
+    s->held_next = slice + 1;
+}
+
+/* Such slices need not pass through `counts`, which is too large for the processor's cache. */
+static bool is_read_as_it_is(tq_sinograms *s) {
     const tq_frames *p = &s->scan.projections;
-    return !s->helical && !s->intensities && !s->options.rings && s->bins == s->facts.detectors &&
-           s->shift == 0 && !p->index && s->options.slices.step <= 1 && p->axis[TQ_VIEW] == 1 &&
+    tq_preparation preparation = preparation_of(s);
+    return !s->helical && !tq_needs_preparing(&preparation) && !p->index && p->axis[TQ_VIEW] == 1 &&
            p->axis[TQ_SLICE] == 0;
 }
 
-tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, int64_t count, double *values) {
-    if (needs_no_preparing(s))
-        return tq_read(s->scan.projections.reader,
-                       (tq_box){{source_slice(s, first), 0, 0}, {count, s->views, s->bins}},
-                       values);
-    for (int64_t done = 0; done < count && !s->call->status; done += s->slices_at_once)
-        read_slices(s, source_slice(s, first + done), tq_min(s->slices_at_once, count - done),
-                    values + done * s->views * s->bins);
+static void read_as_it_is(tq_sinograms *s, int64_t slice, tq_view result) {
+    tq_reader *reader = s->scan.projections.reader;
+    int64_t at_once = result.type == TQ_FLOAT64 ? s->views : s->views_at_once;
+    for (int64_t view = 0; view < s->views; view += at_once) {
+        tq_view part = tq_rows(result, view, tq_min(at_once, s->views - view));
+        tq_box box = {{source_slice(s, slice), view, 0}, {1, part.rows, part.cols}};
+        tq_read(reader, box, result.type == TQ_FLOAT64 ? part.data : s->work);
+        if (result.type != TQ_FLOAT64)
+            tq_view_copy(tq_by_rows(s->work, TQ_FLOAT64, part.rows, part.cols), part);
+    }
+}
+
+tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
+    for (int64_t slice = first; slice < first + all.cols; slice++) {
+        tq_view result =
+            tq_by_rows(tq_cols(all, slice - first, 1).data, all.type, s->views, s->bins);
+        if (is_read_as_it_is(s)) {
+            read_as_it_is(s, slice, result);
+            continue;
+        }
+        if (slice < s->held_next || slice >= s->held_end)
+            hold_slices(s, slice, first + all.cols - slice);
+        TQ_TRY(s->call->status);
+        take_held(s, slice, result);
+    }
     return s->call->status;
+}
+
+tq_status tq_sinograms_sample(tq_sinograms *s, tq_view sample) {
+    int64_t repaired = s->repaired;
+    for (int64_t k = 0; k < sample.cols; k++)
+        TQ_TRY(tq_sinograms_read(s, (2 * k + 1) * s->slices / (2 * sample.cols),
+                                 tq_cols(sample, k, 1)));
+    s->repaired = repaired;
+    return TQ_OK;
 }

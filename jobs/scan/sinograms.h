@@ -17,7 +17,10 @@ typedef struct tq_sinograms {
     double shift;
     int64_t repaired; /* values that had no logarithm */
 
+    bool reads_ahead; /* the slices will be asked for one by one, in order */
+
     int64_t slices_at_once, views_at_once;
+    int64_t held_first, held_next, held_end; /* in `counts`; those before the second are used up */
     double *work, *counts, *flat, *dark;
 } tq_sinograms;
 
@@ -29,7 +32,10 @@ void tq_sinograms_close(tq_sinograms *sinograms);
 /* Reads the files once, to refuse NaN and to hash them. Must come before reading. */
 tq_status tq_sinograms_survey(tq_sinograms *sinograms, uint64_t *hash);
 
-/* Fills [count][views][bins]. */
-tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, int64_t count, double *values);
+/* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
+tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);
+
+/* The same for a few slices spread over the stack. What they repair is not counted. */
+tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_view sinograms_by_columns);
 
 #endif

@@ -21,9 +21,4 @@ tq_status tq_make_factor(tq_problem *problem, const char *directory, tq_factor_j
 /* Goes on from the committed panels of a problem whose stores are open for writing. */
 tq_status tq_finish_factor(tq_problem *problem);
 
-/* The leader names the unfinished or the finished record. The others load each that it names, and
- * help until it is the second. */
-tq_status tq_order_ranks(const tq_problem *problem, bool finished);
-tq_status tq_follow_leader(tq_problem *problem);
-
 #endif

@@ -12,10 +12,9 @@ struct tq_factor {
 
 tq_path tq_block_path(const tq_problem *problem, int block);
 
-/* Makes the stores, with the row orders in them, and the copy of the matrix if one is kept. */
+/* Makes the stores, and whatever else the kind keeps, durably. */
 tq_status tq_factor_files_create(tq_problem *problem);
 
-/* Opens the stores and reads the row orders. */
 tq_status tq_factor_files_open(tq_problem *problem, bool writable);
 
 /* Opens a finished factor for solving. On failure too, the problem must be freed. */
@@ -24,7 +23,13 @@ tq_status tq_factor_load(tq_context *context, const char *directory, tq_problem 
 /* The same as far as the manifest goes. */
 tq_status tq_factor_describe(tq_context *context, const char *directory, tq_problem *problem);
 
-/* Gives a loaded problem its matrix: the factor's own copy, `given`, or the original file. */
-tq_status tq_factor_attach_matrix(tq_problem *problem, const tq_data *given);
+/* The units of the factor that are safe on disk, and all of them. */
+typedef struct tq_factor_progress {
+    int64_t done, all;
+} tq_factor_progress;
+tq_factor_progress tq_progress_of(tq_problem *problem);
+
+/* Unlike that, this is safe after a plan that has failed. */
+bool tq_has_committed(const tq_problem *problem);
 
 #endif

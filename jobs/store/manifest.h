@@ -3,7 +3,7 @@
 #ifndef TQ_JOBS_STORE_MANIFEST_H
 #define TQ_JOBS_STORE_MANIFEST_H
 
-#include "jobs/problem/problem.h"
+#include "jobs/store/factor_kind.h"
 
 #define TQ_MANIFEST "manifest.json"
 #define TQ_PROGRESS "progress.json"
@@ -20,16 +20,13 @@ uint64_t tq_manifest_id(const json_t *manifest);
 /* Whether it is for this problem and these options, angles within their tolerance. */
 bool tq_manifest_matches(const json_t *manifest, const tq_problem *problem);
 
-/* All that decides the factor: the options, and the geometry or the matrix's hash. */
-json_t *tq_problem_description(const tq_problem *problem, bool with_angles);
-
 /* A hash of all that a match compares exactly. */
 uint64_t tq_problem_key(const tq_problem *problem);
 
-/* Sets the problem's options and its geometry or the shape of its matrix. */
+/* Sets the problem's kind and options, and its geometry or the shape of its matrix. */
 tq_status tq_manifest_problem(const json_t *manifest, tq_problem *problem);
 
-/* Sets the problem's system with its layouts and tiles, but not yet its stores or row orders. */
-tq_status tq_manifest_system(const json_t *manifest, tq_problem *problem);
+/* Sets the factor's id, layout and tiles, but does not open its files. */
+tq_status tq_manifest_layout(const json_t *manifest, tq_problem *problem);
 
 #endif

@@ -3,6 +3,7 @@
 import ctypes
 import os
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_int64, c_size_t, c_void_p
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ except OSError as error:
         f"{error}. Install the system package that holds it, or build tomoqr on this machine."
     ) from error
 
-for _name in ("tq_version", "tq_message", "tq_report"):
+for _name in ("tq_version", "tq_message", "tq_report", "tq_method_name"):
     getattr(library, _name).restype = c_char_p
 
 Progress = CFUNCTYPE(c_int, c_void_p, c_char_p, c_double)
@@ -66,6 +67,7 @@ STRUCTS = {
             (c_double, "lambda"),
             (c_int64, "tile"),
             (c_void_p, "scan"),
+            (c_int, "method"),
         ),
         struct("solve_options", (c_int64, "refine"), (c_void_p, "matrix geometry scan")),
         struct("projector_options", (c_int, "precision")),
@@ -111,7 +113,7 @@ WORDS = {
     "penalty": "- identity gradient",
     "form": "auto qr gram",
     "symmetry": "auto off",
-    "method": "auto direct lsqr mlem osem mapem art sart sirt asd-pocs fbp fft-ml",
+    "method": b" ".join(takewhile(bool, map(library.tq_method_name, count()))).decode(),
     "prior": "quadratic huber",
     "filter": "ramp shepp-logan cosine hamming hann",
     "descent": "conjugate plain",

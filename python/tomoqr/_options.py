@@ -48,6 +48,7 @@ class ScanOptions(GridOptions, total=False):
 
 
 class FactorOptions(GridOptions, total=False):
+    method: str
     precision: Precision
     lam: float | Literal["auto"]
     penalty: Literal["identity", "gradient"]
@@ -61,7 +62,6 @@ class SolveOptions(ScanOptions, total=False):
 
 
 class ReconOptions(FactorOptions, SolveOptions, total=False):
-    method: str
     exact_rays: bool
     cache: File
     cache_limit: int | str

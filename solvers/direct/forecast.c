@@ -46,12 +46,12 @@ static void run_trial(const tq_task *task, const tq_worker *worker) {
 }
 
 /* The best of a few rounds: the first warms up, and any may be disturbed. */
-static double measure(tq_runtime *runtime, const tq_system *system) {
+double tq_measure_rate(tq_runtime *runtime, tq_type type, bool gemm) {
     double best = 0;
-    tq_phase_begin(runtime, (tq_needs){.workspace = 5 * tq_type_size(system->type) * SIDE * SIDE,
+    tq_phase_begin(runtime, (tq_needs){.workspace = 5 * tq_type_size(type) * SIDE * SIDE,
                                        .hidden = tq_cpu_blas_buffer(SIDE)});
     for (int round = 0; round < ROUNDS; round++) {
-        trial t = {system->type, system->gram, 0};
+        trial t = {type, gemm, 0};
         double began = tq_seconds();
         for (int k = 0; k < tq_runtime_threads(runtime); k++)
             tq_submit(runtime, &(tq_task){.name = "calibrate",
@@ -98,6 +98,7 @@ tq_forecast tq_forecast_at(tq_runtime *runtime, const tq_system *system, double 
 }
 
 tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast) {
-    *forecast = tq_forecast_at(runtime, system, measure(runtime, system));
+    *forecast =
+        tq_forecast_at(runtime, system, tq_measure_rate(runtime, system->type, system->gram));
     return tq_runtime_call(runtime)->status;
 }

@@ -16,4 +16,7 @@ tq_forecast tq_forecast_at(tq_runtime *runtime, const tq_system *system, double 
 /* Measures that rate first, which takes a fraction of a second, outside any phase. */
 tq_status tq_forecast_system(tq_runtime *runtime, const tq_system *system, tq_forecast *forecast);
 
+/* The flops a second of GEMM, or else of applying reflectors, on all workers. Likewise. */
+double tq_measure_rate(tq_runtime *runtime, tq_type type, bool gemm);
+
 #endif

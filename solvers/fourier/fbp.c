@@ -29,7 +29,7 @@ struct tq_fbp {
 
 /* ---- The filter ---------------------------------------------------------------------------- */
 
-static double apodise(tq_filter filter, double of_nyquist) {
+double tq_filter_gain(tq_filter filter, double of_nyquist) {
     double x = M_PI_2 * of_nyquist;
     const double value[] = {1, x > 0 ? sin(x) / x : 1, cos(x), 0.54 + 0.46 * cos(2 * x),
                             0.5 + 0.5 * cos(2 * x)};
@@ -37,17 +37,27 @@ static double apodise(tq_filter filter, double of_nyquist) {
 }
 
 /* The ramp is sampled in space, which keeps the image's mean right. */
-static void make_response(tq_fbp *f, tq_filter filter, double *line) {
-    const tq_geometry *g = f->g;
-    for (int64_t k = 0; k < f->padded; k++) {
-        int64_t lag = tq_min(k, f->padded - k);
-        double distance = (double)lag, gamma = distance * g->spacing / g->source_to_detector;
-        double stretch = g->detector_shape == TQ_CURVED && gamma < 3 ? gamma / sin(gamma) : 1;
+void tq_ramp_spectrum(int64_t length, double radians, double *line) {
+    fftw_make_planner_thread_safe();
+    fftw_plan plan = fftw_plan_dft_r2c_1d((int)length, line, (fftw_complex *)line, FFTW_ESTIMATE);
+    for (int64_t k = 0; k < length; k++) {
+        int64_t lag = tq_min(k, length - k);
+        double distance = (double)lag, gamma = distance * radians;
+        double stretch = gamma > 0 && gamma < 3 ? gamma / sin(gamma) : 1;
         line[k] = lag == 0 ? 0.25 : lag % 2 ? -pow(stretch / (M_PI * distance), 2) : 0;
     }
-    fftw_execute_dft_r2c(f->forward, line, (fftw_complex *)line);
+    fftw_execute(plan);
+    fftw_destroy_plan(plan);
+    for (int64_t k = 0; k <= length / 2; k++)
+        line[k] = line[2 * k];
+}
+
+static void make_response(tq_fbp *f, tq_filter filter, double *line) {
+    const tq_geometry *g = f->g;
+    tq_ramp_spectrum(f->padded,
+                     g->detector_shape == TQ_CURVED ? g->spacing / g->source_to_detector : 0, line);
     for (int64_t k = 0; k <= f->padded / 2; k++)
-        f->response[k] = line[2 * k] * apodise(filter, 2 * (double)k / (double)f->padded) /
+        f->response[k] = line[k] * tq_filter_gain(filter, 2 * (double)k / (double)f->padded) /
                          (g->spacing * (double)f->padded);
 }
 
@@ -217,7 +227,8 @@ tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_filter fil
     int64_t each = 8 * (g->views * f->length + tq_ray_count(g) + 2 * tq_pixel_count(g));
     f->lanes = slices > 2 && LANES * each + 4 * TQ_MIB < tq_available(call) ? LANES : 1;
     f->filtered = tq_alloc(call, g->views * f->length * f->lanes, sizeof(double));
-    if (call->status || tq_ray_weights(call, g, f->weight))
+    if (call->status ||
+        tq_ray_weights(call, g, tq_by_rows(f->weight, TQ_FLOAT64, g->views, g->detectors)))
         return call->status;
     for (int64_t d = 0; d < g->detectors; d++) {
         double cosine = cos(tq_fan_angle(g, (double)d));

@@ -112,12 +112,8 @@ static void step(tq_iteration *it) {
     }
 }
 
-const tq_iterative_method tq_fft_ml = {.iterations = 200,
-                                       .is_krylov = true,
-                                       .needs_image = true,
-                                       .begin = begin,
-                                       .step = step,
-                                       .predict = predict};
+const tq_iterative_method tq_fft_ml = {
+    .iterations = 200, .is_krylov = true, .begin = begin, .step = step, .predict = predict};
 
 /* ---- The kernel ---------------------------------------------------------------------------- */
 

@@ -1,6 +1,7 @@
 #include "solvers/fourier/parallel_views.h"
 
 #include "matgen/angles.h"
+#include "solvers/fourier/fft_plans.h"
 
 #include <string.h>
 
@@ -37,9 +38,7 @@ tq_status tq_views_open(tq_parallel_views *b, const tq_geometry *g, int64_t view
     b->angle = tq_alloc(call, views, sizeof *b->angle);
     b->weight = tq_alloc(call, views, sizeof *b->weight);
     b->tap = tq_alloc(call, b->bins * b->taps_per_bin, sizeof *b->tap);
-    b->partial =
-        tq_alloc(call, (b->batch + tq_runtime_threads(b->runtime)) * tq_pixel_count(b->image),
-                 sizeof *b->partial);
+
     if (call->status)
         return call->status;
     for (int64_t v = 0; v < views; v++) {
@@ -58,6 +57,7 @@ void tq_views_close(tq_parallel_views *b) {
         return;
     if (b->source)
         b->source->close(b);
+    tq_gridder_free(b->gridder);
     void *parts[] = {b->angle, b->weight, b->tap, b->partial};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(tq_runtime_call(b->runtime), parts[k]);
@@ -67,8 +67,29 @@ static int64_t own_floats(const tq_parallel_views *b) {
     return tq_round_up(tq_pixel_count(b->image) + (b->nodes + 1) * b->bins, TQ_LINE);
 }
 
+static void fill_view(const void *self, int64_t view, float *bins, void *workspace) {
+    const tq_parallel_views *b = self;
+    b->source->tabulate(b, view, b->slice, (tq_nodes){0}, bins, workspace);
+}
+
+tq_gridding tq_gridding_of(const tq_parallel_views *b) {
+    return (tq_gridding){b->runtime,  b->image,
+                         b->views,    b->angle,
+                         b->bins,     tq_fast_length(b->bins + TQ_BIN_RUN),
+                         b->spacing,  0.5 * (double)(b->bins - 1),
+                         .band = 0.5, .fill = fill_view,
+                         .self = b,   .workspace = b->workspace};
+}
+
+/* In a helical scan, a ray's value changes along it. */
+static bool uses_gridding(const tq_parallel_views *b) {
+    return b->nodes == 1 && tq_gridding_pays(b->image->size, b->views);
+}
+
 int64_t tq_views_workspace(const tq_parallel_views *b) {
-    return own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
+    tq_gridding gridding = tq_gridding_of(b);
+    return uses_gridding(b) ? tq_gridding_workspace(&gridding)
+                            : own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
 }
 
 /* ---- Back-projection ----------------------------------------------------------------------- */
@@ -151,10 +172,40 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
     }
 }
 
-tq_status tq_back_project(tq_parallel_views *b, int64_t first, int count, double *images) {
+static tq_status make_gridder(tq_parallel_views *b) {
+    tq_call *call = tq_runtime_call(b->runtime);
+    tq_gridding gridding = tq_gridding_of(b);
+    double *response = tq_alloc(call, gridding.period / 2 + 1, sizeof *response);
+    for (int64_t k = 0; response && k <= gridding.period / 2; k++)
+        response[k] =
+            tq_linear_response((double)k / (double)gridding.period) / b->image->pixel_size;
+    gridding.response = response;
+    tq_gridder_create(&gridding, &b->gridder);
+    tq_free(call, response);
+    return call->status;
+}
+
+static tq_status grid_slices(tq_parallel_views *b, int count, double *images) {
+    int64_t n = b->image->size;
+    if (!b->gridder)
+        TQ_TRY(make_gridder(b));
+    for (b->slice = 0; b->slice < count; b->slice++) {
+        TQ_TRY(tq_gridder_start(b->gridder));
+        TQ_TRY(
+            tq_gridder_finish(b->gridder, tq_by_rows(images + b->slice * n * n, TQ_FLOAT64, n, n)));
+    }
+    return TQ_OK;
+}
+
+static tq_status smear_slices(tq_parallel_views *b, int count, double *images) {
     int64_t pixels = tq_pixel_count(b->image),
             parts = tq_ceil_div(tq_runtime_threads(b->runtime), count);
-    b->source->load(b, first, count);
+    if (!b->partial)
+        b->partial =
+            tq_alloc(tq_runtime_call(b->runtime),
+                     (b->batch + tq_runtime_threads(b->runtime)) * pixels, sizeof *b->partial);
+    if (!b->partial)
+        return tq_runtime_call(b->runtime)->status;
     for (int64_t k = 0; k < count * parts; k++)
         tq_submit(b->runtime, &(tq_task){"back-project", run_back_project, .context = b,
                                          .index = {k / parts, k % parts, parts}});
@@ -163,4 +214,9 @@ tq_status tq_back_project(tq_parallel_views *b, int64_t first, int count, double
         for (int64_t p = 0, at = k / parts * pixels; p < pixels; p++)
             images[at + p] = (k % parts ? images[at + p] : 0) + b->partial[k * pixels + p];
     return tq_runtime_call(b->runtime)->status;
+}
+
+tq_status tq_back_project(tq_parallel_views *b, int64_t first, int count, double *images) {
+    TQ_TRY(b->source->load(b, first, count));
+    return uses_gridding(b) ? grid_slices(b, count, images) : smear_slices(b, count, images);
 }

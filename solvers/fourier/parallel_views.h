@@ -9,6 +9,7 @@
 #include "base/port.h"
 #include "matgen/helix.h"
 #include "runtime/runtime.h"
+#include "solvers/fourier/gridding.h"
 
 enum { TQ_BIN_RUN = 16 };
 
@@ -50,7 +51,11 @@ struct tq_parallel_views {
     const tq_view_source *source;
     void *self;
     int64_t workspace; /* the source's, in bytes */
-    double *partial;   /* images that the workers add to */
+    /* For tq_back_project(): images that the workers add to; or a gridder, and the slice it is at.
+     */
+    double *partial;
+    tq_gridder *gridder;
+    int slice;
 };
 
 /* These two take the fields above `views`. On failure too, the beams must be closed. */
@@ -63,6 +68,9 @@ void tq_views_close(tq_parallel_views *parallel);
 
 /* The bytes that a worker needs. */
 int64_t tq_views_workspace(const tq_parallel_views *parallel);
+
+/* The loaded slice, as a gridder takes it. The response is left to the caller. */
+tq_gridding tq_gridding_of(const tq_parallel_views *parallel);
 
 /* image(x) = the sum over the views of weight * p(x . n) / pixel size. Needs a phase. */
 tq_status tq_back_project(tq_parallel_views *parallel, int64_t first, int count, double *images);

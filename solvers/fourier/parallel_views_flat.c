@@ -131,7 +131,9 @@ tq_status tq_views_of_sinograms(tq_parallel_views *b, const tq_port *sinograms) 
     f->port = sinograms;
     f->sinograms = tq_alloc(call, b->batch * sinograms->rows, sizeof *f->sinograms);
     f->weight = tq_alloc(call, sinograms->rows, sizeof *f->weight);
-    if (!f->weight || tq_ray_weights(call, b->image, f->weight))
+    if (!f->weight ||
+        tq_ray_weights(call, b->image,
+                       tq_by_rows(f->weight, TQ_FLOAT64, b->image->views, b->image->detectors)))
         return call->status;
     return b->source == &fan ? open_fan(call, b, f) : open_parallel(b, f);
 }

@@ -55,7 +55,6 @@ const tq_iterative_method tq_asd_pocs = {.iterations = 100,
                                          .relax = 1,
                                          .beta = 0.003,
                                          .images = 3,
-                                         .needs_image = true,
                                          .needs_positive_matrix = true,
                                          .begin = tq_sart_begin,
                                          .step = step};

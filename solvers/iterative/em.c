@@ -67,7 +67,6 @@ const tq_iterative_method tq_mapem = {.iterations = 100,
                                       .subsets = 1,
                                       .beta = 0.002,
                                       .images = 3,
-                                      .needs_image = true,
                                       .needs_positive_matrix = true,
                                       .begin = begin,
                                       .step = step};

@@ -12,7 +12,7 @@ typedef struct tq_iterative_method {
     double relax, beta;          /* likewise */
     int images;                  /* working images for each slice, beside x and z */
     bool is_krylov; /* it has a direction, keeps y between steps, and knows when to stop */
-    bool in_order, needs_image, needs_positive_matrix;
+    bool in_order, needs_positive_matrix;
     void (*begin)(tq_iteration *it); /* for each batch; may be NULL */
     void (*step)(tq_iteration *it);
     void (*predict)(tq_iteration *it, double *y); /* what should equal b; NULL for A x */

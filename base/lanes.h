@@ -1,0 +1,37 @@
+/* Eight floats in a vector register, or in as many as the processor needs for them. */
+#ifndef TQ_BASE_LANES_H
+#define TQ_BASE_LANES_H
+
+#include "base/view.h"
+
+enum { TQ_LANES = 8 };
+
+/* It may lie at any float of an array. */
+typedef float tq_lanes __attribute__((vector_size(32), aligned(4), may_alias));
+
+#if defined(__clang__) || __GNUC__ >= 12
+#define TQ_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define TQ_SHUFFLE(a, b, ...)                                                                      \
+    __builtin_shuffle(a, b, (int __attribute__((vector_size(32)))){__VA_ARGS__})
+#endif
+
+/* Transposes eight vectors in place. */
+TQ_SPECIALISED void tq_transpose_lanes(tq_lanes v[TQ_LANES]) {
+    tq_lanes pairs[TQ_LANES], fours[TQ_LANES];
+    for (int k = 0; k < TQ_LANES; k += 2) {
+        pairs[k] = TQ_SHUFFLE(v[k], v[k + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        pairs[k + 1] = TQ_SHUFFLE(v[k], v[k + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    for (int k = 0; k < TQ_LANES; k += 2) {
+        int from = k / 4 * 4 + k % 4 / 2;
+        fours[k] = TQ_SHUFFLE(pairs[from], pairs[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        fours[k + 1] = TQ_SHUFFLE(pairs[from], pairs[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    for (int k = 0; k < 4; k++) {
+        v[k] = TQ_SHUFFLE(fours[k], fours[k + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        v[k + 4] = TQ_SHUFFLE(fours[k], fours[k + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+}
+
+#endif

@@ -1,0 +1,102 @@
+/* A view's spectrum is the object's, which falls with the frequency, on a floor of noise. The
+ * penalty acts as a filter H on it, so the image's squared error is the sum over the frequencies of
+ * (1 - H)^2 signal + H^2 noise, each weighted by its share of the image. */
+#include "imaging/noise.h"
+
+#include "matgen/even_turn.h"
+
+#include <fftw3.h>
+
+enum { MOST_VIEWS = 96, MOST_DOUBLINGS = 5, LEAST_DETECTORS = 16 };
+#define LEAST_GAIN 0.96 /* in squared error: for less, the sharper image looks better */
+
+typedef struct spectrum {
+    int64_t length;
+    double *power; /* of each frequency up to length / 2, for one value */
+    double floor;
+} spectrum;
+
+/* Differences have no jump where the view wraps round. Their gain is taken out again. */
+static void add_view(const float *view, fftw_plan plan, double *line, const spectrum *s,
+                     double weight) {
+    for (int64_t k = 0; k + 1 < s->length; k++)
+        line[k] = (double)view[k + 1] - view[k];
+    line[s->length - 1] = 0;
+    fftw_execute(plan);
+    for (int64_t k = 1; k <= s->length / 2; k++) {
+        double gain = 2 * sin(M_PI * (double)k / (double)s->length);
+        s->power[k] += weight * (pow(line[2 * k], 2) + pow(line[2 * k + 1], 2)) / (gain * gain);
+    }
+}
+
+static void measure(const tq_geometry *g, const float *sinograms, int64_t count, double *line,
+                    spectrum *s) {
+    int64_t all = count * g->views, views = tq_min(all, MOST_VIEWS), top = s->length / 2;
+    fftw_make_planner_thread_safe();
+    fftw_plan plan =
+        fftw_plan_dft_r2c_1d((int)s->length, line, (fftw_complex *)line, FFTW_ESTIMATE);
+    for (int64_t k = 0; k < views; k++)
+        add_view(sinograms + k * all / views * g->detectors, plan, line, s,
+                 1 / (double)(views * s->length));
+    fftw_destroy_plan(plan);
+    int64_t highest = tq_max(1, top / 8);
+    for (int64_t k = top - highest; k < top; k++)
+        s->floor += s->power[k + 1] / (double)highest;
+}
+
+/* Below `dense` the views overlap in frequency, and their noise averages. Above it each stands
+ * alone. Frequencies are in radians a pixel. */
+static double expected_error(const tq_geometry *g, const spectrum *s, tq_penalty penalty,
+                             double lambda) {
+    double size = (double)g->size,
+           bins_in_a_pixel = g->pixel_size * (double)g->detectors / tq_field_of_view(g);
+    double dense = 8 * (double)g->views / (M_PI * size), error = 0;
+    for (int64_t index = 1; index <= s->length / 2; index++) {
+        double k = 2 * M_PI * (double)index / (double)s->length * bins_in_a_pixel,
+               share = fmin(k, dense);
+        double roughness = penalty == TQ_PENALTY_GRADIENT ? k * k : 1;
+        double passed = 1 / (1 + 0.43 * lambda * lambda * size * share * roughness);
+        if (k <= M_PI)
+            error += share * (pow(1 - passed, 2) * (s->power[index] - s->floor) +
+                              passed * passed * s->floor * share / dense);
+    }
+    return error;
+}
+
+double tq_noise_factor(tq_call *call, const tq_geometry *g, tq_penalty penalty, double lambda,
+                       const float *sinograms, int64_t count) {
+    spectrum s = {g->detectors, .power = tq_alloc(call, g->detectors / 2 + 1, sizeof *s.power)};
+    double *line = tq_alloc(call, g->detectors + 2, sizeof *line), factor = 1;
+    if (s.power && line && g->detectors >= LEAST_DETECTORS) {
+        measure(g, sinograms, count, line, &s);
+        for (int k = 0; k < MOST_DOUBLINGS; k++) {
+            double now = expected_error(g, &s, penalty, factor * lambda);
+            if (!(now > 0 &&
+                  expected_error(g, &s, penalty, 2 * factor * lambda) < LEAST_GAIN * now))
+                break;
+            factor *= 2;
+        }
+    }
+    tq_free(call, s.power);
+    tq_free(call, line);
+    return factor;
+}
+
+static double mean_of(const float *values, int64_t count) {
+    double sum = 0;
+    for (int64_t k = 0; k < count; k++)
+        sum += values[k];
+    return sum / (double)count;
+}
+
+bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count) {
+    const double of_the_mean = 0.2, of_the_views = 0.1;
+    int64_t n = g->detectors, end = tq_clamp(n / 64, 1, 16), views = count * g->views, cut = 0;
+    bool inner_left = tq_is_far_off_centre(g) && tq_axis_offset(g) < 0;
+    bool inner_right = tq_is_far_off_centre(g) && tq_axis_offset(g) > 0;
+    double level = of_the_mean * mean_of(sinograms, views * n);
+    for (const float *view = sinograms; view < sinograms + views * n; view += n)
+        cut += (!inner_left && mean_of(view, end) > level) ||
+               (!inner_right && mean_of(view + n - end, end) > level);
+    return level > 0 && (double)cut > of_the_views * (double)views;
+}

@@ -1,0 +1,91 @@
+#include "jobs/context/options.h"
+
+#include "solvers/system/layout.h"
+
+#include <string.h>
+
+const char *const tq_precision_names[] = {"default", "single", "double", NULL};
+const char *const tq_penalty_names[] = {"none", "identity", "gradient", NULL};
+const char *const tq_form_names[] = {"auto", "qr", "gram", NULL};
+const char *const tq_symmetry_names[] = {"auto", "off", NULL};
+
+tq_status tq_expect(tq_call *call, bool condition, const char *message) {
+    return condition ? call->status : tq_fail(call, TQ_ERR_USAGE, "%s", message);
+}
+
+/* A struct's last padding may hold anything, so a new field must start beyond its old size. */
+tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t size) {
+    size_t given = theirs ? *(const size_t *)theirs : size;
+    memset(ours, 0, size);
+    TQ_TRY(tq_expect(call, given >= sizeof given && given < 4096,
+                     "an option struct must start with its size: {.size = sizeof options}"));
+    for (size_t k = size; k < given; k++)
+        TQ_TRY(tq_expect(call, ((const char *)theirs)[k] == 0,
+                         "an option comes from a newer tomoqr; upgrade the library"));
+    if (theirs)
+        memcpy(ours, theirs, given < size ? given : size);
+    return TQ_OK;
+}
+
+tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_scan_options *o) {
+    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    const tq_range *z = &o->slices, *v = &o->views;
+    int64_t signs =
+        z->first | z->end | z->step | v->first | v->end | v->step | o->bin | o->image_size;
+    TQ_TRY(tq_expect(call, signs >= 0 && o->water >= 0,
+                     "ranges, --bin, --size and --water cannot be negative"));
+    return tq_expect(call, o->center_choice <= TQ_FROM_DATA && o->unit <= TQ_UNIT_M,
+                     "unknown choice of centre or unit");
+}
+
+tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
+                                tq_solve_options *o) {
+    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    return tq_expect(call, o->refine >= 0 && o->refine <= 100, "--refine must be from 0 to 100");
+}
+
+tq_status tq_take_iteration_options(tq_call *call, const tq_iteration_options *theirs,
+                                    tq_iteration_options *o) {
+    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    bool known =
+        o->descent <= TQ_DESCENT_PLAIN && o->prior <= TQ_PRIOR_HUBER && o->filter <= TQ_FILTER_HANN;
+    bool positive =
+        o->iterations >= 0 && o->subsets >= 0 && o->tolerance >= 0 && o->beta >= 0 && o->delta >= 0;
+    TQ_TRY(tq_expect(call, known, "unknown descent, prior or filter"));
+    TQ_TRY(
+        tq_expect(call, positive,
+                  "--iterations, --subsets, --tolerance, --beta and --delta cannot be negative"));
+    TQ_TRY(tq_expect(call, o->relax >= 0 && o->relax < 2, "--relax must be between 0 and 2"));
+    return tq_expect(call, o->log || !o->reference,
+                     "--reference adds to the log, so it needs --log");
+}
+
+static tq_penalty penalty_of(const tq_factor_options *o, bool scanner) {
+    if (o->lambda == 0)
+        return TQ_PENALTY_DEFAULT;
+    if (o->penalty)
+        return o->penalty;
+    return scanner ? TQ_PENALTY_GRADIENT : TQ_PENALTY_IDENTITY;
+}
+
+tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs, bool scanner,
+                                 tq_factor_options *o) {
+    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    bool known = o->precision <= TQ_FLOAT64 && o->penalty <= TQ_PENALTY_GRADIENT &&
+                 o->form <= TQ_FORM_GRAM && o->symmetry <= TQ_SYMMETRY_OFF &&
+                 o->lambda_choice <= TQ_FROM_DATA;
+    TQ_TRY(tq_expect(call, known, "unknown precision, penalty, form or symmetry"));
+    TQ_TRY(tq_expect(call, o->tile >= 0 && o->tile <= TQ_LARGEST_TILE,
+                     "--tile must be from 1 to 4096"));
+    TQ_TRY(
+        tq_expect(call, scanner || o->penalty != TQ_PENALTY_GRADIENT,
+                  "--penalty gradient needs an image, and so a geometry; use --penalty identity"));
+    if (o->lambda_choice != TQ_GIVEN)
+        o->lambda = scanner || o->lambda_choice == TQ_FROM_DATA ? TQ_DEFAULT_LAMBDA : 0;
+    TQ_TRY(tq_expect(call, o->lambda >= 0 && o->lambda <= 1e6, "--lambda must be from 0 to 1e6"));
+    TQ_TRY(tq_expect(call, o->lambda > 0 || o->form != TQ_FORM_GRAM,
+                     "--form gram squares the condition number, so it needs --lambda above 0"));
+    o->precision = o->precision ? o->precision : TQ_FLOAT64;
+    o->penalty = penalty_of(o, scanner);
+    return TQ_OK;
+}

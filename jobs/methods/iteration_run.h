@@ -1,0 +1,38 @@
+/* Runs a job's slices through an iterative method, a batch at a time. */
+#ifndef TQ_JOBS_METHODS_ITERATION_RUN_H
+#define TQ_JOBS_METHODS_ITERATION_RUN_H
+
+#include "jobs/methods/iteration_log.h"
+#include "jobs/methods/method.h"
+
+typedef struct tq_iteration_run tq_iteration_run;
+
+struct tq_iteration_run {
+    tq_recon_job *job;
+    tq_iteration it;
+    tq_status (*load)(tq_iteration_run *run, int64_t first);
+    void *self; /* the driver's */
+
+    tq_reader *start, *reference;
+    double *truth;
+    int64_t unconverged;
+    tq_iteration_log log;
+};
+
+/* What differs between the methods on the sparse matrix and one with a model of its own. */
+typedef struct tq_iteration_driver {
+    json_t *(*settings)(const tq_recon_job *job); /* all that decides the result */
+    tq_status (*iterate)(
+        tq_iteration_run *run); /* opens `it`, calls tq_iterate_batches(), closes */
+    tq_status (*load)(tq_iteration_run *run, int64_t first); /* fills it.data */
+} tq_iteration_driver;
+
+tq_status tq_run_iterations(tq_recon_job *job, const tq_iteration_driver *driver);
+tq_status tq_iterate_batches(tq_iteration_run *run);
+
+/* The problem in the solvers' terms. */
+tq_operator_config tq_operator_for(const tq_problem *problem, int64_t slices);
+tq_iteration tq_iteration_for(const tq_problem *problem, const tq_iterative_method *method,
+                              const tq_iteration_options *options);
+
+#endif

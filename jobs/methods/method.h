@@ -1,0 +1,75 @@
+/* A method of reconstruction is one entry like this. method_table.c lists them. */
+#ifndef TQ_JOBS_METHODS_METHOD_H
+#define TQ_JOBS_METHODS_METHOD_H
+
+#include "jobs/problem/slice_io.h"
+#include "jobs/store/factor_cache.h"
+#include "solvers/iterative/iterative.h"
+
+/* The options that only some methods take. */
+enum {
+    TQ_TAKES_ITERATIONS = 1 << 0, /* and --tolerance, --start and --log */
+    TQ_TAKES_SUBSETS = 1 << 1,
+    TQ_TAKES_RELAX = 1 << 2,
+    TQ_TAKES_BETA = 1 << 3,
+    TQ_TAKES_PRIOR = 1 << 4,
+    TQ_TAKES_FILTER = 1 << 5,
+    TQ_TAKES_DESCENT = 1 << 6,
+    TQ_TAKES_NONNEGATIVE = 1 << 7,
+    TQ_TAKES_LAMBDA = 1 << 8,
+    TQ_TAKES_REFINE = 1 << 9,
+    TQ_TAKES_MATRIX = 1 << 10,
+};
+
+/* The state of one call of tq_recon(). */
+typedef struct tq_recon_job {
+    tq_context *context;
+    tq_call *call;
+    const tq_data *images;
+
+    tq_recon_options options;
+    tq_scan_options scan;
+    tq_factor_options asked, factor; /* as given, and with the defaults filled in */
+    tq_solve_options solve;
+    tq_iteration_options iteration;
+
+    const struct tq_method_entry *method;
+    tq_slice_io io;
+    tq_problem problem;
+    bool truncated; /* the object reaches past the detector */
+    tq_factor_cache cache;
+} tq_recon_job;
+
+typedef struct tq_method_entry {
+    tq_method id;
+    const char *name, *summary;
+    unsigned takes;
+
+    bool cpu_only;
+    tq_type precision; /* unless an option gives one; by default that of the data */
+    bool single_only;
+    bool nonnegative;    /* always */
+    bool follows_cone;   /* it reads a helical scan's own rays, not slices rebinned from them */
+    bool wants_symmetry; /* for which an off-centre detector is resampled */
+    bool transposes;     /* a wide matrix */
+    bool adapts_lambda;  /* to the size and the noise, unless it is given */
+    const tq_iterative_method *iterative;
+
+    /* These may be NULL. The first refuses values of options. The second says why the method cannot
+     * take this scan, if so; auto then chooses among the others. */
+    tq_status (*check)(const tq_recon_job *job);
+    tq_label (*misfit)(tq_recon_job *job);
+
+    /* The whole job in flops of a GEMM in single precision, or infinity, which will do for any
+     * figure above `to_beat`. NULL if auto never takes the method. */
+    double (*cost)(tq_recon_job *job, double to_beat);
+
+    /* Begins the output, and solves all of this process's slices into it. */
+    tq_status (*run)(tq_recon_job *job);
+} tq_method_entry;
+
+extern const tq_method_entry tq_direct_method, tq_harmonic_method, tq_lsqr_method, tq_mlem_method,
+    tq_osem_method, tq_mapem_method, tq_art_method, tq_sart_method, tq_sirt_method,
+    tq_asd_pocs_method, tq_fbp_method, tq_fft_ml_method;
+
+#endif

@@ -1,0 +1,137 @@
+/* The iterative methods that stream the sparse matrix. */
+#include "jobs/methods/iteration_run.h"
+#include "jobs/methods/pixel_costs.h"
+
+#include <math.h>
+
+/* The direct method gives half weight to an end view that repeats the first, and to the first.
+ * NULL if there is no such view. */
+static double *twin_weights(tq_call *call, const tq_geometry *g) {
+    tq_symmetry s;
+    double *weight = NULL;
+    if (tq_symmetry_find(call, g, TQ_TRIVIAL_GROUP, &s) == TQ_OK && s.view[0].share != 1)
+        weight = tq_alloc(call, tq_ray_count(g), sizeof *weight);
+    for (int64_t ray = 0; weight && ray < tq_ray_count(g); ray++)
+        weight[ray] = sqrt(s.view[ray / g->detectors].share);
+    tq_symmetry_free(call, &s);
+    return weight;
+}
+
+static json_t *settings(const tq_recon_job *job) {
+    static const char *const priors[] = {"quadratic", "huber"};
+    const tq_iteration_options *o = &job->iteration;
+    return json_pack("{s:s, s:I, s:f, s:I, s:f, s:f, s:s, s:f, s:b}", "name", job->method->name,
+                     "iterations", (json_int_t)o->iterations, "tolerance", o->tolerance, "subsets",
+                     (json_int_t)o->subsets, "relax", o->relax, "beta", o->beta, "prior",
+                     priors[o->prior], "delta", o->delta, "nonnegative", o->nonnegative);
+}
+
+static tq_status load(tq_iteration_run *r, int64_t first) {
+    return tq_move_vectors(r->job->call, &r->job->io.b, first, r->it.count, r->it.data);
+}
+
+static tq_status open_and_iterate(tq_iteration_run *r) {
+    const tq_iteration_options *o = &r->it.options;
+    const tq_slice_io *io = &r->job->io;
+    const tq_problem *p = &r->job->problem;
+    tq_operator_config config = tq_operator_for(p, io->b.cols);
+    config.bytes_per_slice = 8 * ((o->reference ? io->x.rows : 0) + (o->log ? io->b.rows : 0));
+    config.bytes_besides = 8 * io->partition.b.cols; /* for committing */
+    TQ_TRY(tq_iteration_open(p->context->runtime, &r->it, config));
+    if (r->it.method->needs_positive_matrix && !tq_operator_is_nonnegative(r->it.a))
+        return tq_fail(r->job->call, TQ_ERR_INPUT,
+                       "%s has negative entries, which this method cannot take; use lsqr or art",
+                       p->name.text);
+    return tq_iterate_batches(r);
+}
+
+static tq_status iterate(tq_iteration_run *r) {
+    const tq_problem *p = &r->job->problem;
+    double *weight =
+        p->is_scanner && r->it.method->is_krylov ? twin_weights(r->job->call, &p->geometry) : NULL;
+    r->it.row_weight = weight;
+    tq_status status = open_and_iterate(r);
+    tq_iteration_close(&r->it);
+    tq_free(r->job->call, weight);
+    return status;
+}
+
+static tq_status run(tq_recon_job *job) {
+    return tq_run_iterations(job, &(tq_iteration_driver){settings, iterate, load});
+}
+
+static double lsqr_cost(tq_recon_job *job, double to_beat) {
+    (void)to_beat;
+    return tq_lsqr_cost(&job->problem, job->io.b.cols);
+}
+
+const tq_method_entry tq_lsqr_method = {.id = TQ_METHOD_LSQR,
+                                        .name = "lsqr",
+                                        .summary = "the same image as direct, by iterating",
+                                        .takes =
+                                            TQ_TAKES_ITERATIONS | TQ_TAKES_LAMBDA | TQ_TAKES_MATRIX,
+                                        .wants_symmetry = true,
+                                        .iterative = &tq_lsqr,
+                                        .cost = lsqr_cost,
+                                        .run = run};
+
+const tq_method_entry tq_mlem_method = {.id = TQ_METHOD_MLEM,
+                                        .name = "mlem",
+                                        .summary = "maximum likelihood for counts",
+                                        .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_NONNEGATIVE |
+                                                 TQ_TAKES_MATRIX,
+                                        .iterative = &tq_mlem,
+                                        .run = run};
+
+const tq_method_entry tq_osem_method = {.id = TQ_METHOD_OSEM,
+                                        .name = "osem",
+                                        .summary = "mlem on ordered subsets of the views",
+                                        .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_SUBSETS |
+                                                 TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
+                                        .iterative = &tq_osem,
+                                        .run = run};
+
+const tq_method_entry tq_mapem_method = {.id = TQ_METHOD_MAPEM,
+                                         .name = "mapem",
+                                         .summary = "mlem with a smoothing prior",
+                                         .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_SUBSETS |
+                                                  TQ_TAKES_BETA | TQ_TAKES_PRIOR |
+                                                  TQ_TAKES_NONNEGATIVE,
+                                         .iterative = &tq_mapem,
+                                         .run = run};
+
+const tq_method_entry tq_art_method = {.id = TQ_METHOD_ART,
+                                       .name = "art",
+                                       .summary = "algebraic, ray by ray",
+                                       .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_RELAX |
+                                                TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
+                                       .cpu_only = true,
+                                       .iterative = &tq_art,
+                                       .run = run};
+
+const tq_method_entry tq_sart_method = {.id = TQ_METHOD_SART,
+                                        .name = "sart",
+                                        .summary = "algebraic, on subsets of the views",
+                                        .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_SUBSETS |
+                                                 TQ_TAKES_RELAX | TQ_TAKES_NONNEGATIVE |
+                                                 TQ_TAKES_MATRIX,
+                                        .iterative = &tq_sart,
+                                        .run = run};
+
+const tq_method_entry tq_sirt_method = {.id = TQ_METHOD_SIRT,
+                                        .name = "sirt",
+                                        .summary = "algebraic, on all rays at once",
+                                        .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_RELAX |
+                                                 TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
+                                        .iterative = &tq_sirt,
+                                        .run = run};
+
+const tq_method_entry tq_asd_pocs_method = {.id = TQ_METHOD_ASD_POCS,
+                                            .name = "asd-pocs",
+                                            .summary = "total variation, for very few views",
+                                            .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_SUBSETS |
+                                                     TQ_TAKES_RELAX | TQ_TAKES_BETA |
+                                                     TQ_TAKES_NONNEGATIVE,
+                                            .nonnegative = true,
+                                            .iterative = &tq_asd_pocs,
+                                            .run = run};

@@ -1,0 +1,15 @@
+/* Averages neighbouring detectors. */
+#include "imaging/correct.h"
+#include "jobs/prepare/stage.h"
+
+static bool applies(const tq_preparation *p) {
+    return p->bin > 1;
+}
+
+static void run(const tq_preparation *p, tq_sinogram *s) {
+    for (int64_t v = 0; v < s->views; v++)
+        tq_bin_row(s->values + v * s->step, s->bins, p->bin, s->values + v * s->step);
+    s->bins /= p->bin;
+}
+
+const tq_preparation_stage tq_binning_stage = {applies, run};

@@ -1,0 +1,10 @@
+/* From a slice as it was read to the line integrals that the methods take. */
+#ifndef TQ_JOBS_PREPARE_STAGES_H
+#define TQ_JOBS_PREPARE_STAGES_H
+
+#include "jobs/prepare/stage.h"
+
+bool tq_needs_preparing(const tq_preparation *preparation);
+void tq_prepare(const tq_preparation *preparation, tq_sinogram *sinogram);
+
+#endif

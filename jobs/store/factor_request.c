@@ -1,0 +1,57 @@
+#include "jobs/store/factor_request.h"
+
+#include "jobs/store/harmonic_kind.h"
+#include "matgen/complete_geometry.h"
+
+static tq_status make_harmonic(tq_problem *p, const tq_factor_options *given) {
+    tq_call *call = &p->context->call;
+    tq_factor_options *o = &p->options;
+    TQ_TRY(tq_check_harmonic_options(call, o));
+    TQ_TRY(tq_find_even_turn(call, &p->geometry, &p->turn));
+    tq_label misfit = tq_harmonic_misfit(&p->turn);
+    if (*misfit.text)
+        return tq_fail(
+            call, TQ_ERR_INPUT,
+            "%s does not suit a harmonic factor: %s; use --method direct, or recon, which iterates",
+            p->name.text, misfit.text);
+    o->precision = given->precision ? given->precision : TQ_FLOAT32;
+    o->lambda = given->lambda_choice == TQ_GIVEN ? o->lambda : tq_sharp_lambda(&p->geometry);
+    tq_use_harmonic_factor(p,
+                           tq_polar_model_of(&p->geometry, &p->turn, o->penalty, o->lambda, false));
+    return TQ_OK;
+}
+
+static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_data *matrix,
+                        const tq_factor_options *theirs, tq_geometry *complete) {
+    tq_call *call = &p->context->call;
+    tq_factor_options given, options;
+    tq_scan_options scan;
+    TQ_TRY(tq_expect(call, !geometry != !matrix, "give either a geometry or a matrix"));
+    TQ_TRY(tq_take_options(call, theirs, &given, sizeof given));
+    TQ_TRY(tq_take_factor_options(call, theirs, geometry != NULL, &options));
+    TQ_TRY(tq_take_scan_options(call, options.scan, &scan));
+    bool harmonic = given.method == TQ_METHOD_HARMONIC;
+    bool needs_data = options.lambda_choice == TQ_FROM_DATA || scan.center_choice == TQ_FROM_DATA;
+    TQ_TRY(tq_expect(call, harmonic || given.method <= TQ_METHOD_DIRECT,
+                     "only --method direct and harmonic have a factor; recon takes the others"));
+    TQ_TRY(tq_expect(call, geometry || !harmonic,
+                     "--method harmonic takes no --matrix; remove that, or use --method direct"));
+    TQ_TRY(
+        tq_expect(call, !needs_data,
+                  "'auto' needs data, so only recon takes it; give the number that recon reports"));
+    if (geometry)
+        TQ_TRY(tq_geometry_complete(call, geometry, NULL, &scan, complete));
+    TQ_TRY(tq_problem_define(p->context, geometry ? complete : NULL, matrix, true, &options, p));
+    p->kind = &tq_pixel_kind;
+    return harmonic ? make_harmonic(p, &given) : TQ_OK;
+}
+
+tq_status tq_problem_from_user(tq_context *context, const tq_geometry *geometry,
+                               const tq_data *matrix, const tq_factor_options *options,
+                               tq_problem *p) {
+    tq_geometry complete = {0};
+    *p = (tq_problem){.context = context};
+    tq_status status = define(p, geometry, matrix, options, &complete);
+    tq_geometry_clear(&complete);
+    return status;
+}

@@ -1,0 +1,15 @@
+/* Filtered back-projection by gridding. A fan is first regrouped into parallel views. */
+#ifndef TQ_SOLVERS_FOURIER_GRIDDED_FBP_H
+#define TQ_SOLVERS_FOURIER_GRIDDED_FBP_H
+
+#include "matgen/geometry.h"
+#include "runtime/runtime.h"
+#include "solvers/solve_job.h"
+
+bool tq_suits_gridded_fbp(tq_call *call, const tq_geometry *geometry);
+
+/* The job's ports must move views in single precision. It gets no residuals. */
+tq_status tq_gridded_fbp(tq_runtime *runtime, const tq_geometry *geometry, tq_filter filter,
+                         bool nonnegative, const tq_solve_job *job);
+
+#endif

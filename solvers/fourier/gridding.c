@@ -1,0 +1,282 @@
+/* Three stages: each view's spectrum; strips of the grid, each spread and then transformed along
+ * its rows while it is in the cache; and the columns. The image is real, so only the frequencies
+ * that point down the rows are spread. */
+#include "solvers/fourier/gridding.h"
+
+#include "base/lanes.h"
+#include "matgen/angles.h"
+#include "solvers/fourier/fft_plans.h"
+#include "solvers/fourier/gridding_kernel.h"
+
+#include <complex.h> /* after FFTW's header, which would take its type */
+#include <string.h>
+
+enum {
+    VIEWS_PER_TASK = 32,
+    STRIP = 32,
+    COLUMNS = 16,
+    WIDTH = TQ_KERNEL_WIDTH,
+    FIRST_ROW = -WIDTH / 2
+};
+enum { CHUNK = 128, STRIDE = 16 };
+#define OVERSAMPLING 1.5
+#define HIGHEST_FREQUENCY 0.75 /* cycles a pixel; a finer detector would only add aliases */
+
+/* A view's line through the grid: the step from one frequency to the next. */
+typedef struct spoke {
+    double across, down;
+    bool flipped; /* to point down, which conjugates its values */
+    double delay; /* of the image's middle pixel, in bins */
+} spoke;
+
+struct tq_gridder {
+    tq_gridding config;
+    int64_t side;        /* of the grid */
+    int64_t frequencies; /* of a view */
+    int64_t reach, rows; /* of the spokes in the grid; and the rows that they touch */
+    tq_gridding_kernel *kernel;
+    spoke *spoke;
+    float *response, *correction;
+    fftwf_plan view_plan, row_plan, column_plan;
+    float *spectra; /* [view][frequency] */
+    float *between; /* [group of columns][row][column] */
+    tq_view image;
+};
+
+static tq_gridder sizes_of(const tq_gridding *c) {
+    tq_gridder g = {*c, .side = tq_fast_length((int64_t)(OVERSAMPLING * (double)c->image->size))};
+    double bins_in_a_pixel = c->image->pixel_size / c->spacing;
+    double band = fmin(c->band, HIGHEST_FREQUENCY / bins_in_a_pixel);
+    g.frequencies = 1 + (int64_t)(band * (double)c->period);
+    g.reach = (int64_t)(band * bins_in_a_pixel * (double)g.side) + WIDTH;
+    g.rows = g.reach - FIRST_ROW;
+    return g;
+}
+
+/* In complex numbers: an odd number of cache lines. */
+static int64_t padded(int64_t count) {
+    return (tq_ceil_div(count, 8) | 1) * 8;
+}
+
+int64_t tq_gridding_workspace(const tq_gridding *c) {
+    tq_gridder g = sizes_of(c);
+    int64_t views = 2 * padded(c->period) + c->workspace / 8 + 8;
+    int64_t strips = (STRIP + 2 * WIDTH) * padded(2 * g.reach + 2) + 2 * padded(g.side);
+    int64_t columns = COLUMNS * (padded(g.side / 2 + 1) + padded(g.side / 2));
+    return 8 * tq_max(views, tq_max(strips, columns)) + TQ_LINE;
+}
+
+/* ---- The views ----------------------------------------------------------------------------- */
+
+/* The phase of frequency k is the product of a coarse and a fine one. */
+TQ_VECTORISED static void shift_spectrum(const tq_gridder *g, const spoke *s,
+                                         const float *restrict in, float *restrict out) {
+    enum { FINE = 64 };
+    double radians = 2 * M_PI * s->delay / (double)g->config.period;
+    float cosine[FINE], sine[FINE], sign = s->flipped ? -1 : 1;
+    double complex step = cexp(I * radians), fine = 1, coarse = 1;
+    for (int k = 0; k < FINE; k++, fine *= step) {
+        cosine[k] = (float)creal(fine);
+        sine[k] = (float)cimag(fine);
+    }
+    for (int64_t first = 0; first < g->frequencies; first += FINE, coarse *= fine) {
+        float a = (float)creal(coarse), b = (float)cimag(coarse);
+        for (int64_t k = first, end = tq_min(first + FINE, g->frequencies); k < end; k++) {
+            float c = g->response[k] * (a * cosine[k - first] - b * sine[k - first]);
+            float d = g->response[k] * (a * sine[k - first] + b * cosine[k - first]);
+            out[2 * k] = c * in[2 * k] - d * in[2 * k + 1];
+            out[2 * k + 1] = sign * (d * in[2 * k] + c * in[2 * k + 1]);
+        }
+    }
+}
+
+static void run_views(const tq_task *task, const tq_worker *worker) {
+    const tq_gridder *g = task->context;
+    const tq_gridding *c = &g->config;
+    float *line = tq_align(worker->workspace, TQ_LINE), *waves = line + 2 * padded(c->period);
+    memset(line, 0, (size_t)c->period * sizeof *line);
+    for (int64_t v = task->index[0]; v < tq_min(task->index[0] + VIEWS_PER_TASK, c->views); v++) {
+        c->fill(c->self, v, line, waves + 2 * padded(c->period));
+        fftwf_execute_dft_r2c(g->view_plan, line, (fftwf_complex *)waves);
+        shift_spectrum(g, &g->spoke[v], waves, g->spectra + 2 * v * g->frequencies);
+    }
+}
+
+/* ---- The strips ---------------------------------------------------------------------------- */
+
+/* `strip` starts WIDTH rows before row `first`, and `reach` columns before column 0. Neighbouring
+ * frequencies overlap, and a processor is slow to read what it has just written in part, so they
+ * are taken far apart. */
+TQ_VECTORISED static void spread_view(const tq_gridder *g, int64_t view, int64_t first,
+                                      float *strip) {
+    const spoke *s = &g->spoke[view];
+    const float *values = g->spectra + 2 * view * g->frequencies;
+    int64_t step = 2 * padded(2 * g->reach + 2);
+    double top = (double)(first - WIDTH - FIRST_ROW), all = (double)g->frequencies;
+    int64_t from = top <= 0 ? 0 : (int64_t)fmin(all, ceil(top / s->down));
+    int64_t to = (int64_t)fmin(all, ceil((top + STRIP + WIDTH - 1) / s->down));
+    for (int64_t chunk = from; chunk < to; chunk += CHUNK)
+        for (int64_t start = chunk, end = tq_min(to, chunk + CHUNK);
+             start < tq_min(end, chunk + STRIDE); start++)
+            for (int64_t k = start; k < end; k += STRIDE) {
+                double x = (double)k * s->across + (double)(g->reach + FIRST_ROW + 1),
+                       y = (double)k * s->down - top + 1;
+                tq_spread(g->kernel, x, y, values + 2 * k, strip, step);
+            }
+}
+
+/* Frequencies beyond half of the grid come back on its other side, as they do at the pixels. */
+TQ_VECTORISED static void wrap_row(const tq_gridder *g, const float *restrict row,
+                                   float *restrict wrapped) {
+    memset(wrapped, 0, (size_t)(2 * g->side) * sizeof *wrapped);
+    for (int64_t k = -g->reach, count; k <= g->reach; k += count) {
+        int64_t at = (k % g->side + g->side) % g->side;
+        count = tq_min(g->reach + 1 - k, g->side - at);
+        for (int64_t i = 0; i < 2 * count; i++)
+            wrapped[2 * at + i] += row[2 * (k + g->reach) + i];
+    }
+}
+
+static void keep_row(const tq_gridder *g, int64_t row, const fftwf_complex *values) {
+    int64_t n = g->config.image->size;
+    fftwf_complex *between = (fftwf_complex *)g->between + row * COLUMNS;
+    for (int64_t j = 0; j < n; j++)
+        memcpy(between + j / COLUMNS * g->rows * COLUMNS + j % COLUMNS,
+               values + (j < n / 2 ? g->side : 0) + j - n / 2, sizeof *values);
+}
+
+static void run_strip(const tq_task *task, const tq_worker *worker) {
+    const tq_gridder *g = task->context;
+    int64_t step = padded(2 * g->reach + 2), first = task->index[0];
+    fftwf_complex *strip = tq_align(worker->workspace, TQ_LINE);
+    fftwf_complex *wrapped = strip + (STRIP + 2 * WIDTH) * step,
+                  *values = wrapped + padded(g->side);
+    memset(strip, 0, (size_t)((STRIP + 2 * WIDTH) * step) * sizeof *strip);
+    for (int64_t v = 0; v < g->config.views; v++)
+        spread_view(g, v, first + FIRST_ROW, (float *)strip);
+    for (int64_t row = first; row < tq_min(first + STRIP, g->rows); row++) {
+        wrap_row(g, (const float *)(strip + (row - first + WIDTH) * step), (float *)wrapped);
+        fftwf_execute_dft(g->row_plan, wrapped, values);
+        keep_row(g, row, values);
+    }
+}
+
+/* ---- The columns --------------------------------------------------------------------------- */
+
+/* The real transform counts each frequency twice, but for the first and the last. */
+TQ_VECTORISED static void fold_columns(const tq_gridder *g, const float *restrict between,
+                                       float *restrict halves) {
+    int64_t step = 2 * padded(g->side / 2 + 1);
+    memset(halves, 0, (size_t)(COLUMNS * step) * sizeof *halves);
+    for (int64_t row = 0; row < g->rows; row++, between += (int64_t)2 * COLUMNS) {
+        int64_t k = (row + FIRST_ROW + g->side) % g->side, at = tq_min(k, g->side - k);
+        float real = at == 0 || 2 * at == g->side ? 1 : 0.5F, imaginary = at == k ? real : -real;
+        for (int64_t j = 0; j < COLUMNS; j++) {
+            halves[j * step + 2 * at] += real * between[2 * j];
+            halves[j * step + 2 * at + 1] += imaginary * between[2 * j + 1];
+        }
+    }
+}
+
+static void write_columns(const tq_gridder *g, int64_t first, const float *columns) {
+    const tq_geometry *image = g->config.image;
+    int64_t n = image->size, step = 2 * padded(g->side / 2);
+    for (int64_t i = 0; i < n; i++) {
+        const float *row = columns + (i < n / 2 ? g->side : 0) + i - n / 2;
+        for (int64_t j = first; j < tq_min(first + COLUMNS, n); j++) {
+            float value = row[(j - first) * step] * g->correction[i] * g->correction[j];
+            tq_set(g->image, i, j, tq_in_support(image, i, j) ? value : 0);
+        }
+    }
+}
+
+static void run_columns(const tq_task *task, const tq_worker *worker) {
+    const tq_gridder *g = task->context;
+    fftwf_complex *halves = tq_align(worker->workspace, TQ_LINE),
+                  *columns = halves + COLUMNS * padded(g->side / 2 + 1);
+    fold_columns(g, g->between + 2 * task->index[0] * g->rows, (float *)halves);
+    for (int64_t j = 0; j < COLUMNS; j++)
+        fftwf_execute_dft_c2r(g->column_plan, halves + j * padded(g->side / 2 + 1),
+                              (float *)(columns + j * padded(g->side / 2)));
+    write_columns(g, task->index[0], (const float *)columns);
+}
+
+/* ---- The whole ----------------------------------------------------------------------------- */
+
+static void submit_stage(tq_gridder *g, const char *name, tq_kernel *kernel, int64_t count,
+                         int64_t each) {
+    for (int64_t first = 0; first < count; first += each)
+        tq_submit(g->config.runtime, &(tq_task){name, kernel, .context = g, .index = {first}});
+}
+
+tq_status tq_gridder_start(tq_gridder *g) {
+    submit_stage(g, "view spectra", run_views, g->config.views, VIEWS_PER_TASK);
+    TQ_TRY(tq_wait(g->config.runtime));
+    submit_stage(g, "grid rows", run_strip, g->rows, STRIP);
+    return TQ_OK;
+}
+
+tq_status tq_gridder_finish(tq_gridder *g, tq_view image) {
+    TQ_TRY(tq_wait(g->config.runtime));
+    g->image = image;
+    submit_stage(g, "grid columns", run_columns, g->config.image->size, COLUMNS);
+    return tq_wait(g->config.runtime);
+}
+
+/* The transforms put pixel size / 2 at the origin, which for an even size is half a pixel off. */
+static spoke spoke_of(const tq_gridder *g, double degrees) {
+    const tq_gridding *c = &g->config;
+    double sine, cosine, bins_in_a_pixel = c->image->pixel_size / c->spacing;
+    tq_sincos_degrees(degrees, &sine, &cosine);
+    double length = bins_in_a_pixel * (double)g->side / (double)c->period,
+           off = c->image->size % 2 ? 0 : 0.5;
+    return (spoke){length * (sine > 0 ? -cosine : cosine), length * fabs(sine), sine > 0,
+                   c->center + off * bins_in_a_pixel * (cosine - sine)};
+}
+
+static void fill_tables(tq_gridder *g) {
+    const tq_gridding *c = &g->config;
+    int64_t n = c->image->size, middle = n / 2;
+    tq_gridding_kernel_fill(g->kernel, (double)g->side / (double)n);
+    for (int64_t v = 0; v < c->views; v++)
+        g->spoke[v] = spoke_of(g, c->angle[v]);
+    for (int64_t k = 0; k < g->frequencies; k++)
+        g->response[k] =
+            (float)(c->response[k] * (k == 0 || 2 * k == c->period ? 1 : 2) / (double)c->period);
+    for (int64_t i = 0; i < n; i++)
+        g->correction[i] =
+            (float)(1 / tq_kernel_spectrum(g->kernel, (double)(i - middle) / (double)g->side));
+}
+
+tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
+    tq_call *call = tq_runtime_call(c->runtime);
+    tq_gridder *g = *result = tq_alloc(call, 1, sizeof *g);
+    if (!g)
+        return call->status;
+    *g = sizes_of(c);
+    g->kernel = tq_alloc(call, 1, sizeof *g->kernel);
+    g->spoke = tq_alloc(call, c->views, sizeof *g->spoke);
+    g->response = tq_alloc(call, g->frequencies, sizeof *g->response);
+    g->correction = tq_alloc(call, c->image->size, sizeof *g->correction);
+    g->spectra = tq_alloc(call, 2 * c->views * g->frequencies, sizeof *g->spectra);
+    g->between =
+        tq_alloc(call, 2 * g->rows * tq_round_up(c->image->size, COLUMNS), sizeof *g->between);
+    g->view_plan = tq_plan_real_fft(call, c->period, FFTW_FORWARD);
+    g->row_plan = tq_plan_complex_fft(call, g->side, FFTW_BACKWARD);
+    g->column_plan = tq_plan_real_fft(call, g->side, FFTW_BACKWARD);
+    TQ_TRY(call->status);
+    fill_tables(g);
+    return TQ_OK;
+}
+
+void tq_gridder_free(tq_gridder *g) {
+    if (!g)
+        return;
+    fftwf_plan plans[] = {g->view_plan, g->row_plan, g->column_plan};
+    void *parts[] = {g->kernel, g->spoke, g->response, g->correction, g->spectra, g->between, g};
+    tq_call *call = tq_runtime_call(g->config.runtime);
+    for (int k = 0; k < TQ_COUNT(plans); k++)
+        fftwf_destroy_plan(plans[k]);
+    for (int k = 0; k < TQ_COUNT(parts); k++)
+        tq_free(call, parts[k]);
+}

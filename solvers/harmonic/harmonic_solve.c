@@ -1,0 +1,255 @@
+/* The batch's spectra take most of the budget, since the whole factor is read once for each batch.
+ * Between two sweeps over the blocks, each spectrum turns into an image and makes way for the next
+ * sinogram. Those pass through a few tiles, so that the files are read and written meanwhile. */
+#include "solvers/harmonic/harmonic_solve.h"
+
+#include "solvers/harmonic/block_products.h"
+#include "solvers/harmonic/even_sinogram.h"
+#include "solvers/harmonic/to_pixels.h"
+#include "solvers/harmonic/view_fft.h"
+
+enum { LARGEST_BATCH = 256, MOST_STATIONS = 65, LEAST_STATIONS = 2 };
+enum { PLACE, LEAVING, COMING }; /* task->index: in the batch; and two slices, or NONE */
+enum { NONE = -1 };
+
+/* Measured, in flops of GEMM: a flop of the products; reading a byte of the factor; and reading,
+ * transforming and writing one value of a sinogram or an image. */
+#define PRODUCT_SLOWNESS 1.3
+#define BYTE_COST 90.0
+#define VALUE_COST 900.0
+
+typedef struct solver {
+    tq_runtime *runtime;
+    const tq_harmonic *factor;
+    const tq_geometry *g;
+    const tq_solve_job *job;
+
+    tq_spectrum_layout layout;
+    tq_resampler *resampler;
+    tq_view_fft *view_fft;
+    tq_ring_fft ring_fft;
+    tq_block_products products;
+
+    int64_t batch, stations;
+    tq_arena spectra;
+    tq_tile station[MOST_STATIONS]; /* a sinogram or an image, an even sinogram, and a workspace */
+    double norm[LARGEST_BATCH], scatter[LARGEST_BATCH]; /* squared, over the number of views */
+} solver;
+
+/* ---- Memory -------------------------------------------------------------------------------- */
+
+static int64_t slice_floats(const tq_geometry *g) {
+    return tq_round_up(tq_max(tq_ray_count(g), tq_pixel_count(g)), 16);
+}
+
+static int64_t even_floats(const tq_polar_model *m) {
+    return m->views * tq_even_step(m);
+}
+
+static int64_t station_bytes(const tq_polar_model *m, const tq_geometry *g) {
+    int64_t work =
+        tq_max(tq_resampler_floats(m), tq_max(tq_view_fft_floats(m), tq_ring_fft_floats(m)));
+    return (slice_floats(g) + even_floats(m) + work) * (int64_t)sizeof(float);
+}
+
+static int64_t spectrum_bytes(const tq_polar_model *m) {
+    return 2 * tq_spectrum_plane(m) * (int64_t)sizeof(float);
+}
+
+/* Tables of views and orders, and FFTW's own. */
+static int64_t table_bytes(const tq_polar_model *m) {
+    return 256 * m->views + m->top * (400 + m->shown_rings / 4) + 2 * TQ_MIB;
+}
+
+static tq_needs needs_of(const tq_harmonic *f, const tq_geometry *g, int64_t batch,
+                         int64_t stations) {
+    tq_needs needs = tq_block_products_needs(f, batch);
+    needs.tiles = tq_max(needs.tiles, stations * tq_record_size(station_bytes(&f->model, g)));
+    needs.later = table_bytes(&f->model) + batch * spectrum_bytes(&f->model);
+    return needs;
+}
+
+tq_needs tq_harmonic_solve_needs(const tq_harmonic *f, const tq_geometry *g) {
+    return needs_of(f, g, 1, 1);
+}
+
+/* One for each worker and one for the files, but no more than a fifth of the memory. */
+static int64_t count_stations(const tq_runtime *runtime, const tq_harmonic *f, const tq_geometry *g,
+                              int64_t bytes) {
+    int64_t most = tq_min(MOST_STATIONS, tq_runtime_threads(runtime) + 2);
+    int64_t stations = tq_clamp(bytes / 5 / station_bytes(&f->model, g), LEAST_STATIONS, most);
+    return tq_runtime_least(runtime, needs_of(f, g, 2, stations)) <= bytes ? stations : 1;
+}
+
+/* Batches are made even, so that the last is no small one. */
+int64_t tq_harmonic_batch(const tq_runtime *runtime, const tq_harmonic *f, const tq_geometry *g,
+                          int64_t slices, int64_t bytes) {
+    int64_t stations = count_stations(runtime, f, g, bytes), fits = 1;
+    for (int64_t too_many = tq_min(slices, LARGEST_BATCH) + 1; too_many - fits > 1;) {
+        int64_t batch = (fits + too_many) / 2;
+        tq_needs needs = needs_of(f, g, batch, stations);
+        if (tq_runtime_least(runtime, needs) <= bytes && tq_device_holds(runtime, needs))
+            fits = batch;
+        else
+            too_many = batch;
+    }
+    return tq_ceil_div(slices, tq_ceil_div(slices, fits));
+}
+
+/* The sweep waits for the disk or for the products, whichever is slower. */
+double tq_harmonic_slice_work(const tq_harmonic *f, const tq_geometry *g, int64_t batch) {
+    double numbers = tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).numbers;
+    double size = (double)tq_type_size(f->type);
+    double sweep = numbers * size * fmax(PRODUCT_SLOWNESS, BYTE_COST / (double)batch);
+    return sweep + VALUE_COST * (double)(tq_ray_count(g) + tq_pixel_count(g));
+}
+
+/* ---- Between two sweeps -------------------------------------------------------------------- */
+
+static void run_read(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_port *b = ((const solver *)task->context)->job->b;
+    b->move(b->self, 0, task->index[COMING],
+            tq_by_columns(task->operand[0].view.data, TQ_FLOAT32, b->rows, 1));
+}
+
+static void run_write(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_port *x = ((const solver *)task->context)->job->x;
+    x->move(x->self, 0, task->index[LEAVING],
+            tq_by_columns(task->operand[0].view.data, TQ_FLOAT32, x->rows, 1));
+}
+
+/* The image takes the place of the sinogram, and the sinogram's spectrum that of the image's. */
+static void run_exchange(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    solver *s = task->context;
+    const tq_polar_model *model = &s->factor->model;
+    int64_t place = task->index[PLACE];
+    float *slice = task->operand[0].view.data, *even = slice + slice_floats(s->g),
+          *work = even + even_floats(model);
+    float *spectrum = (float *)s->spectra.base + 2 * place * s->layout.plane;
+    if (task->index[COMING] != NONE)
+        s->scatter[place] = tq_resample(s->resampler, slice, even, work) / (double)model->views;
+    if (task->index[LEAVING] != NONE)
+        tq_to_pixels(&s->ring_fft, s->g, spectrum, slice, work);
+    if (task->index[COMING] != NONE)
+        s->norm[place] =
+            tq_transform_views(s->view_fft, even, spectrum, work) / (double)model->views;
+}
+
+static tq_task task_at(solver *s, int64_t place, int64_t first, tq_access access) {
+    int64_t leaving = first - s->batch + place, coming = first + place, slices = s->job->b->cols;
+    return (tq_task){.operand = {{&s->station[place % s->stations], .access = access}},
+                     .context = s,
+                     .index = {place, leaving >= 0 && leaving < slices ? leaving : NONE,
+                               coming < slices ? coming : NONE}};
+}
+
+static void submit_as(solver *s, const char *name, tq_kernel *kernel, tq_task task) {
+    task.name = name;
+    task.kernel = kernel;
+    task.on_caller = kernel != run_exchange;
+    tq_submit(s->runtime, &task);
+}
+
+/* Writes the batch before `first`, and reads the one from `first` on. */
+static void exchange_batches(solver *s, int64_t first) {
+    for (int64_t place = 0; place < s->batch + s->stations; place++) {
+        if (place >= s->stations) {
+            tq_task write = task_at(s, place - s->stations, first, TQ_READ);
+            if (write.index[LEAVING] != NONE)
+                submit_as(s, "write", run_write, write);
+        }
+        tq_task read = task_at(s, place, first, TQ_WRITE);
+        bool comes = read.index[COMING] != NONE, leaves = read.index[LEAVING] != NONE;
+        if (place < s->batch && comes)
+            submit_as(s, "read", run_read, read);
+        if (place < s->batch && (comes || leaves))
+            submit_as(s, "transforms", run_exchange,
+                      task_at(s, place, first, comes ? TQ_UPDATE : TQ_WRITE));
+    }
+    for (int64_t k = 0; k < s->stations; k++)
+        tq_drop(s->runtime, &s->station[k]);
+    tq_wait(s->runtime);
+}
+
+/* ---- The solve ----------------------------------------------------------------------------- */
+
+static void run_commit(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_solve_job *job = task->context;
+    job->finished(job->self, task->index[0]);
+}
+
+/* The workers go on with the next sweep while the output is synced. */
+static void commit(const solver *s, int64_t done) {
+    if (s->job->finished && done > 0)
+        tq_submit(s->runtime, &(tq_task){"commit", run_commit, .on_caller = true,
+                                         .context = (void *)s->job, .index = {done}});
+}
+
+static void solve_batches(solver *s) {
+    int64_t slices = s->job->b->cols, first = 0;
+    for (; first < slices && !tq_runtime_call(s->runtime)->status; first += s->batch) {
+        int64_t count = tq_min(s->batch, slices - first);
+        double misfit[LARGEST_BATCH];
+        exchange_batches(s, first);
+        commit(s, first);
+        tq_apply_blocks(&s->products, (float *)s->spectra.base, count, misfit);
+        for (int64_t k = 0; k < count; k++)
+            s->job->residual[first + k] =
+                s->norm[k] > 0 ? sqrt((misfit[k] + s->scatter[k]) / (s->norm[k] + s->scatter[k]))
+                               : 0;
+    }
+    exchange_batches(s, first);
+    commit(s, slices);
+}
+
+/* A fan's unknowns are turned by a quarter, which makes its blocks real. */
+static tq_status open_transforms(solver *s, const tq_even_turn *turn) {
+    tq_call *call = tq_runtime_call(s->runtime);
+    const tq_polar_model *model = &s->factor->model;
+    double degrees = turn->first + (model->source > 0 ? 90 : 0);
+    TQ_TRY(tq_spectrum_layout_create(call, model, &s->layout));
+    TQ_TRY(tq_resampler_create(call, s->g, turn, model, &s->resampler));
+    TQ_TRY(tq_view_fft_create(call, model, &s->layout, &s->view_fft));
+    return tq_ring_fft_open(call, model, &s->layout, degrees, 1 / tq_ring_width(s->g),
+                            &s->ring_fft);
+}
+
+static tq_status solve(solver *s, const tq_even_turn *turn) {
+    tq_call *call = tq_runtime_call(s->runtime);
+    const tq_harmonic *f = s->factor;
+    int64_t slices = s->job->b->cols;
+    s->stations = count_stations(s->runtime, f, s->g, tq_available(call));
+    s->batch = tq_harmonic_batch(s->runtime, f, s->g, slices, tq_available(call));
+    for (int64_t k = 0; k < s->stations; k++)
+        s->station[k].bytes = station_bytes(&f->model, s->g);
+    TQ_TRY(tq_phase_begin(s->runtime, needs_of(f, s->g, s->batch, s->stations)));
+    TQ_TRY(open_transforms(s, turn));
+    TQ_TRY(tq_arena_create(call, &s->spectra, s->batch * spectrum_bytes(&f->model), 0));
+    TQ_TRY(tq_block_products_open(s->runtime, f, &s->layout, s->batch, &s->products));
+    tq_stage_of_flops(call, "solve",
+                      4 * tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).numbers *
+                          (double)slices);
+    solve_batches(s);
+    return call->status;
+}
+
+tq_status tq_harmonic_solve(tq_runtime *runtime, const tq_harmonic *f, tq_harmonic_scan scan,
+                            const tq_solve_job *job) {
+    tq_call *call = tq_runtime_call(runtime);
+    solver s = {runtime, f, scan.geometry, .job = job};
+    if (job->b->cols == 0)
+        return call->status;
+    solve(&s, scan.turn);
+    tq_phase_end(runtime);
+    tq_block_products_close(&s.products);
+    tq_arena_free(call, &s.spectra);
+    tq_ring_fft_close(&s.ring_fft);
+    tq_view_fft_free(s.view_fft);
+    tq_resampler_free(s.resampler);
+    tq_free(call, s.layout.slot);
+    return call->status;
+}
