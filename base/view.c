@@ -104,11 +104,20 @@ int64_t tq_rows_before_zeros(tq_view a) {
     return rows;
 }
 
-int64_t tq_first_not_finite(const double *values, int64_t count) {
+TQ_VECTORISED static bool all_finite(const double *values, int64_t count) {
+    int64_t bad = 0;
     for (int64_t i = 0; i < count; i++)
-        if (!isfinite(values[i]))
-            return i;
-    return -1;
+        bad |= !(fabs(values[i]) <= DBL_MAX);
+    return !bad;
+}
+
+int64_t tq_first_not_finite(const double *values, int64_t count) {
+    if (all_finite(values, count))
+        return -1;
+    int64_t first = 0;
+    while (isfinite(values[first]))
+        first++;
+    return first;
 }
 
 TQ_VECTORISED static double dot(const double *a, const double *b, int64_t n) {

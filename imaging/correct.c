@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { STRIPE_REACH = 5, STRIPE_WIDTH = 2, AIR_WINDOW = 15, LOBES = 5 };
 
@@ -31,12 +32,36 @@ static double air_level(const double *row, const double *dark, int64_t detectors
     return fabs(end[0] - end[1]) < 0.03 * end[0] ? (end[0] + end[1]) / 2 : fmax(end[0], end[1]);
 }
 
-void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors) {
-    double air = flat ? 0 : air_level(row, dark, detectors);
+/* The logarithm of a positive normal number to the last bit or two, without a call, so that it
+ * vectorises. With x = 2^e m and s = (m - 1) / (m + 1), it is e log 2 + 2 atanh s. */
+TQ_SPECIALISED double logarithm(double x) {
+    const uint64_t root_half = 0x3fe6a09e667f3bcdU, one = 0x3ff0000000000000U,
+                   two_to_52 = 0x4330000000000000U;
+    uint64_t bits, exponent;
+    double m, e;
+    memcpy(&bits, &x, sizeof bits);
+    exponent = (bits + one - root_half) >> 52;
+    bits += one - (exponent << 52);
+    exponent |= two_to_52;
+    memcpy(&m, &bits, sizeof m);
+    memcpy(&e, &exponent, sizeof e);
+    double s = (m - 1) / (m + 1), series = 0;
+    for (int odd = 21; odd > 0; odd -= 2)
+        series = series * (s * s) + 2.0 / odd;
+    return (e - 0x1p52 - 1023) * M_LN2 + series * s;
+}
+
+TQ_VECTORISED static void take_log(double *restrict row, const double *flat, double air,
+                                   const double *dark, int64_t detectors) {
     for (int64_t k = 0; k < detectors; k++) {
-        double open = flat ? flat[k] - dark[k] : air, passed = row[k] - dark[k];
-        row[k] = open > 0 && passed > 0 && isfinite(open / passed) ? log(open / passed) : NAN;
+        double open = flat ? flat[k] - dark[k] : air, ratio = open / (row[k] - dark[k]),
+               value = logarithm(ratio);
+        row[k] = (open > 0) & (ratio >= DBL_MIN) & (ratio <= DBL_MAX) ? value : NAN;
     }
+}
+
+void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors) {
+    take_log(row, flat, flat ? 0 : air_level(row, dark, detectors), dark, detectors);
 }
 
 /* Noise makes a live detector change from most views to the next. */
@@ -59,6 +84,8 @@ void tq_mark_stuck(double *counts, int64_t views, int64_t detectors) {
 
 int64_t tq_bridge_gaps(double *row, int64_t detectors) {
     int64_t bridged = 0;
+    if (tq_first_not_finite(row, detectors) < 0)
+        return 0;
     for (int64_t from = 0, to; from < detectors; from = to + 1) {
         for (to = from; to < detectors && isnan(row[to]);)
             to++;

@@ -80,7 +80,26 @@ TQ_SPECIALISED void decode_as(int size, tq_element e, const char *bytes, int64_t
     }
 }
 
+/* What cameras and NumPy write gets loops of its own. False for anything else. */
+TQ_VECTORISED static bool decode_usual(tq_element e, const char *restrict bytes, int64_t count,
+                                       double *restrict values) {
+    bool is_short = e.kind == 'u' && e.size == 2, is_single = e.kind == 'f' && e.size == 4;
+    for (int64_t k = 0; is_short && k < count; k++) {
+        uint16_t value;
+        memcpy(&value, bytes + 2 * k, sizeof value);
+        values[k] = value;
+    }
+    for (int64_t k = 0; is_single && k < count; k++) {
+        float value;
+        memcpy(&value, bytes + 4 * k, sizeof value);
+        values[k] = value;
+    }
+    return is_short || is_single;
+}
+
 void tq_decode(tq_element e, const void *bytes, int64_t count, double *values, int64_t step) {
+    if (step == 1 && !e.big_endian && decode_usual(e, bytes, count, values))
+        return;
     if (e.size > 8)
         for (int64_t k = 0; k < count; k++)
             values[k * step] = (double)((const long double *)bytes)[k];

@@ -96,6 +96,18 @@ tq_status tq_read(tq_reader *reader, tq_box box, double *values) {
                         : tq_raw_read(&reader->raw, box, values);
 }
 
+bool tq_read_stored_singles(tq_reader *reader, tq_box box, float *values) {
+    const tq_raw *raw = &reader->raw;
+    bool single = raw->element.kind == 'f' && raw->element.size == 4 && !raw->element.big_endian;
+    if (reader->read || raw->memory || !single || raw->stride[2] != 1 ||
+        raw->stride[1] != box.count[2])
+        return false;
+    int64_t first = box.start[0] * raw->stride[0] + box.start[1] * raw->stride[1];
+    tq_read_at(reader->call, raw->fd, raw->name, values, 4 * tq_volume(box.count),
+               raw->offset + 4 * first);
+    return true;
+}
+
 tq_status tq_read_all(tq_reader *reader, tq_box whole, tq_visit_fn *visit, void *self) {
     tq_call *call = reader->call;
     /* A whole unit at a time if the budget allows: each is then decoded once. */

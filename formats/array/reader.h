@@ -58,6 +58,10 @@ void tq_reader_close(tq_reader *reader);
 
 tq_status tq_read(tq_reader *reader, tq_box box, double *values);
 
+/* Reads whole rows of one slice in single precision, if the file holds them so. Else it does
+ * nothing, and returns false. */
+bool tq_read_stored_singles(tq_reader *reader, tq_box box, float *values);
+
 /* Hands every part of the array to `visit`, in pieces of bounded size. */
 typedef void tq_visit_fn(void *self, tq_box box, const double *values);
 tq_status tq_read_all(tq_reader *reader, tq_box whole, tq_visit_fn *visit, void *self);

@@ -1,5 +1,6 @@
 #include "formats/numeric/hdf5_file.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -132,7 +133,28 @@ typedef struct source {
     hid_t dataset;
     int axes, skipped; /* in the file; leading ones that the reader dropped */
     int64_t charged;
+    bool plain; /* of a type that tq_decode() takes as it is */
 } source;
+
+/* The library converts slowly, so plain elements come as they are, into the end of `values`. They
+ * are widened from the front, and so before anything overwrites them. */
+static bool read_selection(const tq_reader *reader, hid_t in_file, hid_t in_memory, int64_t count,
+                           double *values) {
+    enum { PIECE = 2048 };
+    const source *s = reader->self;
+    int64_t size = reader->element.size;
+    if (!s->plain || size == 8)
+        return H5Dread(s->dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0;
+    char *packed = (char *)(values + count) - count * size, piece[4 * PIECE];
+    hid_t type = H5Dget_type(s->dataset);
+    bool read = H5Dread(s->dataset, type, in_memory, in_file, H5P_DEFAULT, packed) >= 0;
+    tq_h5_close(type);
+    for (int64_t done = 0; read && done < count; done += PIECE) {
+        memcpy(piece, packed + done * size, (size_t)(tq_min(PIECE, count - done) * size));
+        tq_decode(reader->element, piece, tq_min(PIECE, count - done), values + done, 1);
+    }
+    return read;
+}
 
 static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
     const source *s = reader->self;
@@ -146,7 +168,7 @@ static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
     tq_h5_printer printer = tq_h5_silence();
     hid_t in_file = H5Dget_space(s->dataset), in_memory = H5Screate_simple(s->axes, count, NULL);
     if (H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL) < 0 ||
-        H5Dread(s->dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) < 0)
+        !read_selection(reader, in_file, in_memory, tq_volume(box.count), values))
         tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: the file is damaged; copy it again",
                 reader->name.text);
     tq_h5_close(in_file);
@@ -199,6 +221,35 @@ static tq_status inspect_storage(tq_reader *reader, source *s) {
     return reader->call->status;
 }
 
+static bool is_plain_type(hid_t type) {
+    const hid_t plain[] = {H5T_STD_U8LE,  H5T_STD_I8LE,  H5T_STD_U16LE,  H5T_STD_I16LE,
+                           H5T_STD_U32LE, H5T_STD_I32LE, H5T_IEEE_F32LE, H5T_IEEE_F64LE};
+    for (int k = 0; k < TQ_COUNT(plain); k++)
+        if (H5Tequal(type, plain[k]) > 0)
+            return true;
+    return false;
+}
+
+/* A contiguous dataset is a raw region of its file, which is read several times as fast without
+ * the library's sieve and conversions. */
+static void read_past_library(tq_reader *reader, const source *s) {
+    tq_path file;
+    haddr_t offset = H5Dget_offset(s->dataset);
+    if (offset == HADDR_UNDEF || H5Fget_name(s->dataset, file.text, sizeof file.text) <= 0)
+        return;
+    hid_t owner = H5Iget_file_id(s->dataset), access = H5Fget_access_plist(owner);
+    bool one_file = H5Pget_driver(access) == H5FD_SEC2;
+    tq_h5_close(access);
+    tq_h5_close(owner);
+    reader->raw.fd = one_file ? open(file.text, O_RDONLY | O_CLOEXEC) : -1;
+    if (reader->raw.fd < 0)
+        return;
+    reader->raw.offset = (int64_t)offset;
+    reader->raw.element = reader->element;
+    tq_raw_set_order(&reader->raw, reader->shape, false);
+    tq_reader_leave_source(reader);
+}
+
 tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     tq_call *call = reader->call;
     source *s = reader->self = tq_alloc(call, 1, sizeof *s);
@@ -215,6 +266,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
                        reader->name.text, path);
     hid_t type = H5Dget_type(s->dataset);
     bool numeric = is_numeric(type);
+    s->plain = is_plain_type(type);
     reader->element = (tq_element){H5Tget_class(type) == H5T_FLOAT     ? 'f'
                                    : H5Tget_sign(type) == H5T_SGN_NONE ? 'u'
                                                                        : 'i',
@@ -228,5 +280,9 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     s->axes = shape_of(s->dataset, shape);
     while (s->axes - s->skipped > 3 && shape[s->skipped] == 1)
         s->skipped++;
-    return tq_reader_set_shape(reader, s->axes, shape) ? call->status : inspect_storage(reader, s);
+    TQ_TRY(tq_reader_set_shape(reader, s->axes, shape));
+    TQ_TRY(inspect_storage(reader, s));
+    if (s->plain)
+        read_past_library(reader, s);
+    return TQ_OK;
 }

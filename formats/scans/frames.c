@@ -25,8 +25,7 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
         box.count[axis[TQ_VIEW]] = run;
         box.start[axis[TQ_SLICE]] = first_slice;
         box.count[axis[TQ_SLICE]] = slices;
-        if (tq_read(frames->reader, box, work))
-            break;
+        TQ_TRY(tq_read(frames->reader, box, work));
         const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
         for (int64_t z = 0; z < slices; z++)
             tq_view_copy(
@@ -89,10 +88,30 @@ typedef struct surveyor {
     uint64_t hash;
 } surveyor;
 
+/* The hashes of boxes add up to the same, however the array is cut. This one only tells a resumed
+ * job's input from another, so it is made to vectorise: a product of each value's keyed halves. */
+TQ_VECTORISED static uint64_t hash_row(const double *values, int64_t count, uint64_t place) {
+    const uint64_t step = 0xd1342543de82ef95U;
+    uint64_t sum = 0, key = (place + 1) * step;
+    for (int64_t k = 0; k < count; k++, key += step) {
+        uint64_t bits;
+        memcpy(&bits, values + k, sizeof bits);
+        bits ^= key ^ key >> 29;
+        sum += (uint64_t)(uint32_t)bits * (uint32_t)(bits >> 32) + bits;
+    }
+    return sum;
+}
+
 static void survey_box(void *self, tq_box box, const double *values) {
     surveyor *s = self;
     tq_require_finite(s->reader, box, values);
-    s->hash += tq_hash_box(s->reader, box, values);
+    const int64_t *shape = s->reader->shape;
+    for (int64_t line = 0; line < box.count[0] * box.count[1]; line++) {
+        int64_t row =
+            (box.start[0] + line / box.count[1]) * shape[1] + box.start[1] + line % box.count[1];
+        s->hash += hash_row(values + line * box.count[2], box.count[2],
+                            (uint64_t)(row * shape[2] + box.start[2]));
+    }
     if (s->spooling)
         tq_raw_write(&s->reader->raw, box, values);
 }

@@ -86,8 +86,8 @@ static const tq_method_entry *cheapest(tq_recon_job *job, bool wanting_symmetry,
         for (tq_method id = 0; tq_method_entry_of(id); id++) {
             const tq_method_entry *method = tq_method_entry_of(id);
             bool in_turn = (method->iterative != NULL) == (pass == 0);
-            if (!method->cost || !in_turn || method == best ||
-                method->wants_symmetry != wanting_symmetry)
+            bool tried = method == best || id == job->options.method;
+            if (!method->cost || !in_turn || tried || method->wants_symmetry != wanting_symmetry)
                 continue;
             tq_label misfit = method->misfit ? method->misfit(job) : (tq_label){""};
             if (*misfit.text) {

@@ -195,6 +195,9 @@ static bool is_read_as_it_is(tq_sinograms *s) {
 
 static void read_as_it_is(tq_sinograms *s, int64_t slice, tq_view result) {
     tq_reader *reader = s->scan.projections.reader;
+    tq_box whole = {{source_slice(s, slice), 0, 0}, {1, s->views, s->bins}};
+    if (result.type == TQ_FLOAT32 && tq_read_stored_singles(reader, whole, result.data))
+        return;
     int64_t at_once = result.type == TQ_FLOAT64 ? s->views : s->views_at_once;
     for (int64_t view = 0; view < s->views; view += at_once) {
         tq_view part = tq_rows(result, view, tq_min(at_once, s->views - view));

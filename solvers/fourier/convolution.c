@@ -137,11 +137,8 @@ tq_status tq_convolve(tq_convolver *c, const float *spectrum, int count, const b
     return tq_runtime_call(c->runtime)->status;
 }
 
-float *tq_spectrum_of(tq_call *call, int64_t side, float *kernel) {
+void tq_spectrum_of(int64_t side, float *kernel, float *spectrum) {
     int64_t columns = side / 2 + 1;
-    float *spectrum = tq_alloc(call, side * columns, sizeof *spectrum);
-    if (!spectrum)
-        return NULL;
     fftwf_make_planner_thread_safe();
     fftwf_plan plan =
         fftwf_plan_dft_r2c_2d((int)side, (int)side, kernel, (fftwf_complex *)kernel, FFTW_ESTIMATE);
@@ -149,7 +146,6 @@ float *tq_spectrum_of(tq_call *call, int64_t side, float *kernel) {
     fftwf_destroy_plan(plan);
     tq_view_copy((tq_view){kernel, TQ_FLOAT32, side, columns, side + 2, 2},
                  tq_by_columns(spectrum, TQ_FLOAT32, side, columns));
-    return spectrum;
 }
 
 tq_status tq_convolver_create(tq_runtime *runtime, const tq_geometry *g, int batch,

@@ -25,8 +25,8 @@ static inline int64_t tq_kernel_index(int64_t side, int64_t i, int64_t j) {
 }
 
 /* The spectrum of a kernel with h(-i, -j) = h(i, j), which is real: side * (side / 2 + 1) values.
- * Destroys the kernel. NULL after a failure; free it with tq_free(). */
-float *tq_spectrum_of(tq_call *call, int64_t side, float *kernel);
+ * Destroys the kernel. */
+void tq_spectrum_of(int64_t side, float *kernel, float *spectrum);
 
 /* y = kernel * x for each of `count` images that is not skipped; `skip` may be NULL. */
 tq_status tq_convolve(tq_convolver *convolver, const float *spectrum, int count, const bool *skip,

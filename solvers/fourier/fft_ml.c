@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum { RHO, FIRST_RHO }; /* a slice's scalars */
-enum { VECTORS = 5, POWER_STEPS = 6 };
+enum { VECTORS = 5, POWER_STEPS = 3 };
 
 #define FLOOR 1e-4 /* of the preconditioner's spectrum, relative to its largest value */
 
@@ -89,11 +89,15 @@ static void begin(tq_iteration *it) {
     const model *m = it->model;
     convolve(it, m->inverse, it->b, it->z);
     tq_each_slice(it, take_scale);
-    convolve(it, m->spectrum, it->x, it->y);
+    if (it->has_start)
+        convolve(it, m->spectrum, it->x, it->y);
+    else
+        memset(it->y, 0, (size_t)(it->count * it->n) * sizeof *it->y);
     tq_each_slice(it, it->options.descent == TQ_DESCENT_PLAIN ? measure : take_residual);
     if (it->options.descent == TQ_DESCENT_PLAIN)
         return;
-    convolve(it, m->inverse, it->y, it->z);
+    if (it->has_start)
+        convolve(it, m->inverse, it->y, it->z);
     tq_each_slice(it, turn);
 }
 
@@ -136,12 +140,15 @@ void tq_add_view_kernel(const tq_parallel_views *parallel, int64_t size, float *
 }
 
 /* Pixels outside the support count as zeros, which keeps the penalty a convolution. */
-static void add_penalty(tq_penalty penalty, float square, int64_t side, float *kernel) {
-    kernel[0] += penalty == TQ_PENALTY_GRADIENT ? 4 * square : square;
-    for (int k = -1; penalty == TQ_PENALTY_GRADIENT && k <= 1; k += 2) {
-        kernel[tq_kernel_index(side, k, 0)] -= square;
-        kernel[tq_kernel_index(side, 0, k)] -= square;
-    }
+static void add_penalty(const tq_iteration *it, int64_t side, float *spectrum, float *waves) {
+    float square = (float)pow(it->lambda * it->sigma, 2);
+    for (int64_t k = 0; k < side; k++)
+        waves[k] = it->penalty == TQ_PENALTY_GRADIENT
+                       ? (float)pow(2 * sin(M_PI * (double)k / (double)side), 2)
+                       : 0.5F;
+    for (int64_t j = 0; j <= side / 2; j++)
+        for (int64_t i = 0; i < side; i++)
+            spectrum[j * side + i] += square * (waves[i] + waves[j]);
 }
 
 /* A kernel that is cut off has a spectrum with ripples, some negative. A window whose own spectrum
@@ -153,20 +160,40 @@ static void taper(int64_t size, int64_t side, float *kernel) {
                 (float)((size - labs(i)) * (size - labs(j))) / (float)(size * size);
 }
 
-static float *spectrum_for(const tq_iteration *it, const tq_parallel_views *parallel,
-                           bool tapered) {
-    tq_call *call = tq_runtime_call(it->runtime);
-    int64_t size = it->geometry->size, side = tq_padded_side(size);
-    float *kernel = tq_alloc(call, side * (side + 2), sizeof *kernel);
-    if (!kernel)
-        return NULL;
-    tq_add_view_kernel(parallel, size, kernel);
+typedef struct kernel_job {
+    const tq_parallel_views *parallel;
+    int64_t size;
+    float *kernel[2], *spectrum[2]; /* as it is, and tapered */
+} kernel_job;
+
+static void run_kernel(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const kernel_job *job = task->context;
+    int64_t side = tq_padded_side(job->size), tapered = task->index[0];
+    tq_add_view_kernel(job->parallel, job->size, job->kernel[tapered]);
     if (tapered)
-        taper(size, side, kernel);
-    add_penalty(it->penalty, (float)pow(it->lambda * it->sigma, 2), side, kernel);
-    float *spectrum = tq_spectrum_of(call, side, kernel);
-    tq_free(call, kernel);
-    return spectrum;
+        taper(job->size, side, job->kernel[tapered]);
+    tq_spectrum_of(side, job->kernel[tapered], job->spectrum[tapered]);
+}
+
+/* Both at once if the budget allows. */
+static tq_status make_spectra(const tq_iteration *it, const tq_parallel_views *parallel, model *m) {
+    tq_call *call = tq_runtime_call(it->runtime);
+    int64_t side = tq_padded_side(it->geometry->size), values = side * (side + 2);
+    m->spectrum = tq_alloc(call, values / 2, sizeof *m->spectrum);
+    m->inverse = tq_alloc(call, values / 2, sizeof *m->inverse);
+    kernel_job job = {parallel, it->geometry->size, .spectrum = {m->spectrum, m->inverse}};
+    int at_once = tq_available(call) > 9 * values ? 2 : 1;
+    for (int first = 0; first < 2; first += at_once) {
+        for (int k = first; k < first + at_once; k++) {
+            job.kernel[k] = tq_alloc(call, values, sizeof(float));
+            tq_submit(it->runtime, &(tq_task){"kernel", run_kernel, .context = &job, .index = {k}});
+        }
+        tq_wait(it->runtime);
+        for (int k = first; k < first + at_once; k++)
+            tq_free(call, job.kernel[k]);
+    }
+    return call->status;
 }
 
 /* h is positive, so powers of it soon find its largest eigenvalue. Returns a bound from above. */
@@ -184,19 +211,21 @@ static double find_sigma(tq_iteration *it, const model *m) {
     return bound;
 }
 
-static void make_model(tq_iteration *it, const tq_parallel_views *parallel, model *m) {
-    tq_call *call = tq_runtime_call(it->runtime);
+static tq_status make_model(tq_iteration *it, const tq_parallel_views *parallel, model *m) {
     int64_t side = tq_padded_side(it->geometry->size), count = side * (side / 2 + 1);
-    if (!(m->spectrum = spectrum_for(it, parallel, false)))
-        return;
+    TQ_TRY(make_spectra(it, parallel, m));
     m->norm = find_sigma(it, m);
     m->norm += 8 * pow(it->lambda * it->sigma, 2);
-    tq_free(call, m->spectrum);
-    m->spectrum = spectrum_for(it, parallel, false);
-    m->inverse = spectrum_for(it, parallel, true);
-    float least = m->inverse ? (float)FLOOR * m->inverse[0] : 0;
-    for (int64_t k = 0; m->inverse && k < count; k++)
+    float *waves = tq_alloc(tq_runtime_call(it->runtime), side, sizeof *waves);
+    if (!waves)
+        return tq_runtime_call(it->runtime)->status;
+    add_penalty(it, side, m->spectrum, waves);
+    add_penalty(it, side, m->inverse, waves);
+    tq_free(tq_runtime_call(it->runtime), waves);
+    float least = (float)FLOOR * m->inverse[0];
+    for (int64_t k = 0; k < count; k++)
         m->inverse[k] = 1 / (m->inverse[k] > least ? m->inverse[k] : least);
+    return TQ_OK;
 }
 
 int64_t tq_fft_ml_bytes_each(int64_t size) {
@@ -208,7 +237,19 @@ int64_t tq_fft_ml_bytes_shared(int64_t size) {
     return 2 * side * (side + 2) * (int64_t)sizeof(float) + size * size + TQ_MIB;
 }
 
-tq_status tq_fft_ml_open(tq_iteration *it, const tq_parallel_views *parallel) {
+/* The pixel model interpolates twice, with a response A each time, and finds A / (A^2 + p) of the
+ * data, where p is the penalty's share. The kernel interpolates once. This gain on the data makes
+ * the two images alike. */
+static double as_on_pixels(const void *self, double k) {
+    const tq_iteration *it = self;
+    double a = tq_linear_response(0.9 * k / (2 * M_PI));
+    double dense = 8 * (double)it->geometry->views / (M_PI * (double)it->geometry->size);
+    double roughness = it->penalty == TQ_PENALTY_GRADIENT ? k * k * a : 1;
+    double p = pow(it->lambda * it->sigma, 2) * roughness * fmin(k, dense) / (2 * M_PI);
+    return k > 1.2 * M_PI ? 0 : a * (a + p) / (a * a + p);
+}
+
+tq_status tq_fft_ml_open(tq_iteration *it, tq_parallel_views *parallel) {
     tq_call *call = tq_runtime_call(parallel->runtime);
     const tq_geometry *g = it->geometry;
 
@@ -220,10 +261,12 @@ tq_status tq_fft_ml_open(tq_iteration *it, const tq_parallel_views *parallel) {
                                                                tq_convolver_workspace(g->size))});
     model *m = it->model = tq_alloc(call, 1, sizeof *m);
 
-    if (m && !tq_iteration_allocate(it, 0) &&
-        !tq_convolver_create(it->runtime, g, it->batch, &m->convolver))
-        make_model(it, parallel, m);
-    return call->status;
+    if (!m)
+        return call->status;
+    TQ_TRY(tq_iteration_allocate(it, 0));
+    TQ_TRY(tq_convolver_create(it->runtime, g, it->batch, &m->convolver));
+    TQ_TRY(make_model(it, parallel, m));
+    return parallel->flat ? tq_views_use_gridding(parallel, as_on_pixels, it) : TQ_OK;
 }
 
 void tq_fft_ml_close(tq_iteration *it) {

@@ -13,7 +13,7 @@ int64_t tq_fft_ml_bytes_shared(int64_t size);
 
 /* Like tq_iteration_open(), for the method tq_fft_ml. Begins a phase, in which the beams can
  * back-project into it->b. On failure too, close with tq_fft_ml_close(). */
-tq_status tq_fft_ml_open(tq_iteration *it, const tq_parallel_views *parallel);
+tq_status tq_fft_ml_open(tq_iteration *it, tq_parallel_views *parallel);
 void tq_fft_ml_close(tq_iteration *it);
 
 /* Adds h(i, j) = the sum over the views of weight * interp(j cos a - i sin a) to a kernel for

@@ -70,7 +70,7 @@ static tq_status open_fan(fbp *f) {
     TQ_TRY(tq_views_of_sinograms(&f->regrouped, f->job->b));
     f->gridding = tq_gridding_of(&f->regrouped);
     f->gridding.image = g;
-    f->gridding.band = 0.5 * f->regrouped.spacing / f->field.pixel_size;
+
     return TQ_OK;
 }
 

@@ -18,7 +18,7 @@ enum {
     WIDTH = TQ_KERNEL_WIDTH,
     FIRST_ROW = -WIDTH / 2
 };
-enum { CHUNK = 128, STRIDE = 16 };
+
 #define OVERSAMPLING 1.5
 #define HIGHEST_FREQUENCY 0.75 /* cycles a pixel; a finer detector would only add aliases */
 
@@ -37,6 +37,7 @@ struct tq_gridder {
     tq_gridding_kernel *kernel;
     spoke *spoke;
     float *response, *correction;
+    int64_t *margin; /* of each row, outside the support */
     fftwf_plan view_plan, row_plan, column_plan;
     float *spectra; /* [view][frequency] */
     float *between; /* [group of columns][row][column] */
@@ -104,25 +105,21 @@ static void run_views(const tq_task *task, const tq_worker *worker) {
 
 /* ---- The strips ---------------------------------------------------------------------------- */
 
-/* `strip` starts WIDTH rows before row `first`, and `reach` columns before column 0. Neighbouring
- * frequencies overlap, and a processor is slow to read what it has just written in part, so they
- * are taken far apart. */
+/* `strip` starts WIDTH rows before row `first`, and `reach` columns before column 0. */
 TQ_VECTORISED static void spread_view(const tq_gridder *g, int64_t view, int64_t first,
-                                      float *strip) {
-    const spoke *s = &g->spoke[view];
+                                      float *restrict strip) {
+    const spoke s = g->spoke[view];
+    const tq_gridding_kernel *kernel = g->kernel;
     const float *values = g->spectra + 2 * view * g->frequencies;
     int64_t step = 2 * padded(2 * g->reach + 2);
-    double top = (double)(first - WIDTH - FIRST_ROW), all = (double)g->frequencies;
-    int64_t from = top <= 0 ? 0 : (int64_t)fmin(all, ceil(top / s->down));
-    int64_t to = (int64_t)fmin(all, ceil((top + STRIP + WIDTH - 1) / s->down));
-    for (int64_t chunk = from; chunk < to; chunk += CHUNK)
-        for (int64_t start = chunk, end = tq_min(to, chunk + CHUNK);
-             start < tq_min(end, chunk + STRIDE); start++)
-            for (int64_t k = start; k < end; k += STRIDE) {
-                double x = (double)k * s->across + (double)(g->reach + FIRST_ROW + 1),
-                       y = (double)k * s->down - top + 1;
-                tq_spread(g->kernel, x, y, values + 2 * k, strip, step);
-            }
+    double top = (double)first - 0.5 * WIDTH, all = (double)g->frequencies;
+    int64_t from = top <= 0 ? 0 : (int64_t)fmin(all, ceil(top / s.down));
+    int64_t to = (int64_t)fmin(all, ceil((top + STRIP + WIDTH - 1) / s.down));
+    double x = TQ_KERNEL_STEPS * ((double)from * s.across + (double)g->reach - TQ_KERNEL_LEAD);
+    double y = TQ_KERNEL_STEPS * ((double)from * s.down - top + 1);
+    for (int64_t k = from; k < to;
+         k++, x += TQ_KERNEL_STEPS * s.across, y += TQ_KERNEL_STEPS * s.down)
+        tq_spread(kernel, x, y, values + 2 * k, strip, step);
 }
 
 /* Frequencies beyond half of the grid come back on its other side, as they do at the pixels. */
@@ -178,15 +175,21 @@ TQ_VECTORISED static void fold_columns(const tq_gridder *g, const float *restric
     }
 }
 
-static void write_columns(const tq_gridder *g, int64_t first, const float *columns) {
+TQ_VECTORISED static void write_columns(const tq_gridder *g, int64_t first, const float *columns) {
     const tq_geometry *image = g->config.image;
-    int64_t n = image->size, step = 2 * padded(g->side / 2);
+    int64_t n = image->size, step = 2 * padded(g->side / 2), count = tq_min(COLUMNS, n - first);
     for (int64_t i = 0; i < n; i++) {
         const float *row = columns + (i < n / 2 ? g->side : 0) + i - n / 2;
-        for (int64_t j = first; j < tq_min(first + COLUMNS, n); j++) {
-            float value = row[(j - first) * step] * g->correction[i] * g->correction[j];
-            tq_set(g->image, i, j, tq_in_support(image, i, j) ? value : 0);
+        int64_t margin = g->margin[i];
+        float values[COLUMNS];
+        __builtin_prefetch(tq_part(g->image, tq_min(i + 8, n - 1), first, 0, 0).data, 1);
+        for (int64_t j = 0; j < count; j++) {
+            float value = row[j * step] * g->correction[i] * g->correction[first + j];
+            values[j] = first + j >= margin && first + j < n - margin ? value : 0;
         }
+        for (int64_t j = 0; j < count; j++)
+            tq_store_value(g->image.data, g->image.type, i * g->image.row_step + first + j,
+                           values[j]);
     }
 }
 
@@ -243,9 +246,11 @@ static void fill_tables(tq_gridder *g) {
     for (int64_t k = 0; k < g->frequencies; k++)
         g->response[k] =
             (float)(c->response[k] * (k == 0 || 2 * k == c->period ? 1 : 2) / (double)c->period);
-    for (int64_t i = 0; i < n; i++)
+    for (int64_t i = 0; i < n; i++) {
         g->correction[i] =
             (float)(1 / tq_kernel_spectrum(g->kernel, (double)(i - middle) / (double)g->side));
+        g->margin[i] = tq_support_margin(c->image, i);
+    }
 }
 
 tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
@@ -258,6 +263,7 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
     g->spoke = tq_alloc(call, c->views, sizeof *g->spoke);
     g->response = tq_alloc(call, g->frequencies, sizeof *g->response);
     g->correction = tq_alloc(call, c->image->size, sizeof *g->correction);
+    g->margin = tq_alloc(call, c->image->size, sizeof *g->margin);
     g->spectra = tq_alloc(call, 2 * c->views * g->frequencies, sizeof *g->spectra);
     g->between =
         tq_alloc(call, 2 * g->rows * tq_round_up(c->image->size, COLUMNS), sizeof *g->between);
@@ -273,7 +279,8 @@ void tq_gridder_free(tq_gridder *g) {
     if (!g)
         return;
     fftwf_plan plans[] = {g->view_plan, g->row_plan, g->column_plan};
-    void *parts[] = {g->kernel, g->spoke, g->response, g->correction, g->spectra, g->between, g};
+    void *parts[] = {g->kernel, g->spoke,   g->response, g->correction,
+                     g->margin, g->spectra, g->between,  g};
     tq_call *call = tq_runtime_call(g->config.runtime);
     for (int k = 0; k < TQ_COUNT(plans); k++)
         fftwf_destroy_plan(plans[k]);

@@ -2,8 +2,8 @@
  *
  * A view, smeared along its rays, is a sum of plane waves whose frequencies lie on one line. Those
  * of all views are spread onto a fine Cartesian grid with a small kernel, and an inverse FFT sums
- * them at the pixels, to about 1e-4 (Dutt and Rokhlin 1993; the kernel is that of Barnett, Magland
- * and af Klinteberg 2019). */
+ * them at the pixels, to a few parts in 10,000 (Dutt and Rokhlin 1993; the kernel is that of
+ * Barnett, Magland and af Klinteberg 2019). */
 #ifndef TQ_SOLVERS_FOURIER_GRIDDING_H
 #define TQ_SOLVERS_FOURIER_GRIDDING_H
 

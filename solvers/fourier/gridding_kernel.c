@@ -8,14 +8,18 @@ static double kernel_at(double beta, double cells) {
 }
 
 void tq_gridding_kernel_fill(tq_gridding_kernel *k, double oversampling) {
-    const int before = TQ_KERNEL_WIDTH / 2 - 1;
     k->beta = 0.97 * M_PI * TQ_KERNEL_WIDTH * (1 - 0.5 / oversampling);
-    for (int step = 0; step <= TQ_KERNEL_STEPS; step++)
-        for (int64_t cell = 0; cell < TQ_KERNEL_WIDTH; cell++) {
-            float weight =
-                (float)kernel_at(k->beta, (double)(cell - before) - (double)step / TQ_KERNEL_STEPS);
-            k->weight[step][cell] = k->twice[step][2 * cell] = k->twice[step][2 * cell + 1] =
-                weight;
+    for (int step = 0; step < TQ_KERNEL_STEPS; step++)
+        for (int cell = 0; cell < TQ_KERNEL_WIDTH; cell++) {
+            double from = cell - TQ_KERNEL_LEAD - (double)step / TQ_KERNEL_STEPS;
+            float weight = (float)kernel_at(k->beta, from);
+            float slope = (float)kernel_at(k->beta, from - 1.0 / TQ_KERNEL_STEPS) - weight;
+            k->down[step][0][cell] = weight;
+            k->down[step][1][cell] = slope;
+            for (int lane = 0; lane < 2 * TQ_VECTOR_CELLS; lane++) {
+                k->across[lane / 2 * TQ_KERNEL_STEPS + step][0][2 * cell + lane] = weight;
+                k->across[lane / 2 * TQ_KERNEL_STEPS + step][1][2 * cell + lane] = slope;
+            }
         }
 }
 

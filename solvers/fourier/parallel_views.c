@@ -33,6 +33,9 @@ tq_status tq_views_open(tq_parallel_views *b, const tq_geometry *g, int64_t view
     b->bins = tq_round_up(2 * (int64_t)(tq_image_reach(b->image) / b->spacing) + 8, TQ_BIN_RUN);
     double box = sqrt(fmax(0, 2 * (h * h - ray * ray - b->spacing * b->spacing)));
     b->taps_per_bin = (int)fmin(MOST_TAPS, 1 + floor(box / ray));
+    b->center = 0.5 * (double)(b->bins - 1);
+    b->ray = ray;
+    b->box = box;
     b->nodes = 1;
     b->views = views;
     b->angle = tq_alloc(call, views, sizeof *b->angle);
@@ -72,24 +75,28 @@ static void fill_view(const void *self, int64_t view, float *bins, void *workspa
     b->source->tabulate(b, view, b->slice, (tq_nodes){0}, bins, workspace);
 }
 
+/* The period holds the bins and the image, so that neither wraps round onto the other. */
 tq_gridding tq_gridding_of(const tq_parallel_views *b) {
-    return (tq_gridding){b->runtime,  b->image,
-                         b->views,    b->angle,
-                         b->bins,     tq_fast_length(b->bins + TQ_BIN_RUN),
-                         b->spacing,  0.5 * (double)(b->bins - 1),
-                         .band = 0.5, .fill = fill_view,
-                         .self = b,   .workspace = b->workspace};
+    double reach = tq_image_reach(b->image) / b->spacing;
+    double span = fmax(b->center, reach) + fmax((double)(b->bins - 1) - b->center, reach);
+    return (tq_gridding){
+        b->runtime,        b->image,  b->views,
+        b->angle,          b->bins,   tq_fast_length((int64_t)(1.1 * span) + TQ_BIN_RUN),
+        b->spacing,        b->center, .band = 0.5 * fmin(1, b->spacing / b->ray),
+        .fill = fill_view, .self = b, .workspace = b->workspace};
 }
 
-/* In a helical scan, a ray's value changes along it. */
-static bool uses_gridding(const tq_parallel_views *b) {
-    return b->nodes == 1 && tq_gridding_pays(b->image->size, b->views);
+double tq_tap_response(const tq_parallel_views *b, double frequency) {
+    double box = 0;
+    for (int m = 0; b->tap && m < b->taps_per_bin; m++)
+        box += cos(frequency * b->box * ((m + 0.5) / b->taps_per_bin - 0.5)) / b->taps_per_bin;
+    return b->tap ? box * tq_linear_response(frequency * b->ray / (2 * M_PI)) : 1;
 }
 
 int64_t tq_views_workspace(const tq_parallel_views *b) {
     tq_gridding gridding = tq_gridding_of(b);
-    return uses_gridding(b) ? tq_gridding_workspace(&gridding)
-                            : own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
+    return b->flat ? tq_gridding_workspace(&gridding)
+                   : own_floats(b) * (int64_t)sizeof(float) + b->workspace + TQ_LINE;
 }
 
 /* ---- Back-projection ----------------------------------------------------------------------- */
@@ -172,13 +179,15 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
     }
 }
 
-static tq_status make_gridder(tq_parallel_views *b) {
+tq_status tq_views_use_gridding(tq_parallel_views *b, tq_gain_fn *gain, const void *self) {
     tq_call *call = tq_runtime_call(b->runtime);
     tq_gridding gridding = tq_gridding_of(b);
     double *response = tq_alloc(call, gridding.period / 2 + 1, sizeof *response);
-    for (int64_t k = 0; response && k <= gridding.period / 2; k++)
-        response[k] =
-            tq_linear_response((double)k / (double)gridding.period) / b->image->pixel_size;
+    for (int64_t k = 0; response && k <= gridding.period / 2; k++) {
+        double frequency = 2 * M_PI * (double)k / (double)gridding.period / b->spacing,
+               h = b->image->pixel_size;
+        response[k] = gain(self, frequency * h) / fmax(0.3, tq_tap_response(b, frequency)) / h;
+    }
     gridding.response = response;
     tq_gridder_create(&gridding, &b->gridder);
     tq_free(call, response);
@@ -187,8 +196,7 @@ static tq_status make_gridder(tq_parallel_views *b) {
 
 static tq_status grid_slices(tq_parallel_views *b, int count, double *images) {
     int64_t n = b->image->size;
-    if (!b->gridder)
-        TQ_TRY(make_gridder(b));
+
     for (b->slice = 0; b->slice < count; b->slice++) {
         TQ_TRY(tq_gridder_start(b->gridder));
         TQ_TRY(
@@ -218,5 +226,5 @@ static tq_status smear_slices(tq_parallel_views *b, int count, double *images) {
 
 tq_status tq_back_project(tq_parallel_views *b, int64_t first, int count, double *images) {
     TQ_TRY(b->source->load(b, first, count));
-    return uses_gridding(b) ? grid_slices(b, count, images) : smear_slices(b, count, images);
+    return b->gridder ? grid_slices(b, count, images) : smear_slices(b, count, images);
 }

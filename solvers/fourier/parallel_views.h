@@ -43,10 +43,12 @@ struct tq_parallel_views {
 
     int64_t views;
     double *angle, *weight; /* degrees, and radians */
-    int64_t bins;           /* whole runs, centred on the axis */
-    double spacing;
+    int64_t bins;           /* whole runs centred on the axis, or a parallel scan's own detectors */
+    double spacing, center;
     int nodes, taps_per_bin;
-    tq_tap *tap;
+    tq_tap *tap;     /* NULL if the bins are the detectors */
+    double ray, box; /* the widths of a detector at the axis, and of a bin's taps */
+    bool flat;
 
     const tq_view_source *source;
     void *self;
@@ -71,6 +73,13 @@ int64_t tq_views_workspace(const tq_parallel_views *parallel);
 
 /* The loaded slice, as a gridder takes it. The response is left to the caller. */
 tq_gridding tq_gridding_of(const tq_parallel_views *parallel);
+
+/* The factor by which the taps weaken a wave of this many radians a unit of length. */
+double tq_tap_response(const tq_parallel_views *parallel, double frequency);
+
+/* Has a flat scan back-projected by gridding, with `gain` on each frequency, in radians a pixel. */
+typedef double tq_gain_fn(const void *self, double frequency);
+tq_status tq_views_use_gridding(tq_parallel_views *parallel, tq_gain_fn *gain, const void *self);
 
 /* image(x) = the sum over the views of weight * p(x . n) / pixel size. Needs a phase. */
 tq_status tq_back_project(tq_parallel_views *parallel, int64_t first, int count, double *images);

@@ -27,16 +27,28 @@ static void tabulate_parallel(const tq_parallel_views *b, int64_t view, int slic
                               float *table, void *workspace) {
     (void)nodes, (void)workspace;
     const flat *f = b->self;
+    const double *data = f->sinograms + slice * f->port->rows + view * b->bins;
+    for (int64_t k = 0; k < b->bins; k++)
+        table[k] = (float)(data[k] * f->weight[view * b->bins + k]);
+}
+
+/* What a cubic through two more views adds to the line between f->angle[k] and the next. A line
+ * alone would blur the rim along the circle. Uneven steps get none. */
+static double bend(const tq_parallel_views *b, const double *sinogram, const tq_tap *tap, int64_t k,
+                   double u, double before, double after) {
+    const flat *f = b->self;
+    const double *angle = f->angle;
     int64_t n = b->image->detectors;
-    const double *data = f->sinograms + slice * f->port->rows + view * n,
-                 *weight = f->weight + view * n;
-    const tq_tap *tap = b->tap;
-    for (int64_t k = 0; k < b->bins; k++) {
-        double sum = 0;
-        for (int m = 0; m < b->taps_per_bin; m++, tap++)
-            sum += tap->left < 0 ? 0 : sample(data, tap) * sample(weight, tap);
-        table[k] = (float)(sum / b->taps_per_bin);
-    }
+    if (k < 2 || k + 2 > f->circle.count)
+        return 0;
+    double step = angle[k + 1] - angle[k];
+    if (fabs(angle[k] - angle[k - 1] - step) > step / 4 ||
+        fabs(angle[k + 2] - angle[k + 1] - step) > step / 4)
+        return 0;
+    double earlier = sample(sinogram + f->circle.view[k - 2].view * n, tap);
+    double later = sample(sinogram + f->circle.view[k + 1].view * n, tap);
+    return -u * (1 - u) / 6 *
+           ((2 - u) * (earlier - 2 * before + after) + (1 + u) * (before - 2 * after + later));
 }
 
 /* Adds one of the two measurements of a line to the sums of weight * value, and of weight. */
@@ -58,8 +70,9 @@ static void add_ray(const tq_parallel_views *b, const double *sinogram, double d
     double later = at - (double)k;
     double weight = FAINT + measured * ((1 - later) * f->weight[early + tap->left] +
                                         later * f->weight[late + tap->left]);
-    sums[0] += weight *
-               ((1 - later) * sample(sinogram + early, tap) + later * sample(sinogram + late, tap));
+    double before = sample(sinogram + early, tap), after = sample(sinogram + late, tap);
+    sums[0] += weight * (before + later * (after - before) +
+                         bend(b, sinogram, tap, k, later, before, after));
     sums[1] += weight;
 }
 
@@ -87,16 +100,20 @@ static void close_flat(tq_parallel_views *b) {
         tq_free(tq_runtime_call(b->runtime), parts[k]);
 }
 
-static tq_status open_parallel(tq_parallel_views *b, const flat *f) {
+static tq_status open_parallel(tq_call *call, tq_parallel_views *b, const flat *f) {
     const tq_geometry *g = b->image;
-    tq_status status = tq_views_open(b, g, g->views);
-    for (int64_t v = 0; !status && v < g->views; v++) {
+    b->views = g->views;
+    b->bins = g->detectors;
+    b->spacing = b->ray = g->spacing;
+    b->center = g->center;
+    b->angle = tq_alloc(call, g->views, sizeof *b->angle);
+    b->weight = tq_alloc(call, g->views, sizeof *b->weight);
+    for (int64_t v = 0; b->angle && b->weight && v < g->views; v++) {
+        const double *weights = f->weight + v * g->detectors;
         b->angle[v] = g->angle[v];
-        b->weight[v] = g->detectors > 1
-                           ? tq_value_at(f->weight + v * g->detectors, g->detectors, g->center)
-                           : f->weight[v];
+        b->weight[v] = g->detectors > 1 ? tq_value_at(weights, g->detectors, g->center) : *weights;
     }
-    return status;
+    return call->status;
 }
 
 static tq_status open_fan(tq_call *call, tq_parallel_views *b, flat *f) {
@@ -128,6 +145,7 @@ tq_status tq_views_of_sinograms(tq_parallel_views *b, const tq_port *sinograms) 
     if (!f)
         return call->status;
     b->source = b->image->beam == TQ_PARALLEL ? &parallel : &fan;
+    b->flat = true;
     f->port = sinograms;
     f->sinograms = tq_alloc(call, b->batch * sinograms->rows, sizeof *f->sinograms);
     f->weight = tq_alloc(call, sinograms->rows, sizeof *f->weight);
@@ -135,5 +153,5 @@ tq_status tq_views_of_sinograms(tq_parallel_views *b, const tq_port *sinograms) 
         tq_ray_weights(call, b->image,
                        tq_by_rows(f->weight, TQ_FLOAT64, b->image->views, b->image->detectors)))
         return call->status;
-    return b->source == &fan ? open_fan(call, b, f) : open_parallel(b, f);
+    return b->source == &fan ? open_fan(call, b, f) : open_parallel(call, b, f);
 }

@@ -62,6 +62,20 @@ static double squared_norm(const tq_polar_model *m, double radius) {
     return beyond_uniform * chords * (m->source > 0 ? 2 : 1) / (M_PI * radius * radius);
 }
 
+static double sinc(double x) {
+    return sin(x) / x;
+}
+
+/* Differences of pixels weigh fine detail less than a gradient does. This factor on the weight
+ * gives both models one response near the frequency k at which it halves. */
+static double as_on_pixels(const tq_geometry *g, double lambda) {
+    double strength = 0.43 * lambda * lambda * (double)g->size;
+    double k = fmin(2.5 * g->pixel_size / tq_ring_width(g), pow(strength, -1.0 / 3));
+    double bin = sinc(k / 2 * ray_width(g) / g->pixel_size), pixel = pow(sinc(0.45 * k), 2);
+    double response = pixel * bin / (pixel * pixel + strength * pow(k, 3) * pixel);
+    return fmax(0.4, fmin(1, bin * bin * (1 / response - 1) / (strength * pow(k, 3))));
+}
+
 tq_polar_model tq_polar_model_of(const tq_geometry *g, const tq_even_turn *turn, tq_penalty penalty,
                                  double lambda, bool wide) {
     double ring = tq_ring_width(g), radius = tq_image_reach(g) / ring;
@@ -76,7 +90,8 @@ tq_polar_model tq_polar_model_of(const tq_geometry *g, const tq_even_turn *turn,
     m.top = (int64_t)(M_PI * (double)tq_max(1, whole(fmax(radius, seen))));
     m.rings = whole(fmax(radius, wide ? WIDE_OBJECT * seen : seen)) + RIM_RINGS;
     m.shown_rings = whole(radius) + RIM_RINGS;
-    double in_pixels = penalty == TQ_PENALTY_GRADIENT ? pow(g->pixel_size / ring, 2) : 1;
+    double in_pixels =
+        penalty == TQ_PENALTY_GRADIENT ? pow(g->pixel_size / ring, 2) * as_on_pixels(g, lambda) : 1;
     m.weight = rounded(lambda * lambda * squared_norm(&m, radius) * in_pixels);
     return m;
 }

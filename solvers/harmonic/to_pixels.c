@@ -73,10 +73,28 @@ TQ_SPECIALISED void write_run(const canvas *c, int64_t across, int64_t along, in
     }
 }
 
+/* The image is far larger than the cache, and a patch touches a line or two in each of many rows.
+ */
+TQ_SPECIALISED void fetch_run(const canvas *c, int64_t across, int64_t along) {
+    int64_t n = c->g->size, high = n / 2, low = n - 1 - high;
+    if (across >= c->half || along >= c->half)
+        return;
+    __builtin_prefetch(c->image + (low - across) * n + high + along, 1, 2);
+    __builtin_prefetch(c->image + (low - across) * n + low - along, 1, 2);
+    __builtin_prefetch(c->image + (high + across) * n + high + along, 1, 2);
+    __builtin_prefetch(c->image + (high + across) * n + low - along, 1, 2);
+}
+
 /* A belt is convex enough: the rows that hold a column follow each other. */
 TQ_VECTORISED static void paint_patch(const canvas *c, patch *p) {
     for (int64_t row = 0; row < p->rows; row++) {
+        for (int k = p->from[row]; k < p->to[row] + 15; k += 16)
+            fetch_run(c, p->b + row, p->a + k);
+        for (int64_t k = 3 * row; k < 3 * row + 3; k++)
+            fetch_run(c, p->a + k, p->b);
         evaluate_row(c, p, row);
+    }
+    for (int64_t row = 0; row < p->rows; row++) {
         if (p->from[row] < p->to[row])
             write_run(c, p->b + row, p->a + p->from[row], p->to[row] - p->from[row],
                       (const float *)&p->value[row][p->from[row]], TQ_LANES);

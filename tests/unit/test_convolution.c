@@ -29,7 +29,8 @@ static void compare(tq_runtime *runtime, const tq_parallel_views *parallel, int6
 
     float *kernel = tq_alloc(call, side * (side + 2), sizeof *kernel);
     tq_add_view_kernel(parallel, n, kernel);
-    float *spectrum = tq_spectrum_of(call, side, kernel);
+    float *spectrum = tq_alloc(call, side * (side / 2 + 1), sizeof *spectrum);
+    tq_spectrum_of(side, kernel, spectrum);
     tq_phase_begin(runtime, (tq_needs){.workspace = tq_convolver_workspace(n)});
     assert_int_equal(tq_convolver_create(runtime, &g, IMAGES, &convolver), TQ_OK);
     assert_int_equal(tq_convolve(convolver, spectrum, IMAGES, NULL, x, y), TQ_OK);
