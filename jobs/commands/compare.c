@@ -34,16 +34,17 @@ static tq_view region(const comparison *c, int which, const int64_t box[4]) {
 static tq_status load(comparison *c, int which, int64_t z) {
     tq_reader *reader = c->reader[which];
     tq_box box = {{z, 0, 0}, {1, reader->shape[1], reader->shape[2]}};
-    if (!tq_advance(c->call, 1) && !tq_read(reader, box, c->slice[which]))
-        tq_require_finite(reader, box, c->slice[which]);
-    return c->call->status;
+    TQ_TRY(tq_advance(c->call, 1));
+    TQ_TRY(tq_read(reader, box, c->slice[which]));
+    return tq_require_finite(reader, box, c->slice[which]);
 }
 
-static void survey_reference(comparison *c) {
+static tq_status survey_reference(comparison *c) {
     int64_t slices = c->reader[1]->shape[0];
     double low = INFINITY, high = -INFINITY, sum = 0;
     tq_view y = cropped(c, 1);
-    for (int64_t z = 0; z < slices && !load(c, 1, z); z++)
+    for (int64_t z = 0; z < slices; z++) {
+        TQ_TRY(load(c, 1, z));
         for (int64_t i = 0; i < y.rows; i++)
             for (int64_t j = 0; j < y.cols; j++) {
                 double value = tq_get(y, i, j);
@@ -51,8 +52,10 @@ static void survey_reference(comparison *c) {
                 high = value > high ? value : high;
                 sum += value;
             }
+    }
     c->range = c->options.range > 0 ? c->options.range : high > low ? high - low : fabs(high);
     c->mean = sum / (double)(slices * y.rows * y.cols);
+    return TQ_OK;
 }
 
 /* Without regions, the signal is where the reference exceeds its mean. */
@@ -71,12 +74,14 @@ static void measure_contrast(comparison *c) {
                            tq_get(y, i, j));
 }
 
-static void measure(comparison *c, tq_context *context) {
+static tq_status measure(comparison *c, tq_context *context) {
     int64_t slices = c->reader[0]->shape[0];
     double ssim = 0;
     tq_stage(c->call, "compare", 3 * (double)slices);
-    survey_reference(c);
-    for (int64_t z = 0; z < slices && !load(c, 0, z) && !load(c, 1, z); z++) {
+    TQ_TRY(survey_reference(c));
+    for (int64_t z = 0; z < slices; z++) {
+        TQ_TRY(load(c, 0, z));
+        TQ_TRY(load(c, 1, z));
         tq_moments slice = {0};
         tq_moments_add_all(&slice, cropped(c, 0), cropped(c, 1));
         tq_moments_merge(&c->all, &slice);
@@ -86,8 +91,8 @@ static void measure(comparison *c, tq_context *context) {
         ssim += c->ssim[z] / (double)slices;
         if (c->difference) {
             tq_view_add(-1, whole(c, 1), whole(c, 0));
-            tq_write(c->difference, (tq_box){{z, 0, 0}, {1, whole(c, 0).rows, whole(c, 0).cols}},
-                     c->slice[0]);
+            tq_box box = {{z, 0, 0}, {1, whole(c, 0).rows, whole(c, 0).cols}};
+            TQ_TRY(tq_write(c->difference, box, c->slice[0]));
         }
     }
     tq_job_report(context, "shape", tq_json_shape(c->reader[0]->axes, c->reader[0]->shape));
@@ -101,9 +106,10 @@ static void measure(comparison *c, tq_context *context) {
     tq_job_report(context, "correlation", tq_json_real(tq_correlation(&c->all)));
     tq_job_report(context, "slice_psnr", tq_json_reals(c->psnr, slices));
     tq_job_report(context, "slice_ssim", tq_json_reals(c->ssim, slices));
+    return TQ_OK;
 }
 
-static void open_difference(comparison *c, const tq_data *images, const tq_data *reference) {
+static tq_status open_difference(comparison *c, const tq_data *images, const tq_data *reference) {
     const tq_reader *x = c->reader[0];
     const tq_data *output = c->options.difference;
     tq_array_spec spec = {x->axes,
@@ -111,9 +117,9 @@ static void open_difference(comparison *c, const tq_data *images, const tq_data 
                           tq_reader_type(x),
                           x->pixel_size,
                           .is_difference = true};
-    if (output && !tq_protect_input(c->call, images, output) &&
-        !tq_protect_input(c->call, reference, output))
-        tq_writer_open(c->call, output, &spec, &c->difference);
+    TQ_TRY(tq_protect_input(c->call, images, output));
+    TQ_TRY(tq_protect_input(c->call, reference, output));
+    return tq_writer_open(c->call, output, &spec, &c->difference);
 }
 
 static bool is_inside(const int64_t box[4], const int64_t shape[3]) {
@@ -129,32 +135,46 @@ static tq_status check_shapes(comparison *c) {
                        x->name.text, tq_shape_label(x->axes, x->shape).text, y->name.text,
                        tq_shape_label(y->axes, y->shape).text);
     for (int k = 0; k < 4; k++)
-        tq_expect(c->call,
-                  o->crop[k] >= 0 && o->crop[k] < x->shape[1 + k / 2] - tq_max(0, o->crop[k ^ 1]),
-                  "--crop leaves nothing of the images; crop less");
+        TQ_TRY(tq_expect(c->call,
+                         o->crop[k] >= 0 &&
+                             o->crop[k] < x->shape[1 + k / 2] - tq_max(0, o->crop[k ^ 1]),
+                         "--crop leaves nothing of the images; crop less"));
     return tq_expect(c->call,
                      (!o->signal[2] && !o->background[2]) ||
                          (is_inside(o->signal, x->shape) && is_inside(o->background, x->shape)),
                      "--signal and --background go together, and must lie inside the images");
 }
 
+static tq_status make_buffers(comparison *c) {
+    const int64_t *shape = c->reader[0]->shape;
+    for (int k = 0; k < 2; k++) {
+        if (c->reader[k]->unit[0] > 1)
+            TQ_TRY(tq_reader_spool(c->reader[k]));
+        c->slice[k] = tq_alloc(c->call, shape[1] * shape[2], sizeof(double));
+    }
+    c->psnr = tq_alloc(c->call, shape[0], sizeof(double));
+    c->ssim = tq_alloc(c->call, shape[0], sizeof(double));
+    return c->call->status;
+}
+
+static tq_status compare(comparison *c, tq_context *context, const tq_data *images,
+                         const tq_data *reference, const tq_compare_options *options) {
+    TQ_TRY(tq_expect(c->call, images && reference, "comparing needs two arrays"));
+    TQ_TRY(tq_take_options(c->call, options, &c->options, sizeof c->options));
+    TQ_TRY(tq_reader_open(c->call, images, &c->reader[0]));
+    TQ_TRY(tq_reader_open(c->call, reference, &c->reader[1]));
+    TQ_TRY(check_shapes(c));
+    TQ_TRY(make_buffers(c));
+    if (c->options.difference)
+        TQ_TRY(open_difference(c, images, reference));
+    return measure(c, context);
+}
+
 tq_status tq_compare(tq_context *context, const tq_data *images, const tq_data *reference,
                      const tq_compare_options *options) {
     tq_call *call = tq_job_begin(context, NULL);
     comparison c = {.call = call};
-    if (!tq_expect(call, images && reference, "comparing needs two arrays") &&
-        !tq_take_options(call, options, &c.options, sizeof c.options) &&
-        !tq_reader_open(call, images, &c.reader[0]) &&
-        !tq_reader_open(call, reference, &c.reader[1]) && !check_shapes(&c)) {
-        const int64_t *shape = c.reader[0]->shape;
-        for (int k = 0; k < 2 && !(c.reader[k]->unit[0] > 1 && tq_reader_spool(c.reader[k])); k++)
-            c.slice[k] = tq_alloc(call, shape[1] * shape[2], sizeof(double));
-        c.psnr = tq_alloc(call, shape[0], sizeof(double));
-        c.ssim = tq_alloc(call, shape[0], sizeof(double));
-        open_difference(&c, images, reference);
-        if (!call->status)
-            measure(&c, context);
-    }
+    compare(&c, context, images, reference, options);
     tq_writer_finish(c.difference);
     for (int k = 0; k < 2; k++) {
         tq_reader_close(c.reader[k]);

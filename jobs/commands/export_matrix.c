@@ -24,29 +24,41 @@ static int64_t trace_all(tq_call *call, const tq_geometry *g, tq_mtx_writer *wri
     return entries;
 }
 
+typedef struct matrix_file {
+    tq_geometry geometry;
+    tq_output output;
+    tq_mtx_writer *writer;
+} matrix_file;
+
+static tq_status write_matrix(tq_context *context, const tq_geometry *described, const char *path,
+                              matrix_file *e) {
+    tq_call *call = &context->call;
+    const tq_geometry *g = &e->geometry;
+    bool named = path && tq_format_by_extension(path) == &tq_mtx_format;
+    TQ_TRY(tq_expect(call, described && named,
+                     "the matrix needs a geometry, and a file that ends in .mtx or .mtx.gz"));
+    TQ_TRY(tq_geometry_complete(call, described, NULL, &(tq_scan_options){0}, &e->geometry));
+    TQ_TRY(tq_output_begin(call, &e->output, path, 0));
+    int64_t entries = trace_all(call, g, NULL);
+    int64_t bytes = entries * BYTES_PER_ENTRY / (tq_ends_with(path, ".gz") ? GZIP_GAIN : 1);
+    TQ_TRY(call->status);
+    TQ_TRY(tq_require_disk(call, tq_parent_of(path).text, bytes, path));
+    TQ_TRY(tq_mtx_writer_open(call, &e->output, tq_ray_count(g), tq_pixel_count(g), entries,
+                              &e->writer));
+    trace_all(call, g, e->writer);
+    tq_job_report(context, "output", tq_json_text(path));
+    tq_job_report(context, "rows", json_integer(tq_ray_count(g)));
+    tq_job_report(context, "columns", json_integer(tq_pixel_count(g)));
+    tq_job_report(context, "entries", json_integer(entries));
+    return call->status;
+}
+
 tq_status tq_export_matrix(tq_context *context, const tq_geometry *geometry, const char *path) {
     tq_call *call = tq_job_begin(context, path);
-    tq_geometry g = {0};
-    tq_output output = {0};
-    tq_mtx_writer *writer = NULL;
-    if (tq_expect(call, geometry && path && tq_format_by_extension(path) == &tq_mtx_format,
-                  "the matrix needs a geometry, and a file that ends in .mtx or .mtx.gz") ||
-        tq_geometry_complete(call, geometry, NULL, &(tq_scan_options){0}, &g) ||
-        tq_output_begin(call, &output, path, 0))
-        goto done;
-    int64_t entries = trace_all(call, &g, NULL);
-    int64_t bytes = entries * BYTES_PER_ENTRY / (tq_ends_with(path, ".gz") ? GZIP_GAIN : 1);
-    if (call->status || tq_require_disk(call, tq_parent_of(path).text, bytes, path) ||
-        tq_mtx_writer_open(call, &output, tq_ray_count(&g), tq_pixel_count(&g), entries, &writer))
-        goto done;
-    trace_all(call, &g, writer);
-    tq_job_report(context, "output", tq_json_text(path));
-    tq_job_report(context, "rows", json_integer(tq_ray_count(&g)));
-    tq_job_report(context, "columns", json_integer(tq_pixel_count(&g)));
-    tq_job_report(context, "entries", json_integer(entries));
-done:
-    tq_mtx_writer_close(writer);
-    tq_output_finish(call, &output);
-    tq_geometry_clear(&g);
+    matrix_file e = {0};
+    write_matrix(context, geometry, path, &e);
+    tq_mtx_writer_close(e.writer);
+    tq_output_finish(call, &e.output);
+    tq_geometry_clear(&e.geometry);
     return tq_job_end(context);
 }

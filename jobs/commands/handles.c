@@ -15,18 +15,24 @@ tq_status tq_data_file(tq_context *context, const char *name, tq_data **data) {
     return tq_job_end(context);
 }
 
+static tq_status check_array(tq_call *call, const void *values, tq_type type, int axes,
+                             const int64_t *shape) {
+    if (!values || !shape || axes < 1 || axes > 3)
+        return tq_fail(call, TQ_ERR_USAGE, "an array needs values and 1 to 3 axes");
+    TQ_TRY(tq_expect(call, type == TQ_FLOAT32 || type == TQ_FLOAT64,
+                     "an array must be float32 or float64"));
+    for (int k = 0; k < axes; k++)
+        TQ_TRY(tq_expect(call, shape[k] > 0, "an array cannot be empty"));
+    return TQ_OK;
+}
+
 tq_status tq_data_memory(tq_context *context, void *values, tq_type type, int axes,
                          const int64_t *shape, const int64_t *strides, tq_data **result) {
     tq_call *call = tq_job_begin(context, NULL);
-    tq_expect(call, values && shape && axes >= 1 && axes <= 3,
-              "an array needs values and 1 to 3 axes");
-    tq_expect(call, type == TQ_FLOAT32 || type == TQ_FLOAT64,
-              "an array must be float32 or float64");
-    for (int k = 0; shape && !call->status && k < axes; k++)
-        tq_expect(call, shape[k] > 0, "an array cannot be empty");
-    tq_data *data = *result = tq_new_handle(call, sizeof *data);
-    if (data && shape)
-        tq_data_set_array(data, values, type, axes, shape, strides);
+    check_array(call, values, type, axes, shape);
+    *result = tq_new_handle(call, sizeof **result);
+    if (*result)
+        tq_data_set_array(*result, values, type, axes, shape, strides);
     return tq_job_end(context);
 }
 
@@ -38,7 +44,8 @@ tq_status tq_data_sparse(tq_context *context, const tq_sparse_arrays *arrays, tq
               a.rows > 0 && a.columns > 0 && a.starts && a.indices && a.values &&
                   (a.type == TQ_FLOAT32 || a.type == TQ_FLOAT64),
               "a sparse matrix needs a shape, three arrays, and float32 or float64 values");
-    if ((*result = tq_new_handle(call, sizeof **result)))
+    *result = tq_new_handle(call, sizeof **result);
+    if (*result)
         **result = (tq_data){{"the sparse matrix"}, TQ_SPARSE, .sparse = a};
     return tq_job_end(context);
 }
@@ -47,7 +54,8 @@ tq_status tq_data_result(tq_context *context, tq_allocate_fn *allocate, void *us
                          tq_data **result) {
     tq_call *call = tq_job_begin(context, NULL);
     tq_expect(call, allocate != NULL, "a result needs a function that allocates it");
-    if ((*result = tq_new_handle(call, sizeof **result)))
+    *result = tq_new_handle(call, sizeof **result);
+    if (*result)
         **result = (tq_data){{"the result"}, TQ_RESULT, .allocate = allocate, .user = user};
     return tq_job_end(context);
 }
@@ -61,7 +69,9 @@ static tq_status read_geometry(tq_context *context, const char *name, const char
     tq_call *call = tq_job_begin(context, NULL);
     tq_expect(call, given, "a geometry needs a file or a text");
     *geometry = tq_new_handle(call, sizeof **geometry);
-    if (*geometry && tq_geometry_read(call, name, text, *geometry)) {
+    if (*geometry)
+        tq_geometry_read(call, name, text, *geometry);
+    if (call->status) {
         tq_geometry_free(*geometry);
         *geometry = NULL;
     }
@@ -76,28 +86,30 @@ tq_status tq_geometry_parse(tq_context *context, const char *text, tq_geometry *
     return read_geometry(context, "the geometry", text, text != NULL, geometry);
 }
 
-tq_status tq_geometry_set_views(tq_context *context, tq_geometry *g, int64_t count,
-                                const double *degrees, const double *positions) {
-    tq_call *call = tq_job_begin(context, NULL);
-    if (tq_expect(call, g && degrees && count > 0 && count <= TQ_MOST_VIEWS,
-                  "a geometry takes from 1 to 100,000 angles") ||
-        !g || !degrees)
-        return tq_job_end(context);
-    tq_expect(call,
-              !g->angle && isnan(g->arc) && isnan(g->step) && isnan(g->first) &&
-                  (!g->views || g->views == count),
-              "a list of angles takes the place of count, arc, step, first and file; remove them");
-    tq_expect(call, !positions || (g->beam == TQ_HELICAL && isnan(g->helix.feed)),
-              "table positions are for a helical beam without table_feed");
-    for (int64_t v = 0; v < count; v++)
-        tq_expect(call, fabs(degrees[v]) < 1e9 && (!positions || fabs(positions[v]) < 1e15),
-                  "angles and positions must be finite");
+static tq_status set_views(tq_call *call, tq_geometry *g, int64_t count, const double *degrees,
+                           const double *positions) {
+    if (!g || !degrees || count < 1 || count > TQ_MOST_VIEWS)
+        return tq_fail(call, TQ_ERR_USAGE, "a geometry takes from 1 to 100,000 angles");
+    bool spelled = g->angle || !isnan(g->arc) || !isnan(g->step) || !isnan(g->first);
+    TQ_TRY(tq_expect(
+        call, !spelled && (!g->views || g->views == count),
+        "a list of angles takes the place of count, arc, step, first and file; remove them"));
+    TQ_TRY(tq_expect(call, !positions || (g->beam == TQ_HELICAL && isnan(g->helix.feed)),
+                     "table positions are for a helical beam without table_feed"));
+    for (int64_t v = 0; v < count; v++) {
+        bool finite = fabs(degrees[v]) < 1e9 && (!positions || fabs(positions[v]) < 1e15);
+        TQ_TRY(tq_expect(call, finite, "angles and positions must be finite"));
+    }
     tq_geometry listed = *g;
     listed.views = count;
     listed.angle = (double *)degrees;
     listed.helix.position = (double *)positions;
-    if (!call->status)
-        tq_geometry_copy(call, &listed, g);
+    return tq_geometry_copy(call, &listed, g);
+}
+
+tq_status tq_geometry_set_views(tq_context *context, tq_geometry *g, int64_t count,
+                                const double *degrees, const double *positions) {
+    set_views(tq_job_begin(context, NULL), g, count, degrees, positions);
     return tq_job_end(context);
 }
 

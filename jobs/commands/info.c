@@ -9,64 +9,74 @@
 
 #include <math.h>
 
+/* What is asked, and all that answering it opens. */
 typedef struct inquiry {
     tq_context *context;
     tq_call *call;
     const char *name, *output;
-    tq_scan_options scan;
+    tq_scan_options options;
+
+    tq_problem problem;
+    tq_geometry described, geometry, helix;
+    tq_symmetry symmetry;
+    tq_scan scan;
+    tq_sinograms sinograms;
 } inquiry;
 
-static void offer_geometry(const inquiry *q, const tq_geometry *g) {
-    tq_symmetry symmetry = {0};
-    if (!q->call->status && !tq_symmetry_find(q->call, g, TQ_FULL_GROUP, &symmetry)) {
-        tq_job_report(q->context, "geometry", tq_json_geometry(g, true));
-        tq_job_report(q->context, "field_of_view", json_real(tq_field_of_view(g)));
-        if (!json_object_get(q->context->report, "group"))
-            tq_job_report(q->context, "group", json_string(tq_group_name(symmetry.group)));
-        if (q->output)
-            tq_geometry_write(q->call, g, q->output);
-    }
-    tq_symmetry_free(q->call, &symmetry);
+static tq_status finish(inquiry *q) {
+    tq_problem_free(&q->problem);
+    tq_geometry_clear(&q->described);
+    tq_geometry_clear(&q->geometry);
+    tq_geometry_clear(&q->helix);
+    tq_symmetry_free(q->call, &q->symmetry);
+    tq_scan_close(q->call, &q->scan);
+    tq_sinograms_close(&q->sinograms);
+    return tq_job_end(q->context);
 }
 
-static void describe_factor(const inquiry *q) {
-    tq_problem problem;
+/* ---- Geometries and factors ---------------------------------------------------------------- */
+
+static tq_status offer_geometry(inquiry *q, const tq_geometry *g) {
+    TQ_TRY(tq_symmetry_find(q->call, g, TQ_FULL_GROUP, &q->symmetry));
+    tq_job_report(q->context, "geometry", tq_json_geometry(g, true));
+    tq_job_report(q->context, "field_of_view", json_real(tq_field_of_view(g)));
+    if (!json_object_get(q->context->report, "group"))
+        tq_job_report(q->context, "group", json_string(tq_group_name(q->symmetry.group)));
+    return q->output ? tq_geometry_write(q->call, g, q->output) : TQ_OK;
+}
+
+static tq_status describe_factor(inquiry *q) {
+    tq_problem *p = &q->problem;
     tq_job_report(q->context, "kind", json_string("factor"));
-    if (!tq_factor_describe(q->context, q->name, &problem))
-        problem.kind->report(&problem);
-    if (problem.is_scanner)
-        offer_geometry(q, &problem.geometry);
-    tq_problem_free(&problem);
+    TQ_TRY(tq_factor_describe(q->context, q->name, p));
+    p->kind->report(p);
+    return p->is_scanner ? offer_geometry(q, &p->geometry) : TQ_OK;
 }
 
-static void describe_geometry(const inquiry *q, const tq_geometry *described) {
-    tq_geometry g = {0};
-    tq_symmetry symmetry = {0};
+static tq_status describe_geometry(inquiry *q, const tq_geometry *described) {
     tq_job_report(q->context, "kind", json_string("geometry"));
-    if (!tq_geometry_complete(q->call, described, NULL, &q->scan, &g) &&
-        !tq_symmetry_find(q->call, &g, TQ_FULL_GROUP, &symmetry))
-        tq_suggest_symmetry(q->call, &g, symmetry.group);
-    offer_geometry(q, &g);
-    tq_geometry_clear(&g);
-    if (described->beam == TQ_HELICAL && !q->call->status &&
-        !tq_helix_complete(q->call, described, NULL, &q->scan, &g))
-        tq_job_report(q->context, "helix", tq_json_helix(&g));
-    tq_symmetry_free(q->call, &symmetry);
-    tq_geometry_clear(&g);
+    TQ_TRY(tq_geometry_complete(q->call, described, NULL, &q->options, &q->geometry));
+    TQ_TRY(offer_geometry(q, &q->geometry));
+    tq_suggest_symmetry(q->call, &q->geometry, q->symmetry.group);
+    if (described->beam != TQ_HELICAL)
+        return TQ_OK;
+    TQ_TRY(tq_helix_complete(q->call, described, NULL, &q->options, &q->helix));
+    tq_job_report(q->context, "helix", tq_json_helix(&q->helix));
+    return TQ_OK;
 }
 
-static void describe_geometry_file(const inquiry *q) {
-    tq_geometry described = {0};
-    if (!tq_geometry_read(q->call, q->name, NULL, &described))
-        describe_geometry(q, &described);
-    tq_geometry_clear(&described);
+static tq_status describe_geometry_file(inquiry *q) {
+    TQ_TRY(tq_geometry_read(q->call, q->name, NULL, &q->described));
+    return describe_geometry(q, &q->described);
 }
 
 tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry) {
-    tq_call *call = tq_job_begin(context, NULL);
-    if (!tq_expect(call, geometry != NULL, "info needs a geometry") && geometry)
-        describe_geometry(&(inquiry){context, .call = call}, geometry);
-    return tq_job_end(context);
+    inquiry q = {context, .call = tq_job_begin(context, NULL)};
+    if (geometry)
+        describe_geometry(&q, geometry);
+    else
+        tq_fail(q.call, TQ_ERR_USAGE, "info needs a geometry");
+    return finish(&q);
 }
 
 /* ---- Matrices and arrays ------------------------------------------------------------------- */
@@ -108,26 +118,26 @@ static void report_tally(tq_context *context, const tally *t) {
     tq_job_report(context, "not_finite", json_integer(t->bad));
 }
 
-static bool describe_sparse(const inquiry *q) {
+static tq_status describe_if_sparse(const inquiry *q, bool *sparse) {
     tq_location at = tq_locate(q->name);
     const tq_format_table *format = tq_format_to_read(q->call, at.file.text);
     tally t = {0};
-    bool sparse = false;
-    if (!format || !format->read_sparse ||
-        format->read_sparse(q->call, &at, &(tq_entry_sink){begin_entries, add_entry, &t},
-                            &sparse) ||
-        !sparse)
-        return q->call->status != TQ_OK;
+    if (!format || !format->read_sparse)
+        return q->call->status;
+    tq_entry_sink sink = {begin_entries, add_entry, &t};
+    TQ_TRY(format->read_sparse(q->call, &at, &sink, sparse));
+    if (!*sparse)
+        return TQ_OK;
     tq_job_report(q->context, "kind", json_string("sparse matrix"));
     tq_job_report(q->context, "format", json_string(format->name));
     tq_job_report(q->context, "shape", tq_json_shape(2, t.shape));
     tq_job_report(q->context, "entries", json_integer(t.count));
     report_tally(q->context, &t);
-    return true;
+    return TQ_OK;
 }
 
 /* Its values too, unless there are so many that reading them would take a while. */
-static void describe_array(const inquiry *q, const tq_scan *scan) {
+static tq_status describe_array(const inquiry *q, const tq_scan *scan) {
     tq_reader *reader = scan->projections.reader;
     tally t = {0};
     tq_job_report(q->context, "kind", json_string(scan->plain && !scan->angle ? "array" : "scan"));
@@ -136,9 +146,11 @@ static void describe_array(const inquiry *q, const tq_scan *scan) {
     tq_job_report(q->context, "type", json_string(tq_element_label(reader->element).text));
     if (reader->pixel_size > 0)
         tq_job_report(q->context, "pixel_size", tq_json_real(reader->pixel_size));
-    if (tq_volume(reader->shape) <= 1 << 26 &&
-        !tq_read_all(reader, tq_whole(reader->shape), add_box, &t))
-        report_tally(q->context, &t);
+    if (tq_volume(reader->shape) > 1 << 26)
+        return TQ_OK;
+    TQ_TRY(tq_read_all(reader, tq_whole(reader->shape), add_box, &t));
+    report_tally(q->context, &t);
+    return TQ_OK;
 }
 
 /* ---- Scans --------------------------------------------------------------------------------- */
@@ -176,45 +188,44 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
 }
 
 /* Finding the centre reads the data, so it waits until a geometry is asked for. */
-static void describe_data(const inquiry *q) {
+static tq_status describe_data(inquiry *q) {
     tq_data data = {.name = tq_path_of(q->call, "%s", q->name)};
-    tq_scan scan;
-    tq_sinograms sinograms = {0};
-    tq_geometry g = {0};
     uint64_t hash;
-    if (!tq_scan_open(q->call, &data, &q->scan, &scan))
-        describe_array(q, &scan);
-    bool has_views = !q->call->status && scan.projections.reader->axes > 1 &&
-                     !*scan.projections.reader->gap.text;
-    tq_scan_close(q->call, &scan);
-    if ((has_views || q->output) && !q->call->status &&
-        !tq_sinograms_open(q->call, &data, &q->scan, NULL, &sinograms))
-        describe_reading(q, &sinograms);
-    if (!q->call->status && sinograms.call &&
-        (q->output || q->scan.center_choice == TQ_FROM_DATA) &&
-        !tq_sinograms_survey(&sinograms, &hash) &&
-        !tq_scan_geometry(q->context, &sinograms, NULL, &g))
-        offer_geometry(q, &g);
-    tq_geometry_clear(&g);
-    tq_sinograms_close(&sinograms);
+    TQ_TRY(tq_scan_open(q->call, &data, &q->options, &q->scan));
+    TQ_TRY(describe_array(q, &q->scan));
+    const tq_reader *reader = q->scan.projections.reader;
+    bool has_views = reader->axes > 1 && !*reader->gap.text;
+    tq_scan_close(q->call, &q->scan);
+    if (!has_views && !q->output)
+        return TQ_OK;
+    TQ_TRY(tq_sinograms_open(q->call, &data, &q->options, NULL, &q->sinograms));
+    describe_reading(q, &q->sinograms);
+    if (!q->output && q->options.center_choice != TQ_FROM_DATA)
+        return TQ_OK;
+    TQ_TRY(tq_sinograms_survey(&q->sinograms, &hash));
+    TQ_TRY(tq_scan_geometry(q->context, &q->sinograms, NULL, &q->geometry));
+    return offer_geometry(q, &q->geometry);
 }
 
-tq_status tq_info(tq_context *context, const char *name, const tq_info_options *theirs) {
-    tq_call *call = tq_job_begin(context, NULL);
+static tq_status describe(inquiry *q, const tq_info_options *theirs) {
     tq_info_options options;
-    inquiry q = {context, call, .name = name};
-    if (tq_expect(call, name != NULL, "info needs a name") ||
-        tq_take_options(call, theirs, &options, sizeof options) ||
-        tq_take_scan_options(call, options.scan, &q.scan))
-        return tq_job_end(context);
-    q.output = options.geometry;
-    if (tq_is_factor(name))
-        describe_factor(&q);
-    else if (tq_ends_with(name, ".ini"))
-        describe_geometry_file(&q);
-    else if (!describe_sparse(&q))
-        describe_data(&q);
-    tq_expect(call, !q.output || json_object_get(context->report, "geometry"),
+    bool sparse = false;
+    TQ_TRY(tq_expect(q->call, q->name != NULL, "info needs a name"));
+    TQ_TRY(tq_take_options(q->call, theirs, &options, sizeof options));
+    TQ_TRY(tq_take_scan_options(q->call, options.scan, &q->options));
+    q->output = options.geometry;
+    if (tq_is_factor(q->name))
+        return describe_factor(q);
+    if (tq_ends_with(q->name, ".ini"))
+        return describe_geometry_file(q);
+    TQ_TRY(describe_if_sparse(q, &sparse));
+    return sparse ? TQ_OK : describe_data(q);
+}
+
+tq_status tq_info(tq_context *context, const char *name, const tq_info_options *options) {
+    inquiry q = {context, tq_job_begin(context, NULL), .name = name};
+    describe(&q, options);
+    tq_expect(q.call, !q.output || json_object_get(context->report, "geometry"),
               "a matrix has no geometry to write; leave out -o");
-    return tq_job_end(context);
+    return finish(&q);
 }

@@ -61,14 +61,16 @@ static void run_project(const tq_task *task, const tq_worker *worker) {
 }
 
 /* The image is cut to the support and rounded as it is saved, so that it is exactly the truth. */
-static void load_image(simulation *s, int64_t slice, int64_t lane) {
+static tq_status load_image(simulation *s, int64_t slice, int64_t lane) {
     int64_t n = s->geometry.size;
     tq_box box = {{slice, 0, 0}, {1, n, n}};
     tq_phantom phantom = phantom_at(s, slice);
-    if (!s->images)
+    if (s->images) {
+        TQ_TRY(tq_read(s->images, box, s->image));
+        TQ_TRY(tq_require_finite(s->images, box, s->image));
+    } else {
         tq_phantom_draw(&phantom, n, s->image);
-    else if (tq_read(s->images, box, s->image) || tq_require_finite(s->images, box, s->image))
-        return;
+    }
     for (int64_t row = 0, p = 0; row < n; row++)
         for (int64_t col = 0; col < n; col++, p++) {
             double value = s->options.water > 0 ? s->options.water * fmax(0, 1 + s->image[p] / 1000)
@@ -77,27 +79,26 @@ static void load_image(simulation *s, int64_t slice, int64_t lane) {
             s->packed[p * s->lanes + lane] = s->image[p] =
                 s->type == TQ_FLOAT32 ? (float)value : value;
         }
-    if (s->truth)
-        tq_write(s->truth, box, s->image);
+    return s->truth ? tq_write(s->truth, box, s->image) : TQ_OK;
 }
 
-static void simulate_batch(simulation *s, tq_runtime *runtime, int64_t first, int64_t count) {
+static tq_status simulate_batch(simulation *s, tq_runtime *runtime, int64_t first, int64_t count) {
     const tq_geometry *g = &s->geometry;
     int64_t rays = tq_ray_count(g);
     for (int64_t lane = 0; lane < count; lane++)
-        load_image(s, first + lane, lane);
+        TQ_TRY(load_image(s, first + lane, lane));
     for (int64_t ray = 0; ray < rays; ray += RAYS_PER_TASK)
         tq_submit(runtime, &(tq_task){.name = "project",
                                       .kernel = run_project,
                                       .context = s,
                                       .index = {ray, first, count}});
-    tq_wait(runtime);
-    for (int64_t lane = 0; s->options.photons > 0 && !s->call->status && lane < count; lane++)
+    TQ_TRY(tq_wait(runtime));
+    for (int64_t lane = 0; s->options.photons > 0 && lane < count; lane++)
         s->starved += tq_add_photon_noise(s->projected + lane * rays, rays, s->options.photons,
                                           (s->options.seed << 32) + (uint64_t)(first + lane));
-    if (!tq_advance(s->call, (double)count))
-        tq_write(s->sinograms, (tq_box){{first, 0, 0}, {count, g->views, g->detectors}},
-                 s->projected);
+    TQ_TRY(tq_advance(s->call, (double)count));
+    return tq_write(s->sinograms, (tq_box){{first, 0, 0}, {count, g->views, g->detectors}},
+                    s->projected);
 }
 
 static tq_status open_source(simulation *s) {
@@ -107,8 +108,7 @@ static tq_status open_source(simulation *s) {
     s->type = o->precision ? o->precision : TQ_FLOAT32;
     if (!o->images)
         return tq_phantom_named(s->call, o->phantom ? o->phantom : "shepp-logan", &s->phantom);
-    if (tq_reader_open(s->call, o->images, &s->images))
-        return s->call->status;
+    TQ_TRY(tq_reader_open(s->call, o->images, &s->images));
     const tq_reader *r = s->images;
     if (r->shape[1] != n || r->shape[2] != n || o->slices > r->shape[0])
         return tq_fail(s->call, TQ_ERR_INPUT,
@@ -127,8 +127,9 @@ static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     int axes = helical || (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
     tq_array_spec spec = {
         axes, {helical ? g->helix.rows : s->slices, g->views, g->detectors}, .type = s->type};
-    if (tq_writer_open(s->call, sinograms, &spec, &s->sinograms) || !s->options.truth)
-        return s->call->status;
+    TQ_TRY(tq_writer_open(s->call, sinograms, &spec, &s->sinograms));
+    if (!s->options.truth)
+        return TQ_OK;
     spec = (tq_array_spec){axes,
                            {s->slices, g->size, g->size},
                            s->type,
@@ -139,7 +140,7 @@ static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     return tq_writer_open(s->call, s->options.truth, &spec, &s->truth);
 }
 
-static void run_flat(simulation *s, tq_runtime *runtime) {
+static tq_status run_flat(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     int64_t pixels = tq_pixel_count(&s->geometry), rays = tq_ray_count(&s->geometry);
     s->lanes =
@@ -147,8 +148,10 @@ static void run_flat(simulation *s, tq_runtime *runtime) {
     s->packed = tq_alloc(call, pixels * s->lanes, sizeof(double));
     s->projected = tq_alloc(call, rays * s->lanes, sizeof(double));
     tq_stage(call, "simulate", (double)s->slices);
-    for (int64_t first = 0; first < s->slices && !call->status; first += s->lanes)
-        simulate_batch(s, runtime, first, tq_min(s->lanes, s->slices - first));
+    TQ_TRY(call->status);
+    for (int64_t first = 0; first < s->slices; first += s->lanes)
+        TQ_TRY(simulate_batch(s, runtime, first, tq_min(s->lanes, s->slices - first)));
+    return TQ_OK;
 }
 
 /* View index[1] of the index[2] that start at index[0], into [row][view][detector]. */
@@ -169,7 +172,7 @@ static void run_project_cone(const tq_task *task, const tq_worker *worker) {
     }
 }
 
-static void run_helical(simulation *s, tq_runtime *runtime) {
+static tq_status run_helical(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     const tq_geometry *g = &s->geometry;
     int64_t frame = g->helix.rows * g->detectors;
@@ -179,17 +182,22 @@ static void run_helical(simulation *s, tq_runtime *runtime) {
         tq_clamp(tq_min(tq_available(call) / 2, 32 * TQ_MIB) / (8 * frame), 1, g->views);
     s->projected = tq_alloc(call, at_once * frame, sizeof(double));
     tq_stage(call, "simulate", (double)g->views);
-    for (int64_t slice = 0; s->truth && slice < s->slices && !tq_advance(call, 0); slice++)
-        load_image(s, slice, 0);
-    for (int64_t first = 0; first < g->views && !call->status; first += at_once) {
+    TQ_TRY(call->status);
+    for (int64_t slice = 0; s->truth && slice < s->slices; slice++) {
+        TQ_TRY(load_image(s, slice, 0));
+        TQ_TRY(tq_advance(call, 0));
+    }
+    for (int64_t first = 0; first < g->views; first += at_once) {
         int64_t count = tq_min(at_once, g->views - first);
         for (int64_t k = 0; k < count; k++)
             tq_submit(runtime, &(tq_task){"project", run_project_cone, .context = s,
                                           .index = {first, k, count}});
-        if (!tq_wait(runtime) && !tq_advance(call, (double)count))
-            tq_write(s->sinograms, (tq_box){{0, first, 0}, {g->helix.rows, count, g->detectors}},
-                     s->projected);
+        TQ_TRY(tq_wait(runtime));
+        TQ_TRY(tq_advance(call, (double)count));
+        tq_box box = {{0, first, 0}, {g->helix.rows, count, g->detectors}};
+        TQ_TRY(tq_write(s->sinograms, box, s->projected));
     }
+    return TQ_OK;
 }
 
 static void run(simulation *s, tq_runtime *runtime) {
@@ -212,44 +220,51 @@ static tq_status take_geometry(tq_context *context, simulation *s, const tq_geom
     const tq_scan_options whole = {0};
     if (described->beam != TQ_HELICAL)
         return tq_geometry_complete(s->call, described, NULL, &whole, &s->geometry);
-    if (!tq_expect(s->call, !s->options.images && !s->options.slices,
-                   "a helical scan is of a phantom, and takes its slices from the geometry; leave "
-                   "out --images and --slices") &&
-        !tq_helix_complete(s->call, described, NULL, &whole, &s->geometry))
-        tq_job_report(context, "helix", tq_json_helix(&s->geometry));
-    return s->call->status;
+    TQ_TRY(tq_expect(s->call, !s->options.images && !s->options.slices,
+                     "a helical scan is of a phantom, and takes its slices from the geometry; "
+                     "leave out --images and --slices"));
+    TQ_TRY(tq_helix_complete(s->call, described, NULL, &whole, &s->geometry));
+    tq_job_report(context, "helix", tq_json_helix(&s->geometry));
+    return TQ_OK;
 }
 
 static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_data *sinograms) {
-    tq_expect(call,
-              o->slices >= 0 && o->photons >= 0 && o->photons <= 1e12 && o->precision <= TQ_FLOAT64,
-              "--slices must be positive, and --photons from 0 to 1e12");
-    tq_expect(call, !o->images || !(o->phantom || o->analytic),
-              "--images excludes --phantom and --analytic");
-    tq_expect(call,
-              !o->truth || !tq_is_file(o->truth) ||
-                  strcmp(o->truth->name.text, sinograms->name.text) != 0,
-              "--truth and -o must name different files");
-    tq_expect(call, o->water == 0 || (o->water > 0 && o->images),
-              "--water needs --images in Hounsfield units");
+    bool in_range =
+        o->slices >= 0 && o->photons >= 0 && o->photons <= 1e12 && o->precision <= TQ_FLOAT64;
+    bool one_name =
+        o->truth && tq_is_file(o->truth) && strcmp(o->truth->name.text, sinograms->name.text) == 0;
+    TQ_TRY(tq_expect(call, in_range, "--slices must be positive, and --photons from 0 to 1e12"));
+    TQ_TRY(tq_expect(call, !o->images || !(o->phantom || o->analytic),
+                     "--images excludes --phantom and --analytic"));
+    TQ_TRY(tq_expect(call, !one_name, "--truth and -o must name different files"));
+    TQ_TRY(tq_expect(call, o->water == 0 || (o->water > 0 && o->images),
+                     "--water needs --images in Hounsfield units"));
     o->scale = o->scale != 0 ? o->scale : 1;
-    tq_protect_input(call, o->images, o->truth);
+    TQ_TRY(tq_protect_input(call, o->images, o->truth));
     return tq_protect_input(call, o->images, sinograms);
+}
+
+static tq_status simulate(simulation *s, tq_context *context, const tq_geometry *geometry,
+                          const tq_data *sinograms, const tq_simulate_options *options) {
+    if (!geometry || !sinograms)
+        return tq_fail(s->call, TQ_ERR_USAGE, "simulating needs a geometry and an output");
+    TQ_TRY(tq_take_options(s->call, options, &s->options, sizeof s->options));
+    TQ_TRY(check_options(s->call, &s->options, sinograms));
+    TQ_TRY(take_geometry(context, s, geometry));
+    TQ_TRY(open_source(s));
+    TQ_TRY(open_outputs(s, sinograms));
+    TQ_TRY(tq_job_start_runtime(context));
+    run(s, context->runtime);
+    tq_job_report(context, "output", tq_json_text(sinograms->name.text));
+    tq_job_report(context, "shape",
+                  tq_json_shape(s->sinograms->spec.axes, s->sinograms->spec.shape));
+    return s->call->status;
 }
 
 tq_status tq_simulate(tq_context *context, const tq_geometry *geometry, const tq_data *sinograms,
                       const tq_simulate_options *options) {
-    tq_call *call = tq_job_begin_for(context, sinograms);
-    simulation s = {.call = call};
-    if (!tq_expect(call, geometry && sinograms, "simulating needs a geometry and an output") &&
-        geometry && !tq_take_options(call, options, &s.options, sizeof s.options) &&
-        !check_options(call, &s.options, sinograms) && !take_geometry(context, &s, geometry) &&
-        !open_source(&s) && !open_outputs(&s, sinograms) && tq_job_runtime(context)) {
-        run(&s, context->runtime);
-        tq_job_report(context, "output", tq_json_text(sinograms->name.text));
-        tq_job_report(context, "shape",
-                      tq_json_shape(s.sinograms->spec.axes, s.sinograms->spec.shape));
-    }
+    simulation s = {.call = tq_job_begin_for(context, sinograms)};
+    simulate(&s, context, geometry, sinograms, options);
     tq_writer_finish(s.truth);
     tq_writer_finish(s.sinograms);
     tq_reader_close(s.images);

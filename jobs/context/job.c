@@ -105,31 +105,30 @@ tq_status tq_job_use_device(tq_context *context) {
     tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1,
                             tq_rank_info_of(context->communicator).local_rank,
                             .budget = o->device_memory};
-    if (tq_accelerator_open(call, config, &context->accelerator) && optional) {
+    tq_status status = tq_accelerator_open(call, config, &context->accelerator);
+    if (status && optional) {
         tq_note(call, "computing on the CPU: %s", call->message);
         tq_forgive(call);
     }
     return call->status;
 }
 
-tq_runtime *tq_job_runtime(tq_context *context) {
+tq_status tq_job_start_runtime(tq_context *context) {
     const tq_context_options *o = &context->options;
     tq_call *call = &context->call;
-    if (!call->status && !context->runtime && *context->trace_path.text)
-        tq_trace_begin(call, context->trace_path.text, &context->trace);
-    if (!call->status && !context->runtime) {
-        tq_runtime_config config = {
-            .threads =
-                (int)tq_clamp(o->threads, 1, tq_min(MOST_THREADS, o->memory / BYTES_PER_THREAD)),
-            .io = o->io,
-            .eviction = o->eviction,
-            .backend = tq_cpu_backend(),
-            .trace = context->trace,
-            .accelerator = context->accelerator};
-        context->blas_threads = tq_cpu_blas_threads(1);
-        tq_runtime_create(call, &config, &context->runtime);
-    }
-    return call->status ? NULL : context->runtime;
+    if (call->status || context->runtime)
+        return call->status;
+    if (*context->trace_path.text)
+        TQ_TRY(tq_trace_begin(call, context->trace_path.text, &context->trace));
+    int64_t affordable = tq_min(MOST_THREADS, o->memory / BYTES_PER_THREAD);
+    tq_runtime_config config = {.threads = (int)tq_clamp(o->threads, 1, affordable),
+                                .io = o->io,
+                                .eviction = o->eviction,
+                                .backend = tq_cpu_backend(),
+                                .trace = context->trace,
+                                .accelerator = context->accelerator};
+    context->blas_threads = tq_cpu_blas_threads(1);
+    return tq_runtime_create(call, &config, &context->runtime);
 }
 
 void tq_job_report(tq_context *context, const char *key, json_t *value) {

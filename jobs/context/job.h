@@ -35,8 +35,8 @@ void tq_job_together(tq_context *context, const char *command);
 /* Opens the GPU that the options ask for, if any. It must come before the runtime. */
 tq_status tq_job_use_device(tq_context *context);
 
-/* Starts the workers on first use. NULL after a failure. */
-tq_runtime *tq_job_runtime(tq_context *context);
+/* Sets context->runtime and starts its workers, unless that has been done. */
+tq_status tq_job_start_runtime(tq_context *context);
 tq_status tq_job_end(tq_context *context);
 
 /* Adds to the report, and takes the reference. */

@@ -63,8 +63,9 @@ static tq_status run(tq_recon_job *job) {
                                  "nonnegative", o->nonnegative);
     TQ_TRY(tq_slice_io_output(&job->io, job->images, p, settings, true));
     job->io.unmeasured = true;
-    if (job->io.b.cols == 0 || !tq_job_runtime(job->context))
-        return job->call->status;
+    if (job->io.b.cols == 0)
+        return TQ_OK;
+    TQ_TRY(tq_job_start_runtime(job->context));
     tq_stage(job->call, "fbp", (double)job->io.b.cols);
     if (!gridding)
         return sum_directly(job);

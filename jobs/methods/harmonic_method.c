@@ -50,9 +50,10 @@ static double cost(tq_recon_job *job, double to_beat) {
     const tq_harmonic *f = &p->harmonic;
     int64_t slices = job->io.b.cols, available = tq_available(job->call);
     char refusal[TQ_MESSAGE] = "";
-    tq_runtime *runtime = tq_job_runtime(job->context);
+    tq_job_start_runtime(job->context);
     find_factor(job);
-    if (!runtime || !tq_polar_model_is_valid(&f->model))
+    tq_runtime *runtime = job->context->runtime;
+    if (job->call->status || !tq_polar_model_is_valid(&f->model))
         return INFINITY;
     int64_t batch = tq_harmonic_batch(runtime, f, &p->geometry, slices, available);
     double work = (double)slices * tq_harmonic_slice_work(f, &p->geometry, batch);

@@ -155,8 +155,7 @@ static tq_status open_and_run(tq_iteration_run *r, const tq_iteration_driver *dr
     TQ_TRY(open_images(&job->io, o->reference, &r->reference));
     if (o->log)
         TQ_TRY(tq_log_begin(job->call, &r->log, o->log, o->reference));
-    if (!tq_job_runtime(job->context))
-        return job->call->status;
+    TQ_TRY(tq_job_start_runtime(job->context));
     return driver->iterate(r);
 }
 

@@ -2,14 +2,12 @@
 
 #include "imaging/noise.h"
 #include "jobs/methods/iteration_run.h"
+#include "jobs/methods/pixel_costs.h"
 
 enum { SAMPLE_SLICES = 3 };
 enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */
 
-static void announce(const tq_recon_job *job) {
-    if (job->factor.lambda_choice == TQ_FROM_DATA)
-        tq_note(job->call, "--lambda auto chose %g", job->problem.options.lambda);
-}
+#define MOST_LSQR_COST 2e12 /* flops; holding out views takes several such solves */
 
 static tq_status read_sample(tq_recon_job *job, tq_view sample) {
     const tq_geometry *g = &job->problem.geometry;
@@ -20,7 +18,6 @@ static tq_status read_sample(tq_recon_job *job, tq_view sample) {
         o->lambda = tq_sharp_lambda(g);
         o->lambda *= tq_noise_factor(job->call, g, o->penalty, o->lambda, sample.data, sample.cols);
     }
-    announce(job);
     return job->call->status;
 }
 
@@ -32,7 +29,15 @@ tq_status tq_adapt_lambda(tq_recon_job *job) {
     if (sample)
         read_sample(job, tq_by_columns(sample, TQ_FLOAT32, rays, count));
     tq_free(job->call, sample);
-    return job->call->status;
+    TQ_TRY(job->call->status);
+    if (job->factor.lambda_choice != TQ_FROM_DATA)
+        return TQ_OK;
+    if (tq_lsqr_cost(&job->problem, 1) <= MOST_LSQR_COST)
+        return tq_cross_validate_lambda(job);
+    tq_note(job->call,
+            "--lambda auto chose %g from the noise, since holding out views would take too long",
+            job->problem.options.lambda);
+    return TQ_OK;
 }
 
 /* The candidates are few, so that like scans share a factor, and each starts from the image of the
@@ -43,8 +48,7 @@ static tq_status try_lambdas(tq_recon_job *job, tq_iteration *it) {
     int64_t repaired = job->io.sinograms.repaired;
     double least = INFINITY;
     config.type = p->is_scanner ? TQ_FLOAT32 : config.type;
-    if (!tq_job_runtime(job->context))
-        return job->call->status;
+    TQ_TRY(tq_job_start_runtime(job->context));
     TQ_TRY(tq_iteration_open(job->context->runtime, it, config));
     TQ_TRY(tq_move_vectors(job->call, &job->io.b, job->io.b.cols / 2, 1, it->data));
     job->io.sinograms.repaired = repaired;
@@ -58,7 +62,7 @@ static tq_status try_lambdas(tq_recon_job *job, tq_iteration *it) {
         least = error;
         p->options.lambda = it->lambda;
     }
-    announce(job);
+    tq_note(job->call, "--lambda auto chose %g", p->options.lambda);
     return TQ_OK;
 }
 

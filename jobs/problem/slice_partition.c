@@ -116,7 +116,8 @@ tq_status tq_partition_commit(void *partition, int64_t done) {
 }
 
 tq_status tq_partition_collect(tq_slice_partition *s) {
-    while (!s->call->status && tq_leads(s->call) && commit_prefix(s) < s->b.cols)
-        tq_idle(s->call);
+    TQ_TRY(s->call->status);
+    while (tq_leads(s->call) && commit_prefix(s) < s->b.cols)
+        TQ_TRY(tq_idle(s->call));
     return s->call->status;
 }

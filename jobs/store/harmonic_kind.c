@@ -49,7 +49,8 @@ void tq_suggest_harmonic(const tq_problem *p, const tq_forecast *pixel) {
     tq_even_turn turn;
     if (p->kind == &tq_harmonic_kind || !p->is_scanner || pixel->factor_seconds <= hour)
         return;
-    if (tq_find_even_turn(call, g, &turn) || *tq_harmonic_misfit(&turn).text)
+    tq_find_even_turn(call, g, &turn);
+    if (call->status || *tq_harmonic_misfit(&turn).text)
         return;
     tq_harmonic f = {tq_polar_model_of(g, &turn, TQ_PENALTY_GRADIENT, tq_sharp_lambda(g), false),
                      .type = TQ_FLOAT32};
@@ -70,8 +71,7 @@ static tq_status place_tiles(tq_problem *p) {
     tq_harmonic_free(call, &p->harmonic);
     p->harmonic =
         (tq_harmonic){planned.model, planned.type, planned.height, .committed = planned.committed};
-    if (!tq_job_runtime(p->context))
-        return call->status;
+    TQ_TRY(tq_job_start_runtime(p->context));
     return tq_harmonic_place_tiles(call, &p->harmonic);
 }
 

@@ -60,30 +60,37 @@ tq_status tq_manifest_read(tq_call *call, const char *directory, const char *nam
     else if (file.st_size <= TRAILER_BYTES || file.st_size > LONGEST)
         tq_fail_damaged(call, path.text, "wrong length");
     char *text = call->status ? NULL : tq_alloc(call, 1, file.st_size);
-    if (text && !tq_read_at(call, fd, path.text, text, file.st_size, 0))
+    if (text)
+        tq_read_at(call, fd, path.text, text, file.st_size, 0);
+    if (text && !call->status)
         *manifest = parse(call, path.text, text, file.st_size);
     tq_free(call, text);
     close(fd);
     return call->status;
 }
 
+static tq_status write_with_trailer(tq_call *call, const char *path, const json_t *manifest,
+                                    char *text, size_t length) {
+    tq_path next = tq_path_of(call, "%s.new", path);
+    if (length == 0 || json_dumpb(manifest, text, length, 0) != length)
+        return tq_fail(call, TQ_ERR_MEMORY, "out of memory");
+    length--; /* the trailer brings the closing brace */
+    snprintf(text + length, TRAILER_BYTES + 1, TRAILER, (uint64_t)XXH3_64bits(text, length));
+    TQ_TRY(tq_write_file(call, next.text, text, (int64_t)length + TRAILER_BYTES));
+    if (rename(next.text, path))
+        return tq_fail_system(call, errno, "create", path);
+    return tq_sync_path(call, tq_parent_of(path).text);
+}
+
 static tq_status publish(tq_call *call, const char *directory, const char *name,
                          const json_t *manifest) {
-    tq_path path = tq_path_of(call, "%s/%s", directory, name),
-            next = tq_path_of(call, "%s.new", path.text);
+    tq_path path = tq_path_of(call, "%s/%s", directory, name);
     size_t length = json_dumpb(manifest, NULL, 0, 0);
     char *text = tq_alloc(call, 1, (int64_t)length + TRAILER_BYTES);
-    if (text && (length == 0 || json_dumpb(manifest, text, length, 0) != length))
-        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
-    if (text && !call->status) {
-        length--; /* the trailer brings the closing brace */
-        snprintf(text + length, TRAILER_BYTES + 1, TRAILER, (uint64_t)XXH3_64bits(text, length));
-        if (!tq_write_file(call, next.text, text, (int64_t)length + TRAILER_BYTES) &&
-            rename(next.text, path.text))
-            tq_fail_system(call, errno, "create", path.text);
-    }
+    if (text)
+        write_with_trailer(call, path.text, manifest, text, length);
     tq_free(call, text);
-    return call->status ? call->status : tq_sync_path(call, directory);
+    return call->status;
 }
 
 /* ---- From a problem ------------------------------------------------------------------------ */

@@ -6,8 +6,7 @@
 static tq_status reset_system(tq_problem *p, unsigned allowed_group) {
     tq_call *call = &p->context->call;
     const tq_matrix *m = &p->matrix;
-    if (!tq_job_runtime(p->context))
-        return call->status;
+    TQ_TRY(tq_job_start_runtime(p->context));
     tq_system_free(p->context->runtime, &p->system);
     p->system = (tq_system){.name = p->name.text,
                             .rows = m->transposed ? m->cols : m->rows,

@@ -119,6 +119,7 @@ static tq_status write_image(fbp *f, int64_t slice) {
 static tq_status run(fbp *f, tq_filter filter) {
     int64_t slices = f->job->b->cols, n = f->g->size;
     TQ_TRY(f->g->beam == TQ_PARALLEL ? open_parallel(f) : open_fan(f));
+    f->gridding.oversampling = 1.5;
     TQ_TRY(make_response(f, filter));
     TQ_TRY(tq_phase_begin(f->gridding.runtime,
                           (tq_needs){.workspace = tq_gridding_workspace(&f->gridding)}));

@@ -19,7 +19,6 @@ enum {
     FIRST_ROW = -WIDTH / 2
 };
 
-#define OVERSAMPLING 1.5
 #define HIGHEST_FREQUENCY 0.75 /* cycles a pixel; a finer detector would only add aliases */
 
 /* A view's line through the grid: the step from one frequency to the next. */
@@ -45,7 +44,8 @@ struct tq_gridder {
 };
 
 static tq_gridder sizes_of(const tq_gridding *c) {
-    tq_gridder g = {*c, .side = tq_fast_length((int64_t)(OVERSAMPLING * (double)c->image->size))};
+    tq_gridder g = {*c,
+                    .side = tq_fast_length((int64_t)(c->oversampling * (double)c->image->size))};
     double bins_in_a_pixel = c->image->pixel_size / c->spacing;
     double band = fmin(c->band, HIGHEST_FREQUENCY / bins_in_a_pixel);
     g.frequencies = 1 + (int64_t)(band * (double)c->period);

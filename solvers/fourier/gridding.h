@@ -2,7 +2,7 @@
  *
  * A view, smeared along its rays, is a sum of plane waves whose frequencies lie on one line. Those
  * of all views are spread onto a fine Cartesian grid with a small kernel, and an inverse FFT sums
- * them at the pixels, to a few parts in 10,000 (Dutt and Rokhlin 1993; the kernel is that of
+ * them at the pixels (Dutt and Rokhlin 1993; the kernel is that of
  * Barnett, Magland and af Klinteberg 2019). */
 #ifndef TQ_SOLVERS_FOURIER_GRIDDING_H
 #define TQ_SOLVERS_FOURIER_GRIDDING_H
@@ -22,6 +22,9 @@ typedef struct tq_gridding {
     double spacing, center;
     const double *response; /* multiplies each frequency up to period / 2 */
     double band;            /* cycles a bin; higher frequencies are left out */
+
+    double oversampling; /* of the grid: 1.5 leaves errors of a few parts in 10,000, and 2 a tenth
+                            of that */
 
     /* Fills a view's bins. Workers call it, with a workspace of that many bytes. */
     void (*fill)(const void *self, int64_t view, float *bins, void *workspace);

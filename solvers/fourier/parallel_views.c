@@ -79,11 +79,19 @@ static void fill_view(const void *self, int64_t view, float *bins, void *workspa
 tq_gridding tq_gridding_of(const tq_parallel_views *b) {
     double reach = tq_image_reach(b->image) / b->spacing;
     double span = fmax(b->center, reach) + fmax((double)(b->bins - 1) - b->center, reach);
-    return (tq_gridding){
-        b->runtime,        b->image,  b->views,
-        b->angle,          b->bins,   tq_fast_length((int64_t)(1.1 * span) + TQ_BIN_RUN),
-        b->spacing,        b->center, .band = 0.5 * fmin(1, b->spacing / b->ray),
-        .fill = fill_view, .self = b, .workspace = b->workspace};
+    return (tq_gridding){b->runtime,
+                         b->image,
+                         b->views,
+                         b->angle,
+                         b->bins,
+                         tq_fast_length((int64_t)(1.1 * span) + TQ_BIN_RUN),
+                         b->spacing,
+                         b->center,
+                         .band = 0.5 * fmin(1, b->spacing / b->ray),
+                         .oversampling = 2,
+                         .fill = fill_view,
+                         .self = b,
+                         .workspace = b->workspace};
 }
 
 double tq_tap_response(const tq_parallel_views *b, double frequency) {

@@ -255,10 +255,12 @@ def test_one_command_needs_no_option_and_info_writes_its_geometry():
     )
     report = tq("recon scan.h5 -o out.tif")
     truth = sum(oracles.ellipse_image(64, 1 / 64, *s) for s in SHAPES) / 64
-    assert report["center"] == pytest.approx(34.3, abs=0.1) and report["resampled"]
+    assert report["center"] == pytest.approx(34.3, abs=0.1)
     assert error(tifffile.imread("out.tif")[0], truth) < 0.08
     tq("info scan.h5 -o g.ini")
     assert error(recon("scan.h5", "--geometry g.ini")[0], tifffile.imread("out.tif")) < 1e-6
+    pixels, report = recon("scan.h5", "--method lsqr")
+    assert report["resampled"] and error(pixels[0], truth) < 0.08
 
 
 def test_written_geometry_keeps_uneven_angles():
@@ -308,7 +310,7 @@ def test_lambda_auto_follows_the_noise():
     b += rng.normal(0, 0.1, b.shape)
     x, report = recon(b, "--center 23.5 --lambda auto")
     assert report["lambda"] > 2 * quiet and error(x, truth) < 0.7 * error(
-        recon(b, "--center 23.5")[0], truth
+        recon(b, "--center 23.5 --lambda 0.03")[0], truth
     )
 
 
