@@ -89,12 +89,24 @@ static double mean_of(const float *values, int64_t count) {
     return sum / (double)count;
 }
 
+static double mean_peak(const float *views, int64_t count, int64_t detectors) {
+    double sum = 0;
+    for (const float *view = views; view < views + count * detectors; view += detectors) {
+        float peak = 0;
+        for (int64_t k = 0; k < detectors; k++)
+            peak = view[k] > peak ? view[k] : peak;
+        sum += peak;
+    }
+    return sum / (double)count;
+}
+
+/* A flat field that is a little off lifts the ends too, but not this far. */
 bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count) {
-    const double of_the_mean = 0.2, of_the_views = 0.1;
+    const double of_the_peak = 0.2, of_the_views = 0.1;
     int64_t n = g->detectors, end = tq_clamp(n / 64, 1, 16), views = count * g->views, cut = 0;
     bool inner_left = tq_is_far_off_centre(g) && tq_axis_offset(g) < 0;
     bool inner_right = tq_is_far_off_centre(g) && tq_axis_offset(g) > 0;
-    double level = of_the_mean * mean_of(sinograms, views * n);
+    double level = of_the_peak * mean_peak(sinograms, views, n);
     for (const float *view = sinograms; view < sinograms + views * n; view += n)
         cut += (!inner_left && mean_of(view, end) > level) ||
                (!inner_right && mean_of(view + n - end, end) > level);

@@ -6,7 +6,10 @@
 #include <complex.h>
 #include <stdlib.h>
 
-#define VISIBLE_SHIFT 3.0 /* pixels at the rim: a view this far from a direction is of no use */
+/* A view is of no use for a direction that is this many pixels away at the rim, and this many
+ * steps. Between sparse views, their own streaks hide a larger shift. */
+#define VISIBLE_SHIFT 3.0
+#define VISIBLE_STEPS 0.75
 #define WIDEST_CLOSED_GAP 15.0 /* degrees */
 
 typedef struct half_view {
@@ -162,16 +165,18 @@ static void fit_turn(const directions *d, tq_even_turn *turn) {
 }
 
 /* How much of a view is lost when it stands in for a direction this far away. */
-static double loss(const tq_geometry *g, double degrees) {
+static double loss(const tq_geometry *g, const tq_even_turn *turn, double degrees) {
     double ray = tq_field_of_view(g) / (double)g->detectors;
     double rim = tq_image_reach(g) / fmax(g->pixel_size, ray);
-    return fmin(1, pow(degrees * TQ_DEGREE * rim / VISIBLE_SHIFT, 2));
+    double useless =
+        fmax(VISIBLE_SHIFT / rim / TQ_DEGREE, VISIBLE_STEPS * 360 / (double)turn->views);
+    return fmin(1, pow(degrees / useless, 2));
 }
 
 /* A ray taken from the opposite side lies between two views. Its line is in the data once as it was
  * measured, so only half of the loss shows. */
 static double loss_of_opposite(const tq_geometry *g, const tq_even_turn *turn) {
-    return loss(g, 360 / (double)turn->views / sqrt(12)) / 2;
+    return loss(g, turn, 360 / (double)turn->views / sqrt(12)) / 2;
 }
 
 static double share_interpolated(const tq_geometry *g, const directions *d,
@@ -182,12 +187,12 @@ static double share_interpolated(const tq_geometry *g, const directions *d,
         double angle = turn->first + 360 * (double)i / (double)turn->views;
         int64_t k = cluster_before(d, &angle);
         double own =
-            loss(g, fmin(angle - cluster_at(d, k).angle, cluster_at(d, k + 1).angle - angle));
+            loss(g, turn, fmin(angle - cluster_at(d, k).angle, cluster_at(d, k + 1).angle - angle));
         lost += short_fan && k == d->clusters - 1 ? fmin(own, loss_of_opposite(g, turn)) : own;
     }
     for (const cluster *c = d->cluster; c < d->cluster + d->clusters; c++)
         for (int64_t k = c->first; k < c->first + c->count; k++)
-            merged += loss(g, d->half[k].angle - c->angle);
+            merged += loss(g, turn, d->half[k].angle - c->angle);
     return lost / (double)turn->views + merged / (double)d->count;
 }
 

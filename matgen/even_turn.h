@@ -10,7 +10,7 @@
 #include <math.h>
 
 /* Interpolating more than this share of the data would show in the image. */
-#define TQ_MOST_INTERPOLATED 0.03
+#define TQ_MOST_INTERPOLATED 0.05
 
 typedef enum tq_halves { TQ_RIGHT_HALVES = 1, TQ_LEFT_HALVES = 2, TQ_BOTH_HALVES = 3 } tq_halves;
 
