@@ -122,7 +122,7 @@ test: all units $(if $(CUDA),standin)
 	$(MAKE) test-units
 	TOMOQR_BUILD=$(BUILD) $(PYTHON) -m pytest -n 2
 
-SOLVER_TESTS := $(patsubst %,tests/solvers/test_%.py,least_squares structure iterative)
+SOLVER_TESTS := $(patsubst %,tests/solvers/test_%.py,least_squares structure iterative harmonic)
 
 test-standin: all standin
 	TOMOQR_BUILD=$(BUILD) TOMOQR_TEST_DEVICE=standin $(PYTHON) -m pytest -n 2 $(SOLVER_TESTS)

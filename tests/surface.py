@@ -70,6 +70,7 @@ def report_keys():
         "simulate --geometry g.ini --slices 2 -o s.npy --truth t.npy",
         "plan --geometry g.ini",
         "factor --geometry g.ini -o F",
+        "factor --geometry g.ini -o H --method harmonic",
         "solve F s.npy -o x.npy",
         "recon s.npy --geometry g.ini --method direct --cache C -o y.npy",
         "recon s.npy --geometry g.ini --method lsqr -o z.npy",

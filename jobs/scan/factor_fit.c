@@ -113,7 +113,7 @@ static tq_status compare_turn(const tq_sinograms *s, tq_problem *p) {
     if (bins > model->bins)
         return refuse(s, p, "the reach of its detector from the axis, in bins,",
                       fabs(tq_axis_offset(&p->geometry)) + 0.5 * (double)nudged.detectors,
-                      (double)model->bins);
+                      (double)model->bins * tq_detectors_in_a_bin(&nudged));
     tq_note_interpolation(p);
     return TQ_OK;
 }

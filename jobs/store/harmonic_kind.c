@@ -79,8 +79,8 @@ static tq_status plan(tq_problem *p, tq_form form) {
     (void)form;
     if (!tq_polar_model_is_valid(&p->harmonic.model))
         return tq_fail(&p->context->call, TQ_ERR_INPUT,
-                       "%s is too wide for a harmonic factor, whose limits are 65536 rings and "
-                       "131072 detectors across; use --bin or a larger pixel",
+                       "%s is too wide for a harmonic factor, whose limit is 32768 rings from the "
+                       "axis to the end of the detector; use --bin or a larger pixel",
                        p->name.text);
     p->harmonic.committed = 0;
     return place_tiles(p);

@@ -1,20 +1,21 @@
 #include "solvers/harmonic/even_sinogram.h"
 
-#include "base/view.h"
+#include "base/lanes.h"
 #include "matgen/angles.h"
 
 #include <string.h>
 
-enum { LOBES = 5, TAPS = 2 * LOBES };
+enum { LOBES = 8, TAPS = 2 * LOBES };
 enum { RIGHT, LEFT };
 #define FEATHER_BINS 24.0 /* over which one measurement of a line gives way to another */
 #define FEATHER_DEGREES 5.0
 
 /* One side of the detector, read outwards from the axis through a Lanczos filter. */
 typedef struct side {
-    int64_t origin, sense; /* tap t of bin k is detector origin + sense * (k + t) */
-    bool on_grid;          /* the filter is a single 1 */
-    float filter[TAPS];
+    int64_t origin, sense; /* tap t of bin k is detector origin + sense * (start[k] + t) */
+    int64_t *start;
+    float *filter; /* [bin][tap] */
+    bool on_grid;  /* the filter is a single 1 */
     float *trust;  /* of each bin: falls to 0 at the end of a short side */
     int64_t whole; /* the bins of trust 1 */
 } side;
@@ -23,6 +24,8 @@ struct tq_resampler {
     tq_call *call;
     const tq_geometry *g;
     tq_polar_model model;
+    double ratio;       /* detectors in a bin */
+    int64_t taps, line; /* of a bin, and of a whole side */
     side side[2];
     int short_side;
     tq_view_table all, long_side; /* the second for a parallel full turn alone */
@@ -30,8 +33,16 @@ struct tq_resampler {
     bool closed;
 };
 
-int64_t tq_resampler_floats(const tq_polar_model *m) {
-    return 4 * (m->bins + TAPS);
+static int64_t taps_for(double ratio) {
+    return ratio == 1 ? TAPS : tq_round_up((int64_t)((TAPS + 0.5) * ratio) + 1, 8);
+}
+
+static int64_t line_for(const tq_polar_model *m, double ratio) {
+    return (int64_t)((double)m->bins * ratio) + taps_for(ratio) + 2;
+}
+
+int64_t tq_resampler_floats(const tq_polar_model *m, const tq_geometry *g) {
+    return line_for(m, tq_detectors_in_a_bin(g)) + 2 * m->bins;
 }
 
 /* ---- Half views ---------------------------------------------------------------------------- */
@@ -57,37 +68,58 @@ static terms terms_of(const tq_view_table *table, int64_t view) {
     return (terms){table->term + table->start[view], table->term + table->start[view + 1]};
 }
 
-/* Sums one side of the terms' views, for the bins from `from` on. Returns the sum of the weights.
- */
-TQ_VECTORISED static float sum_side(const tq_resampler *r, const float *sinogram, terms t,
-                                    int which, int64_t from, float *restrict line,
-                                    float *restrict sum) {
-    const side *s = &r->side[which];
-    int64_t detectors = r->g->detectors, count = r->model.bins - from;
-    float total = 0;
-    memset(line, 0, (size_t)(count + TAPS) * sizeof *line);
-    for (const tq_view_term *term = t.first; term < t.end; term++) {
-        const float *view = sinogram + term->view * detectors;
-        if (r->model.source == 0 && term->left_half != (which == LEFT))
-            continue;
-        if (which == RIGHT)
-            add_view(view, detectors, s->origin + from, 1, term->weight, count + TAPS, line);
-        else
-            add_view(view, detectors, s->origin - from, -1, term->weight, count + TAPS, line);
-        total += term->weight;
-    }
-    if (s->on_grid || total == 0) {
-        memcpy(sum + from, line + LOBES - 1, (size_t)count * sizeof *sum);
-        return total;
-    }
+/* Where a bin is a detector, all bins have one filter. */
+TQ_SPECIALISED void shift(const side *s, const float *restrict line, int64_t count,
+                          float *restrict sum) {
     float filter[TAPS];
     memcpy(filter, s->filter, sizeof filter);
     for (int64_t k = 0; k < count; k++) {
         float value = 0;
         for (int tap = 0; tap < TAPS; tap++)
             value += filter[tap] * line[k + tap];
-        sum[from + k] = value;
+        sum[k] = value;
     }
+}
+
+TQ_SPECIALISED void shrink(const tq_resampler *r, const side *s, const float *line, int64_t from,
+                           float *sum) {
+    for (int64_t k = from; k < r->model.bins; k++) {
+        const float *filter = s->filter + k * r->taps,
+                    *values = line + s->start[k] - s->start[from];
+        tq_lanes part = {0};
+        for (int64_t tap = 0; tap < r->taps; tap += TQ_LANES)
+            part += *(const tq_lanes *)(filter + tap) * *(const tq_lanes *)(values + tap);
+        sum[k] =
+            part[0] + part[4] + (part[1] + part[5]) + (part[2] + part[6] + (part[3] + part[7]));
+    }
+}
+
+/* Sums one side of the terms' views, for the bins from `from` on. Returns the sum of the weights.
+ */
+TQ_VECTORISED static float sum_side(const tq_resampler *r, const float *sinogram, terms t,
+                                    int which, int64_t from, float *restrict line,
+                                    float *restrict sum) {
+    const side *s = &r->side[which];
+    int64_t detectors = r->g->detectors, bins = r->model.bins - from, skipped = s->start[from],
+            count = r->line - skipped;
+    float total = 0;
+    memset(line, 0, (size_t)count * sizeof *line);
+    for (const tq_view_term *term = t.first; term < t.end; term++) {
+        const float *view = sinogram + term->view * detectors;
+        if (r->model.source == 0 && term->left_half != (which == LEFT))
+            continue;
+        if (which == RIGHT)
+            add_view(view, detectors, s->origin + skipped, 1, term->weight, count, line);
+        else
+            add_view(view, detectors, s->origin - skipped, -1, term->weight, count, line);
+        total += term->weight;
+    }
+    if (s->on_grid || total == 0)
+        memcpy(sum + from, line + LOBES - 1, (size_t)bins * sizeof *sum);
+    else if (r->ratio == 1)
+        shift(s, line, bins, sum + from);
+    else
+        shrink(r, s, line, from, sum);
     return total;
 }
 
@@ -98,7 +130,7 @@ TQ_VECTORISED static double resample_parallel(const tq_resampler *r, const float
                                               int64_t view, float *restrict even, float *work) {
     int64_t bins = r->model.bins;
     const side *shorter = &r->side[r->short_side];
-    float *right = work + bins + TAPS, *left = right + bins;
+    float *right = work + r->line, *left = right + bins;
     float of_right = sum_side(r, sinogram, terms_of(&r->all, view), RIGHT, 0, work, right);
     float of_left = sum_side(r, sinogram, terms_of(&r->all, view), LEFT, 0, work, left);
     double scatter = 0;
@@ -125,7 +157,7 @@ TQ_VECTORISED static double resample_parallel(const tq_resampler *r, const float
 
 TQ_VECTORISED static void resample_fan(const tq_resampler *r, const float *sinogram, int64_t view,
                                        float *restrict even, float *work) {
-    float *right = work + r->model.bins + TAPS, *left = right + r->model.bins;
+    float *right = work + r->line, *left = right + r->model.bins;
     sum_side(r, sinogram, terms_of(&r->all, view), RIGHT, 0, work, right);
     sum_side(r, sinogram, terms_of(&r->all, view), LEFT, 0, work, left);
     for (int64_t k = 0; k < r->model.bins; k++) {
@@ -196,29 +228,49 @@ static float rise(double fraction) {
     return fraction >= 1 ? 1 : (float)pow(sin(M_PI_2 * fmax(0, fraction)), 2);
 }
 
+static double lanczos(double x) {
+    return fabs(x) < LOBES ? sinc(x) * sinc(x / LOBES) : 0;
+}
+
+/* A bin that is wider than a detector also gets the rest of the width that the model gives it. */
+static void fill_filter(const tq_resampler *r, double middle, float *filter) {
+    double apart = sqrt(r->ratio * r->ratio - 1) / 4, total = 0;
+    for (int64_t tap = 0; tap < r->taps; tap++) {
+        double distance = (double)tap - middle;
+        filter[tap] = (float)(lanczos((distance - apart) / r->ratio) +
+                              lanczos((distance + apart) / r->ratio));
+        total += filter[tap];
+    }
+    for (int64_t tap = 0; tap < r->taps; tap++)
+        filter[tap] /= (float)total;
+}
+
+static void set_filters(tq_resampler *r, side *s) {
+    int64_t lead = r->taps / 2 - 1;
+    double first_bin = (double)s->sense * r->g->center + 0.5 * r->ratio,
+           before = floor(first_bin + 1e-6);
+    s->origin = s->sense * ((int64_t)before - lead);
+    s->on_grid = r->ratio == 1 && first_bin - before < 1e-6;
+    s->start = tq_alloc(r->call, r->model.bins, sizeof *s->start);
+    s->filter = tq_alloc(r->call, r->model.bins * r->taps, sizeof *s->filter);
+    for (int64_t k = 0; s->start && s->filter && k < r->model.bins; k++) {
+        double place = first_bin - before + (double)k * r->ratio;
+        s->start[k] = (int64_t)(place + 1e-6);
+        fill_filter(r, place - (double)(s->start[k] - lead), s->filter + k * r->taps);
+    }
+}
+
 static void set_side(tq_resampler *r, int which) {
     side *s = &r->side[which];
     s->sense = which == RIGHT ? 1 : -1;
-    double first_bin = (double)s->sense * r->g->center + 0.5, before = floor(first_bin + 1e-6);
-    double beyond = first_bin - before, total = 0;
-    s->origin = s->sense * ((int64_t)before - (LOBES - 1));
-    s->on_grid = beyond < 1e-6;
-    for (int tap = 0; tap < TAPS; tap++) {
-        double distance = tap - (LOBES - 1) - beyond;
-        s->filter[tap] = (float)(sinc(distance) * sinc(distance / LOBES));
-        total += s->filter[tap];
-    }
-    for (int tap = 0; tap < TAPS; tap++)
-        s->filter[tap] /= (float)total;
-
-    double length = 0.5 * (double)r->g->detectors - (double)s->sense * tq_axis_offset(r->g);
-    double feather = fmin(FEATHER_BINS, fmin(length, 2 * fabs(tq_axis_offset(r->g))));
-    bool gives_way = which == r->short_side && feather > 0;
+    set_filters(r, s);
+    double offset = tq_axis_offset(r->g) / r->ratio;
+    double length = 0.5 * (double)r->g->detectors / r->ratio - (double)s->sense * offset;
+    double feather = fmax(1e-9, fmin(FEATHER_BINS, fmin(length, 2 * fabs(offset))));
+    bool gives_way = which == r->short_side && offset != 0;
     s->trust = tq_alloc(r->call, r->model.bins, sizeof *s->trust);
     for (int64_t k = 0; s->trust && k < r->model.bins; k++) {
-        s->trust[k] = gives_way ? rise((length - (double)k - 0.5) / feather)
-                      : which != r->short_side || length > 0 ? 1
-                                                             : 0;
+        s->trust[k] = gives_way ? rise((length - (double)k - 0.5) / feather) : 1;
         s->whole += s->trust[k] == 1;
     }
 }
@@ -241,6 +293,9 @@ tq_status tq_resampler_create(tq_call *call, const tq_geometry *g, const tq_even
         return call->status;
     *r = (tq_resampler){call, g, *model, .short_side = tq_axis_offset(g) > 0 ? RIGHT : LEFT,
                         .closed = turn->closed};
+    r->ratio = tq_detectors_in_a_bin(g);
+    r->taps = taps_for(r->ratio);
+    r->line = line_for(model, r->ratio);
     set_side(r, RIGHT);
     set_side(r, LEFT);
     if (model->source > 0) {
@@ -259,8 +314,11 @@ void tq_resampler_free(tq_resampler *r) {
         return;
     tq_view_table_free(r->call, &r->all);
     tq_view_table_free(r->call, &r->long_side);
-    tq_free(r->call, r->side[RIGHT].trust);
-    tq_free(r->call, r->side[LEFT].trust);
+    for (const side *s = r->side; s < r->side + 2; s++) {
+        tq_free(r->call, s->start);
+        tq_free(r->call, s->filter);
+        tq_free(r->call, s->trust);
+    }
     tq_free(r->call, r->in_arc);
     tq_free(r->call, r);
 }

@@ -17,7 +17,7 @@ static inline int64_t tq_even_step(const tq_polar_model *model) {
     return (tq_ceil_div(tq_block_rows(model), 16) | 1) * 16;
 }
 
-int64_t tq_resampler_floats(const tq_polar_model *model);
+int64_t tq_resampler_floats(const tq_polar_model *model, const tq_geometry *geometry);
 
 /* Fills even[view][row]. Returns the squared scatter of opposite views that it has averaged. */
 double tq_resample(const tq_resampler *resampler, const float *sinogram, float *even, float *work);

@@ -48,7 +48,7 @@ static int64_t even_floats(const tq_polar_model *m) {
 
 static int64_t station_bytes(const tq_polar_model *m, const tq_geometry *g) {
     int64_t work =
-        tq_max(tq_resampler_floats(m), tq_max(tq_view_fft_floats(m), tq_ring_fft_floats(m)));
+        tq_max(tq_resampler_floats(m, g), tq_max(tq_view_fft_floats(m), tq_ring_fft_floats(m)));
     return (slice_floats(g) + even_floats(m) + work) * (int64_t)sizeof(float);
 }
 
@@ -57,15 +57,16 @@ static int64_t spectrum_bytes(const tq_polar_model *m) {
 }
 
 /* Tables of views and orders, and FFTW's own. */
-static int64_t table_bytes(const tq_polar_model *m) {
-    return 256 * m->views + m->top * (400 + m->shown_rings / 4) + 2 * TQ_MIB;
+static int64_t table_bytes(const tq_polar_model *m, const tq_geometry *g) {
+    return 256 * (m->views + g->views + g->detectors) + m->top * (400 + m->shown_rings / 4) +
+           2 * TQ_MIB;
 }
 
 static tq_needs needs_of(const tq_harmonic *f, const tq_geometry *g, int64_t batch,
                          int64_t stations) {
     tq_needs needs = tq_block_products_needs(f, batch);
     needs.tiles = tq_max(needs.tiles, stations * tq_record_size(station_bytes(&f->model, g)));
-    needs.later = table_bytes(&f->model) + batch * spectrum_bytes(&f->model);
+    needs.later = table_bytes(&f->model, g) + batch * spectrum_bytes(&f->model);
     return needs;
 }
 

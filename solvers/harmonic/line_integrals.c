@@ -8,7 +8,8 @@
 #include <string.h>
 
 enum { LANES = 8, BELOW = 2, ABOVE = 3 }; /* the last two: rings beyond each end that get weights */
-#define LONGEST_PIECE 1.6F                /* in rings; the shortest wave is 2 */
+#define LONGEST_PIECE 1.6F                /* in rings */
+#define WIDEST_PHASE 3.5F                 /* of the wave along a piece, in radians */
 
 typedef float lanes[LANES];
 
@@ -39,12 +40,15 @@ TQ_SPECIALISED void add_stretch(float order, float knot, const lanes s, const la
     const float place[] = {0.1127016654F, 0.5F, 0.8872983346F},
                 weight[] = {5.0F / 18, 8.0F / 18, 5.0F / 18};
     lanes length, moment[4] = {{0}};
-    float longest = 0;
+    float most = 0;
+#pragma omp simd reduction(max : most)
     for (int l = 0; l < LANES; l++) {
+        float waviness = order * s[l] / (WIDEST_PHASE * (s[l] * s[l] + from[l] * from[l]));
         length[l] = to[l] - from[l];
-        longest = length[l] > longest ? length[l] : longest;
+        float wanted = length[l] * (waviness > 1 / LONGEST_PIECE ? waviness : 1 / LONGEST_PIECE);
+        most = wanted > most ? wanted : most;
     }
-    int pieces = 1 + (int)(longest / LONGEST_PIECE);
+    int pieces = 1 + (int)most;
     float share = 1 / (float)pieces;
     for (int piece = 0; piece < pieces; piece++)
         for (int k = 0; k < 3; k++)

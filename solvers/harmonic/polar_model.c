@@ -4,6 +4,7 @@
 
 enum { RIM_RINGS = 2 }; /* the splines fall to zero over these */
 enum { MOST_RINGS = 1 << 15, MOST_BINS = 1 << 16 };
+#define FINEST_RING 0.8 /* pixels: a square grid shows finer waves along its diagonals */
 #define WIDE_OBJECT 1.5 /* times the detector's reach */
 
 /* A length that rounding has left just above a whole number takes no ring more. */
@@ -21,12 +22,17 @@ static double ray_width(const tq_geometry *g) {
 }
 
 double tq_ring_width(const tq_geometry *g) {
-    return fmax(g->pixel_size, ray_width(g));
+    return fmax(FINEST_RING * g->pixel_size, ray_width(g));
+}
+
+double tq_detectors_in_a_bin(const tq_geometry *g) {
+    double ratio = tq_ring_width(g) / ray_width(g);
+    return ratio > 1.15 ? ratio : 1;
 }
 
 /* The response halves at k^3 = 2 / (lambda^2 size) radians a pixel. */
 double tq_sharp_lambda(const tq_geometry *g) {
-    double pixels_in_a_ring = tq_ring_width(g) / g->pixel_size;
+    double pixels_in_a_ring = fmax(1, tq_ring_width(g) / g->pixel_size);
     double lambda = 0.03 * sqrt(147 * pow(pixels_in_a_ring, 3) / (double)g->size);
     double digit = pow(10, 2 - floor(log10(lambda)));
     return round(lambda * digit) / digit;
@@ -48,7 +54,7 @@ static int64_t bins_for(const tq_geometry *g, const tq_even_turn *turn) {
     if (!(turn->closed && tq_is_far_off_centre(g)))
         beyond = fmin(beyond, (tq_image_reach(g) - tq_field_of_view(g) / 2) / ray_width(g));
     double steps = fmax(0, ceil((beyond - fmax(1, width / 64)) / step));
-    return (g->detectors + 1) / 2 + (int64_t)(steps * step);
+    return whole((ceil(width / 2) + steps * step) / tq_detectors_in_a_bin(g));
 }
 
 /* sigma^2 of the pixel model, for one view and in pixels. A uniform disc all but attains it. */
@@ -69,11 +75,12 @@ static double sinc(double x) {
 /* Differences of pixels weigh fine detail less than a gradient does. This factor on the weight
  * gives both models one response near the frequency k at which it halves. */
 static double as_on_pixels(const tq_geometry *g, double lambda) {
-    double strength = 0.43 * lambda * lambda * (double)g->size;
-    double k = fmin(2.5 * g->pixel_size / tq_ring_width(g), pow(strength, -1.0 / 3));
-    double bin = sinc(k / 2 * ray_width(g) / g->pixel_size), pixel = pow(sinc(0.45 * k), 2);
-    double response = pixel * bin / (pixel * pixel + strength * pow(k, 3) * pixel);
-    return fmax(0.4, fmin(1, bin * bin * (1 / response - 1) / (strength * pow(k, 3))));
+    double strength = 0.43 * lambda * lambda * (double)g->size, ray = ray_width(g) / g->pixel_size;
+    double k = fmin(2.5 / fmax(1, ray), pow(strength, -1.0 / 3)), penalty = strength * pow(k, 3);
+    double interpolation = pow(sinc(0.45 * k), 2);
+    double on_pixels = sinc(k / 2 * ray) / (interpolation + penalty);
+    double bin = sinc(k / 2 * ray * tq_detectors_in_a_bin(g));
+    return fmax(0.25, fmin(1, bin * bin * (1 / on_pixels - 1) / penalty));
 }
 
 tq_polar_model tq_polar_model_of(const tq_geometry *g, const tq_even_turn *turn, tq_penalty penalty,
@@ -82,7 +89,8 @@ tq_polar_model tq_polar_model_of(const tq_geometry *g, const tq_even_turn *turn,
     bool fan = g->beam != TQ_PARALLEL;
     tq_polar_model m = {.views = turn->views,
                         .bins = bins_for(g, turn),
-                        .spacing = rounded(g->spacing / (fan ? g->source_to_detector : ring)),
+                        .spacing = rounded(g->spacing * tq_detectors_in_a_bin(g) /
+                                           (fan ? g->source_to_detector : ring)),
                         .source = fan ? rounded(g->source_to_axis / ring) : 0,
                         .curved = g->detector_shape == TQ_CURVED,
                         .penalty = penalty};

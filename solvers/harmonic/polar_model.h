@@ -37,8 +37,11 @@ tq_polar_model tq_polar_model_of(const tq_geometry *geometry, const tq_even_turn
                                  tq_penalty penalty, double lambda, bool wide);
 bool tq_polar_model_is_valid(const tq_polar_model *model);
 
-/* In the geometry's unit: a pixel, or a ray if that is wider. */
+/* In the geometry's unit: a little less than a pixel, or a ray if that is wider. */
 double tq_ring_width(const tq_geometry *geometry);
+
+/* 1, unless the detector is much finer than the rings. It is then resampled to their width. */
+double tq_detectors_in_a_bin(const tq_geometry *geometry);
 
 /* The lambda at which the response halves at 0.8 of the finest detail that the image can show. */
 double tq_sharp_lambda(const tq_geometry *geometry);

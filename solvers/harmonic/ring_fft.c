@@ -14,7 +14,7 @@ static int64_t belt_count(const tq_polar_model *m) {
 static tq_belt belt_at(const tq_polar_model *m, int64_t index) {
     tq_belt b = {.first_knot = index * TQ_BELT_KNOTS - 1};
     b.top = tq_top_order(m, tq_min(b.first_knot + TQ_BELT_KNOTS + 1, m->shown_rings - 1));
-    b.angles = tq_fast_length(tq_max(64, (int64_t)(ANGLES_PER_ORDER * (double)b.top)));
+    b.angles = tq_fast_length(tq_max(128, (int64_t)(ANGLES_PER_ORDER * (double)b.top)));
     return b;
 }
 

@@ -180,3 +180,14 @@ def test_long_work_shows_progress_lets_threads_run_and_stops_at_ctrl_c():
     environment = os.environ | {"PYTHONPATH": str(ROOT / "python")}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
     assert done.stdout == "True\n" and "iterate: 0%" in done.stderr
+
+
+def test_the_harmonic_factor():
+    g = tomoqr.Geometry(detectors=32, count=40)
+    b = tomoqr.project(None, g, analytic=True, slices=3)
+    planned = tomoqr.plan(g, method="harmonic")
+    factor = tomoqr.factor(g, "F", method="harmonic")
+    assert factor.info["method"] == "harmonic" and factor.info["model"] == planned["model"]
+    x = tomoqr.reconstruct(b, g, method="harmonic", lam=planned["lambda"])
+    assert error(factor.solve(b), x) < 1e-5
+    assert error(x, tomoqr.reconstruct(b, g, method="lsqr", lam=planned["lambda"])) < 0.1

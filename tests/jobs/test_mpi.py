@@ -94,6 +94,7 @@ def test_any_matrix(kind):
     [
         "--method direct --cache-limit 0",
         "--lambda auto",
+        "--method harmonic --cache-limit 0",
         "--method sart --start t.npy",
         "--method fbp --slices 2:4",
     ],
@@ -103,8 +104,21 @@ def test_recon(options):
     save("t.npy", np.random.default_rng(0).random((7, 24, 24)))
     expected = tq("recon s.npy --geometry g.ini -o a.h5 --threads 1", options)
     report = together(3, "recon s.npy --geometry g.ini -o x.h5 --threads 1", options)
-    assert tq("compare x.h5 a.h5")["mse"] < 1e-14
+    assert tq("compare x.h5 a.h5")["mse"] < 1e-12
     assert report.get("iterations") == expected.get("iterations")
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_deal_out_a_harmonic_factor_and_its_slices(ranks):
+    scan(slices=11, size=40)
+    factor = "factor --geometry g.ini --method harmonic -o"
+    alone = tq(factor, "A")
+    assert together(ranks, factor, "F")["bytes_written"] < 0.7 * alone["bytes_written"]
+    assert np.array_equal(payloads("F"), payloads("A"))
+    expected = tq("solve A s.npy -o a.npy")
+    report = together(ranks, "solve F s.npy -o x.npy")
+    assert error(np.load("x.npy"), np.load("a.npy")) < 1e-5
+    assert np.allclose(report["residuals"], expected["residuals"], rtol=1e-3)
 
 
 def test_a_helical_scan():

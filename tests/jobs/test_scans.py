@@ -379,3 +379,21 @@ def test_helsinki_disc_straight_from_its_file():
     assert np.corrcoef(x.ravel(), expected.ravel())[0, 1] > 0.99
     solid = scipy.ndimage.binary_erosion(expected > 0.6 * expected.max(), iterations=2)
     assert x[solid].mean() == pytest.approx(expected[solid].mean(), rel=0.03)
+
+
+@needs_data
+@plain_build
+@pytest.mark.parametrize("scan", [(TOOTH, "--slices 0"), (*SAVU, "--slices 70"), (HELSINKI,)])
+def test_the_harmonic_image_predicts_unused_views_as_well_as_lsqrs(scan):
+    center = tq("info", *scan, "-o g.ini")["center"]
+    tq("recon", *scan, "--method fbp -o all.npy --center", center)
+    tq("simulate --geometry g.ini --images all.npy -o measured.npy")
+
+    def predict(*options):
+        report = recon(*scan, "--views ::4 --precision single --center", center, *options)[1]
+        tq("simulate --geometry g.ini --images x.npy -o p.npy --force")
+        return report, error(np.load("p.npy"), np.load("measured.npy"))
+
+    report, wrong = predict("--method harmonic")
+    assert report["method"] == "harmonic"
+    assert wrong < 1.05 * predict("--method lsqr --lambda", report["lambda"])[1]

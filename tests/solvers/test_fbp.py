@@ -2,13 +2,27 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter
 from skimage.transform import iradon
 
 import oracles
+import polar
 from helpers import error, geometry, recon, save, tq
 
 FAN = {"beam": "fan", "source_to_axis": 110, "source_to_detector": 200, "detector_spacing": 1.2}
-METHODS = ["direct", "lsqr", "mlem", "osem", "mapem", "art", "sart", "sirt", "asd-pocs", "fbp"]
+METHODS = [
+    "direct",
+    "lsqr",
+    "mlem",
+    "osem",
+    "mapem",
+    "art",
+    "sart",
+    "sirt",
+    "asd-pocs",
+    "fbp",
+    "harmonic",
+]
 
 
 @pytest.mark.parametrize(
@@ -107,3 +121,28 @@ def test_the_letter_f_is_never_flipped(projector, method):
     geometry(count=72, detectors=64, size=32, pixel_size=1, projector=projector, **FAN)
     x = recon((a @ letter.ravel()).reshape(72, 64), "--geometry g.ini --method", method)[0]
     assert ((x > 0.5) == letter).all()
+
+
+WIDE_FAN = {"beam": "fan", "source_to_axis": 500, "source_to_detector": 1000, "detector_spacing": 2}
+
+
+@pytest.mark.parametrize(
+    "size,angles,keys,options",
+    [
+        (256, np.arange(300) * 0.6, {}, ""),
+        (257, 70 - np.arange(181.0), {"center": 120.3}, "--filter hann"),
+        (256, np.arange(300) * 137.508, {"support": "square"}, "--nonnegative"),
+        (260, np.arange(500) * 0.72, {"detectors": 160, "center": 20.6}, ""),
+        (256, np.arange(300) * 0.6, {"detectors": 100, "detector_spacing": 2.6}, ""),
+        (256, np.arange(300) * 0.6, {"detectors": 380, "detector_spacing": 0.7}, ""),
+        (256, np.arange(500) * 0.72, WIDE_FAN | {"detectors": 270}, "--filter cosine"),
+        (256, np.arange(300) * 0.72, WIDE_FAN | {"detector_shape": "curved"}, ""),
+    ],
+)
+def test_gridding_has_no_bias_or_cupping_against_direct_sums(size, angles, keys, options):
+    b, command = polar.scan(angles, size, **keys), f"--geometry g.ini --method fbp {options}"
+    x, report = recon(np.array([b, 0 * b, 3 * b]), command)
+    sums, truth = recon(b, command, "--precision double")[0], polar.phantom(size)
+    assert report["precision"] == "single" and not x[1].any() and error(x[2] / 3, x[0]) < 1e-5
+    assert 0 < error(x[0], sums) < 0.04 and error(x[0], truth) < 1.1 * error(sums, truth)
+    assert abs(uniform_filter(x[0] - sums, 24)).max() < (0.01 if "nonn" in options else 0.003)

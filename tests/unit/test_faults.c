@@ -168,6 +168,9 @@ static struct {
     double values[PIXELS + VIEWS * DETECTORS];
 } job;
 
+/* In place of a form of the pixel factor. */
+#define HARMONIC TQ_FORM_AUTO
+
 static void open_job(tq_io_mode io, tq_form form) {
     tq_context_create(&(tq_context_options){sizeof(tq_context_options), .memory = 64 * TQ_MIB,
                                             .threads = 2, .io = io},
@@ -182,6 +185,8 @@ static void open_job(tq_io_mode io, tq_form form) {
     tq_data_file(job.context, "x.npy", &job.images);
     job.factor = (tq_factor_options){sizeof job.factor, .form = form, .lambda_choice = TQ_GIVEN,
                                      .lambda = form == TQ_FORM_GRAM ? 1e-6 : 0, .tile = 15};
+    if (form == HARMONIC)
+        job.factor = (tq_factor_options){sizeof job.factor, .method = TQ_METHOD_HARMONIC};
     tq_simulate_options simulate = {sizeof simulate, .truth = job.truth, .precision = TQ_FLOAT64};
     assert_int_equal(tq_simulate(job.context, job.geometry, job.sinogram, &simulate), TQ_OK);
 }
@@ -203,14 +208,19 @@ static tq_status run_job(void) {
     return status;
 }
 
+static void take_images(double images[PIXELS]) {
+    int fd = open("x.npy", O_RDONLY);
+    assert_int_equal(__real_pread(fd, images, PIXELS * sizeof *images, 128),
+                     PIXELS * sizeof *images);
+    close(fd);
+    unlink("x.npy");
+}
+
 static void assert_right_images(void) {
     double images[PIXELS];
-    int fd = open("x.npy", O_RDONLY);
-    assert_int_equal(__real_pread(fd, images, sizeof images, 128), sizeof images);
-    close(fd);
+    take_images(images);
     for (int k = 0; k < PIXELS; k++)
         assert_true(fabs(images[k] - job.values[k]) < 1e-8);
-    unlink("x.npy");
 }
 
 static int lowest_free_descriptor(void) {
@@ -222,6 +232,11 @@ static int lowest_free_descriptor(void) {
 static void fail_every_call(fault kind, tq_io_mode io, tq_form form) {
     int64_t failures = 0, n = 0;
     open_job(io, form);
+    if (form == HARMONIC) { /* its image is not the phantom, but that of a run without faults */
+        assert_int_equal(run_job(), TQ_OK);
+        take_images(job.values);
+        remove_tree("F");
+    }
     int descriptor = lowest_free_descriptor();
     for (bool struck = true; struck;) {
         faults.countdown = ++n;
@@ -247,6 +262,7 @@ static void survives_a_bad_sector(void **state) {
     (void)state;
     fail_every_call(BAD_SECTOR, TQ_IO_AUTO, TQ_FORM_QR);
     fail_every_call(BAD_SECTOR, TQ_IO_THREADS, TQ_FORM_GRAM);
+    fail_every_call(BAD_SECTOR, TQ_IO_THREADS, HARMONIC);
 }
 
 static void survives_a_full_disk(void **state) {
@@ -273,11 +289,13 @@ static void completes_short_transfers(void **state) {
 static void survives_losing_unsynced_writes(void **state) {
     (void)state;
     fail_every_call(POWER_CUT, TQ_IO_BUFFERED, TQ_FORM_QR);
+    fail_every_call(POWER_CUT, TQ_IO_BUFFERED, HARMONIC);
 }
 
 static void survives_a_failed_allocation(void **state) {
     (void)state;
     fail_every_call(NO_MEMORY, TQ_IO_AUTO, TQ_FORM_GRAM);
+    fail_every_call(NO_MEMORY, TQ_IO_AUTO, HARMONIC);
 }
 
 static void falls_back_when_io_uring_is_denied(void **state) {
