@@ -45,10 +45,13 @@ TQ_SPECIALISED double logarithm(double x) {
     exponent |= two_to_52;
     memcpy(&m, &bits, sizeof m);
     memcpy(&e, &exponent, sizeof e);
-    double s = (m - 1) / (m + 1), series = 0;
-    for (int odd = 21; odd > 0; odd -= 2)
-        series = series * (s * s) + 2.0 / odd;
-    return (e - 0x1p52 - 1023) * M_LN2 + series * s;
+    double s = (m - 1) / (m + 1), square = s * s, fourth = square * square;
+    double even = 2.0 / 17, odd = 2.0 / 19; /* two short chains of terms wait less than one */
+    for (int power = 13; power > 0; power -= 4) {
+        even = even * fourth + 2.0 / power;
+        odd = odd * fourth + 2.0 / (power + 2);
+    }
+    return (e - 0x1p52 - 1023) * M_LN2 + (even + odd * square) * s;
 }
 
 TQ_VECTORISED static void take_log(double *restrict row, const double *flat, double air,

@@ -1,5 +1,6 @@
 #include "formats/scans/frames.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -34,6 +35,18 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
                 tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
     }
     return frames->reader->call->status;
+}
+
+void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t slices) {
+    const tq_raw *raw = &frames->reader->raw;
+    int64_t size = raw->element.size, of_view = raw->stride[frames->axis[TQ_VIEW]],
+            of_slice = raw->stride[frames->axis[TQ_SLICE]];
+    if (frames->reader->read || raw->memory || of_slice > of_view)
+        return;
+    for (int64_t k = 0; k < frames->count; k++)
+        posix_fadvise(raw->fd,
+                      raw->offset + size * (frame_at(frames, k) * of_view + first_slice * of_slice),
+                      size * slices * of_slice, POSIX_FADV_WILLNEED);
 }
 
 void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
@@ -104,7 +117,8 @@ TQ_VECTORISED static uint64_t hash_row(const double *values, int64_t count, uint
 
 static void survey_box(void *self, tq_box box, const double *values) {
     surveyor *s = self;
-    tq_require_finite(s->reader, box, values);
+    if (s->reader->element.kind == 'f')
+        tq_require_finite(s->reader, box, values);
     const int64_t *shape = s->reader->shape;
     for (int64_t line = 0; line < box.count[0] * box.count[1]; line++) {
         int64_t row =

@@ -32,6 +32,10 @@ tq_status tq_frames_select(tq_frames *frames, int64_t first, int64_t count, int6
 tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
                          int64_t slices, double *work, double *values, int64_t slice_step);
 
+/* Asks the system to fetch these slices of a plain file of projections. A scan that is larger than
+ * memory would else come from the disk a few rows at a time. */
+void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t slices);
+
 /* The mean of all frames, as [slice][detector], if there are any. `work` and `frame` hold as
  * many values. */
 void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,

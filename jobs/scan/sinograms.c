@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16 };
+enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16, FORESEEN_SLICES = 32 };
 
 static tq_status select_ranges(tq_sinograms *s) {
     const tq_scan_options *o = &s->options;
@@ -92,9 +92,10 @@ static void make_buffers(tq_sinograms *s) {
             sinogram = (s->helical ? s->facts.views : s->views) * detectors;
     bool sweeps =
         (s->helical || s->scan.projections.axis[TQ_SLICE] != 0) && s->options.slices.step <= 1;
-    s->slices_at_once = sweeps ? tq_clamp(tq_available(s->call) / 16 / (8 * sinogram), 1,
-                                          tq_min(s->slices, MOST_SLICES_AT_ONCE))
-                               : 1;
+    s->slices_at_once =
+        sweeps ? tq_clamp(tq_available(s->call) / (s->helical ? 16 : 32) / (8 * sinogram), 1,
+                          tq_min(s->slices, MOST_SLICES_AT_ONCE))
+               : 1;
     int64_t row = s->slices_at_once * detectors;
     s->views_at_once = tq_clamp(WORK_VALUES / row, 1, s->views);
     int64_t work = s->helical
@@ -165,6 +166,10 @@ static void rebin(tq_sinograms *s, int64_t first, int64_t slices) {
 
 static void hold_slices(tq_sinograms *s, int64_t first, int64_t wanted) {
     int64_t count = tq_min(s->slices_at_once, s->reads_ahead ? s->slices - first : wanted);
+    if (s->reads_ahead && !s->helical && first % FORESEEN_SLICES < count &&
+        s->options.slices.step <= 1)
+        tq_frames_foresee(&s->scan.projections, source_slice(s, first),
+                          tq_min(2 * (int64_t)FORESEEN_SLICES, s->slices - first));
     (s->helical ? rebin : read_frames)(s, source_slice(s, first), count);
     s->held_first = s->held_next = first;
     s->held_end = first + count;

@@ -2,6 +2,7 @@
  * are copied into tiles, which any back end can multiply. */
 #include "solvers/harmonic/block_products.h"
 
+#include "base/lanes.h"
 #include "tasks/cpu/cpu.h"
 #include "tasks/dense.h"
 
@@ -30,16 +31,40 @@ static tq_view in_spectra(const tq_block_products *p, int64_t offset, tq_view li
     return (tq_view){p->spectra + offset, TQ_FLOAT32, like.rows, like.cols, 1, p->layout->plane};
 }
 
+/* One of the two is stored by rows and the other by columns. The spectra are far larger than the
+ * cache, so they are gone through eight whole columns at a time. */
+TQ_VECTORISED static void transpose(bool loading, tq_view spectra, tq_view tile) {
+    int64_t rows = tile.type == TQ_FLOAT32 ? tile.rows / TQ_LANES * TQ_LANES : 0,
+            cols = tile.cols / TQ_LANES * TQ_LANES;
+    for (int64_t j = 0; j < cols; j += TQ_LANES)
+        for (int64_t i = 0; i < rows; i += TQ_LANES) {
+            float *column = (float *)spectra.data + tq_index(spectra, i, j),
+                  *row = (float *)tile.data + tq_index(tile, i, j);
+            tq_lanes square[TQ_LANES];
+            for (int k = 0; k < TQ_LANES; k++)
+                square[k] = *(tq_lanes *)(loading ? column + k * spectra.col_step
+                                                  : row + k * tile.row_step);
+            tq_transpose_lanes(square);
+            for (int k = 0; k < TQ_LANES; k++)
+                *(tq_lanes *)(loading ? row + k * tile.row_step : column + k * spectra.col_step) =
+                    square[k];
+        }
+    tq_view from = loading ? spectra : tile, to = loading ? tile : spectra;
+    tq_view_copy(tq_rows(from, rows, tile.rows - rows), tq_rows(to, rows, tile.rows - rows));
+    tq_view_copy(tq_part(from, 0, cols, rows, tile.cols - cols),
+                 tq_part(to, 0, cols, rows, tile.cols - cols));
+}
+
 static void run_load(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     tq_view data = task->operand[0].view;
-    tq_view_copy(in_spectra(task->context, task->index[OFFSET], data), data);
+    transpose(true, in_spectra(task->context, task->index[OFFSET], data), data);
 }
 
 static void run_store(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     tq_view result = task->operand[0].view;
-    tq_view_copy(result, in_spectra(task->context, task->index[OFFSET], result));
+    transpose(false, in_spectra(task->context, task->index[OFFSET], result), result);
 }
 
 static void run_measure(const tq_task *task, const tq_worker *worker) {
@@ -55,7 +80,7 @@ static void run_measure(const tq_task *task, const tq_worker *worker) {
 static tq_operand next_in(const tq_block_products *p, tq_tile *pool, int64_t *used, int64_t rows,
                           int64_t count) {
     return (tq_operand){&pool[(*used)++ % p->tiles],
-                        .view = tq_by_columns(NULL, p->factor->type, rows, 2 * count)};
+                        .view = tq_by_rows(NULL, p->factor->type, rows, 2 * count)};
 }
 
 /* Each tile of the factor is used once in a sweep, so it leaves the cache at once. */

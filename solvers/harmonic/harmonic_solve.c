@@ -77,7 +77,7 @@ tq_needs tq_harmonic_solve_needs(const tq_harmonic *f, const tq_geometry *g) {
 /* One for each worker and one for the files, but no more than a fifth of the memory. */
 static int64_t count_stations(const tq_runtime *runtime, const tq_harmonic *f, const tq_geometry *g,
                               int64_t bytes) {
-    int64_t most = tq_min(MOST_STATIONS, tq_runtime_threads(runtime) + 2);
+    int64_t most = tq_min(MOST_STATIONS, tq_runtime_threads(runtime) + 1);
     int64_t stations = tq_clamp(bytes / 5 / station_bytes(&f->model, g), LEAST_STATIONS, most);
     return tq_runtime_least(runtime, needs_of(f, g, 2, stations)) <= bytes ? stations : 1;
 }
@@ -94,7 +94,8 @@ int64_t tq_harmonic_batch(const tq_runtime *runtime, const tq_harmonic *f, const
         else
             too_many = batch;
     }
-    return tq_ceil_div(slices, tq_ceil_div(slices, fits));
+    int64_t even = tq_ceil_div(slices, tq_ceil_div(slices, fits));
+    return tq_min(fits, tq_round_up(even, TQ_LANES)); /* whole vectors, if they fit */
 }
 
 /* The sweep waits for the disk or for the products, whichever is slower. */

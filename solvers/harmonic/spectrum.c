@@ -12,7 +12,7 @@ int64_t tq_spectrum_plane(const tq_polar_model *m) {
     int64_t floats = 0;
     for (int64_t q = 0; q < tq_block_count(m); q++)
         floats += slot_size(m, q);
-    return floats;
+    return floats | 16; /* likewise */
 }
 
 tq_status tq_spectrum_layout_create(tq_call *call, const tq_polar_model *m,
@@ -22,5 +22,6 @@ tq_status tq_spectrum_layout_create(tq_call *call, const tq_polar_model *m,
         layout->slot[q] = layout->plane;
         layout->plane += slot_size(m, q);
     }
+    layout->plane = tq_spectrum_plane(m);
     return call->status;
 }

@@ -3,6 +3,4 @@ enum { VECTOR_BYTES = 64, VECTORS = 3, COLUMNS = 8, PANELS = 2 };
 
 #include "tasks/cpu/packed_body.h"
 
-void tq_avx512_double(tq_reflectors h, tq_view top, tq_view rest) {
-    reflect_packed(h, top, rest);
-}
+const tq_packed_kernels tq_avx512_double = {reflect_packed, stream_product};

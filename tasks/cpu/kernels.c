@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* NULL where the BLAS does the work: on other processors, and with TOMOQR_KERNELS=blas. */
-static tq_reflect_fn *packed_kernel(tq_type type) {
+static const tq_packed_kernels *packed_kernels(tq_type type) {
 #ifdef __x86_64__
     const char *wish = getenv("TOMOQR_KERNELS");
     wish = wish ? wish : "";
@@ -16,8 +16,8 @@ static tq_reflect_fn *packed_kernel(tq_type type) {
         !__builtin_cpu_supports("fma"))
         return NULL;
     if (strcmp(wish, "avx2") != 0 && __builtin_cpu_supports("avx512f"))
-        return type == TQ_FLOAT32 ? tq_avx512_single : tq_avx512_double;
-    return type == TQ_FLOAT32 ? tq_avx2_single : tq_avx2_double;
+        return type == TQ_FLOAT32 ? &tq_avx512_single : &tq_avx512_double;
+    return type == TQ_FLOAT32 ? &tq_avx2_single : &tq_avx2_double;
 #else
     (void)type;
     return NULL;
@@ -27,11 +27,11 @@ static tq_reflect_fn *packed_kernel(tq_type type) {
 /* [top; rest] = H [top; rest], or H' [top; rest]. A tile on the staircase's edge has reflectors
  * that end in zeros, and the rows beside those do not change. */
 static void reflect(bool transpose, tq_reflectors h, tq_view top, tq_view rest, void *work) {
-    tq_reflect_fn *packed = packed_kernel(top.type);
+    const tq_packed_kernels *packed = packed_kernels(top.type);
     rest.rows = h.tail.rows = tq_rows_before_zeros(h.tail);
     if (packed && transpose && top.cols >= TQ_PACKED_LEAST_COLUMNS &&
         h.head.rows + h.tail.rows <= TQ_PACKED_MOST_ROWS) {
-        packed(h, top, rest);
+        packed->reflect(h, top, rest);
         return;
     }
     if (top.cols == 0)
@@ -124,9 +124,17 @@ static void tpqrt(tq_view r, tq_view a, tq_view t, void *work) {
     }
 }
 
+/* With all three stored by rows, C' += B'A' streams A. */
 static void gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work) {
     (void)work;
-    tq_blas_gemm(alpha, a, b, 1, c);
+    bool by_rows = a.col_step == 1 && b.col_step == 1 && !tq_is_by_columns(c);
+    bool narrow =
+        c.cols >= TQ_PACKED_LEAST_COLUMNS && c.cols <= TQ_STREAMING_MOST_ROWS && a.cols > 0;
+    const tq_packed_kernels *packed = by_rows && narrow ? packed_kernels(c.type) : NULL;
+    if (packed)
+        packed->stream(alpha, tq_transposed(b), tq_transposed(a), tq_transposed(c));
+    else
+        tq_blas_gemm(alpha, a, b, 1, c);
 }
 
 static void syrk(double alpha, tq_view a, tq_view c, void *work) {

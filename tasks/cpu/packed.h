@@ -18,7 +18,17 @@ typedef struct tq_reflectors {
 /* [top; rest] = H' [top; rest]. If H has a head, `rest` continues `top` in memory. */
 typedef void tq_reflect_fn(tq_reflectors h, tq_view top, tq_view rest);
 
+/* C += alpha A B, all stored by columns, for a large B that is used once and an A of few rows. B is
+ * not packed, but streams through the registers. */
+enum { TQ_STREAMING_MOST_ROWS = 512 };
+typedef void tq_stream_fn(double alpha, tq_view a, tq_view b, tq_view c);
+
+typedef struct tq_packed_kernels {
+    tq_reflect_fn *reflect;
+    tq_stream_fn *stream;
+} tq_packed_kernels;
+
 /* packed_body.h, compiled for each instruction set and precision. */
-tq_reflect_fn tq_avx2_single, tq_avx2_double, tq_avx512_single, tq_avx512_double;
+extern const tq_packed_kernels tq_avx2_single, tq_avx2_double, tq_avx512_single, tq_avx512_double;
 
 #endif

@@ -169,3 +169,42 @@ static void reflect_packed(tq_reflectors h, tq_view top, tq_view rest) {
                             top.col_step, at(c, 0, j), c.col_step);
     }
 }
+
+/* ---- A product that streams its second operand --------------------------------------------- */
+
+enum { STREAMING_BYTES = 256 << 10 }; /* of packed A: half of a second-level cache */
+
+/* A few columns of B meet every panel of A. B's next columns are fetched meanwhile. */
+static void stream_columns(int64_t columns, const real *packed, tq_view b, tq_view c) {
+    int64_t panels = tq_ceil_div(c.rows, PANEL), lines = tq_ceil_div(b.rows, LINE), fetched = 0;
+    for (int64_t panel = 0; panel < panels; panel++) {
+        int64_t i = panel * PANEL, rows = tq_min(PANEL, c.rows - i);
+        real edge[COLUMNS * PANEL];
+        for (; fetched < lines * (panel + 1) / panels; fetched++)
+            for (int64_t j = COLUMNS; j < tq_min(2 * (int64_t)COLUMNS, b.cols); j++)
+                __builtin_prefetch(at(b, fetched * LINE, j), 0, 2);
+        if (rows == PANEL) {
+            multiply_block(true, columns, b.rows, packed + i * b.rows, b.data, b.col_step,
+                           at(c, i, 0), c.col_step);
+            continue;
+        }
+        multiply_block(false, columns, b.rows, packed + i * b.rows, b.data, b.col_step, edge,
+                       PANEL);
+        for (int64_t j = 0; j < columns; j++)
+            for (int64_t r = 0; r < rows; r++)
+                *at(c, i + r, j) += edge[j * PANEL + r];
+    }
+}
+
+static void stream_product(double alpha, tq_view a, tq_view b, tq_view c) {
+    _Alignas(TQ_LINE) real packed[STREAMING_BYTES / sizeof(real)];
+    int64_t most = TQ_COUNT(packed) / tq_round_up(a.rows, PANEL);
+    int64_t depth = tq_ceil_div(a.cols, tq_ceil_div(a.cols, most));
+    for (int64_t k = 0; k < a.cols; k += depth) {
+        tq_view band = tq_rows(b, k, tq_min(depth, a.cols - k));
+        pack((real)alpha, tq_cols(a, k, band.rows), packed);
+        for (int64_t j = 0; j < c.cols; j += COLUMNS)
+            stream_columns(tq_min(COLUMNS, c.cols - j), packed, tq_cols(band, j, c.cols - j),
+                           tq_cols(c, j, c.cols - j));
+    }
+}

@@ -169,6 +169,25 @@ static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m,
     assert_close(e, top);
 }
 
+static void check_streaming(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
+                            int64_t inner) {
+    (void)inner;
+    tq_view a = random_matrix(type, m, n), b = random_matrix(type, k, m),
+            c = random_matrix(type, k, n);
+    tq_view expected = plus_product(c, b, a), d = copy_of(c);
+    cpu->gemm(1, tq_transposed(a), tq_transposed(b), tq_transposed(c), NULL);
+    assert_close(c, expected);
+    if (type != TQ_FLOAT64 || k == 0)
+        return;
+    stream_product(1, b, a, d); /* with the blocking of AVX-512 */
+    assert_close(d, expected);
+}
+
+static void products_by_rows_stream_to_the_same_result(void **state) {
+    (void)state;
+    over_shapes(check_streaming);
+}
+
 static void geqrt_is_an_orthogonal_factorisation(void **state) {
     (void)state;
     over_shapes(check_geqrt);
@@ -194,6 +213,7 @@ int main(void) {
         cmocka_unit_test(geqrt_is_an_orthogonal_factorisation),
         cmocka_unit_test(tpqrt_is_an_orthogonal_factorisation),
         cmocka_unit_test(cholesky_and_substitution_invert_their_products),
+        cmocka_unit_test(products_by_rows_stream_to_the_same_result),
         cmocka_unit_test(avx512_blocking_gives_the_same_update)};
     return cmocka_run_group_tests_name("kernels", tests, NULL, NULL);
 }
