@@ -174,7 +174,7 @@ static void check_streaming(const tq_backend *cpu, tq_type type, int64_t m, int6
     (void)inner;
     tq_view a = random_matrix(type, m, n), b = random_matrix(type, k, m),
             c = random_matrix(type, k, n);
-    tq_view expected = plus_product(c, b, a), d = copy_of(c);
+    tq_view expected = plus_product(c, tq_transposed(b), a), d = copy_of(c);
     cpu->gemm(1, tq_transposed(a), tq_transposed(b), tq_transposed(c), NULL);
     assert_close(c, expected);
     if (type != TQ_FLOAT64 || k == 0)
