@@ -45,6 +45,28 @@ void tq_note(tq_call *call, const char *format, ...) {
     call->note(call->user, text);
 }
 
+static void report_finding(tq_call *call, const char *kind, bool corrected, const char *format,
+                           va_list arguments) {
+    char text[TQ_MESSAGE];
+    vsnprintf(text, sizeof text, format, arguments);
+    if (call->finding)
+        call->finding(call->user, kind, corrected, text);
+}
+
+void tq_corrected(tq_call *call, const char *kind, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    report_finding(call, kind, true, format, arguments);
+    va_end(arguments);
+}
+
+void tq_warn(tq_call *call, const char *kind, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    report_finding(call, kind, false, format, arguments);
+    va_end(arguments);
+}
+
 void tq_stage(tq_call *call, const char *name, double work) {
     call->stage = name;
     call->work = work;

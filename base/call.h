@@ -25,6 +25,7 @@ typedef struct tq_call {
 
     tq_progress_fn *progress;
     tq_note_fn *note;
+    void (*finding)(void *user, const char *kind, bool corrected, const char *text);
     void *user;
     const char *stage;
     double work, done; /* of the stage, in any one unit */
@@ -56,6 +57,11 @@ tq_status tq_fail_system(tq_call *call, int error, const char *action, const cha
 void tq_forgive(tq_call *call);
 
 void tq_note(tq_call *call, const char *format, ...) TQ_PRINTF(2);
+
+/* A note on something wrong with the input, which is either put right or not. docs/findings.md
+ * lists the kinds. The text gives the evidence, and the option that overrides it. */
+void tq_corrected(tq_call *call, const char *kind, const char *format, ...) TQ_PRINTF(3);
+void tq_warn(tq_call *call, const char *kind, const char *format, ...) TQ_PRINTF(3);
 
 void tq_stage(tq_call *call, const char *name, double work);
 void tq_stage_of_flops(tq_call *call, const char *name, double flops);

@@ -23,7 +23,7 @@ static inline float tq_cos_turns(float turns) {
     float rest = turns - (float)(int)(turns + 0.5F);
     float x = (0.25F - fabsf(rest)) * (float)(2 * M_PI);
     float z = x * x;
-    float sum = -1.0F / 39916800;
+    float sum = -1.0F / 39916800.0F;
     sum = sum * z + 1.0F / 362880;
     sum = sum * z - 1.0F / 5040;
     sum = sum * z + 1.0F / 120;

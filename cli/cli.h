@@ -42,8 +42,8 @@ struct option {
 #define AT(field) offsetof(settings, field)
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
-    parse_positive, parse_chosen_real, parse_bytes, parse_margins, parse_region, parse_range,
-    parse_limit, parse_device, parse_method, parse_factor_method;
+    parse_positive, parse_nonzero, parse_chosen_real, parse_bytes, parse_margins, parse_region,
+    parse_range, parse_limit, parse_device, parse_method, parse_factor_method;
 
 /* What the help calls an option's value. The methods' names come from the library. */
 const char *value_name(const option *o);
@@ -72,8 +72,8 @@ typedef struct command {
     tq_status (*run)(session *s);
 } command;
 
-extern const command recon_command, factor_command, solve_command, plan_command, simulate_command,
-    matrix_command, compare_command, info_command, verify_command, cache_command;
+extern const command recon_command, check_command, factor_command, solve_command, plan_command,
+    simulate_command, matrix_command, compare_command, info_command, verify_command, cache_command;
 
 /* NULL for a NULL name, or after a failure. */
 const tq_geometry *session_geometry(session *s);

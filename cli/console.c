@@ -151,6 +151,18 @@ static void print_value(const char *key, json_t *value) {
     }
 }
 
+/* Their texts were notes. */
+static void print_findings(json_t *findings) {
+    json_t *finding;
+    size_t k;
+    fputs(json_array_size(findings) ? "findings: " : "findings: none", stdout);
+    json_array_foreach(findings, k, finding) {
+        printf("%s%s (%s)", k ? ", " : "", json_string_value(json_object_get(finding, "kind")),
+               json_string_value(json_object_get(finding, "action")));
+    }
+    putchar('\n');
+}
+
 /* Notes have been shown already, and the runtime's counters are for --json. */
 void console_report(const char *json) {
     static const char hidden[] =
@@ -162,6 +174,10 @@ void console_report(const char *json) {
         snprintf(word, sizeof word, " %s ", key);
         if (strstr(hidden, word))
             continue;
+        if (strcmp(key, "findings") == 0) {
+            print_findings(value);
+            continue;
+        }
         printf("%s: ", key);
         print_value(key, value);
         putchar('\n');

@@ -44,7 +44,9 @@ const option selecting_options[] = {
 
 const option reading_options[] = {
     {"slices", parse_range, AT(scan.slices), "A:B[:STEP]", "use these slices", 0},
-    {"raw", parse_flag, AT(scan.raw), NULL, "the data are intensities, not line integrals", 0},
+    {"values", parse_choice, AT(scan.values), "counts|transmission|integrals",
+     "what the data are (default: what they look like)", TQ_VALUES_COUNTS},
+    {"raw", parse_flag, AT(scan.raw), NULL, "the same as --values counts", 0},
     {"flats", parse_text, AT(scan.flats), "FILE",
      "images without the object: a file, folder or dataset", 0},
     {"darks", parse_text, AT(scan.darks), "FILE", "images without the beam", 0},
@@ -52,7 +54,14 @@ const option reading_options[] = {
     {"keys", parse_text, AT(scan.keys), "DATASET", "NeXus image keys: 0 projection, 1 flat, 2 dark",
      0},
     {"axes", parse_text, AT(scan.axes), "ORDER", "of the array, such as view,slice,detector", 0},
+    {"arc", parse_nonzero, AT(scan.arc), "DEG", "the arc of a scan that lists no angles", 0},
+    {"columns", parse_range, AT(scan.columns), "A:B", "use these columns of the detector", 0},
+    {"skip-views", parse_text, AT(scan.skip_views), "LIST", "leave out views, such as 40:43,99", 0},
+    {"tilt", parse_chosen_real, AT(scan.tilt), "DEG|auto",
+     "the axis's lean; positive if the centre rises with the row", AT(scan.tilt_choice)},
     {"rings", parse_flag, AT(scan.rings), NULL, "remove the stripes that become rings", 0},
+    {"as-is", parse_flag, AT(scan.as_is), NULL, "warn of the scan's faults, but correct none", 0},
+    {"strict", parse_flag, AT(scan.strict), NULL, "fail at a warning", 0},
     {0}};
 
 const option unit_options[] = {{"unit", parse_choice, AT(scan.unit), "um|mm|cm|m",

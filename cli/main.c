@@ -4,17 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const command *const commands[] = {&recon_command,
-                                          &factor_command,
-                                          &solve_command,
-                                          &plan_command,
-                                          &simulate_command,
-                                          &matrix_command,
-                                          &compare_command,
-                                          &info_command,
-                                          &verify_command,
-                                          &cache_command,
-                                          NULL};
+static const command *const commands[] = {&recon_command,  &check_command,   &factor_command,
+                                          &solve_command,  &plan_command,    &simulate_command,
+                                          &matrix_command, &compare_command, &info_command,
+                                          &verify_command, &cache_command,   NULL};
 
 const tq_geometry *session_geometry(session *s) {
     if (!s->status && s->settings.geometry)

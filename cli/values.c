@@ -100,6 +100,11 @@ const char *parse_positive(const option *o, const char *text, settings *s) {
     return read_real(text, value) && *value > 0 ? NULL : "a number above 0";
 }
 
+const char *parse_nonzero(const option *o, const char *text, settings *s) {
+    double *value = field(o, s);
+    return read_real(text, value) && *value != 0 ? NULL : "a number other than 0";
+}
+
 const char *parse_chosen_real(const option *o, const char *text, settings *s) {
     bool automatic = strcasecmp(text, "auto") == 0;
     *(tq_choice *)((char *)s + o->first) = automatic ? TQ_FROM_DATA : TQ_GIVEN;

@@ -1,22 +1,13 @@
 #include "imaging/correct.h"
 
 #include "base/view.h"
+#include "imaging/statistics.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { STRIPE_REACH = 5, STRIPE_WIDTH = 2, AIR_WINDOW = 15, LOBES = 5 };
-
-static double median(double *values, int count) {
-    for (int k = 1; k < count; k++)
-        for (int i = k; i > 0 && !(values[i - 1] <= values[i]); i--) {
-            double swapped = values[i];
-            values[i] = values[i - 1];
-            values[i - 1] = swapped;
-        }
-    return (values[(count - 1) / 2] + values[count / 2]) / 2;
-}
+enum { AIR_WINDOW = 15, LOBES = 5 };
 
 /* If one end is clearly darker, the object covers it. */
 static double air_level(const double *row, const double *dark, int64_t detectors) {
@@ -27,7 +18,7 @@ static double air_level(const double *row, const double *dark, int64_t detectors
             int64_t at = side ? detectors - 1 - k : k;
             window[k] = isnan(row[at]) ? 0 : row[at] - dark[at];
         }
-        end[side] = median(window, count);
+        end[side] = tq_median(window, count);
     }
     return fabs(end[0] - end[1]) < 0.03 * end[0] ? (end[0] + end[1]) / 2 : fmax(end[0], end[1]);
 }
@@ -59,7 +50,7 @@ TQ_VECTORISED static void take_log(double *restrict row, const double *flat, dou
     for (int64_t k = 0; k < detectors; k++) {
         double open = flat ? flat[k] - dark[k] : air, ratio = open / (row[k] - dark[k]),
                value = logarithm(ratio);
-        row[k] = (open > 0) & (ratio >= DBL_MIN) & (ratio <= DBL_MAX) ? value : NAN;
+        row[k] = ((open > 0) & (ratio >= DBL_MIN) & (ratio <= DBL_MAX)) ? value : NAN;
     }
 }
 
@@ -101,40 +92,6 @@ int64_t tq_bridge_gaps(double *row, int64_t detectors) {
     return bridged;
 }
 
-/* How far a value lies from what pairs of neighbours on both sides say it should be. Unlike a plain
- * median, that is zero on a slope. */
-static double excess(const double *value, int reach) {
-    double between[STRIPE_REACH];
-    for (int d = 1; d <= reach; d++)
-        between[d - 1] = (value[-d] + value[d]) / 2;
-    return reach ? *value - median(between, reach) : 0;
-}
-
-/* The object's edges pass a detector in few views, so the middle half of the excesses is its own.
- */
-void tq_remove_stripes(double *sinogram, int64_t views, int64_t detectors, double *work) {
-    double *stripe = work, *excesses = work + detectors;
-    for (int64_t k = 0; k < detectors; k++) {
-        for (int64_t v = 0; v < views; v++)
-            excesses[v] = excess(sinogram + v * detectors + k,
-                                 (int)tq_min(STRIPE_REACH, tq_min(k, detectors - 1 - k)));
-        tq_sort(excesses, views);
-        int64_t cut = views / 4;
-        stripe[k] = 0;
-        for (int64_t v = cut; v < views - cut; v++)
-            stripe[k] += excesses[v] / (double)(views - 2 * cut);
-    }
-    /* An edge that circles the axis lingers too, but leaves a broad trace, which a median finds. */
-    for (int64_t k = 0; k < detectors; k++) {
-        double window[2 * STRIPE_WIDTH + 1];
-        for (int d = -STRIPE_WIDTH; d <= STRIPE_WIDTH; d++)
-            window[STRIPE_WIDTH + d] = stripe[tq_clamp(k + d, 0, detectors - 1)];
-        double narrow = stripe[k] - median(window, TQ_COUNT(window));
-        for (int64_t v = 0; v < views; v++)
-            sinogram[v * detectors + k] -= narrow;
-    }
-}
-
 void tq_bin_row(const double *row, int64_t detectors, int64_t bin, double *binned) {
     for (int64_t k = 0; k < detectors / bin; k++) {
         double sum = 0;
@@ -148,19 +105,35 @@ static double sinc(double x) {
     return x == 0 ? 1 : x == round(x) ? 0 : sin(M_PI * x) / (M_PI * x);
 }
 
-void tq_shift_rows(const double *sinogram, int64_t views, int64_t detectors, int64_t step,
-                   double shift, int64_t kept, double *shifted) {
+TQ_VECTORISED static void convolve(const double *row, const double weight[2 * LOBES], int64_t count,
+                                   double *restrict result) {
+    for (int64_t k = 0; k < count; k++) {
+        double sum = 0;
+        for (int t = 0; t < 2 * LOBES; t++)
+            sum += weight[t] * row[k + t];
+        result[k] = sum;
+    }
+}
+
+void tq_shift_row(const double *row, int64_t detectors, double shift, int64_t kept,
+                  double *shifted) {
     int64_t first = (int64_t)floor(shift) + 1 - LOBES;
     double weight[2 * LOBES], total = 0;
     for (int t = 0; t < 2 * LOBES; t++) {
         double distance = (double)(first + t) - shift;
         total += weight[t] = sinc(distance) * sinc(distance / LOBES);
     }
-    for (int64_t v = 0; v < views; v++)
-        for (int64_t k = 0; k < kept; k++) {
-            double sum = 0;
-            for (int t = 0; t < 2 * LOBES; t++)
-                sum += weight[t] * sinogram[v * step + tq_clamp(k + first + t, 0, detectors - 1)];
-            shifted[v * kept + k] = sum / total;
-        }
+    for (int t = 0; t < 2 * LOBES; t++)
+        weight[t] /= total;
+    int64_t from = tq_clamp(-first, 0, kept);
+    int64_t to = tq_clamp(detectors - first - 2 * (int64_t)LOBES + 1, from, kept);
+    if (to > from)
+        convolve(row + from + first, weight, to - from, shifted + from);
+    for (int64_t k = 0; k < kept; k++) {
+        if (k >= from && k < to)
+            continue;
+        shifted[k] = 0;
+        for (int t = 0; t < 2 * LOBES; t++)
+            shifted[k] += weight[t] * row[tq_clamp(k + first + t, 0, detectors - 1)];
+    }
 }

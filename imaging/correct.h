@@ -14,16 +14,12 @@ void tq_mark_stuck(double *counts, int64_t views, int64_t detectors);
 /* Interpolates over the NaNs of a row, and returns their number. */
 int64_t tq_bridge_gaps(double *row, int64_t detectors);
 
-/* Subtracts from each detector what sets it apart from its neighbours in most views. `work` holds
- * detectors + views values. */
-void tq_remove_stripes(double *sinogram, int64_t views, int64_t detectors, double *work);
-
 /* Averages every `bin` neighbours into `binned`, which may be `row`. Those left over are dropped.
  */
 void tq_bin_row(const double *row, int64_t detectors, int64_t bin, double *binned);
 
 /* shifted[k] = row(k + shift) by Lanczos interpolation, with the row's ends repeated outwards. */
-void tq_shift_rows(const double *sinogram, int64_t views, int64_t detectors, int64_t step,
-                   double shift, int64_t kept, double *shifted);
+void tq_shift_row(const double *row, int64_t detectors, double shift, int64_t kept,
+                  double *shifted);
 
 #endif

@@ -112,3 +112,25 @@ bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count
                (!inner_right && mean_of(view + n - end, end) > level);
     return level > 0 && (double)cut > of_the_views * (double)views;
 }
+
+static double value_at(tq_view s, int64_t view, int64_t bin) {
+    int64_t at = view * s.cols + bin;
+    return s.type == TQ_FLOAT32 ? ((const float *)s.data)[at] : ((const double *)s.data)[at];
+}
+
+/* A scintillator's blur hides noise from neighbouring bins, and sparse views hide it among the
+ * object's changes. Differences across both leave it the least. */
+double tq_roughness(tq_view s, int64_t reach) {
+    double all = 0, along = 0, across = 0;
+    int64_t wide = 2 * reach + 1;
+    for (int64_t v = 0; v + 1 < s.rows; v += 1 + s.rows / 32)
+        for (int64_t k = wide; k + wide < s.cols; k++) {
+            double own = value_at(s, v, k), change = value_at(s, v + 1, k) - own;
+            double bend = value_at(s, v, k - reach) - 2 * own + value_at(s, v, k + reach);
+            double twist = value_at(s, v + 1, k + wide) - value_at(s, v, k + wide) - change;
+            all += own * own;
+            along += bend * bend / 6;
+            across += twist * twist / 4;
+        }
+    return all > 0 ? 1e-9 + sqrt(fmax(along, fmin(across, 2.5 * along)) / all) : 1;
+}

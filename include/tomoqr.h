@@ -140,6 +140,13 @@ typedef struct tq_range {
 
 typedef enum tq_unit { TQ_UNIT_ANY, TQ_UNIT_UM, TQ_UNIT_MM, TQ_UNIT_CM, TQ_UNIT_M } tq_unit;
 
+typedef enum tq_values {
+    TQ_VALUES_AUTO,
+    TQ_VALUES_COUNTS,
+    TQ_VALUES_TRANSMISSION, /* counts over those of the open beam */
+    TQ_VALUES_INTEGRALS,
+} tq_values;
+
 /* How a scan is read and prepared, and what it changes in the geometry. */
 typedef struct tq_scan_options {
     size_t size;
@@ -154,8 +161,16 @@ typedef struct tq_scan_options {
     const char *axes; /* the array's order, such as "view,slice,detector" */
     /* Files, or datasets inside the scan's own file. */
     const char *flats, *darks, *angles, *keys;
-    tq_unit unit; /* of the geometry's lengths, for formats that record it */
-    double water; /* attenuation of water per length unit, for Hounsfield units */
+    tq_unit unit;     /* of the geometry's lengths, for formats that record it */
+    double water;     /* attenuation of water per length unit, for Hounsfield units */
+    tq_values values; /* what the data are; `raw` means counts */
+    int as_is;        /* warn of faults, but correct none */
+    int strict;       /* fail at a warning */
+    tq_choice tilt_choice;
+    double tilt;      /* degrees that the axis leans; positive if the centre rises with the row */
+    double arc;       /* degrees that the views cover, in even steps */
+    tq_range columns; /* those of the detector that hold data */
+    const char *skip_views; /* such as "40:43,99" */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -286,6 +301,11 @@ typedef struct tq_recon_options {
 TQ_API tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
                           const tq_data *scan, const tq_data *images,
                           const tq_recon_options *options);
+
+/* Examines a sample of a scan, as tq_recon() does first, and reports its "findings". The geometry
+ * may be NULL. */
+TQ_API tq_status tq_check(tq_context *context, const tq_geometry *geometry, const tq_data *scan,
+                          const tq_scan_options *options);
 
 typedef struct tq_simulate_options {
     size_t size;

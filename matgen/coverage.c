@@ -46,6 +46,13 @@ tq_status tq_circle_of(tq_call *call, const tq_geometry *g, tq_circle *c) {
     return TQ_OK;
 }
 
+bool tq_goes_all_round(tq_call *call, const tq_geometry *g) {
+    tq_circle circle;
+    tq_circle_of(call, g, &circle);
+    tq_free(call, circle.view);
+    return circle.closed;
+}
+
 static double rise(double fraction) {
     return fraction <= 0 ? 0 : fraction >= 1 ? 1 : pow(sin(M_PI_2 * fraction), 2);
 }

@@ -24,6 +24,8 @@ typedef struct tq_circle {
 /* Free circle->view with tq_free(). */
 tq_status tq_circle_of(tq_call *call, const tq_geometry *geometry, tq_circle *circle);
 
+bool tq_goes_all_round(tq_call *call, const tq_geometry *geometry);
+
 /* The same direction as an angle from circle->from on. */
 double tq_circle_angle(const tq_circle *circle, double degrees);
 

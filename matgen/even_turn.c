@@ -289,7 +289,7 @@ tq_status tq_view_table_create(tq_call *call, const tq_geometry *g, const tq_eve
             table->start[i] + list_terms(&d, turn->first + step * (double)i, short_fan, NULL);
     if (table->start)
         table->term = tq_alloc(call, table->start[turn->views], sizeof *table->term);
-    for (int64_t i = 0; table->term && i < turn->views; i++)
+    for (int64_t i = 0; table->start && table->term && i < turn->views; i++)
         list_terms(&d, turn->first + step * (double)i, short_fan, table->term + table->start[i]);
     free_directions(call, &d);
     return call->status;

@@ -132,10 +132,13 @@ static tq_status take_counts(tq_call *call, tq_geometry *g, const tq_scan_facts 
     return TQ_OK;
 }
 
+bool tq_spells_arc(const tq_geometry *g) {
+    return !isnan(g->arc) || !isnan(g->step) || !isnan(g->first);
+}
+
 /* Angles that the description spells out win over those of the scan. */
 static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts *scan) {
-    bool spelled = !isnan(g->arc) || !isnan(g->step) || !isnan(g->first);
-    const double *measured = scan && !spelled ? scan->angle : NULL;
+    const double *measured = scan && !tq_spells_arc(g) ? scan->angle : NULL;
     bool listed = g->angle || measured;
     if (!g->angle && !(g->angle = list_of(call, g, measured)))
         return call->status;

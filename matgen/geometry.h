@@ -84,6 +84,9 @@ int64_t tq_support_margin(const tq_geometry *geometry, int64_t row);
 /* From the axis to the farthest edge of the support. */
 double tq_image_reach(const tq_geometry *geometry);
 
+/* Whether a description gives an arc, a step or a first angle. Those override a scan's angles. */
+bool tq_spells_arc(const tq_geometry *geometry);
+
 bool tq_is_centred(const tq_geometry *geometry);
 
 /* The angle, in radians, between the central ray and the one through this detector position. */

@@ -1,5 +1,7 @@
 #include "formats/numeric/hdf5_file.h"
 
+#include "formats/numeric/hdf5_holes.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -282,6 +284,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
         s->skipped++;
     TQ_TRY(tq_reader_set_shape(reader, s->axes, shape));
     TQ_TRY(inspect_storage(reader, s));
+    tq_h5_warn_of_holes(reader, s->dataset);
     if (s->plain)
         read_past_library(reader, s);
     return TQ_OK;

@@ -3,12 +3,22 @@
 #include "formats/pictures/dicom.h"
 #include "formats/registry.h"
 
-#include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+enum { LEAST_SERIES = 8 };
+
+/* Which of a folder's pictures make the stack. */
+typedef enum selection {
+    ALL,              /* of the role */
+    BY_NAME_ALONE,    /* the same where the folder need hold no projections */
+    ALL_WITH_WARNING, /* if they are not one series */
+    LONGEST_SERIES
+} selection;
 
 typedef struct picture {
     char name[256];
@@ -31,31 +41,10 @@ static tq_path path_of(tq_call *call, const folder *f, int64_t k) {
 
 /* ---- Finding and ordering the files -------------------------------------------------------- */
 
-/* Runs of digits compare as numbers, so p2 comes before p10. */
-static int by_name(const char *a, const char *b) {
-    while (*a && (*a == *b || (isdigit((unsigned char)*a) && isdigit((unsigned char)*b)))) {
-        char *end_a = (char *)a + 1, *end_b = (char *)b + 1;
-        double difference = isdigit((unsigned char)*a)
-                                ? (double)strtoull(a, &end_a, 10) - (double)strtoull(b, &end_b, 10)
-                                : 0;
-        if (difference != 0)
-            return difference > 0 ? 1 : -1;
-        a = end_a;
-        b = end_b;
-    }
-    return (unsigned char)*a - (unsigned char)*b;
-}
-
 static int by_place(const void *left, const void *right) {
     const picture *a = left, *b = right;
     return a->position != b->position ? (a->position > b->position) - (a->position < b->position)
-                                      : by_name(a->name, b->name);
-}
-
-static tq_picture_role role_of(const char *name) {
-    if (strcasestr(name, "dark"))
-        return TQ_DARK_FIELDS;
-    return strcasestr(name, "flat") || strcasestr(name, "white") ? TQ_FLAT_FIELDS : TQ_PICTURES;
+                                      : tq_compare_names(a->name, b->name);
 }
 
 /* A DICOM file that is no image, such as a DICOMDIR, is passed over. */
@@ -93,7 +82,7 @@ static void list_files(tq_call *call, folder *f, DIR *listing) {
              f->count < entries && !tq_advance(call, 0) && (entry = readdir(listing)) != NULL;) {
             picture *next = &f->file[f->count];
             int error;
-            *next = (picture){.role = role_of(entry->d_name)};
+            *next = (picture){.role = tq_role_by_name(entry->d_name)};
             snprintf(next->name, sizeof next->name, "%s", entry->d_name);
             f->count += *next->name != '.' &&
                         tq_format_of_file(path_of(call, f, f->count).text, &error) == wanted[k] &&
@@ -102,42 +91,115 @@ static void list_files(tq_call *call, folder *f, DIR *listing) {
     }
 }
 
-/* A folder of nothing but fields, as --flats names, counts as pictures. */
+static int64_t count_role(const folder *f, tq_picture_role role) {
+    int64_t count = 0;
+    for (int64_t k = 0; k < f->count; k++)
+        count += f->file[k].role == role;
+    return count;
+}
+
+/* Where the names leave no pictures, they were misread, or the folder is one that --flats names. */
+static void ensure_pictures(folder *f) {
+    bool misread = count_role(f, TQ_PICTURES) == 0;
+    for (int64_t k = 0; misread && k < f->count; k++)
+        f->file[k].role = tq_role_by_long_words(f->file[k].name);
+    bool only_fields = count_role(f, TQ_PICTURES) == 0;
+    for (int64_t k = 0; only_fields && k < f->count; k++)
+        f->file[k].role = TQ_PICTURES;
+}
+
+/* Also puts them in order. */
 static void keep_role(folder *f, tq_picture_role role) {
-    int64_t plain = 0, kept = 0;
+    int64_t kept = 0;
     for (int64_t k = 0; k < f->count; k++)
-        plain += f->file[k].role == TQ_PICTURES;
-    for (int64_t k = 0; k < f->count; k++)
-        if ((plain ? f->file[k].role : TQ_PICTURES) == role)
+        if (f->file[k].role == role)
             f->file[kept++] = f->file[k];
     f->count = kept;
     if (kept)
         qsort(f->file, (size_t)kept, sizeof *f->file, by_place);
 }
 
-static int64_t last_number(const char *name) {
-    const char *end = name + strlen(name);
-    while (end > name && !isdigit((unsigned char)end[-1]))
-        end--;
-    while (end > name && isdigit((unsigned char)end[-1]))
-        end--;
-    return strtoll(end, NULL, 10);
+/* In the order of their names, the files of a series follow each other. */
+static int64_t series_length(const folder *f, int64_t first) {
+    tq_label pattern = tq_name_pattern(f->file[first].name);
+    int64_t end = first + 1;
+    while (end < f->count && strcmp(tq_name_pattern(f->file[end].name).text, pattern.text) == 0)
+        end++;
+    return end - first;
+}
+
+static void report_left_out(tq_call *call, const folder *f, const char *pattern, int64_t kept,
+                            int64_t rival) {
+    char list[400] = "";
+    for (int64_t k = 0; k < f->count; k += series_length(f, k)) {
+        size_t used = strlen(list);
+        if (strcmp(tq_name_pattern(f->file[k].name).text, pattern) == 0)
+            continue;
+        if (series_length(f, k) > 1)
+            snprintf(list + used, sizeof list - used, "%s%.100s to %.100s", used ? ", " : "",
+                     f->file[k].name, f->file[k + series_length(f, k) - 1].name);
+        else
+            snprintf(list + used, sizeof list - used, "%s%.100s", used ? ", " : "",
+                     f->file[k].name);
+    }
+    if (4 * rival >= kept)
+        tq_warn(call, "several_scans",
+                "%s holds several series. The %" PRId64
+                " files named %s were taken, and not %s; to "
+                "take another, give it a folder of its own",
+                f->path.text, kept, pattern, list);
+    else
+        tq_corrected(call, "extra_files",
+                     "%s: took the %" PRId64 " files named %s, and left out %s (--as-is takes all)",
+                     f->path.text, kept, pattern, list);
+}
+
+/* Keeps the longest series, unless the names are too various to make one. */
+static void keep_series(tq_call *call, folder *f, bool as_is) {
+    int64_t first = 0, longest = 0, rival = 0, members = 0;
+    for (int64_t k = 0, length; k < f->count; k += length) {
+        length = series_length(f, k);
+        first = length > longest ? k : first;
+        longest = tq_max(longest, length);
+    }
+    if (longest < LEAST_SERIES || longest == f->count)
+        return;
+    tq_label pattern = tq_name_pattern(f->file[first].name);
+    for (int64_t k = 0, length; k < f->count; k += length) {
+        length = series_length(f, k);
+        bool is_member = strcmp(tq_name_pattern(f->file[k].name).text, pattern.text) == 0;
+        members += is_member ? length : 0;
+        rival = is_member ? rival : tq_max(rival, length);
+    }
+    if (as_is) {
+        tq_warn(call, "extra_files",
+                "%s: %" PRId64 " of its pictures are not named %s like the rest; move them away, "
+                "or remove --as-is",
+                f->path.text, f->count - members, pattern.text);
+        return;
+    }
+    report_left_out(call, f, pattern.text, members, rival);
+    int64_t kept = 0;
+    for (int64_t k = 0; k < f->count; k++)
+        if (strcmp(tq_name_pattern(f->file[k].name).text, pattern.text) == 0)
+            f->file[kept++] = f->file[k];
+    f->count = kept;
 }
 
 /* Numbers that mostly rise by one step, and sometimes by a multiple of it, have lost files. */
 static void find_gap(tq_reader *reader, const folder *f) {
     int64_t step = INT64_MAX, regular = 0, gap = 0;
     for (int64_t k = 1; k < f->count; k++)
-        step = tq_min(step, last_number(f->file[k].name) - last_number(f->file[k - 1].name));
+        step = tq_min(step, tq_last_number(f->file[k].name) - tq_last_number(f->file[k - 1].name));
     for (int64_t k = f->count - 1; step > 0 && k > 0; k--) {
-        int64_t rise = last_number(f->file[k].name) - last_number(f->file[k - 1].name);
+        int64_t rise = tq_last_number(f->file[k].name) - tq_last_number(f->file[k - 1].name);
         regular += rise == step;
         gap = rise > step && rise % step == 0 ? k : gap;
     }
     if (!gap || 2 * regular < f->count - 1)
         return;
     snprintf(reader->gap.text, sizeof reader->gap.text, "number %" PRId64 " is missing after %.50s",
-             last_number(f->file[gap - 1].name) + step, f->file[gap - 1].name);
+             tq_last_number(f->file[gap - 1].name) + step, f->file[gap - 1].name);
     tq_note(reader->call, "%s has a gap: %s", f->path.text, reader->gap.text);
 }
 
@@ -149,7 +211,8 @@ static tq_status turn_to(tq_reader *reader, folder *f, int64_t k) {
     tq_reader_close(f->current);
     f->current_index = k;
     tq_location at = {.file = path_of(reader->call, f, k)};
-    if (tq_reader_open_as(reader->call, f->format, at.file.text, &at, &f->current) || !f->pages)
+    tq_reader_open_as(reader->call, f->format, at.file.text, &at, &f->current);
+    if (reader->call->status || !f->current || !f->pages)
         return reader->call->status;
     const int64_t *shape = f->current->shape;
     if (shape[0] != f->pages || shape[1] != reader->shape[1] || shape[2] != reader->shape[2])
@@ -178,7 +241,8 @@ static void close_folder(tq_reader *reader) {
 }
 
 /* Leaves the reader without axes if no file has the role. */
-static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role role) {
+static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role role,
+                           selection which) {
     tq_call *call = reader->call;
     folder *f = reader->self = tq_alloc(call, 1, sizeof *f);
     if (!f)
@@ -191,7 +255,11 @@ static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role 
         return tq_fail_system(call, errno, "read", path);
     list_files(call, f, listing);
     closedir(listing);
+    if (which != BY_NAME_ALONE)
+        ensure_pictures(f);
     keep_role(f, role);
+    if (which >= ALL_WITH_WARNING && f->format != &tq_dicom_format)
+        keep_series(call, f, which == ALL_WITH_WARNING);
     if (call->status || f->count == 0 || turn_to(reader, f, 0))
         return call->status;
     const tq_reader *first = f->current;
@@ -199,27 +267,54 @@ static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role 
     reader->format = first->format;
     reader->element = first->element;
     reader->pixel_size = first->pixel_size;
-    reader->unit[1] = tq_max(2, first->unit[1]);
+    reader->unit[1] = tq_max(2, first->owned ? first->shape[1] : first->unit[1]);
     reader->unit[2] = first->shape[2];
     reader->allocates = true;
-    if (role == TQ_PICTURES && first->format != tq_dicom_format.name)
+    bool numbered =
+        first->format != tq_dicom_format.name && isnan(tq_angle_in_name(f->file[0].name));
+    if (role == TQ_PICTURES && numbered)
         find_gap(reader, f);
     return tq_reader_set_shape(
         reader, 3, (const int64_t[]){f->count * f->pages, first->shape[1], first->shape[2]});
 }
 
-static tq_status open_folder(tq_reader *reader, const tq_location *at) {
-    if (!open_role(reader, at->file.text, TQ_PICTURES) && !reader->axes)
-        tq_fail(reader->call, TQ_ERR_INPUT,
-                "%s holds no TIFF, DICOM or PNG files; name the folder that does", at->file.text);
-    return reader->call->status;
+static tq_status open_pictures(tq_reader *reader, const char *path, selection which) {
+    TQ_TRY(open_role(reader, path, TQ_PICTURES, which));
+    if (!reader->axes)
+        return tq_fail(reader->call, TQ_ERR_INPUT,
+                       "%s holds no TIFF, DICOM or PNG files; name the folder that does", path);
+    return TQ_OK;
 }
 
-tq_status tq_folder_fields(tq_call *call, const char *path, tq_picture_role role,
+static tq_status open_folder(tq_reader *reader, const tq_location *at) {
+    return open_pictures(reader, at->file.text, ALL);
+}
+
+tq_status tq_folder_series(tq_call *call, const char *path, bool as_is, tq_reader **reader) {
+    *reader = tq_reader_new(call, path);
+    return *reader ? open_pictures(*reader, path, as_is ? ALL_WITH_WARNING : LONGEST_SERIES)
+                   : call->status;
+}
+
+tq_picture_counts tq_count_pictures(const char *path) {
+    tq_picture_counts counts = {{0}};
+    DIR *listing = opendir(path);
+    for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {
+        const tq_format_table *format = tq_format_by_extension(entry->d_name);
+        bool is_picture = format == &tq_tiff_format || format == &tq_png_format;
+        counts.of_role[tq_role_by_name(entry->d_name)] += is_picture && *entry->d_name != '.';
+    }
+    if (listing)
+        closedir(listing);
+    return counts;
+}
+
+tq_status tq_folder_fields(tq_call *call, const char *path, tq_picture_role role, bool alone,
                            tq_reader **reader) {
     *reader = tq_reader_new(
         call, tq_path_of(call, "%s/*%s*", path, role == TQ_DARK_FIELDS ? "dark" : "flat").text);
-    if (*reader && (open_role(*reader, path, role) || !(*reader)->axes)) {
+    if (*reader &&
+        (open_role(*reader, path, role, alone ? BY_NAME_ALONE : ALL) || !(*reader)->axes)) {
         tq_reader_close(*reader);
         *reader = NULL;
     }

@@ -3,12 +3,22 @@
 #define TQ_FORMATS_PICTURES_FOLDER_H
 
 #include "formats/array/format.h"
+#include "formats/pictures/file_names.h"
 
-/* Files whose names say "flat", "white" or "dark" are kept apart from the others. */
-typedef enum tq_picture_role { TQ_PICTURES, TQ_FLAT_FIELDS, TQ_DARK_FIELDS } tq_picture_role;
+/* Opens the longest series of like names among the pictures, and reports what that leaves out. On
+ * failure too, the reader must be closed. */
+tq_status tq_folder_series(tq_call *call, const char *folder, bool as_is, tq_reader **reader);
 
-/* Leaves *reader NULL if the folder has no such fields beside its other pictures. */
-tq_status tq_folder_fields(tq_call *call, const char *folder, tq_picture_role role,
+/* TIFF and PNG files, by their names alone. */
+typedef struct tq_picture_counts {
+    int64_t of_role[3];
+} tq_picture_counts;
+
+tq_picture_counts tq_count_pictures(const char *folder);
+
+/* Leaves *reader NULL if the folder has no such fields. Unless they may be `alone`, fields are
+ * those beside other pictures. */
+tq_status tq_folder_fields(tq_call *call, const char *folder, tq_picture_role role, bool alone,
                            tq_reader **reader);
 
 /* The file that holds picture k of a folder's reader. */

@@ -13,11 +13,27 @@ void tq_png_warning(png_structp png, png_const_charp message) {
     (void)png, (void)message;
 }
 
+static bool has_grey_palette(png_structp png, png_infop info) {
+    png_colorp palette;
+    int count = 0;
+    if (png_get_color_type(png, info) != PNG_COLOR_TYPE_PALETTE ||
+        !png_get_PLTE(png, info, &palette, &count))
+        return false;
+    for (int k = 0; k < count; k++)
+        if (palette[k].red != palette[k].green || palette[k].red != palette[k].blue)
+            return false;
+    return true;
+}
+
 static bool read_header(png_structp png, png_infop info, FILE *file) {
     if (setjmp(png_jmpbuf(png)))
         return false;
     png_init_io(png, file);
     png_read_info(png, info);
+    if (has_grey_palette(png, info)) {
+        png_set_palette_to_rgb(png);
+        png_set_rgb_to_gray(png, PNG_ERROR_ACTION_NONE, -1, -1);
+    }
     png_set_packing(png);
     png_set_strip_alpha(png);
     png_set_interlace_handling(png);
@@ -38,7 +54,8 @@ static void decode(tq_reader *reader, png_structp png, png_infop info, FILE *fil
     tq_call *call = reader->call;
     bool sound = read_header(png, info, file);
     if (sound && png_get_color_type(png, info) != PNG_COLOR_TYPE_GRAY)
-        tq_fail(call, TQ_ERR_INPUT, "%s is a colour (RGB or palette) picture; save it as grey",
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s is a colour picture (RGB, or a palette that is not grey); save it as grey",
                 reader->name.text);
     const int64_t shape[] = {png_get_image_height(png, info), png_get_image_width(png, info)};
     reader->element = (tq_element){'u', png_get_bit_depth(png, info) / 8, true};

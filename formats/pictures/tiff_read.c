@@ -110,13 +110,34 @@ static void read_page(tq_reader *reader, tq_box box, double *values) {
     tq_free(reader->call, piece);
 }
 
+/* A grey palette maps the values to levels of 16 bits, which are brought back to the values' own
+ * depth. A coloured one is how ImageJ shows measured values, so those stay as they are. */
+static void apply_grey_palette(const source *s, double *values, int64_t count) {
+    uint16_t *red, *green, *blue, highest = 0;
+    if (s->shape.photometric != PHOTOMETRIC_PALETTE || s->shape.bits > 16 ||
+        s->shape.kind != SAMPLEFORMAT_UINT ||
+        !TIFFGetField(s->file, TIFFTAG_COLORMAP, &red, &green, &blue))
+        return;
+    for (int k = 0; k < 1 << s->shape.bits; k++) {
+        if (red[k] != green[k] || red[k] != blue[k])
+            return;
+        highest = red[k] > highest ? red[k] : highest;
+    }
+    int shift = highest > UINT8_MAX ? 16 - s->shape.bits : 0; /* old writers keep 8-bit levels */
+    for (int64_t k = 0; k < count; k++)
+        values[k] = red[(int)values[k]] >> shift;
+}
+
 static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
     const source *s = reader->self;
     for (int64_t k = 0; k < box.count[0] && !reader->call->status; k++) {
         uint64_t offset = s->offset[box.start[0] + k];
         if (TIFFCurrentDirOffset(s->file) != offset && !TIFFSetSubDirectory(s->file, offset))
             return damaged(reader);
-        read_page(reader, box, values + k * box.count[1] * box.count[2]);
+        double *page = values + k * box.count[1] * box.count[2];
+        read_page(reader, box, page);
+        if (!reader->call->status)
+            apply_grey_palette(s, page, box.count[1] * box.count[2]);
     }
     return reader->call->status;
 }

@@ -163,6 +163,29 @@ static void sort_frames(const finder *f, const search *s, const char *keys) {
     tq_free(call, key);
 }
 
+/* Each entry at the top of a file is a scan. */
+typedef struct rivals {
+    const char *taken;
+    char path[1024];
+} rivals;
+
+static void find_rival(void *self, const tq_h5_dataset *d) {
+    rivals *r = self;
+    const char *own_rest = strchr(r->taken + 1, '/'), *rest = strchr(d->path + 1, '/');
+    if (!*r->path && d->axes == 3 && rest && own_rest && strcmp(rest, own_rest) == 0 &&
+        strcmp(d->path, r->taken) != 0)
+        snprintf(r->path, sizeof r->path, "%s", d->path);
+}
+
+static void warn_of_other_scans(const finder *f, const char *taken) {
+    rivals r = {.taken = taken};
+    tq_h5_visit(f->file, find_rival, &r);
+    if (*r.path)
+        tq_warn(f->call, "several_scans",
+                "%s holds several scans, and %s was taken; name another as in %s:%s", f->name,
+                taken, f->name, r.path);
+}
+
 static void open_nexus(const finder *f, const char *wanted, const char *keys) {
     search s = {.wanted = wanted};
     tq_h5_visit(f->file, find_data, &s);
@@ -174,6 +197,8 @@ static void open_nexus(const finder *f, const char *wanted, const char *keys) {
     tq_h5_visit(f->file, find_angles, &s);
     if (!keys && !tq_ends_with(s.angles.path, "/rotation_angle"))
         return; /* a plain array after all */
+    if (!wanted)
+        warn_of_other_scans(f, s.data.path);
     f->scan->layout = "NeXus";
     f->scan->axes_known = true;
     sort_frames(f, &s, keys);
@@ -192,6 +217,8 @@ tq_status tq_h5_scan_open(tq_call *call, const tq_location *at, const char *keys
         open_exchange(&f, data);
     else if (f.file >= 0)
         open_nexus(&f, at->inside, keys);
+    if (scan->ends_at_180 && !at->inside)
+        warn_of_other_scans(&f, data);
     tq_h5_close(f.file);
     tq_h5_restore(printer);
     return call->status;

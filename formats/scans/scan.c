@@ -60,6 +60,28 @@ tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name) {
     return call->status;
 }
 
+void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera) {
+    scan->plain = !reader || reader->axes < 3 || !from_a_camera;
+    scan->layout = scan->plain ? "sinograms" : "projections";
+    tq_frames_of(&scan->projections, reader,
+                 scan->plain ? (const int[]){1, 0, 2} : (const int[]){0, 1, 2});
+}
+
+tq_status tq_scan_state_axes(tq_call *call, tq_scan *scan, const char *axes) {
+    tq_frames *p = &scan->projections;
+    int axis[3];
+    if (!axes)
+        return TQ_OK;
+    if (p->index || !tq_parse_axes(axes, p->reader->axes, axis))
+        return tq_fail(
+            call, TQ_ERR_USAGE,
+            "--axes '%s' does not fit %s, which is %s; name each axis: slice, view or detector",
+            axes, p->reader->name.text, tq_shape_label(p->reader->axes, p->reader->shape).text);
+    tq_frames_of(p, p->reader, axis);
+    scan->axes_known = true;
+    return TQ_OK;
+}
+
 void tq_scan_take_fields(tq_scan *scan, tq_frames *fields, tq_reader *reader) {
     const tq_frames *p = &scan->projections;
     if (!reader)

@@ -11,7 +11,8 @@ typedef struct tq_scan {
     bool axes_known;  /* the file or the user has said which axis is which */
     bool ends_at_180; /* without angles, the format runs from 0 to 180 degrees inclusive */
 
-    double *angle; /* NULL if unknown */
+    double *angle;       /* NULL if unknown */
+    bool angles_assumed; /* nothing lists or states them */
     int64_t angles;
     tq_path angle_name;
     tq_label angle_unit; /* as the file spells it; empty if it does not */
@@ -31,6 +32,12 @@ void tq_scan_close(tq_call *call, tq_scan *scan);
 
 /* Replaces the scan's angles by those of a text file or an array. */
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);
+
+/* Sets the projections. Cameras write a picture for each; other arrays hold sinograms. */
+void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera);
+
+/* Gives the projections the order of --axes, which may be NULL. */
+tq_status tq_scan_state_axes(tq_call *call, tq_scan *scan, const char *axes);
 
 /* Sets the flats or the darks. They have the projections' axes, and one frame may lack the first.
  */

@@ -2,8 +2,8 @@
 
 #include "formats/input.h"
 #include "formats/numeric/mat.h"
-#include "formats/pictures/folder.h"
 #include "formats/scans/ctpd.h"
+#include "formats/scans/folder_scan.h"
 #include "formats/scans/hdf5_scan.h"
 
 #include <unistd.h>
@@ -16,61 +16,43 @@ static tq_path resolve(tq_call *call, const tq_location *scan, const char *name)
     return tq_path_of(call, "%s%s%s", inside ? scan->file.text : "", inside ? ":" : "", name);
 }
 
-static void open_fields(tq_call *call, const tq_location *at, const char *name,
-                        tq_picture_role role, tq_scan *scan) {
+static tq_status open_fields(tq_call *call, const tq_location *at, const char *name, tq_scan *scan,
+                             tq_frames *fields) {
     tq_reader *reader = NULL;
-    int error;
-    if (call->status)
-        return;
     if (name)
         tq_reader_open_file(call, resolve(call, at, name).text, &reader);
-    else if (!scan->plain && tq_format_of(at->file.text, &error) == &tq_folder_format)
-        tq_folder_fields(call, at->file.text, role, &reader);
-    tq_scan_take_fields(scan, role == TQ_FLAT_FIELDS ? &scan->flats : &scan->darks, reader);
+    tq_scan_take_fields(scan, fields, reader);
+    return call->status;
 }
 
-/* Cameras write one picture for each projection; arrays and single pictures hold sinograms. */
-static void open_array(tq_call *call, const tq_data *data, const tq_format_table *format,
-                       tq_scan *scan) {
+/* Whatever holds the projections may hold the rest too. */
+static tq_status open_source(tq_call *call, const tq_data *data, const tq_location *at,
+                             const tq_scan_options *o, tq_scan *scan) {
+    const tq_format_table *format =
+        tq_is_file(data) ? tq_format_to_read(call, at->file.text) : NULL;
+    TQ_TRY(call->status);
+    if (format == &tq_folder_format) {
+        TQ_TRY(tq_folder_scan_open(call, at->file.text, o, scan));
+        return tq_ctpd_details(call, scan);
+    }
+    if (format == &tq_hdf5_format)
+        TQ_TRY(tq_h5_scan_open(call, at, o->keys ? resolve(call, at, o->keys).text : NULL, scan));
+    if (scan->layout)
+        return TQ_OK;
     tq_reader *reader = NULL;
     tq_reader_open(call, data, &reader);
-    scan->plain = !reader || reader->axes < 3 ||
-                  (format != &tq_folder_format && format != &tq_tiff_format) ||
-                  reader->format == tq_dicom_format.name;
-    scan->layout = scan->plain ? "sinograms" : "projections";
-    tq_frames_of(&scan->projections, reader,
-                 scan->plain ? (const int[]){1, 0, 2} : (const int[]){0, 1, 2});
-}
-
-static void state_axes(tq_call *call, const char *axes, tq_frames *p) {
-    int axis[3];
-    if (p->index || !tq_parse_axes(axes, p->reader->axes, axis))
-        tq_fail(call, TQ_ERR_USAGE,
-                "--axes '%s' does not fit %s, which is %s; name each axis: slice, view or detector",
-                axes, p->reader->name.text, tq_shape_label(p->reader->axes, p->reader->shape).text);
-    else
-        tq_frames_of(p, p->reader, axis);
+    tq_scan_take_stack(scan, reader, format == &tq_tiff_format);
+    TQ_TRY(call->status);
+    return format == &tq_mat_format ? tq_mat_scan_details(call, at, scan) : TQ_OK;
 }
 
 tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options *o,
                        tq_scan *scan) {
     *scan = (tq_scan){0};
     tq_location at = tq_locate(data->name.text);
-    const tq_format_table *format = tq_is_file(data) ? tq_format_to_read(call, at.file.text) : NULL;
-    if (format == &tq_hdf5_format)
-        tq_h5_scan_open(call, &at, o->keys ? resolve(call, &at, o->keys).text : NULL, scan);
-    if (!call->status && !scan->layout)
-        open_array(call, data, format, scan);
-    if (!call->status && format == &tq_mat_format)
-        tq_mat_scan_details(call, &at, scan);
-    if (!call->status && format == &tq_folder_format)
-        tq_ctpd_details(call, scan);
-    if (!call->status && o->axes)
-        state_axes(call, o->axes, &scan->projections);
-    scan->axes_known |= o->axes != NULL;
-    open_fields(call, &at, o->flats, TQ_FLAT_FIELDS, scan);
-    open_fields(call, &at, o->darks, TQ_DARK_FIELDS, scan);
-    if (!call->status && o->angles)
-        tq_scan_read_angles(call, scan, resolve(call, &at, o->angles).text);
-    return call->status;
+    TQ_TRY(open_source(call, data, &at, o, scan));
+    TQ_TRY(tq_scan_state_axes(call, scan, o->axes));
+    TQ_TRY(open_fields(call, &at, o->flats, scan, &scan->flats));
+    TQ_TRY(open_fields(call, &at, o->darks, scan, &scan->darks));
+    return o->angles ? tq_scan_read_angles(call, scan, resolve(call, &at, o->angles).text) : TQ_OK;
 }

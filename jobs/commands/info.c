@@ -1,7 +1,7 @@
 /* Says what a file or a directory holds, and how it will be read. */
 #include "formats/input.h"
 #include "formats/scans/scan_open.h"
-#include "jobs/scan/scan_geometry.h"
+#include "jobs/examine/examine.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
 #include "matgen/complete_geometry.h"
@@ -167,7 +167,7 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
     tq_job_report(context, "layout", json_string(s->scan.layout));
     tq_job_report(context, "axes", json_string(tq_axes_label(&s->scan.projections).text));
     tq_job_report(context, "values",
-                  json_string(s->intensities ? "intensities" : "line integrals"));
+                  json_string(s->values == TQ_VALUES_INTEGRALS ? "line integrals" : "intensities"));
     tq_job_report(context, "slices", json_integer(s->slices));
     tq_job_report(context, "views", json_integer(s->views));
     tq_job_report(context, "detectors", json_integer(s->facts.detectors));
@@ -203,7 +203,7 @@ static tq_status describe_data(inquiry *q) {
     if (!q->output && q->options.center_choice != TQ_FROM_DATA)
         return TQ_OK;
     TQ_TRY(tq_sinograms_survey(&q->sinograms, &hash));
-    TQ_TRY(tq_scan_geometry(q->context, &q->sinograms, NULL, &q->geometry));
+    TQ_TRY(tq_examine_scan(q->context, &q->sinograms, NULL, false, &q->geometry));
     return offer_geometry(q, &q->geometry);
 }
 

@@ -1,8 +1,8 @@
 /* From a scan to images: open, understand, prepare, choose, solve, write. */
 #include "base/communicator.h"
+#include "jobs/examine/examine.h"
 #include "jobs/methods/auto_method.h"
 #include "jobs/methods/method_table.h"
-#include "jobs/scan/scan_geometry.h"
 #include "matgen/complete_geometry.h"
 
 /* What the caller has passed beside the options. */
@@ -71,16 +71,20 @@ static tq_status open_matrix(tq_recon_job *job, inputs in) {
     return tq_slice_io_of_columns(job->context, in.scan, job->problem.matrix.rows, &job->io);
 }
 
-/* ---- Understand: read the data once, and complete the geometry from them -------------------- */
+/* ---- Understand: read the data once, examine them, and complete the geometry ---------------- */
+
+static tq_status define_scanner(tq_recon_job *job, inputs in, tq_geometry *g) {
+    TQ_TRY(tq_examine_scan(job->context, &job->io.sinograms, in.described, false, g));
+    tq_leave_out_useless(&job->io.sinograms, g);
+    return tq_problem_define(job->context, g, NULL, false, &job->factor, &job->problem);
+}
 
 static tq_status understand(tq_recon_job *job, inputs in) {
     TQ_TRY(tq_slice_io_check(&job->io));
     if (in.matrix)
         return TQ_OK;
     tq_geometry g = {0};
-    tq_status status = tq_scan_geometry(job->context, &job->io.sinograms, in.described, &g);
-    if (status == TQ_OK)
-        status = tq_problem_define(job->context, &g, NULL, false, &job->factor, &job->problem);
+    tq_status status = define_scanner(job, in, &g);
     tq_geometry_clear(&g);
     return status;
 }
@@ -105,6 +109,7 @@ static tq_status solve(tq_recon_job *job) {
         job->problem.options.lambda = 0;
         job->problem.options.penalty = TQ_PENALTY_DEFAULT;
     }
+    job->io.sinograms.corrections.models_outside = method->models_outside;
     return method->run(job);
 }
 
@@ -122,6 +127,7 @@ tq_status tq_recon(tq_context *context, const tq_geometry *geometry, const tq_da
                    const tq_data *scan, const tq_data *images, const tq_recon_options *options) {
     tq_recon_job job = {context, tq_job_begin_for(context, images), .images = images};
     tq_job_together(context, "recon");
+    tq_job_report_findings(context);
     reconstruct(&job, (inputs){geometry, matrix, scan}, options);
     tq_slice_io_finish(&job.io); /* Write: publishes the output, unless a step has failed. */
     tq_problem_free(&job.problem);

@@ -1,6 +1,6 @@
 /* Solves sinograms, or the columns of a matrix, with a factor that exists. */
+#include "jobs/examine/factor_fit.h"
 #include "jobs/methods/factor_solve.h"
-#include "jobs/scan/factor_fit.h"
 #include "jobs/store/factor_files.h"
 
 typedef struct solve {
@@ -65,6 +65,7 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
     solve s = {context, b, .x = x};
     tq_job_begin_for(context, x);
     tq_job_together(context, "solve");
+    tq_job_report_findings(context);
     run(&s, factor, options);
     tq_slice_io_finish(&s.io);
     tq_problem_free(&s.problem);

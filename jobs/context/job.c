@@ -36,6 +36,17 @@ static void keep_note(void *self, const char *text) {
         context->options.note(context->options.user, text);
 }
 
+static void keep_finding(void *self, const char *kind, bool corrected, const char *text) {
+    tq_context *context = self;
+    size_t notes = json_array_size(context->notes);
+    keep_note(context, text);
+    if (json_array_size(context->notes) == notes)
+        return;
+    json_array_append_new(context->findings, json_pack("{s:s, s:s, s:o}", "kind", kind, "action",
+                                                       corrected ? "corrected" : "warned", "text",
+                                                       tq_json_text(text)));
+}
+
 static int pass_progress(void *self, const char *stage, double fraction) {
     const tq_context *context = self;
     return context->options.progress(context->options.user, stage, fraction);
@@ -66,14 +77,16 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
                       .overwrite = o->overwrite,
                       .progress = o->progress ? pass_progress : NULL,
                       .note = keep_note,
+                      .finding = keep_finding,
                       .user = context};
     memcpy(call->scratch, scratch_for(context, output).text, sizeof call->scratch);
     free(context->report_text);
     context->report_text = NULL;
     context->report = json_object();
     context->notes = json_array();
+    context->findings = json_array();
     context->began = tq_seconds();
-    if (!context->report || !context->notes)
+    if (!context->report || !context->notes || !context->findings)
         tq_fail(call, TQ_ERR_MEMORY, "out of memory");
     if (o->memory < TQ_LEAST_MEMORY)
         tq_fail(call, TQ_ERR_MEMORY,
@@ -135,6 +148,21 @@ void tq_job_report(tq_context *context, const char *key, json_t *value) {
     json_object_set_new(context->report, key, value);
 }
 
+void tq_job_report_findings(tq_context *context) {
+    tq_job_report(context, "findings", json_incref(context->findings));
+}
+
+tq_status tq_job_refuse_warnings(tq_context *context) {
+    json_t *finding;
+    size_t k;
+    json_array_foreach(context->findings, k, finding) {
+        if (strcmp(json_string_value(json_object_get(finding, "action")), "warned") == 0)
+            return tq_fail(&context->call, TQ_ERR_INPUT, "--strict stops at this warning: %s",
+                           json_string_value(json_object_get(finding, "text")));
+    }
+    return context->call.status;
+}
+
 static void report_runtime(tq_context *context) {
     tq_runtime_counts counts = tq_runtime_totals(context->runtime);
     json_object_update_missing_new(
@@ -168,6 +196,7 @@ tq_status tq_job_end(tq_context *context) {
     if (!call->status)
         context->report_text = json_dumps(context->report, 0);
     json_decref(context->report);
+    json_decref(context->findings);
     context->runtime = NULL;
     context->accelerator = NULL;
     context->trace = NULL;

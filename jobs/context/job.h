@@ -17,7 +17,7 @@ struct tq_context {
 
     /* The call under way. */
     tq_call call;
-    json_t *report, *notes;
+    json_t *report, *notes, *findings;
     tq_runtime *runtime;
     struct tq_accelerator *accelerator;
     tq_trace *trace;
@@ -41,6 +41,12 @@ tq_status tq_job_end(tq_context *context);
 
 /* Adds to the report, and takes the reference. */
 void tq_job_report(tq_context *context, const char *key, json_t *value);
+
+/* Puts the findings, those to come too, into the report. */
+void tq_job_report_findings(tq_context *context);
+
+/* For --strict: fails with the first warning so far, if there is one. */
+tq_status tq_job_refuse_warnings(tq_context *context);
 
 /* Zeroed memory outside the budget, for what the caller keeps. NULL after a failure. */
 void *tq_new_handle(tq_call *call, size_t size);

@@ -2,6 +2,7 @@
 
 #include "solvers/system/layout.h"
 
+#include <math.h>
 #include <string.h>
 
 const char *const tq_precision_names[] = {"default", "single", "double", NULL};
@@ -34,8 +35,19 @@ tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_
         z->first | z->end | z->step | v->first | v->end | v->step | o->bin | o->image_size;
     TQ_TRY(tq_expect(call, signs >= 0 && o->water >= 0,
                      "ranges, --bin, --size and --water cannot be negative"));
-    return tq_expect(call, o->center_choice <= TQ_FROM_DATA && o->unit <= TQ_UNIT_M,
-                     "unknown choice of centre or unit");
+    bool known = o->center_choice <= TQ_FROM_DATA && o->tilt_choice <= TQ_FROM_DATA &&
+                 o->unit <= TQ_UNIT_M && o->values <= TQ_VALUES_INTEGRALS;
+    TQ_TRY(tq_expect(call, known, "unknown choice of centre, tilt, unit or values"));
+    TQ_TRY(tq_expect(call, !o->raw || o->values <= TQ_VALUES_COUNTS,
+                     "--raw means --values counts; give only one of them"));
+    o->values = o->raw ? TQ_VALUES_COUNTS : o->values;
+    TQ_TRY(tq_expect(call, o->values <= TQ_VALUES_COUNTS || !(o->flats || o->darks),
+                     "--flats and --darks are for counts; remove them, or --values"));
+    TQ_TRY(tq_expect(call, fabs(o->tilt) <= TQ_MOST_TILT, "--tilt must be from -30 to 30 degrees"));
+    TQ_TRY(tq_expect(call, fabs(o->arc) <= 1e6, "--arc must be at most 1e6 degrees"));
+    TQ_TRY(tq_expect(call, o->arc == 0 || !o->angles, "give --arc or --angles, not both"));
+    return tq_expect(call, (o->columns.first | o->columns.end) >= 0 && o->columns.step <= 1,
+                     "--columns takes first:end, without a step or negative numbers");
 }
 
 tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,

@@ -4,6 +4,8 @@
 
 #include "base/call.h"
 
+#define TQ_MOST_TILT 30.0 /* degrees */
+
 /* The default of the pixel model with a geometry. Measured scans need it: see docs/methods.md. */
 #define TQ_DEFAULT_LAMBDA 0.03
 

@@ -5,12 +5,16 @@
 #include "base/communicator.h"
 #include "jobs/methods/lambda_choice.h"
 #include "jobs/methods/method_table.h"
-#include "jobs/scan/scan_geometry.h"
+#include "jobs/scan/centred_detector.h"
 
 #include <math.h>
 
 /* On a scan that costs little either way, the same picture as for its larger kin matters more. */
 #define LSQR_HANDICAP_WORK 1e10
+
+/* Modelling what lies outside the image gives a better picture than subtracting it, which is worth
+ * some seconds. */
+#define TRUNCATION_HANDICAP_WORK 2e12
 
 static bool is_open(const tq_recon_job *job) {
     return job->method->id == TQ_METHOD_AUTO;
@@ -72,10 +76,18 @@ static double cost_of(tq_recon_job *job, const tq_method_entry *method, double t
 static const char *reason_for(const tq_recon_job *job, const tq_method_entry *method) {
     if (method->iterative)
         return "for these slices, iterating costs less than a factor";
+    if (job->truncated && method->models_outside)
+        return "it models the object beyond the detector";
     if (job->cache.holds)
         return "the cache holds its factor";
     return job->factor.lambda == 0 ? "without regularisation, iterations converge slowly"
                                    : "these slices repay making a factor";
+}
+
+static double handicap_of(const tq_recon_job *job, const tq_method_entry *method) {
+    return job->truncated && !method->models_outside && !method->wants_symmetry
+               ? TRUNCATION_HANDICAP_WORK
+               : 0;
 }
 
 /* Among the methods that want symmetry, or the others. The first is the one to beat; it is returned
@@ -95,7 +107,7 @@ static const tq_method_entry *cheapest(tq_recon_job *job, bool wanting_symmetry,
                         misfit.text);
                 continue;
             }
-            double cost = cost_of(job, method, least);
+            double cost = cost_of(job, method, least) + handicap_of(job, method);
             best = cost < least ? method : best;
             least = fmin(least, cost);
         }
@@ -105,8 +117,9 @@ static const tq_method_entry *cheapest(tq_recon_job *job, bool wanting_symmetry,
 /* The choice stays open if the pixel model is the cheapest, or the only one that suits. */
 static void choose_on_the_rays(tq_recon_job *job) {
     const tq_method_entry *lsqr = &tq_lsqr_method;
+    double handicap = job->truncated ? TRUNCATION_HANDICAP_WORK : 0;
     const tq_method_entry *best =
-        cheapest(job, false, lsqr, LSQR_HANDICAP_WORK + cost_of(job, lsqr, INFINITY));
+        cheapest(job, false, lsqr, handicap + LSQR_HANDICAP_WORK + cost_of(job, lsqr, INFINITY));
     if (best != lsqr)
         choose(job, best, reason_for(job, best));
 }

@@ -72,7 +72,8 @@ static bool gives_the_least_squares_image(tq_recon_job *job) {
     const tq_geometry *g = &job->problem.geometry;
     double widths = 2 * tq_image_reach(g) / tq_field_of_view(g);
     bool dense = (double)g->views >= (double)g->size / 8;
-    bool whole_object = !job->truncated && !job->io.sinograms.helical;
+    const tq_sinograms *s = &job->io.sinograms;
+    bool whole_object = (!job->truncated || s->corrections.outside) && !s->helical;
     return whole_object && dense && widths > 0.9 && widths < 1.05 &&
            tq_measures_every_line(job->call, g);
 }

@@ -84,6 +84,7 @@ static tq_status run(tq_recon_job *job) {
     tq_use_harmonic_factor(p, model);
     p->shares_factor = true;
     tq_note_interpolation(p);
+
     return tq_solve_from_cache(job);
 }
 
@@ -94,6 +95,7 @@ const tq_method_entry tq_harmonic_method = {
     .takes = TQ_TAKES_LAMBDA,
     .precision = TQ_FLOAT32,
     .adapts_lambda = true,
+    .models_outside = true,
     .check = check,
     .misfit = misfit,
     .cost = cost,

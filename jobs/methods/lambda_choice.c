@@ -13,7 +13,8 @@ static tq_status read_sample(tq_recon_job *job, tq_view sample) {
     const tq_geometry *g = &job->problem.geometry;
     tq_factor_options *o = &job->problem.options;
     TQ_TRY(tq_sinograms_sample(&job->io.sinograms, sample));
-    job->truncated = tq_is_truncated(g, sample.data, sample.cols);
+    job->truncated =
+        job->io.sinograms.corrections.outside || tq_is_truncated(g, sample.data, sample.cols);
     if (o->lambda_choice != TQ_GIVEN) {
         o->lambda = tq_sharp_lambda(g);
         o->lambda *= tq_noise_factor(job->call, g, o->penalty, o->lambda, sample.data, sample.cols);

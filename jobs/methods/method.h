@@ -52,6 +52,7 @@ typedef struct tq_method_entry {
     bool follows_cone;   /* it reads a helical scan's own rays, not slices rebinned from them */
     bool wants_symmetry; /* for which an off-centre detector is resampled */
     bool transposes;     /* a wide matrix */
+    bool models_outside; /* what the detector cuts off need not be subtracted first */
     bool adapts_lambda;  /* to the size and the noise, unless it is given */
     const tq_iterative_method *iterative;
 

@@ -11,7 +11,7 @@ static bool applies(const tq_preparation *p) {
 static void run(const tq_preparation *p, tq_sinogram *s) {
     for (int64_t v = 0; v < s->views; v++) {
         double *row = s->values + v * s->step;
-        tq_shift_rows(row, 1, s->bins, s->step, p->shift, p->bins, p->work);
+        tq_shift_row(row, s->bins, p->shift, p->bins, p->work);
         memcpy(row, p->work, (size_t)p->bins * sizeof *row);
     }
     s->bins = p->bins;

@@ -1,16 +1,37 @@
-/* From counts to line integrals, bridging the values that have no logarithm. */
+/* From intensities to line integrals, bridging the values that have no logarithm. */
 #include "imaging/correct.h"
 #include "jobs/prepare/stage.h"
 
+#include <math.h>
+
 static bool applies(const tq_preparation *p) {
-    return p->counts;
+    return p->values != TQ_VALUES_INTEGRALS;
+}
+
+/* NULL if the air at the row's ends must stand in. */
+static const double *flat_for(const tq_preparation *p, const tq_sinogram *s, int64_t view) {
+    const double *time = p->corrections->flat_time;
+    if (!s->flat || !time)
+        return s->flat;
+    double share = time[view] - floor(time[view]);
+    const double *before = s->flat + (int64_t)time[view] * s->flat_step;
+    if (share == 0)
+        return before;
+    for (int64_t k = 0; k < s->bins; k++)
+        p->work[k] = before[k] + share * (before[s->flat_step + k] - before[k]);
+    return p->work;
 }
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
+    const tq_corrections *c = p->corrections;
+    int64_t first = c->left_margin, count = s->bins - first - c->right_margin;
     for (int64_t v = 0; v < s->views; v++) {
-        double *row = s->values + v * s->step;
-        tq_take_log(row, s->flat, s->dark, s->bins);
-        *p->repaired += tq_bridge_gaps(row, s->bins);
+        if (c->useless && c->useless[v])
+            continue;
+        double *row = s->values + v * s->step + first;
+        const double *flat = flat_for(p, s, v);
+        tq_take_log(row, flat ? flat + first : NULL, s->dark + first, count);
+        *p->repaired += tq_bridge_gaps(row, count);
     }
 }
 

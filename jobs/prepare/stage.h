@@ -2,7 +2,7 @@
 #ifndef TQ_JOBS_PREPARE_STAGE_H
 #define TQ_JOBS_PREPARE_STAGE_H
 
-#include "base/call.h"
+#include "jobs/prepare/corrections.h"
 
 /* One slice, which the stages change in place. */
 typedef struct tq_sinogram {
@@ -10,18 +10,21 @@ typedef struct tq_sinogram {
     int64_t views, bins;
     int64_t step;              /* from one view to the next */
     const double *flat, *dark; /* of this slice; the first is NULL if there are none */
+    int64_t flat_step;         /* from one group of flats to the next */
+    double height;             /* rows from the detector's middle */
 } tq_sinogram;
 
 /* What is to be done to every slice of a scan. */
 typedef struct tq_preparation {
-    bool counts; /* the values are intensities */
-    bool rings;
+    tq_values values;
+    const tq_corrections *corrections;
+    bool rings, as_is;
     int64_t bin;
     bool resamples; /* onto `bins` detectors, the first at `shift` in the binned row */
     int64_t bins;
     double shift;
 
-    double *work;      /* views + detectors values */
+    double *work;      /* tq_preparation_work() values */
     int64_t *repaired; /* counts the values that had to be interpolated */
 } tq_preparation;
 
@@ -30,7 +33,13 @@ typedef struct tq_preparation_stage {
     void (*run)(const tq_preparation *preparation, tq_sinogram *sinogram);
 } tq_preparation_stage;
 
-extern const tq_preparation_stage tq_stuck_detector_stage, tq_logarithm_stage, tq_stripe_stage,
-    tq_binning_stage, tq_centring_stage;
+/* Until binning, the rows follow each other without a gap. */
+static inline tq_stack tq_stack_of(const tq_sinogram *s) {
+    return (tq_stack){s->values, 1, s->views, s->bins};
+}
+
+extern const tq_preparation_stage tq_stuck_detector_stage, tq_logarithm_stage, tq_margin_stage,
+    tq_air_stage, tq_view_bridging_stage, tq_zinger_stage, tq_stripe_stage, tq_shear_stage,
+    tq_binning_stage, tq_truncation_stage, tq_centring_stage, tq_view_dropping_stage;
 
 #endif

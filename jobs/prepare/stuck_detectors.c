@@ -3,7 +3,7 @@
 #include "jobs/prepare/stage.h"
 
 static bool applies(const tq_preparation *p) {
-    return p->counts;
+    return p->values != TQ_VALUES_INTEGRALS;
 }
 
 static void run(const tq_preparation *p, tq_sinogram *s) {

@@ -7,8 +7,10 @@
 #include <string.h>
 #include <xxhash.h>
 
-/* Noise and model error leave a few percent of a measured scan unexplained. */
-#define SUSPICIOUS_RESIDUAL 0.08
+/* What may stay unexplained: a multiple of the data's roughness, and a share for the penalty. */
+#define ROUGHNESS_ALLOWED 1.25
+#define SHARE_ALLOWED 0.015
+#define SHARE_ALLOWED_IF_SMOOTHED 0.08
 
 enum { REPORT_BYTES_EACH = 96 }; /* a residual in the report, and in its text */
 
@@ -72,7 +74,7 @@ tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t 
 tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     io->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
-    if (s->views == g->views && s->bins == g->detectors)
+    if (s->kept_views == g->views && s->bins == g->detectors)
         return TQ_OK;
     return tq_fail(s->call, TQ_ERR_INPUT,
                    "%s has %" PRId64 " views of %" PRId64 " detectors%s, but %s is for %" PRId64
@@ -90,16 +92,32 @@ static json_t *range_of(tq_range range) {
     return tq_json_integers((const int64_t[]){range.first, range.end, range.step}, 3);
 }
 
+/* Tables are given by their hash: they only have to tell one job from another. */
+static json_int_t hash_of(const void *table, int64_t bytes) {
+    return table ? (json_int_t)(XXH3_64bits(table, (size_t)bytes) >> 12) : 0;
+}
+
+static json_t *corrections_of(const tq_sinograms *s) {
+    const tq_corrections *c = &s->corrections;
+    const int64_t margins[] = {c->left_margin, c->right_margin};
+    return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b}", "as_is",
+                     s->options.as_is, "transmission", s->values == TQ_VALUES_TRANSMISSION,
+                     "margins", tq_json_integers(margins, 2), "useless_views",
+                     hash_of(c->useless, s->views), "flats_interpolated", c->flat_time != NULL,
+                     "air", hash_of(c->air, 8 * s->views), "zingers", c->zingers, "tilt", c->tilt,
+                     "slanted", c->slants && c->tilt != 0, "truncated", c->outside != NULL);
+}
+
 static json_t *preparation_of(const tq_sinograms *s) {
     static const char *const units[] = {NULL, "um", "mm", "cm", "m"};
     const tq_scan_options *o = &s->options;
-    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*}", "input",
-                     tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
-                     "intensities", s->intensities, "rings", o->rings, "bin",
-                     (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
-                     range_of(o->slices), "views", range_of(o->views), "unit", units[o->unit],
-                     "water", o->water, "helix",
-                     s->helical ? tq_json_helix(&s->helical->geometry) : NULL);
+    return json_pack(
+        "{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*, s:o}", "input",
+        tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
+        "intensities", s->values != TQ_VALUES_INTEGRALS, "rings", o->rings, "bin",
+        (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices", range_of(o->slices), "views",
+        range_of(o->views), "unit", units[o->unit], "water", o->water, "helix",
+        s->helical ? tq_json_helix(&s->helical->geometry) : NULL, "corrections", corrections_of(s));
 }
 
 static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) {
@@ -144,6 +162,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     tq_array_spec spec =
         p->is_scanner ? images_of(io, &p->geometry) : columns_of(io, p->matrix.cols);
     write_history(io, p, method);
+    io->smoothed = p->options.lambda > TQ_DEFAULT_LAMBDA;
     tq_slice_partition *partition = &io->partition;
     partition->call = call;
     partition->all = (tq_results){tq_alloc(call, io->b.cols, sizeof(double)),
@@ -177,26 +196,39 @@ static json_t *counts_of(const double *values, int64_t count) {
     return list;
 }
 
+/* Only slices that this process has read have a roughness. */
+static void judge_residuals(const tq_slice_io *io) {
+    const double *residual = io->partition.all.residual, *roughness = io->sinograms.roughness;
+    double share = io->unconverged || io->smoothed ? SHARE_ALLOWED_IF_SMOOTHED : SHARE_ALLOWED;
+    int64_t worst = -1, judged = 0, suspicious = 0;
+    for (int64_t k = 0; roughness && k < io->partition.b.cols; k++) {
+        judged += roughness[k] > 0;
+        if (roughness[k] == 0 || residual[k] <= share + ROUGHNESS_ALLOWED * roughness[k])
+            continue;
+        suspicious++;
+        worst = worst < 0 || residual[k] > residual[worst] ? k : worst;
+    }
+    if (suspicious)
+        tq_warn(
+            &io->context->call, "misfit",
+            "%" PRId64 " of %" PRId64 " slices fit their data badly (slice %" PRId64
+            " leaves %.1f%% unexplained, and its noise is %.1f%%); check the centre, the sense of "
+            "rotation, the angles, and that the object is inside the image%s",
+            suspicious, judged, worst, 100 * residual[worst], 100 * roughness[worst],
+            io->unconverged ? "; or iterate longer" : "");
+}
+
 static void report(tq_slice_io *io) {
     tq_call *call = &io->context->call;
     const double *residual = io->partition.all.residual;
-    int64_t count = io->partition.b.cols, worst = 0, suspicious = 0;
-    for (int64_t k = 0; k < count; k++) {
-        worst = residual[k] > residual[worst] ? k : worst;
-        suspicious += residual[k] > SUSPICIOUS_RESIDUAL;
-    }
+    int64_t count = io->partition.b.cols;
     if (io->sinograms.repaired)
         tq_note(call,
                 "%" PRId64 " values of %s had no logarithm (dead pixels, or counts at the dark "
                 "level) and were interpolated",
                 io->sinograms.repaired, io->sinograms.facts.name);
-    if (suspicious && !io->columns)
-        tq_note(call,
-                "%" PRId64 " of %" PRId64 " slices fit their data badly (slice %" PRId64
-                " leaves %.0f%% unexplained); unless they hold only noise, check the centre, the "
-                "sense of rotation, the angles, and that the object is inside the image%s",
-                suspicious, count, worst, 100 * residual[worst],
-                io->unconverged ? "; or iterate longer" : "");
+    tq_report_spots_in_fields(&io->sinograms);
+    judge_residuals(io);
     const tq_array_spec *spec = &io->writer->spec;
     tq_job_report(io->context, "output", tq_json_text(io->writer->name.text));
     tq_job_report(io->context, "shape", tq_json_shape(spec->axes, spec->shape));
@@ -215,6 +247,8 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     io->partition.call = call;
     if (tq_partition_collect(&io->partition) == TQ_OK)
         report(io);
+    if (io->sinograms.options.strict)
+        tq_job_refuse_warnings(io->context);
     tq_writer_finish(io->writer);
     tq_sinograms_close(&io->sinograms);
     tq_reader_close(io->columns);

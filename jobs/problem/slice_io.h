@@ -17,6 +17,7 @@ typedef struct tq_slice_io {
     tq_slice_partition partition;
     bool iterated;
     bool unconverged; /* the method stops where it is told to */
+    bool smoothed;    /* by a strong penalty */
     bool unmeasured;  /* the method gives no residuals */
     uint64_t hash;    /* of the input */
     char *history;

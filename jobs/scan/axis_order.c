@@ -89,7 +89,38 @@ static void drop_field_angles(tq_call *call, tq_scan *scan) {
     scan->angles = p->count;
 }
 
-static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_geometry *expected) {
+static tq_status spread_angles(tq_call *call, tq_scan *scan, double arc, int64_t steps) {
+    int64_t views = scan->projections.count;
+    tq_free(call, scan->angle);
+    scan->angle = tq_alloc(call, views, sizeof *scan->angle);
+    for (int64_t v = 0; scan->angle && v < views; v++)
+        scan->angle[v] = arc * (double)v / (double)steps;
+    return call->status;
+}
+
+static tq_status take_arc(tq_call *call, tq_scan *scan, double arc, const tq_geometry *expected) {
+    if (scan->angle)
+        tq_note(call, "--arc overrides the angles in %s", scan->angle_name.text);
+    if (expected && tq_spells_arc(expected) && !expected->angle)
+        return tq_fail(call, TQ_ERR_USAGE,
+                       "%s gives the views' angles, and so does --arc; remove one", expected->name);
+    scan->angle_name = tq_path_of(call, "--arc");
+    return spread_angles(call, scan, arc, scan->projections.count);
+}
+
+static tq_status refuse_one_direction(tq_call *call, const tq_scan *scan) {
+    for (int64_t v = 1; v < scan->angles; v++)
+        if (fabs(scan->angle[v] - scan->angle[0]) > 1e-9)
+            return TQ_OK;
+    return tq_fail(call, TQ_ERR_INPUT,
+                   "%s: all %" PRId64
+                   " angles are %g, so the rotation was not recorded; give it with "
+                   "--arc or --angles",
+                   scan->angle_name.text, scan->angles, scan->angle[0]);
+}
+
+static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_scan_options *o,
+                                const tq_geometry *expected) {
     const tq_frames *p = &scan->projections;
     const char *unit = scan->angle_unit.text, *gap = p->reader->gap.text;
     if (*gap && !scan->angle && !(expected && expected->angle))
@@ -97,14 +128,15 @@ static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_geometry 
                        "%s has a gap (%s), so its views are not evenly spaced; restore the file, "
                        "or list the angles with --angles",
                        name_of(p), gap);
-    if (!scan->angle) {
-        scan->angle = scan->ends_at_180 && p->count > 1
-                          ? tq_alloc(call, p->count, sizeof *scan->angle)
-                          : NULL;
-        for (int64_t v = 0; scan->angle && v < p->count; v++)
-            scan->angle[v] = 180 * (double)v / (double)(p->count - 1);
-        return call->status;
-    }
+    if (o->arc != 0)
+        return take_arc(call, scan, o->arc, expected);
+    scan->angles_assumed = !scan->angle;
+    if (!scan->angle)
+        return scan->ends_at_180 && p->count > 1 ? spread_angles(call, scan, 180, p->count - 1)
+                                                 : TQ_OK;
+    bool is_overridden = expected && (expected->angle || tq_spells_arc(expected));
+    if (scan->angles > 2 && !is_overridden)
+        TQ_TRY(refuse_one_direction(call, scan));
     drop_field_angles(call, scan);
     if (scan->angles != p->count)
         return tq_fail(
@@ -128,5 +160,5 @@ tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan
     TQ_TRY(orient(call, scan, options, expected));
     TQ_TRY(check_fields(call, p, &scan->flats));
     TQ_TRY(check_fields(call, p, &scan->darks));
-    return resolve_angles(call, scan, expected);
+    return resolve_angles(call, scan, options, expected);
 }

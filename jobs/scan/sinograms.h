@@ -2,6 +2,8 @@
 #ifndef TQ_JOBS_SCAN_SINOGRAMS_H
 #define TQ_JOBS_SCAN_SINOGRAMS_H
 
+#include "jobs/prepare/corrections.h"
+#include "jobs/scan/fields.h"
 #include "jobs/scan/helical_scan.h"
 
 typedef struct tq_sinograms {
@@ -9,19 +11,25 @@ typedef struct tq_sinograms {
     tq_scan scan;
     tq_scan_options options;
     tq_scan_facts facts; /* before any selecting or binning */
-    bool intensities;
+    tq_values values;    /* never TQ_VALUES_AUTO */
+    tq_corrections corrections;
     tq_helical *helical; /* if set, its slices are rebinned to fans, which the facts describe */
 
     /* What comes out: `bins` detectors, the first at `shift` in the binned row. */
-    int64_t slices, views, bins;
+    int64_t slices, kept_views, bins;
+    int64_t views; /* those that are read, with any useless ones */
     double shift;
-    int64_t repaired; /* values that had no logarithm */
+    int64_t repaired;  /* values that had no logarithm */
+    double *roughness; /* of each slice that has been read, relative to its size; else 0 */
+    int64_t bins_in_a_pixel;
 
     bool reads_ahead; /* the slices will be asked for one by one, in order */
 
     int64_t slices_at_once, views_at_once;
     int64_t held_first, held_next, held_end; /* in `counts`; those before the second are used up */
-    double *work, *counts, *flat, *dark;
+    double *work, *counts;
+    tq_fields fields;
+    tq_range rows; /* of the detector, that can be read */
 } tq_sinograms;
 
 /* The geometry, if known, tells a transposed array from a wrong one. On failure too, close. */
@@ -31,6 +39,29 @@ void tq_sinograms_close(tq_sinograms *sinograms);
 
 /* Reads the files once, to refuse NaN and to hash them. Must come before reading. */
 tq_status tq_sinograms_survey(tq_sinograms *sinograms, uint64_t *hash);
+
+/* Instead of that, for a job that reads only a sample. */
+tq_status tq_sinograms_skip_survey(tq_sinograms *sinograms);
+
+/* Makes the buffers anew, after a change of the tilt. */
+tq_status tq_sinograms_reserve(tq_sinograms *sinograms);
+
+/* The detector's row for a slice. */
+static inline int64_t tq_row_of_slice(const tq_sinograms *s, int64_t slice) {
+    return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
+}
+
+/* One row of the detector in all views: as it is stored, or corrected but not binned or resampled.
+ * Either leaves that row's flats and darks in `fields`. */
+tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, int64_t row, double *values);
+tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, int64_t row, double *values);
+
+/* The finding on bright spots in flats and darks, if any have been read and it has not been made.
+ */
+void tq_report_spots_in_fields(tq_sinograms *sinograms);
+
+/* Whether stored and corrected rows differ. */
+bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
 
 /* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
 tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);

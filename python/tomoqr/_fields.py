@@ -36,7 +36,7 @@ def word(name: str, value: str) -> int:
 
 def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
     """One argument may set a choice beside its own field."""
-    if name in ("lambda", "center"):
+    if name in ("lambda", "center", "tilt"):
         return (
             {f"{name}_choice": FROM_DATA}
             if value == "auto"
@@ -52,6 +52,8 @@ def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
         if not isinstance(value, slice) or 0 in (value.stop, value.step):
             raise InputError(f"{name} expects a slice that is not empty, not {value!r}")
         return {name: Range(value.start or 0, value.stop or 0, value.step or 0)}
+    if name == "skip_views" and not isinstance(value, str):
+        return {name: text(",".join(str(operator.index(view)) for view in value))}
     if kind is c_char_p:
         return {name: text(value)}
     return {name: float(value) if kind is c_double else operator.index(value)}

@@ -19,6 +19,7 @@ from ._options import (
     Limits,
     ProjectOptions,
     ReconOptions,
+    ScanOptions,
     SolveOptions,
     Source,
 )
@@ -88,6 +89,17 @@ def factor(source: Any, path: File, **options: Unpack[FactorOptions]) -> Factor:
         s.call("tq_factor_create", *_problem(s, source), text(path), byref(how))
     limits: Any = {name: value for name, value in options.items() if name in ("memory", "scratch")}
     return Factor.open(path, **limits)
+
+
+def check(
+    scan: Source, geometry: Geometry | None = None, **options: Unpack[ScanOptions]
+) -> dict[str, Any]:
+    """The report of `tomoqr check`, whose "findings" say what is wrong with a scan."""
+    if not isinstance(geometry, Geometry | None):
+        raise TypeError("geometry must be a Geometry; Geometry.load() reads a file")
+    with Session(options, ScanOptions) as s:
+        described, _ = _problem(s, geometry)
+        return s.call("tq_check", described, s.input(scan), byref(s.struct("scan_options")))
 
 
 def _recon(source: Any, data: Source, out: Any, options: Mapping[str, Any]) -> Any:

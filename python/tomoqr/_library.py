@@ -60,6 +60,10 @@ STRUCTS = {
             (c_char_p, "axes flats darks angles keys"),
             (c_int, "unit"),
             (c_double, "water"),
+            (c_int, "values as_is strict tilt_choice"),
+            (c_double, "tilt arc"),
+            (Range, "columns"),
+            (c_char_p, "skip_views"),
         ),
         struct(
             "factor_options",
@@ -109,6 +113,7 @@ WORDS = {
     "io": "auto threads buffered",
     "eviction": "farthest lru",
     "unit": "- um mm cm m",
+    "values": "- counts transmission integrals",
     "precision": "- single double",
     "penalty": "- identity gradient",
     "form": "auto qr gram",

@@ -1,7 +1,7 @@
 """The keyword arguments. They are the command's options, with `lam` for --lambda."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
@@ -36,8 +36,15 @@ class GridOptions(Limits, total=False):
 
 class ScanOptions(GridOptions, total=False):
     slices: slice
+    values: Literal["counts", "transmission", "integrals"]
     raw: bool
+    arc: float
+    columns: slice
+    skip_views: str | Iterable[int]
+    tilt: float | Literal["auto"]
     rings: bool
+    as_is: bool
+    strict: bool
     axes: str
     flats: Source
     darks: Source

@@ -27,7 +27,7 @@ int64_t tq_residual_share(const tq_polar_model *m, int64_t q) {
         return 1;
     int octave = 63 - __builtin_clzll((uint64_t)q);
     int64_t from = (int64_t)1 << octave, to = tq_min(2 * from, tq_block_count(m));
-    return q == tq_min(to - 1, from + (to - from) / 4 * 2 - octave % 2 * (to - from >= 4))
+    return q == tq_min(to - 1, from + (to - from) / 4 * 2 - (octave % 2 && to - from >= 4))
                ? to - from
                : 0;
 }

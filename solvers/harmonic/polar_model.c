@@ -5,7 +5,6 @@
 enum { RIM_RINGS = 2 }; /* the splines fall to zero over these */
 enum { MOST_RINGS = 1 << 15, MOST_BINS = 1 << 16 };
 #define FINEST_RING 0.8 /* pixels: a square grid shows finer waves along its diagonals */
-#define WIDE_OBJECT 1.5 /* times the detector's reach */
 
 /* A length that rounding has left just above a whole number takes no ring more. */
 static int64_t whole(double length) {
@@ -96,7 +95,7 @@ tq_polar_model tq_polar_model_of(const tq_geometry *g, const tq_even_turn *turn,
                         .penalty = penalty};
     double seen = tq_polar_line_at(&m, (double)m.bins).distance;
     m.top = (int64_t)(M_PI * (double)tq_max(1, whole(fmax(radius, seen))));
-    m.rings = whole(fmax(radius, wide ? WIDE_OBJECT * seen : seen)) + RIM_RINGS;
+    m.rings = whole(fmax(radius, wide ? TQ_WIDE_OBJECT * seen : seen)) + RIM_RINGS;
     m.shown_rings = whole(radius) + RIM_RINGS;
     double in_pixels =
         penalty == TQ_PENALTY_GRADIENT ? pow(g->pixel_size / ring, 2) * as_on_pixels(g, lambda) : 1;

@@ -17,6 +17,9 @@
 #define TQ_IDENTITY_TRACE 1e-4
 
 /* All that decides a factor. The centre, the first angle and the sense of rotation do not. */
+/* How far the rings go for an object that the detector cuts off, over the detector's reach. */
+#define TQ_WIDE_OBJECT 1.5
+
 typedef struct tq_polar_model {
     int64_t views;  /* in a whole turn */
     int64_t bins;   /* on each side of the axis, at 1/2, 3/2... spacings from it */

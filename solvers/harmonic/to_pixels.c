@@ -121,7 +121,7 @@ static int64_t first_beyond(const canvas *c, int64_t knot, int64_t b) {
 static void paint_belt(const canvas *c) {
     patch p;
     for (p.b = 0; p.b < c->half; p.b += PATCH_ROWS) {
-        int64_t from[PATCH_ROWS], to[PATCH_ROWS], least = c->half, most = 0;
+        int64_t from[PATCH_ROWS] = {0}, to[PATCH_ROWS] = {0}, least = c->half, most = 0;
         p.rows = tq_min(PATCH_ROWS, c->half - p.b);
         for (int64_t row = 0; row < p.rows; row++) {
             from[row] = first_beyond(c, c->belt->first_knot, p.b + row);

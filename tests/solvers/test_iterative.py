@@ -288,7 +288,7 @@ def test_streamed_and_resident_tiles_agree(method):
 
 @plain_build
 def test_auto_says_what_it_chose_and_why():
-    geometry(count=96, detectors=96, first=0.3, step=1.7)
+    geometry(count=96, detectors=96, first=0.3, step=1.3)
     tq("simulate --geometry g.ini -o s.npy")
     x, report = recon("s.npy", "--geometry g.ini --size 48 --lambda 0.3 --symmetry off")
     assert report["method"] == "lsqr" and noted(report, "--method auto chose lsqr")

@@ -1,5 +1,5 @@
 /* Removes the stripes that would become rings. */
-#include "imaging/correct.h"
+#include "imaging/stripes.h"
 #include "jobs/prepare/stage.h"
 
 static bool applies(const tq_preparation *p) {
@@ -7,7 +7,11 @@ static bool applies(const tq_preparation *p) {
 }
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
-    tq_remove_stripes(s->values, s->views, s->bins, p->work);
+    tq_stack slice = tq_stack_of(s);
+    if (p->as_is)
+        tq_remove_narrow_stripes(&slice, p->work);
+    else
+        tq_remove_stripes(&slice, p->work);
 }
 
 const tq_preparation_stage tq_stripe_stage = {applies, run};

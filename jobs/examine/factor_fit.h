@@ -1,6 +1,6 @@
 /* Whether a scan suits the factor that it is to be solved with. */
-#ifndef TQ_JOBS_SCAN_FACTOR_FIT_H
-#define TQ_JOBS_SCAN_FACTOR_FIT_H
+#ifndef TQ_JOBS_EXAMINE_FACTOR_FIT_H
+#define TQ_JOBS_EXAMINE_FACTOR_FIT_H
 
 #include "jobs/problem/slice_io.h"
 

@@ -1,6 +1,6 @@
-#include "jobs/scan/factor_fit.h"
+#include "jobs/examine/factor_fit.h"
 
-#include "jobs/scan/scan_geometry.h"
+#include "jobs/examine/examine.h"
 #include "jobs/store/harmonic_kind.h"
 #include "matgen/complete_geometry.h"
 
@@ -9,6 +9,27 @@
 
 static bool differ(double a, double b) {
     return fabs(a - b) > 1e-5 * fmax(1, fabs(a));
+}
+
+/* The factor's geometry as a description of the scan before binning and selecting. Without
+ * the factor's angles, it has the scan's own. */
+static tq_status describe_scan(const tq_sinograms *s, const tq_geometry *g, bool with_angles,
+                               tq_geometry *described) {
+    double bin = (double)tq_max(1, s->options.bin);
+    *described = *g;
+    described->first = described->arc = described->step = NAN;
+    described->detectors = s->facts.detectors;
+    described->views = s->facts.views;
+    described->spacing = g->spacing / bin;
+    described->center = g->center * bin + (bin - 1) / 2;
+    described->angle =
+        with_angles ? calloc((size_t)s->facts.views, sizeof *described->angle) : NULL;
+    if (with_angles && !described->angle)
+        return tq_fail(s->call, TQ_ERR_MEMORY, "out of memory");
+    for (int64_t v = 0; described->angle && v < g->views; v++)
+        described->angle[s->options.views.first + v * tq_max(1, s->options.views.step)] =
+            g->angle[v];
+    return TQ_OK;
 }
 
 /* ---- The pixel factor, which is for exactly its own rays ------------------------------------ */
@@ -24,7 +45,9 @@ static bool is_same_fan(const tq_geometry *g, const tq_geometry *own) {
 }
 
 /* Another scanner's factor may have the same shape. */
-static tq_status fit_to_pixels(const tq_sinograms *s, const tq_geometry *g, tq_geometry *own) {
+static tq_status fit_to_pixels(tq_sinograms *s, const tq_problem *p, tq_geometry *described,
+                               tq_geometry *own) {
+    const tq_geometry *g = &p->geometry;
     double bin = (double)tq_max(1, s->options.bin), center = g->center * bin + (bin - 1) / 2;
     bool other_center = s->options.center_choice == TQ_GIVEN && differ(center, s->options.center);
     if (!s->helical && (other_center || s->options.center_choice == TQ_FROM_DATA))
@@ -32,8 +55,11 @@ static tq_status fit_to_pixels(const tq_sinograms *s, const tq_geometry *g, tq_g
             s->call,
             "%s is for the centre %g alone, so --center has no effect; a harmonic factor takes any",
             g->name, center);
-    if (!s->helical)
-        return TQ_OK;
+    if (!s->helical) {
+        s->options.image_size = 0;
+        TQ_TRY(describe_scan(s, g, true, described));
+        return tq_examine_scan(p->context, s, described, true, own);
+    }
     TQ_TRY(tq_geometry_complete(s->call, &s->helical->fan, NULL, &s->options, own));
     if (!is_same_fan(g, own))
         return tq_fail(s->call, TQ_ERR_INPUT,
@@ -44,26 +70,6 @@ static tq_status fit_to_pixels(const tq_sinograms *s, const tq_geometry *g, tq_g
 }
 
 /* ---- The harmonic factor, which is for any centre and first angle --------------------------- */
-
-/* The factor's geometry as a description of the scan before binning and selecting. It has the
- * scan's own angles if there are any. */
-static tq_status describe_scan(const tq_sinograms *s, const tq_geometry *g,
-                               tq_geometry *described) {
-    double bin = (double)tq_max(1, s->options.bin);
-    *described = *g;
-    described->detectors = s->facts.detectors;
-    described->views = s->facts.views;
-    described->spacing = g->spacing / bin;
-    described->center = g->center * bin + (bin - 1) / 2;
-    described->angle =
-        s->facts.angle ? NULL : calloc((size_t)s->facts.views, sizeof *described->angle);
-    if (!s->facts.angle && !described->angle)
-        return tq_fail(s->call, TQ_ERR_MEMORY, "out of memory");
-    for (int64_t v = 0; described->angle && v < g->views; v++)
-        described->angle[s->options.views.first + v * tq_max(1, s->options.views.step)] =
-            g->angle[v];
-    return TQ_OK;
-}
 
 static tq_status refuse(const tq_sinograms *s, const tq_problem *p, const char *what, double own,
                         double factors) {
@@ -121,9 +127,11 @@ static tq_status compare_turn(const tq_sinograms *s, tq_problem *p) {
 static tq_status fit_to_rings(tq_sinograms *s, tq_problem *p, tq_geometry *described,
                               tq_geometry *own) {
     TQ_TRY(compare_scanner(s, p));
-    TQ_TRY(describe_scan(s, &p->geometry, described));
+    TQ_TRY(describe_scan(s, &p->geometry, !s->facts.angle, described));
     s->options.image_size = 0;
-    TQ_TRY(tq_scan_geometry(p->context, s, described, own));
+    TQ_TRY(tq_examine_scan(p->context, s, described, false, own));
+    tq_leave_out_useless(s, own);
+    p->geometry.detectors = own->detectors;
     double *factors_angles = p->geometry.angle;
     p->geometry.center = own->center;
     p->geometry.views = own->views;
@@ -146,10 +154,10 @@ tq_status tq_fit_scan_to_factor(tq_slice_io *io, tq_problem *p) {
     tq_sinograms *s = &io->sinograms;
     tq_geometry described = {0}, own = {0};
     tq_status status = p->kind == &tq_harmonic_kind ? fit_to_rings(s, p, &described, &own)
-                                                    : fit_to_pixels(s, &p->geometry, &own);
+                                                    : fit_to_pixels(s, p, &described, &own);
     tq_geometry_clear(&described);
     tq_geometry_clear(&own);
     if (s->helical)
         tq_helical_warn_of_cone(s->helical);
-    return status;
+    return status ? status : tq_slice_io_match(io, &p->geometry);
 }

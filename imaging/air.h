@@ -1,0 +1,17 @@
+/* The level of the air beside the object, which is zero if the beam matches the flats. */
+#ifndef TQ_IMAGING_AIR_H
+#define TQ_IMAGING_AIR_H
+
+#include "imaging/stack.h"
+
+/* Fills a level for each view, and sets the share of the views that show air. The others' levels
+ * are interpolated. `noise` is that of one value in air. */
+tq_status tq_find_air(tq_call *call, const tq_stack *sample, double noise, double *level,
+                      double *share);
+
+/* The detectors at each end of a row that stand for its air. */
+static inline int64_t tq_end_width(int64_t detectors) {
+    return tq_clamp(detectors / 48, 1, 16);
+}
+
+#endif

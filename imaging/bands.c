@@ -1,0 +1,165 @@
+/* A band lies between two edges: jumps that stay at one detector, with the same slope on both
+ * sides. An edge of the object may stay too, but it is curved, and so changes the slope. Steady
+ * bands are sought first, in the median of all blocks, which has the least noise. */
+#include "imaging/bands.h"
+
+#include "imaging/statistics.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { REACH = 3, LEAST_DETECTORS = 16 };
+
+#define CONTRAST 4.5 /* of a sharp jump, over the changes of the slope around it */
+#define LASTING 0.12 /* the share of the blocks in which an edge is sharp, at least */
+
+typedef struct search {
+    tq_stack rows;
+    tq_stack jump; /* from detector k - 1 to k, beyond the slope around it */
+    double *sharp; /* the share of the rows in which that is sharp */
+    double *unrest, *work;
+} search;
+
+/* An edge may be blurred over two detectors. */
+typedef struct edge {
+    int64_t first, last;
+    double jump[TQ_STRIPE_BLOCKS];
+    double share_of_first;
+} edge;
+
+/* ---- Edges --------------------------------------------------------------------------------- */
+
+/* The slope around a jump is the median of seven, and the unrest is the spread of those in the
+ * middle. The outer ones may be the band's own edges. */
+static void measure_row(const search *s, int64_t r) {
+    int64_t n = s->rows.detectors;
+    const double *row = tq_stack_row(&s->rows, 0, r);
+    double *jump = tq_stack_row(&s->jump, 0, r), *slope = s->work;
+    for (int64_t k = 1; k < n; k++)
+        slope[k] = row[k] - row[k - 1];
+    jump[0] = s->unrest[0] = 0;
+    for (int64_t k = 1; k < n; k++) {
+        double around[2 * REACH + 1];
+        memcpy(around, slope + tq_clamp(k - REACH, 1, n - TQ_COUNT(around)), sizeof around);
+        tq_sort_few(around, TQ_COUNT(around));
+        jump[k] = slope[k] - around[REACH];
+        double above = around[REACH + 1] - around[REACH], below = around[REACH] - around[REACH - 1];
+        double farther =
+            jump[k] > 0 ? around[REACH] - around[REACH - 2] : around[REACH + 2] - around[REACH];
+        s->unrest[k] = fmax(above + below, fmin(farther, 4 * (above + below)));
+    }
+    memcpy(s->work, s->unrest, (size_t)n * sizeof *s->work);
+    double usual = tq_median(s->work, n) + 1e-6;
+    for (int64_t k = 1; k < n; k++)
+        s->sharp[k] +=
+            (fabs(jump[k]) > CONTRAST * fmax(usual, s->unrest[k])) / (double)s->rows.views;
+}
+
+static double product(const double *a, const double *b, int64_t count) {
+    double sum = 0;
+    for (int64_t k = 0; k < count; k++)
+        sum += a[k] * b[k];
+    return sum;
+}
+
+/* 1 if two lists are the same, and -1 if they are opposite. */
+static double likeness(const double *a, const double *b, int64_t count) {
+    return 2 * product(a, b, count) / (product(a, a, count) + product(b, b, count) + 1e-300);
+}
+
+/* A median of three rows drops the one in which an edge of the object passes. */
+static void jumps_at(const search *s, int64_t k, double *jump) {
+    for (int64_t r = 0; r < s->rows.views; r++) {
+        double near[3];
+        for (int d = 0; d < 3; d++)
+            near[d] = tq_stack_row(&s->jump, 0, tq_clamp(r + d - 1, 0, s->rows.views - 1))[k];
+        jump[r] = tq_median(near, 3);
+    }
+}
+
+/* The first edge from `from` on. Past the last one, it starts at the row's end. */
+static edge next_edge(const search *s, int64_t from) {
+    int64_t rows = s->rows.views, end = s->rows.detectors;
+    edge e = {.first = from, .share_of_first = 1};
+    while (e.first < end && s->sharp[e.first] < LASTING)
+        e.first++;
+    e.last = e.first;
+    if (e.first >= end)
+        return e;
+    double next[TQ_STRIPE_BLOCKS];
+    jumps_at(s, e.first, e.jump);
+    jumps_at(s, tq_min(e.first + 1, end - 1), next);
+    if (e.first + 1 == end || s->sharp[e.first + 1] < LASTING || likeness(e.jump, next, rows) < 0.4)
+        return e;
+    e.last++;
+    e.share_of_first = 1 / (1 + sqrt(product(next, next, rows) / product(e.jump, e.jump, rows)));
+    for (int64_t r = 0; r < rows; r++)
+        e.jump[r] += next[r];
+    return e;
+}
+
+/* ---- Bands --------------------------------------------------------------------------------- */
+
+static bool encloses_band(const search *s, const edge *in, const edge *out) {
+    int64_t widest = tq_max(14, s->rows.detectors / 16);
+    double opposite = s->rows.views == 1 ? -0.92 : -0.7;
+    return out->first < s->rows.detectors && out->first - in->last <= widest &&
+           likeness(in->jump, out->jump, s->rows.views) < opposite;
+}
+
+/* The offset runs in a line from one edge to the other. For a dead band that is interpolation. */
+static void take_band(const search *s, const edge *in, const edge *out) {
+    for (int64_t k = in->first; k < out->last; k++) {
+        double along = ((double)(k - in->first) + 0.5) / (double)(out->last - in->first);
+        double share = k < in->last      ? in->share_of_first
+                       : k >= out->first ? 1 - out->share_of_first
+                                         : 1;
+        for (int64_t r = 0; r < s->rows.views; r++)
+            tq_stack_row(&s->rows, 0, r)[k] -=
+                share * ((1 - along) * in->jump[r] - along * out->jump[r]);
+    }
+}
+
+/* A narrower stripe may lie inside a band, so an edge looks past the next ones for its partner. */
+static void remove_from(const tq_stack *rows, double *work) {
+    int64_t end = rows->detectors;
+    search s = {*rows, {work + 3 * end, 1, rows->views, end}, work, work + end, work + 2 * end};
+    memset(s.sharp, 0, (size_t)end * sizeof *work);
+    for (int64_t r = 0; r < rows->views; r++)
+        measure_row(&s, r);
+    for (edge in = next_edge(&s, 1); in.first < end;) {
+        edge next = next_edge(&s, in.last + 1), out = next;
+        for (int tries = 0; tries < 2 && out.first < end && !encloses_band(&s, &in, &out); tries++)
+            out = next_edge(&s, out.last + 1);
+        bool found = encloses_band(&s, &in, &out);
+        if (found)
+            take_band(&s, &in, &out);
+        in = found ? next_edge(&s, out.last + 1) : next;
+    }
+}
+
+/* A row whose slopes are the usual ones of the blocks. */
+static void make_profile(const tq_stack *blocks, double *profile) {
+    profile[0] = 0;
+    for (int64_t k = 1; k < blocks->detectors; k++) {
+        double slopes[TQ_STRIPE_BLOCKS];
+        for (int64_t b = 0; b < blocks->views; b++)
+            slopes[b] = tq_stack_row(blocks, 0, b)[k] - tq_stack_row(blocks, 0, b)[k - 1];
+        profile[k] = profile[k - 1] + tq_middle_mean(slopes, blocks->views);
+    }
+}
+
+void tq_remove_bands(const tq_stack *blocks, double *work) {
+    int64_t n = blocks->detectors;
+    double *before = work, *after = work + n;
+    if (n < LEAST_DETECTORS)
+        return;
+    make_profile(blocks, before);
+    memcpy(after, before, (size_t)n * sizeof *work);
+    remove_from(&(tq_stack){after, 1, 1, n}, work + 2 * n);
+    for (int64_t b = 0; b < blocks->views; b++)
+        for (int64_t k = 0; k < n; k++)
+            tq_stack_row(blocks, 0, b)[k] += after[k] - before[k];
+    if ((double)blocks->views * LASTING > 2)
+        remove_from(blocks, work);
+}

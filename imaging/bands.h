@@ -1,0 +1,16 @@
+/* Stripes of any width that have sharp edges: steady, partial or dead. */
+#ifndef TQ_IMAGING_BANDS_H
+#define TQ_IMAGING_BANDS_H
+
+#include "imaging/stack.h"
+
+/* Stripes are sought in the means of up to this many runs of views. */
+enum { TQ_STRIPE_BLOCKS = 48 };
+
+static inline int64_t tq_band_work(int64_t detectors) {
+    return (TQ_STRIPE_BLOCKS + 6) * detectors;
+}
+
+void tq_remove_bands(const tq_stack *blocks, double *work);
+
+#endif

@@ -1,0 +1,62 @@
+#include "jobs/examine/examination.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
+                    const char *override, const char *format, ...) {
+    char evidence[TQ_MESSAGE / 2];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(evidence, sizeof evidence, format, arguments);
+    va_end(arguments);
+    if (e->hindrance)
+        tq_warn(e->call, kind, "%s: %s; not corrected, %s", e->name, evidence, e->hindrance);
+    else
+        tq_corrected(e->call, kind, "%s: %s; %s (%s overrides that)", e->name, evidence, cure,
+                     override);
+    return !e->hindrance;
+}
+
+/* The slice is read whole at its place, and then closed up. So slices must be read in order. */
+tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row) {
+    tq_sinograms *s = e->scan;
+    const tq_corrections *c = &s->corrections;
+    int64_t width = s->facts.detectors, views = 0;
+    double *whole = e->sample.values + slice * s->views * width;
+    e->sample.detectors = width - c->left_margin - c->right_margin;
+    e->sample.views = e->rays.angle ? e->rays.views : s->views;
+    TQ_TRY(tq_sinograms_read_corrected(s, row, whole));
+    for (int64_t v = 0; v < s->views; v++) {
+        if (e->rays.angle && c->useless && c->useless[v])
+            continue;
+        const double *live = whole + v * width + c->left_margin;
+        double *place = tq_stack_row(&e->sample, slice, views++);
+        if (place != live)
+            memmove(place, live, (size_t)e->sample.detectors * sizeof *live);
+    }
+    return tq_advance(e->call, 0);
+}
+
+tq_status tq_read_sample(tq_examination *e) {
+    for (int64_t slice = 0; slice < e->sample.slices; slice++)
+        TQ_TRY(tq_read_sample_slice(e, slice, e->row[slice]));
+    return TQ_OK;
+}
+
+void tq_drop_useless_angles(const tq_sinograms *s, tq_geometry *g) {
+    const bool *useless = s->corrections.useless;
+    if (!useless)
+        return;
+    g->views = 0;
+    for (int64_t v = 0; v < s->views; v++)
+        if (!useless[v])
+            g->angle[g->views++] = g->angle[v];
+}
+
+tq_center tq_center_of_sample(const tq_examination *e, const tq_stack *slices) {
+    tq_center center = tq_find_center(e->call, &e->rays, slices);
+    center.index += (double)e->scan->corrections.left_margin;
+    return center;
+}

@@ -1,0 +1,72 @@
+/* What the checks of a scan share. examine.c lists them in order. */
+#ifndef TQ_JOBS_EXAMINE_EXAMINATION_H
+#define TQ_JOBS_EXAMINE_EXAMINATION_H
+
+#include "imaging/center.h"
+#include "jobs/context/job.h"
+#include "jobs/scan/sinograms.h"
+
+enum { TQ_SAMPLE_SLICES = 3 };
+
+typedef struct tq_examination {
+    tq_context *context;
+    tq_call *call;
+    tq_sinograms *scan;
+    const char *name;
+    const tq_geometry *described; /* never NULL */
+    bool has_geometry;            /* else `described` is only what the files say */
+    bool has_fixed_rays;          /* those of a pixel factor */
+    const char *hindrance;        /* why nothing may be corrected; NULL if it may */
+
+    tq_stack sample;               /* as stored at first, then corrected and without the margins */
+    int64_t row[TQ_SAMPLE_SLICES]; /* of the detector, for each of its slices */
+    double *open_beam, *dark;      /* the sample's mean flat above its mean dark, and that dark */
+    tq_noise_curve noise;
+    double air; /* the sample's mean level of air; NaN if it shows none */
+
+    tq_geometry rays; /* of the sample, once the angles are settled; it then lacks useless views */
+    tq_scan_options options; /* with the centre, once that is found */
+    tq_geometry *geometry;   /* the result */
+} tq_examination;
+
+typedef tq_status tq_check_fn(tq_examination *e);
+
+/* On the sample as it is stored. */
+tq_check_fn tq_check_references, tq_check_values, tq_check_margins, tq_check_views;
+
+/* On line integrals. */
+tq_check_fn tq_check_flat_groups, tq_check_air, tq_check_zingers, tq_check_arc;
+
+/* With the rays. */
+tq_check_fn tq_check_stored_angles, tq_check_tilt, tq_check_center;
+
+/* With the finished geometry. */
+tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings;
+
+/* Reports a fault as corrected by `cure`, and returns true. Or, if the scan must stay as it is, it
+ * warns. `override` is the option that decides otherwise. The rest is the evidence. */
+bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
+                    const char *override, const char *format, ...) TQ_PRINTF(5);
+
+/* Reads the sample with the corrections so far, or one slice of it from any row. */
+tq_status tq_read_sample(tq_examination *e);
+tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row);
+
+/* Takes the useless views out of a geometry that has all those that are read. */
+void tq_drop_useless_angles(const tq_sinograms *scan, tq_geometry *geometry);
+
+/* The deviation of one value in air. */
+static inline double tq_noise_of_air(const tq_examination *e) {
+    return e->noise.deviation[0];
+}
+
+/* Whether the centre is to come from the data. */
+static inline bool tq_center_is_open(const tq_examination *e) {
+    tq_choice choice = e->options.center_choice;
+    return choice == TQ_FROM_DATA || (choice == TQ_DEFAULT && !e->has_geometry);
+}
+
+/* Of some of the sample's slices, as a column of the whole detector. */
+tq_center tq_center_of_sample(const tq_examination *e, const tq_stack *slices);
+
+#endif

@@ -1,0 +1,197 @@
+#include "jobs/examine/examine.h"
+
+#include "jobs/examine/examination.h"
+#include "matgen/complete_geometry.h"
+#include "matgen/even_turn.h"
+
+#include <math.h>
+
+/* Smaller sinograms have too few values to tell a fault from the object. */
+enum { LEAST_VIEWS = 12, LEAST_DETECTORS = 24 };
+
+/* ---- The steps between the checks ---------------------------------------------------------- */
+
+static tq_status read_as_stored(tq_examination *e) {
+    tq_sinograms *s = e->scan;
+    for (int64_t slice = 0; slice < e->sample.slices; slice++) {
+        double *values = tq_stack_row(&e->sample, slice, 0);
+        TQ_TRY(tq_sinograms_read_stored(s, e->row[slice], values));
+        if (tq_first_not_finite(values, s->views * s->facts.detectors) >= 0)
+            return tq_fail(e->call, TQ_ERR_INPUT,
+                           "%s has a value that is not finite in slice %" PRId64
+                           "; repair it, or leave it "
+                           "out with --slices",
+                           e->name, e->row[slice]);
+        for (int64_t k = 0; k < s->facts.detectors; k++) {
+            e->open_beam[k] += (s->fields.flat[k] - s->fields.dark[k]) / (double)e->sample.slices;
+            e->dark[k] += s->fields.dark[k] / (double)e->sample.slices;
+        }
+    }
+    return TQ_OK;
+}
+
+static tq_status read_as_integrals(tq_examination *e) {
+    if (tq_sinograms_are_corrected(e->scan))
+        TQ_TRY(tq_read_sample(e));
+    return tq_measure_noise(e->call, &e->sample, &e->noise);
+}
+
+static tq_status note_assumptions(tq_examination *e) {
+    const tq_sinograms *s = e->scan;
+    if (s->values == TQ_VALUES_COUNTS && !s->scan.flats.reader)
+        tq_note(e->call,
+                "%s has intensities but no flats; taking the air at the detector's ends instead "
+                "(see --flats)",
+                e->name);
+    if (s->values == TQ_VALUES_INTEGRALS && !s->scan.plain && !s->options.values)
+        tq_note(
+            e->call,
+            "%s has no flats; reading its values as line integrals (--raw if they are intensities)",
+            e->name);
+    if (!e->has_geometry && !s->helical && !s->facts.angle)
+        tq_note(e->call,
+                "%s has no angles; taking %" PRId64
+                " even views over 180 degrees (see --arc, --angles and --geometry)",
+                e->name, s->facts.views);
+    return TQ_OK;
+}
+
+static tq_status settle_rays(tq_examination *e) {
+    const tq_sinograms *s = e->scan;
+    const tq_corrections *c = &s->corrections;
+    tq_scan_options unbinned = {.views = s->options.views, .image_size = 1};
+    TQ_TRY(tq_geometry_complete(e->call, e->described, &s->facts, &unbinned, &e->rays));
+    TQ_TRY(tq_check_stored_angles(e));
+    tq_drop_useless_angles(s, &e->rays);
+    e->rays.detectors -= c->left_margin + c->right_margin;
+    e->rays.center = (e->options.center_choice == TQ_GIVEN ? e->options.center : e->rays.center) -
+                     (double)c->left_margin;
+    return c->useless ? tq_read_sample(e) : TQ_OK;
+}
+
+static tq_status read_for_center(tq_examination *e) {
+    return e->sample.views == 0 && e->sample.slices ? tq_read_sample(e) : TQ_OK;
+}
+
+static tq_status finish_geometry(tq_examination *e) {
+    tq_sinograms *s = e->scan;
+    tq_geometry *g = e->geometry;
+    TQ_TRY(tq_geometry_complete(e->call, e->described, &s->facts, &e->options, g));
+    double bin = (double)tq_max(1, e->options.bin);
+    double center =
+        e->options.center_choice == TQ_GIVEN ? e->options.center : g->center * bin + (bin - 1) / 2;
+    tq_job_report(e->context, "center", json_real(center));
+    if (s->helical)
+        s->helical->geometry.center = center;
+    s->bins_in_a_pixel =
+        llround(fmin(1e6, g->pixel_size * (double)g->detectors / tq_field_of_view(g)));
+    return TQ_OK;
+}
+
+/* ---- The list ------------------------------------------------------------------------------ */
+
+static const struct {
+    tq_check_fn *run;
+    bool always; /* also on a helical scan, or one too small to examine */
+} steps[] = {
+    {read_as_stored, false},       {tq_check_references, false},  {tq_check_values, false},
+    {tq_check_margins, false},     {tq_check_views, false},       {read_as_integrals, false},
+    {tq_check_flat_groups, false}, {tq_check_air, false},         {tq_check_zingers, false},
+    {tq_check_arc, false},         {note_assumptions, true},      {settle_rays, true},
+    {read_for_center, true},       {tq_check_tilt, false},        {tq_check_center, true},
+    {finish_geometry, true},       {tq_check_offset_axis, false}, {tq_check_truncation, false},
+    {tq_check_rings, false},
+};
+
+static bool can_examine(const tq_examination *e) {
+    const tq_sinograms *s = e->scan;
+    int64_t live = s->facts.detectors - s->corrections.left_margin - s->corrections.right_margin;
+    if (s->helical || s->views < LEAST_VIEWS || live < LEAST_DETECTORS)
+        return false;
+    int64_t bytes = 10 * s->views * s->facts.detectors + 2 * TQ_MIB + 2048 * s->facts.detectors;
+    if (bytes > tq_available(e->call))
+        tq_note(e->call, "%s was not examined for faults, for lack of memory; raise --memory",
+                e->name);
+    return bytes <= tq_available(e->call);
+}
+
+static tq_status make_sample(tq_examination *e) {
+    const tq_sinograms *s = e->scan;
+    int64_t n = s->facts.detectors, rays = s->views * n;
+    int64_t slices =
+        tq_clamp(tq_available(e->call) / (16 * rays), 1, tq_min(s->slices, TQ_SAMPLE_SLICES));
+    for (int64_t k = 0; k < slices; k++)
+        e->row[k] = tq_row_of_slice(s, (2 * k + 1) * s->slices / (2 * slices));
+    e->sample = (tq_stack){tq_alloc(e->call, slices * rays, sizeof(double)), slices, 0, n};
+    e->open_beam = tq_alloc(e->call, n, sizeof(double));
+    e->dark = tq_alloc(e->call, n, sizeof(double));
+    return e->call->status;
+}
+
+static tq_status run_steps(tq_examination *e) {
+    bool thorough = can_examine(e);
+    tq_stage(e->call, "examine", 0);
+    if (thorough || tq_center_is_open(e))
+        TQ_TRY(make_sample(e));
+    e->sample.views = thorough ? e->scan->views : 0;
+    for (int k = 0; k < TQ_COUNT(steps); k++)
+        if (thorough || steps[k].always)
+            TQ_TRY(steps[k].run(e));
+    tq_report_spots_in_fields(e->scan);
+    return e->options.strict ? tq_job_refuse_warnings(e->context) : TQ_OK;
+}
+
+/* Line integrals that come with their geometry are a problem to solve, not a scan to interpret. */
+static const char *hindrance_of(const tq_sinograms *s, bool has_geometry) {
+    bool plain_floats = s->scan.plain && s->scan.projections.reader->element.kind == 'f';
+    if (s->options.as_is)
+        return "because of --as-is";
+    if (plain_floats && has_geometry && s->values == TQ_VALUES_INTEGRALS)
+        return "since a plain array with a geometry is taken as it is; prepare it first, or say "
+               "what it is by the options";
+    return NULL;
+}
+
+tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometry *described,
+                          bool fixed, tq_geometry *g) {
+    tq_geometry own = tq_geometry_of_scan(&s->facts);
+    described = s->helical ? &s->helical->fan : described;
+    tq_examination e = {.context = context,
+                        .call = s->call,
+                        .scan = s,
+                        .name = s->facts.name,
+                        .described = described ? described : &own,
+                        .has_geometry = described,
+                        .has_fixed_rays = fixed,
+                        .hindrance = hindrance_of(s, described),
+                        .air = NAN,
+                        .options = s->options,
+                        .geometry = g};
+    e.options.center_choice = fixed ? TQ_DEFAULT : e.options.center_choice;
+    tq_status status = run_steps(&e);
+    tq_geometry_clear(&e.rays);
+    tq_free(e.call, e.sample.values);
+    tq_free(e.call, e.open_beam);
+    tq_free(e.call, e.dark);
+    return status;
+}
+
+/* What fills a margin is a fair guess, except beside an axis near the edge: the object goes on
+ * there, and the opposite rays have measured it. */
+void tq_leave_out_useless(tq_sinograms *s, tq_geometry *g) {
+    tq_corrections *c = &s->corrections;
+    tq_drop_useless_angles(s, g);
+    c->drops_useless = c->useless;
+    s->kept_views = g->views;
+    if (!tq_is_far_off_centre(g))
+        return;
+    bool left_is_inner = tq_axis_offset(g) < 0;
+    int64_t margin =
+        tq_ceil_div(left_is_inner ? c->left_margin : c->right_margin, tq_max(1, s->options.bin));
+    double room = left_is_inner ? g->center : (double)(g->detectors - 1) - g->center;
+    if ((double)margin > room)
+        return;
+    s->bins = g->detectors -= margin;
+    s->shift = left_is_inner ? (double)margin : 0;
+    g->center -= s->shift;
+}

@@ -1,0 +1,35 @@
+/* What the examination of a scan has decided to put right. All zeros is nothing. */
+#ifndef TQ_JOBS_PREPARE_CORRECTIONS_H
+#define TQ_JOBS_PREPARE_CORRECTIONS_H
+
+#include "imaging/zingers.h"
+
+typedef struct tq_corrections {
+    int64_t left_margin, right_margin; /* columns without data */
+
+    bool *useless;      /* for each view; NULL if none is */
+    bool drops_useless; /* else they are interpolated, for a factor that needs all its views */
+
+    double
+        *flat_time; /* for each view, its place between the groups of flats; NULL for their mean */
+    double *air;    /* for each view, the level to subtract */
+
+    bool zingers;
+    tq_noise_curve noise;
+
+    double tilt;  /* columns by which the centre rises from one row to the next */
+    bool slants;  /* the slices are read across the rows, and not only moved along them */
+    double pivot; /* the centre in the middle row */
+
+    /* What lies outside the image, as [end][bin], if that end of the view has the value 1. The
+     * second is the part of it that even the harmonic method does not model. */
+    double *outside, *far_outside;
+    bool models_outside;
+} tq_corrections;
+
+/* The bins that make such an end. */
+static inline int64_t tq_outermost_bins(int64_t bins) {
+    return tq_clamp(bins / 256, 1, 8);
+}
+
+#endif

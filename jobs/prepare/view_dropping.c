@@ -1,0 +1,19 @@
+/* Closes up the views that are kept. */
+#include "jobs/prepare/stage.h"
+
+#include <string.h>
+
+static bool applies(const tq_preparation *p) {
+    return p->corrections->drops_useless;
+}
+
+static void run(const tq_preparation *p, tq_sinogram *s) {
+    int64_t kept = 0;
+    for (int64_t v = 0; v < s->views; v++)
+        if (!p->corrections->useless[v])
+            memmove(s->values + kept++ * s->step, s->values + v * s->step,
+                    (size_t)s->bins * sizeof *s->values);
+    s->views = kept;
+}
+
+const tq_preparation_stage tq_view_dropping_stage = {applies, run};

@@ -1,0 +1,113 @@
+#include "jobs/scan/fields.h"
+
+#include "imaging/statistics.h"
+#include "imaging/zingers.h"
+
+#include <string.h>
+
+enum { FRAMES_AT_ONCE = 32 };
+
+#define LEAST_DARK_SPOT 0.02 /* of the open beam; fainter ones are hot pixels' ordinary flicker */
+
+static bool has_views_between(const tq_frames *p, int64_t from, int64_t to) {
+    for (int64_t v = 0; v < p->count; v++)
+        if (p->index[v] > from && p->index[v] < to)
+            return true;
+    return false;
+}
+
+static void find_groups(const tq_scan *scan, tq_fields *f) {
+    const tq_frames *flats = &scan->flats, *p = &scan->projections;
+    f->groups = 1;
+    for (int64_t k = 1; flats->index && p->index && k < flats->count; k++) {
+        bool breaks = flats->index[k] > flats->index[k - 1] + 1 &&
+                      has_views_between(p, flats->index[k - 1], flats->index[k]);
+        if (breaks && f->groups < TQ_MOST_FLAT_GROUPS)
+            f->group_start[f->groups++] = k;
+    }
+    f->group_start[f->groups] = flats->count;
+}
+
+tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_fields *f) {
+    int64_t detectors = tq_frames_extent(&scan->projections, TQ_DETECTOR);
+    int64_t frames = tq_min(FRAMES_AT_ONCE, tq_max(scan->flats.count, scan->darks.count));
+    find_groups(scan, f);
+    f->step = slices * detectors;
+    f->flat = tq_alloc(call, f->groups * f->step, sizeof *f->flat);
+    f->dark = tq_alloc(call, f->step, sizeof *f->dark);
+    f->frames = tq_alloc(call, (frames + 1) * detectors, sizeof *f->frames);
+    f->work = tq_alloc(call, (frames + 1) * detectors + frames, sizeof *f->work);
+    for (int64_t k = 0; f->flat && k < f->step; k++)
+        f->flat[k] = 1;
+    return call->status;
+}
+
+void tq_fields_close(tq_call *call, tq_fields *f) {
+    void *parts[] = {f->flat, f->dark, f->frames, f->work};
+    for (int k = 0; k < TQ_COUNT(parts); k++)
+        tq_free(call, parts[k]);
+    f->flat = f->dark = f->frames = f->work = NULL;
+}
+
+/* Many frames are taken in parts of equal size. */
+static tq_status average(const tq_frames *source, tq_range range, int64_t slice, double least_spot,
+                         tq_fields *f, double *mean) {
+    int64_t n = tq_frames_extent(source, TQ_DETECTOR), count = range.end - range.first;
+    int64_t parts = tq_ceil_div(count, FRAMES_AT_ONCE);
+    double *of_part = f->frames, *frames = f->frames + n;
+    memset(mean, 0, (size_t)n * sizeof *mean);
+    for (int64_t part = 0; part < parts; part++) {
+        int64_t first = part * count / parts, length = (part + 1) * count / parts - first;
+        TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
+        f->spots +=
+            tq_average_fields(frames, length, n, least_spot, f->rejects_spots, f->work, of_part);
+        for (int64_t k = 0; k < n; k++)
+            mean[k] += of_part[k] * ((double)length / (double)count);
+    }
+    return TQ_OK;
+}
+
+/* Groups are cleaned apart, since the beam may change from one to the next. */
+static tq_status read_flats(const tq_frames *flats, int64_t slice, tq_fields *f, double *flat) {
+    int64_t n = tq_frames_extent(flats, TQ_DETECTOR);
+    for (int64_t g = 0; g < f->groups; g++) {
+        tq_range group = {f->group_start[g], f->group_start[g + 1], 1};
+        double *own = flat + g * f->step;
+        TQ_TRY(average(flats, group, slice, 0, f, own));
+        double share = (double)(group.end - group.first) / (double)group.end;
+        for (int64_t k = 0; g > 0 && !f->by_group && k < n; k++)
+            flat[k] += share * (own[k] - flat[k]);
+    }
+    return TQ_OK;
+}
+
+tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices, tq_fields *f) {
+    int64_t n = tq_frames_extent(&scan->projections, TQ_DETECTOR);
+    for (int64_t z = 0; z < slices; z++) {
+        if (scan->flats.reader)
+            TQ_TRY(read_flats(&scan->flats, first_slice + z, f, f->flat + z * n));
+        if (scan->darks.reader)
+            TQ_TRY(average(&scan->darks, (tq_range){0, scan->darks.count, 1}, first_slice + z,
+                           LEAST_DARK_SPOT * tq_mean(f->flat + z * n, n), f, f->dark + z * n));
+    }
+    return TQ_OK;
+}
+
+static double time_of_group(const tq_frames *flats, const tq_fields *f, int64_t group) {
+    return (double)(flats->index[f->group_start[group]] +
+                    flats->index[f->group_start[group + 1] - 1]) /
+           2;
+}
+
+double tq_time_among_flats(const tq_scan *scan, const tq_fields *f, int64_t view) {
+    double time = (double)scan->projections.index[view];
+    if (time <= time_of_group(&scan->flats, f, 0))
+        return 0;
+    for (int64_t g = 1; g < f->groups; g++) {
+        double before = time_of_group(&scan->flats, f, g - 1),
+               after = time_of_group(&scan->flats, f, g);
+        if (time < after)
+            return (double)(g - 1) + (time - before) / (after - before);
+    }
+    return (double)(f->groups - 1);
+}

@@ -1,0 +1,33 @@
+/* The flats and darks of a few slices, as means without their bright spots. */
+#ifndef TQ_JOBS_SCAN_FIELDS_H
+#define TQ_JOBS_SCAN_FIELDS_H
+
+#include "formats/scans/scan.h"
+
+enum { TQ_MOST_FLAT_GROUPS = 64 };
+
+typedef struct tq_fields {
+    /* Flats that share an array with the projections come in groups, between runs of those. */
+    int64_t groups, group_start[TQ_MOST_FLAT_GROUPS + 1];
+    bool by_group; /* else all flats make one mean */
+
+    bool rejects_spots;
+    int64_t spots; /* seen so far */
+    bool spots_reported;
+
+    int64_t step;        /* from one group's means to the next */
+    double *flat, *dark; /* [group][slice][detector] and [slice][detector] */
+    double *frames, *work;
+} tq_fields;
+
+/* Makes room for this many slices. Without flats, `flat` is all ones. */
+tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_fields *fields);
+void tq_fields_close(tq_call *call, tq_fields *fields);
+
+tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices,
+                         tq_fields *fields);
+
+/* Where a view lies between the groups of flats: 1.5 is halfway from the second to the third. */
+double tq_time_among_flats(const tq_scan *scan, const tq_fields *fields, int64_t view);
+
+#endif

@@ -1,0 +1,20 @@
+/* Slices of a scan whose axis leans. They cross the detector's rows at a slant. */
+#ifndef TQ_JOBS_SCAN_SLANT_H
+#define TQ_JOBS_SCAN_SLANT_H
+
+#include "jobs/prepare/corrections.h"
+
+/* Rows of the detector, as [row][detector] or with another step between them. */
+typedef struct tq_detector_rows {
+    const double *values;
+    int64_t first, count, step;
+} tq_detector_rows;
+
+/* How many rows a slice reaches above and below its own. */
+int64_t tq_slant_reach(const tq_corrections *corrections, int64_t detectors);
+
+/* Interpolates a slice from the rows, of which the outermost stand for all beyond them. */
+void tq_slanted_row(const tq_corrections *corrections, tq_detector_rows rows, int64_t slice,
+                    int64_t detectors, double *result);
+
+#endif

@@ -1,0 +1,492 @@
+"""The examination of a scan: what it corrects, warns of, and leaves alone. The right
+picture is the closed-form object, and the yardstick is the same scan without its fault."""
+
+import os
+
+import faults
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from faults import Scan, as_camera
+
+from helpers import DATA, error, fails, geometry, needs_data, noted, recon, save, solve, tq
+
+SEEDS = [1, 2]
+
+
+def found(report):
+    for finding in report["findings"]:
+        assert finding["text"] in report["notes"]
+    return {finding["kind"]: finding["action"] for finding in report["findings"]}
+
+
+def text_of(report):
+    return " ".join(finding["text"] for finding in report["findings"])
+
+
+def sound_error(seed, **kwargs):
+    scan = Scan(seed, **kwargs)
+    return scan.error(recon(scan.save("sound.h5"))[0])
+
+
+def assert_corrected(scan, name, kind, seed, *options, margin=0.015, **kwargs):
+    images, report = recon(name, *options)
+    assert found(report) == {kind: "corrected"}
+    assert scan.error(images) < sound_error(seed, **kwargs) + margin
+    return report
+
+
+# ---- Sound scans ----
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_sound_scan_has_no_findings_and_is_left_as_it_is(seed):
+    rng = np.random.default_rng(seed)
+    kind = ["body", "full", "tube", "grains"][seed % 4]
+    detectors = rng.choice([96, 128, 161])
+    fills = {"reach": 0.99, "center": (detectors - 1) / 2} if kind in ("full", "tube") else {}
+    views, arc = rng.choice([90, 200]), rng.choice([180, 360])
+    photons = rng.choice([800, 5000, 40000])
+    name = Scan(seed, detectors, views, 5, arc, photons=photons, kind=kind, **fills).save()
+    images, report = recon(name, "--strict --cache-limit 0")
+    assert report["findings"] == [] and report["center_confidence"] > 0.5
+    assert np.array_equal(images, recon(name, "--as-is --cache-limit 0")[0])
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "name", ["field/sound.h5", "par_tooth/tooth.h5", "fan_htc2022/htc2022_ta_full.mat"]
+)
+def test_sound_public_scans_have_no_findings(name):
+    assert recon(DATA / name)[1]["findings"] == []
+
+
+# ---- Values ----
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("form", ["counts", "float counts", "transmission", "float stack"])
+def test_values_are_told_apart_by_the_data(seed, form):
+    scan = Scan(seed)
+    counts = scan.rng.poisson(30000 * np.exp(-scan.integrals))
+    values = {
+        "counts": counts[:, 1].astype(np.uint16),
+        "float counts": counts[:, 1].astype(np.float32),
+        "transmission": counts[:, 1] / 30000,
+        "float stack": counts.astype(np.float32),
+    }[form]
+    tifffile.imwrite("scan.tif", values, photometric="minisblack")
+    assert_corrected(scan, "scan.tif", "values", seed)
+
+
+def test_integer_line_integrals_are_no_counts():
+    scan = Scan(1)
+    tifffile.imwrite("scan.tif", as_camera(1000 * scan.integrals), photometric="minisblack")
+    images, report = recon("scan.tif")
+    assert found(report) == {"values": "corrected"} and scan.error(images / 1000) < 0.08
+
+
+def test_what_is_stated_is_never_reinterpreted():
+    scan = Scan(1, center=63.5)
+    light = np.exp(-scan.integrals[:, 1])
+    geometry(count=150, detectors=128)
+    literal = recon(light, "--as-is --geometry g.ini --method lsqr")[0]
+    images, report = recon(light, "--geometry g.ini --method lsqr")
+    assert found(report)["values"] == "warned" and np.array_equal(images, literal)
+    assert found(tq("check scan.npy --values integrals"))["values"] == "warned"
+    images, report = recon(light, "--geometry g.ini --values transmission")
+    assert found(report) == {} and scan.error(images) < 0.08
+
+
+# ---- The beam, spots and empty parts ----
+
+FAULTS = {
+    "dim": ("beam", lambda scan: faults.dim_beam(scan, 0.3)),
+    "bright": ("beam", lambda scan: faults.dim_beam(scan, -0.2)),
+    "drift": ("beam", lambda scan: faults.drifting_beam(scan, 0.15)),
+    "flicker": ("beam", lambda scan: faults.flickering_beam(scan, 0.05)),
+    "saturated": ("zingers", lambda scan: faults.zingers(scan, 5)),
+    "faint": ("zingers", lambda scan: faults.zingers(scan, 0.3)),
+    "in flats": ("zingers", lambda scan: faults.zingers(scan, 2, "flats", 0.01)),
+    "in darks": ("zingers", lambda scan: faults.zingers(scan, 1, "darks", 0.01)),
+    "margins": ("margins", lambda scan: faults.dark_margins(scan, 6)),
+    "blank": ("views", lambda scan: faults.blank_views(scan, 3)),
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_corrected_unless_as_is(seed, fault):
+    kind, spoil = FAULTS[fault]
+    scan = spoil(Scan(seed))
+    assert_corrected(scan, scan.save(), kind, seed, "--strict")
+    images, report = recon("scan.h5 --as-is")
+    assert found(report)[kind] == "warned"
+    assert error(images, recon("scan.h5")[0]) > 0.015
+    fails("recon scan.h5 -o y.npy --as-is --strict", says="--strict")
+
+
+def all_at_once(**kwargs):
+    scan = faults.drifting_beam(Scan(3, **kwargs), 0.2)
+    faults.zingers(faults.zingers(scan, 2), 2, "flats")
+    return faults.blank_views(faults.dark_margins(scan, 6), 2)
+
+
+@pytest.mark.parametrize("method", ["harmonic", "fft-ml", "fbp", "lsqr", "sart", "osem"])
+def test_corrections_apply_to_every_method(method):
+    scan, sound = all_at_once(), Scan(3)
+    images, report = recon(scan.save(), "--method", method)
+    assert set(found(report)) == {"beam", "zingers", "margins", "views"}
+    assert scan.error(images) < sound.error(recon(sound.save(), "--method", method)[0]) + 0.02
+
+
+@pytest.mark.parametrize("method", ["direct", "harmonic"])
+def test_corrections_apply_to_solve(method):
+    small = {"detectors": 64, "views": 96, "center": 31.5, "reach": 0.7}
+    scan, sound = all_at_once(**small), Scan(3, **small)
+    tq("factor -o F --method", method, "--geometry", geometry(count=96, detectors=64))
+    report = tq("solve F", scan.save(), "-o x.npy")
+    assert set(found(report)) == {"beam", "zingers", "margins", "views"}
+    assert found(tq("solve F", sound.save(), "-o y.npy")) == {}
+    assert scan.error(np.load("x.npy")) < sound.error(np.load("y.npy")) + 0.02
+
+
+def test_removing_zingers_keeps_real_detail():
+    scan = Scan(4, kind="grains")
+    clean = recon(scan.save(), "--method fbp --center", scan.center)[0]
+    scan.counts[70, :, 5] = 65535
+    images, report = recon(scan.save(), "--method fbp --center", scan.center)
+    assert found(report) == {"zingers": "corrected"} and error(images, clean) < 0.005
+
+
+def test_flats_from_several_times_are_interpolated():
+    """The beam's profile slides, which no scaling of whole views can undo."""
+    scan = Scan(1)
+    slide = 0.2 * np.sin(np.arange(128) / 9)
+    scan.relight(1 + np.linspace(0, 1, 150)[:, None, None] * slide)
+    after = scan.expose(np.ones((8, 3, 128)) + slide)
+    with h5py.File("scan.nxs", "w") as file:
+        detector = file.create_group("entry/instrument/detector")
+        detector["data"] = as_camera(np.concatenate([scan.darks, scan.flats, scan.counts, after]))
+        detector["image_key"] = [2] * 8 + [1] * 8 + [0] * 150 + [1] * 8
+        file["entry/sample/rotation_angle"] = np.pad(scan.angles, (16, 8), "edge")
+    assert "groups of flats" in text_of(assert_corrected(scan, "scan.nxs", "beam", 1))
+    assert scan.error(recon("scan.nxs --as-is")[0]) > 0.12
+
+
+def test_listed_views_and_columns_are_left_out():
+    scan = Scan(1)
+    scan.counts[[40, 41, 42, 99]] = scan.counts[0]
+    scan.counts[..., :4] *= scan.rng.uniform(0.3, 1, (150, 3, 4))
+    options = "--method lsqr --center", scan.center
+    images, report = recon(scan.save(), "--skip-views 40:43,99 --columns 4:", *options)
+    kept = np.delete(np.arange(150), [40, 41, 42, 99])
+    scan.counts, scan.angles = scan.counts[kept], scan.angles[kept]
+    assert found(report) == {} and scan.error(images) < 0.1
+    assert error(images, recon(scan.save(), "--columns 4:128", *options)[0]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("option", "code", "says"),
+    [
+        ("--skip-views 4;5", 2, "40:43,99"),
+        ("--skip-views 7:3", 2, "40:43,99"),
+        ("--skip-views 3,", 2, "40:43,99"),
+        ("--skip-views 150", 1, "150 views"),
+        ("--skip-views :", 1, "no view"),
+        ("--columns 5:129", 1, "128 columns"),
+        ("--columns ::2", 2, "without a step"),
+        ("--tilt 50", 2, "--tilt"),
+        ("--arc 0", 2, "--arc"),
+        ("--raw --values integrals", 2, "only one"),
+    ],
+)
+def test_bad_options_are_refused(option, code, says):
+    fails("recon", Scan(1).save(), "-o x.npy", option, code=code, says=says)
+
+
+# ---- Angles ----
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    ("views", "last"), [(180, 358), (181, 360), (145, 360 - 360 / 145), (300, 717.6), (200, 270)]
+)
+def test_the_data_give_the_arc(seed, views, last):
+    scan = Scan(seed, angles=np.linspace(0, last, views), photons=3000)
+    report = tq("check", scan.save(with_angles=False))
+    assert found(report) == {"angles": "corrected"}
+    assert report["last_angle"] == pytest.approx(last, abs=0.6 if last == 270 else 1e-6)
+    assert scan.error(recon("scan.h5")[0]) < 0.14
+
+
+def test_half_a_turn_without_angles_stays_that():
+    report = tq("check", Scan(1).save_pictures())
+    assert found(report) == {} and report["last_angle"] == pytest.approx(178.8)
+
+
+def test_an_offset_detector_shows_its_turn_by_closing_it():
+    scan = Scan(1, views=240, arc=360, center=15.3, reach=1.6)
+    images, report = recon(scan.save(with_angles=False))
+    assert found(report) == {"angles": "corrected", "offset_axis": "corrected"}
+    assert scan.error(images) < 0.09
+
+
+@pytest.mark.parametrize("pattern", ["p_{:04}_{angle:.3f}deg", "s_angle{angle:+.2f}"])
+def test_angles_in_names_are_used(pattern):
+    angles = np.arange(150) * 111.246 % 180 - 90
+    scan = Scan(1, angles=angles)
+    assert_corrected(scan, scan.save_pictures("scan/" + pattern), "angles", 1)
+
+
+@pytest.mark.parametrize(("true", "stated"), [(360, 180), (180, 360), (360, 330)])
+def test_angles_that_contradict_the_data_are_caught(true, stated):
+    scan = faults.stretched_angles(Scan(1, arc=true), stated / true - 1)
+    report = tq("check", scan.save())
+    assert "warned" in (found(report).get("angles"), found(report).get("center"))
+    assert "angles" in text_of(report)
+    images, report = recon("scan.h5", "--arc", true)
+    assert found(report) == {} and scan.error(images) < 0.1
+
+
+def test_an_arc_that_overrides_stored_angles_is_noted():
+    name = Scan(1, center=63.5).save()
+    assert found(tq("check", name, "--geometry", geometry(arc=180))) == {}
+    report = tq("check", name, "--geometry", geometry(arc=176))
+    assert found(report)["angles"] == "warned" and "overrides" in text_of(report)
+
+
+# ---- The axis ----
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    ("scanner", "tolerance"),
+    [
+        ({"photons": 300}, 0.35),
+        ({"reach": 1.6}, 0.35),
+        ({"reach": 1.6, "photons": 3000}, 0.6),
+        ({"arc": 172}, 0.25),
+        ({"arc": 176, "reach": 1.4}, 0.6),
+        ({"arc": 360, "center": 4.2, "reach": 1.7}, 0.15),
+        ({"arc": 360, "center": 118.6, "reach": 1.6, "photons": 2000}, 0.25),
+    ],
+)
+def test_the_centre_is_found(seed, scanner, tolerance):
+    scan = Scan(seed, **scanner)
+    assert tq("check", scan.save())["center"] == pytest.approx(scan.center, abs=tolerance)
+
+
+def test_a_poor_centre_is_a_warning():
+    report = tq("check", Scan(1, arc=140, reach=1.6).save())
+    assert found(report)["center"] == "warned" and report["center_confidence"] < 0.5
+
+
+def test_a_stated_centre_is_kept_but_questioned():
+    scan = Scan(1)
+    report = tq("check", scan.save(), "--center", scan.center + 2)
+    assert found(report) == {"center": "warned"}
+    assert report["center"] == pytest.approx(scan.center + 2)
+
+
+@pytest.mark.parametrize("margin", [0, 6])
+def test_the_image_grows_to_what_was_seen(margin):
+    scan = faults.dark_margins(Scan(2, views=300, arc=360, center=20.4, reach=1.55), margin)
+    images, report = recon(scan.save())
+    assert found(report)["offset_axis"] == "corrected" and images.shape == (3, 216, 216)
+    assert scan.error(images) < 0.08
+    assert recon("scan.h5 --size 64")[0].shape == (3, 64, 64)
+
+
+@pytest.mark.parametrize("tilt", [3, -2])
+def test_a_tilt_is_found_and_corrected(tilt):
+    scan = Scan(1, rows=48, tilt=tilt)
+    images, report = recon(scan.save())
+    assert found(report) == {"tilt": "corrected"}
+    assert report["tilt"] == pytest.approx(tilt, abs=0.15)
+    worst = max(scan.error(images, row) for row in (4, 24, 43))
+    assert worst < sound_error(1) + 0.02 < scan.error(recon("scan.h5 --as-is")[0], 43) - 0.03
+    for option in ("--tilt auto", f"--tilt {tilt}"):
+        one = recon("scan.h5 --slices 43 --memory 64M", option)[0]
+        assert scan.error(one[0], 43) < worst + 0.02
+
+
+@pytest.mark.parametrize("method", ["auto", "fft-ml", "fbp", "lsqr"])
+@pytest.mark.parametrize("reach", [1.3, 2, 2.8])
+def test_a_wide_object_has_no_rim_or_cupping(method, reach):
+    scan = Scan(1, reach=reach)
+    images, report = recon(scan.save(), "--method", method)
+    assert found(report)["truncated"] == "corrected" and "offset" in text_of(report)
+    radius = np.hypot(*(np.indices((128, 128)) - 63.5))
+    wrong = (images[1] - scan.truth(128)) / scan.shapes[0][0]
+    rings = [wrong[(radius >= r) & (radius < r + 4)].mean() for r in range(8, 60, 4)]
+    assert np.ptp(rings) < 0.15 and scan.error(images, within=0.9) < 0.25
+
+
+# ---- Rings ----
+
+STRIPES = {
+    "wide": lambda scan: faults.stripes(scan, 0.1),
+    "partial": lambda scan: faults.stripes(scan, 0.25, views=slice(40, 110)),
+    "dead": lambda scan: faults.dead_stripes(scan, 4),
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", STRIPES)
+def test_strong_stripes_are_a_warning_and_go_with_rings(seed, kind):
+    scan = STRIPES[kind](Scan(seed))
+    assert found(tq("check", scan.save()))["rings"] == "warned"
+    images, report = recon("scan.h5 --rings")
+    assert found(report) == {} and scan.error(images) < sound_error(seed) + 0.025
+
+
+# ---- Files ----
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("scan/ct_{:03}", "scan/ob_{}", "scan/dc_{}"),
+        ("scan/tomo/p{}", "scan/flats/f{}", "scan/darks/d{}"),
+        ("scan/tiffs/p{}", "scan/flat_{}", "scan/dark_{}"),
+        ("scan/p{}", "scan/OB/i{}", "scan/DC/i{}"),
+        ("scan/dc_motor_{}", "scan/flat_{}", "scan/dark_{}"),
+    ],
+)
+def test_flats_and_darks_are_known_by_their_names(names):
+    scan = Scan(1)
+    images, report = recon(scan.save_pictures(*names), "--cache-limit 0")
+    assert found(report) == {} and error(images, recon(scan.save(), "--cache-limit 0")[0]) < 1e-5
+
+
+def test_the_series_is_picked_and_the_rest_listed():
+    scan = Scan(1)
+    scan.save_pictures()
+    tifffile.imwrite("scan/align_90.tif", as_camera(scan.counts[75]))
+    tifffile.imwrite("scan/thumbnail.tif", np.zeros((9, 9), np.uint8))
+    text = text_of(assert_corrected(scan, "scan", "extra_files", 1))
+    assert "align_90.tif" in text and "thumbnail.tif" in text
+
+
+@pytest.mark.parametrize("names", ["scan/{}_{{:03}}", "scan/{}/p{{:03}}"])
+def test_several_scans_in_a_folder_are_named(names):
+    Scan(1, views=100).save_pictures(names.format("small"))
+    Scan(2).save_pictures(names.format("large"))
+    report = tq("check scan")
+    assert found(report) == {"several_scans": "warned"} and report["views"] == 150
+    assert "small" in text_of(report) and "large" in text_of(report)
+
+
+def test_several_scans_in_a_file_are_named():
+    with h5py.File(Scan(1).save(), "a") as file:
+        file.copy("exchange", "exchange_2")
+    assert "scan.h5:/exchange_2/data" in text_of(tq("check scan.h5"))
+    assert found(tq("check scan.h5:/exchange_2/data")) == {}
+
+
+# ---- What cannot be corrected ----
+
+
+def test_useless_references_and_angles_are_named():
+    report = tq("check", faults.lit_darks(Scan(1), 0.2).save())
+    assert found(report)["references"] == "warned" and "data_dark" in text_of(report)
+    scan = Scan(1)
+    scan.flats, scan.darks = scan.darks, scan.flats
+    fails("recon", scan.save(), "-o x.npy", says=["data_dark", "swapped"])
+    scan.darks = scan.flats
+    fails("recon", scan.save(), "-o x.npy", says=["data_white", "--flats"])
+    scan = faults.stretched_angles(Scan(1), -1)
+    fails("recon", scan.save(), "-o x.npy", says=["theta", "--arc"])
+    assert scan.error(recon("scan.h5 --arc 180")[0]) < 0.1
+
+
+def test_unwritten_chunks_are_named():
+    scan = Scan(1)
+    with h5py.File(scan.save(), "a") as file:
+        del file["exchange/data"]
+        data = file.create_dataset("exchange/data", (150, 3, 128), "u2", chunks=(2, 3, 128))
+        data[:120] = as_camera(scan.counts[:120])
+    images, report = recon("scan.h5")
+    assert found(report)["missing_data"] == "warned" and "120 to 149" in text_of(report)
+    assert scan.error(images) < 0.25
+    fails("recon scan.h5 -o y.npy --strict", says="120 to 149")
+
+
+def test_missing_sources_are_named():
+    scan = Scan(1)
+    os.mkdir("data")
+    layout = h5py.VirtualLayout((150, 3, 128), "u2")
+    for part in range(3):
+        views = slice(50 * part, 50 * part + 50)
+        with h5py.File(f"data/part{part}.h5", "w") as file:
+            file["frames"] = as_camera(scan.counts[views])
+        layout[views] = h5py.VirtualSource(f"part{part}.h5", "frames", (50, 3, 128))
+    with h5py.File(scan.save("data/scan.h5"), "a") as file:
+        del file["exchange/data"]
+        file.create_virtual_dataset("exchange/data", layout)
+    assert found(tq("check data/scan.h5")) == {}
+    os.remove("data/part1.h5")
+    assert "50 to 99 from part1.h5" in text_of(tq("check data/scan.h5"))
+
+
+def test_a_misfit_is_judged_against_the_noise():
+    scan = Scan(1, center=63.5)
+    tq("factor -o F --method harmonic --geometry", geometry(count=150, detectors=128))
+    sinogram = scan.integrals[:, 1]
+    _, noisy = solve("F", sinogram + scan.rng.normal(0, 0.15, sinogram.shape))
+    assert noisy["residuals"][0] > 0.1 and found(noisy) == {}
+    jolted = np.array([np.roll(view, scan.rng.integers(-2, 3)) for view in sinogram])
+    _, report = solve("F", jolted)
+    assert report["residuals"][0] < 0.08 and found(report)["misfit"] == "warned"
+    fails("solve F", save("b.npy", jolted), "-o y.npy --strict", says="--strict")
+
+
+# ---- Public data ----
+
+
+def field_error(name, *options):
+    images, report = recon(DATA / "field" / name, *options)
+    large = name.startswith(("half", "truncated"))
+    size = images.shape[-1]
+    part = slice(128 - size // 2, 128 + size // 2)
+    truth = np.load(DATA / "field" / ("truth_large.npy" if large else "truth.npy"))[part, part]
+    inside = np.hypot(*(np.indices(truth.shape) - (size - 1) / 2)) < size / 2 - 1
+    return max(error(x[inside], truth[inside]) for x in images.reshape(-1, size, size)), report
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "name",
+    [
+        "counts_in_one_page.tif",
+        "dim_projections.h5",
+        "drifting_beam.h5",
+        "zingers.h5",
+        "dark_margins.h5",
+        "zingers_in_references.h5",
+        "full_turn_without_angles",
+        "angles_in_names",
+        "half_acquisition.h5",
+        "tilted_axis.h5",
+        "truncated.h5",
+        "extra_pictures",
+        "wide_rings.h5",
+    ],
+)
+def test_field_faults_come_out_like_the_sound_scan(name):
+    wrong, report = field_error(name, "--rings" if "rings" in name else "")
+    assert wrong < 0.11 and "warned" not in found(report).values()
+
+
+@needs_data
+def test_real_folders_need_no_options():
+    neutron = DATA / "par_neutron_ct5s"
+    report = tq("check", neutron)
+    assert found(report) == {"zingers": "corrected", "angles": "corrected"}
+    assert report["last_angle"] == 360 and report["center"] == pytest.approx(399.1, abs=0.3)
+    images, report = recon(DATA / "par_savu_tiffs", "--slices 110:113")
+    assert found(report) == {"beam": "corrected"} and noted(report, "angles.txt")
+    assert report["center"] == pytest.approx(85.9, abs=0.2)
+    assert abs(images[1, 135:145, 70:90].mean()) < 0.03 * images[1].max()
