@@ -94,8 +94,9 @@ static double read_levels(const tq_stack *s, double noise, double *level, double
         rise[v] = low.rise;
         height += (mean[v] - low.level) / (double)s->views;
     }
+    height = fmax(fabs(height), 0.15 * fabs(tq_mean(level, s->views))); /* a slice may be empty */
     /* The ends of a wide cylinder rise by six times this. */
-    double slope = fabs(height) * width / (double)s->detectors;
+    double slope = height * width / (double)s->detectors;
     int64_t level_ends = 0;
     double lasting_rise = 0;
     for (int64_t v = 0; v < s->views; v++) {
@@ -105,8 +106,7 @@ static double read_levels(const tq_stack *s, double noise, double *level, double
         level_ends += is_level;
     }
     bool covered = lasting_rise > (double)level_ends * (1.5 * slope + 0.5 * error);
-    return covered || rises_gently(s, fabs(height), noise) ? 0
-                                                           : (double)level_ends / (double)s->views;
+    return covered || rises_gently(s, height, noise) ? 0 : (double)level_ends / (double)s->views;
 }
 
 /* A plate seen face on is level too. But the mass of a view changes less without its true air. */
@@ -128,4 +128,16 @@ tq_status tq_find_air(tq_call *call, const tq_stack *s, double noise, double *le
     *share = steadies_mass(level, mean, s->views, noise) ? *share : 0;
     tq_free(call, mean);
     return TQ_OK;
+}
+
+double tq_mean_peak(const tq_stack *s) {
+    int64_t rows = tq_stack_rows(s), width = tq_end_width(s->detectors), step = 1 + rows / 256;
+    double sum = 0;
+    for (int64_t r = 0; r < rows; r += step) {
+        double peak = -INFINITY;
+        for (int64_t k = 0; k + width <= s->detectors; k += width)
+            peak = fmax(peak, tq_mean(tq_stack_row(s, 0, r) + k, width));
+        sum += peak;
+    }
+    return sum / (double)tq_ceil_div(rows, step);
 }

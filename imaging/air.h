@@ -14,4 +14,7 @@ static inline int64_t tq_end_width(int64_t detectors) {
     return tq_clamp(detectors / 48, 1, 16);
 }
 
+/* The highest band of that width in a view, as a mean of the views. */
+double tq_mean_peak(const tq_stack *sample);
+
 #endif

@@ -176,7 +176,7 @@ static tq_center by_opposite_rays(const matcher *m) {
     double curve = below + above - 2 * least;
     double between = curve > 0 && isfinite(curve) ? (below - above) / (2 * curve) : 0;
     double error = fabs(between) > 1 ? INFINITY : error_of_match(m, best);
-    double doubt = hypot(least / 0.15, doubt_of_angles(m, best) / 0.15);
+    double doubt = hypot(least / 0.15, doubt_of_angles(m, best) / 0.1);
     return (tq_center){((double)best + fmax(-1, fmin(1, between))) / 2,
                        confidence_for(error, m->g.detectors) / (1 + doubt * doubt)};
 }

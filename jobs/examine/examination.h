@@ -24,6 +24,8 @@ typedef struct tq_examination {
     tq_noise_curve noise;
     double air; /* the sample's mean level of air; NaN if it shows none */
 
+    bool is_truncated;
+
     tq_geometry rays; /* of the sample, once the angles are settled; it then lacks useless views */
     tq_scan_options options; /* with the centre, once that is found */
     tq_geometry *geometry;   /* the result */
@@ -41,7 +43,7 @@ tq_check_fn tq_check_flat_groups, tq_check_air, tq_check_zingers, tq_check_arc;
 tq_check_fn tq_check_stored_angles, tq_check_tilt, tq_check_center;
 
 /* With the finished geometry. */
-tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings;
+tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_misfit;
 
 /* Reports a fault as corrected by `cure`, and returns true. Or, if the scan must stay as it is, it
  * warns. `override` is the option that decides otherwise. The rest is the evidence. */

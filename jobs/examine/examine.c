@@ -100,7 +100,7 @@ static const struct {
     {tq_check_arc, false},         {note_assumptions, true},      {settle_rays, true},
     {read_for_center, true},       {tq_check_tilt, false},        {tq_check_center, true},
     {finish_geometry, true},       {tq_check_offset_axis, false}, {tq_check_truncation, false},
-    {tq_check_rings, false},
+    {tq_check_rings, false},       {tq_check_misfit, false},
 };
 
 static bool can_examine(const tq_examination *e) {

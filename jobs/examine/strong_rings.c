@@ -1,6 +1,6 @@
 /* Stripes that are strong enough to show as rings. Removing them can take real detail that circles
  * the axis, and so is left to --rings. */
-#include "imaging/statistics.h"
+#include "imaging/air.h"
 #include "imaging/stripes.h"
 #include "jobs/examine/examination.h"
 
@@ -29,12 +29,14 @@ static bool has_mirror_image(const tq_stack *slice, double center, int64_t k, do
 static void judge_stripes(const tq_examination *e, int64_t which, double *work) {
     tq_stack slice = tq_stack_slice(&e->sample, which);
     const double *stripe = tq_measure_stripes(&slice, work);
-    double mean = fabs(tq_mean(e->sample.values, tq_stack_rows(&e->sample) * slice.detectors));
-    double strong = fmax(0.1 * mean, 4 * e->noise.deviation[TQ_NOISE_LEVELS / 2]), strongest = 0;
+    double strong =
+               fmax(0.05 * tq_mean_peak(&e->sample), 4 * e->noise.deviation[TQ_NOISE_LEVELS / 2]),
+           strongest = 0;
     int64_t column = 0, count = 0;
     for (int64_t k = 2; k + 2 < slice.detectors; k++) {
         double own = fabs(stripe[k]);
-        if (own <= strong || has_mirror_image(&slice, e->rays.center, k, own))
+        bool is_a_ring = fabs((double)k - e->rays.center) > 4; /* and not a dot on the axis */
+        if (own <= strong || !is_a_ring || has_mirror_image(&slice, e->rays.center, k, own))
             continue;
         column = own > strongest ? k : column;
         strongest = fmax(strongest, own);

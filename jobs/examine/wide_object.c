@@ -19,18 +19,6 @@ static bool is_outer_end(const tq_examination *e, bool right) {
     return right == (tq_axis_offset(&e->rays) < 0);
 }
 
-static double mean_peak(const tq_stack *s) {
-    int64_t rows = tq_stack_rows(s), width = tq_end_width(s->detectors), step = 1 + rows / 256;
-    double sum = 0;
-    for (int64_t r = 0; r < rows; r += step) {
-        double peak = -INFINITY;
-        for (int64_t k = 0; k + width <= s->detectors; k += width)
-            peak = fmax(peak, tq_mean(tq_stack_row(s, 0, r) + k, width));
-        sum += peak;
-    }
-    return sum / (double)tq_ceil_div(rows, step);
-}
-
 /* The value just beyond an end. Towards a curved edge it is the square that falls in a line, so an
  * object that only fills the view comes to zero. */
 static double beyond_end(const double *row, int64_t count, bool right, double air) {
@@ -43,7 +31,7 @@ static double beyond_end(const double *row, int64_t count, bool right, double ai
 static double share_cut_off(const tq_examination *e, const bool outer[2]) {
     const tq_stack *s = &e->sample;
     int64_t n = s->detectors, rows = tq_stack_rows(s), cut = 0;
-    double air = isnan(e->air) ? 0 : e->air, peak = mean_peak(s) - air;
+    double air = isnan(e->air) ? 0 : e->air, peak = tq_mean_peak(s) - air;
     double level = 0.12 * peak + 4 * tq_noise_of_air(e) / sqrt((double)tq_outermost_bins(n));
     for (int64_t r = 0; r < rows; r++) {
         const double *row = tq_stack_row(s, 0, r);
@@ -119,7 +107,8 @@ tq_status tq_check_truncation(tq_examination *e) {
     const bool outer[] = {is_outer_end(e, false), is_outer_end(e, true)};
     double share = share_cut_off(e, outer);
     double seen = fmax(-offset_of(g, -0.5), offset_of(g, (double)g->detectors - 0.5));
-    if (share < 0.1)
+    e->is_truncated = share >= 0.1;
+    if (!e->is_truncated)
         return e->call->status;
     if (tq_image_reach(g) > 1.05 * seen) {
         tq_warn(e->call, "truncated",

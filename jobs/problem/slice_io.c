@@ -162,7 +162,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     tq_array_spec spec =
         p->is_scanner ? images_of(io, &p->geometry) : columns_of(io, p->matrix.cols);
     write_history(io, p, method);
-    io->smoothed = p->options.lambda > TQ_DEFAULT_LAMBDA;
+    io->smoothed = p->options.lambda > 4 * TQ_DEFAULT_LAMBDA;
     tq_slice_partition *partition = &io->partition;
     partition->call = call;
     partition->all = (tq_results){tq_alloc(call, io->b.cols, sizeof(double)),

@@ -9,6 +9,7 @@ import tracemalloc
 from pathlib import Path
 
 import astra
+import faults
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -191,3 +192,14 @@ def test_the_harmonic_factor():
     x = tomoqr.reconstruct(b, g, method="harmonic", lam=planned["lambda"])
     assert error(factor.solve(b), x) < 1e-5
     assert error(x, tomoqr.reconstruct(b, g, method="lsqr", lam=planned["lambda"])) < 0.1
+
+
+def test_check_and_the_options_of_the_examination():
+    scan = faults.dim_beam(faults.Scan(1), 0.3)
+    assert [f["kind"] for f in tomoqr.check(scan.save())["findings"]] == ["beam"]
+    with pytest.raises(tomoqr.InputError, match="--strict"):
+        tomoqr.reconstruct("scan.h5", as_is=True, strict=True)
+    options = {"arc": 180, "tilt": 0, "columns": slice(2, None), "skip_views": range(3, 5)}
+    light = np.exp(-scan.integrals[:, 1])
+    assert tomoqr.check(light, values="transmission", **options)["views"] == 148
+    assert scan.error(tomoqr.reconstruct(light, values="transmission", **options)) < 0.08

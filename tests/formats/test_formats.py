@@ -369,3 +369,14 @@ def test_public_hdf5_and_matlab_read_as_in_h5py_and_scipy():
     assert_reads_as(reference, scipy.io.loadmat(reference)["reconFullFbp"])
     for path in (DATA / "lsq").glob("*.mtx.gz"):
         assert_reads_as(path, sp.coo_array(scipy.io.mmread(path)).toarray())
+
+
+@pytest.mark.parametrize("kind", ["png", "tif"])
+@pytest.mark.parametrize("levels", [range(256), range(255, -1, -1), range(0, 256, 17)])
+def test_a_grey_palette_gives_its_levels(kind, levels):
+    levels = np.array(levels, np.uint8)
+    indices = np.random.default_rng(0).integers(0, len(levels), (9, 13), np.uint8)
+    picture = Image.fromarray(indices)
+    picture.putpalette(np.repeat(levels, 3).tobytes())
+    picture.save(f"p.{kind}")
+    assert tq("compare", f"p.{kind}", save("t.npy", levels[indices]))["identical"]

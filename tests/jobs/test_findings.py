@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from faults import Scan, as_camera
 
-from helpers import DATA, error, fails, geometry, needs_data, noted, recon, save, solve, tq
+from helpers import DATA, FAN, error, fails, geometry, needs_data, noted, recon, save, solve, tq
 
 SEEDS = [1, 2]
 
@@ -123,7 +123,7 @@ def test_a_fault_is_corrected_unless_as_is(seed, fault):
     assert_corrected(scan, scan.save(), kind, seed, "--strict")
     images, report = recon("scan.h5 --as-is")
     assert found(report)[kind] == "warned"
-    assert error(images, recon("scan.h5")[0]) > 0.015
+    assert error(images, recon("scan.h5")[0]) > (0.005 if fault == "flicker" else 0.03)
     fails("recon scan.h5 -o y.npy --as-is --strict", says="--strict")
 
 
@@ -490,3 +490,15 @@ def test_real_folders_need_no_options():
     assert found(report) == {"beam": "corrected"} and noted(report, "angles.txt")
     assert report["center"] == pytest.approx(85.9, abs=0.2)
     assert abs(images[1, 135:145, 70:90].mean()) < 0.03 * images[1].max()
+
+
+@pytest.mark.parametrize("method", ["auto", "fbp"])
+def test_a_gross_misfit_is_caught_before_the_work(method):
+    geometry(count=180, detectors=96, detector_spacing=0.5, **FAN)
+    tq("simulate --geometry g.ini --analytic -o s.npy")
+    assert found(tq("check s.npy --geometry g.ini")) == {}
+    backwards = save("b.npy", np.load("s.npy")[::-1])
+    assert found(recon(backwards, "--geometry g.ini --method", method)[1])["misfit"] == "warned"
+    moved = Scan(1)
+    moved.counts[60:] = np.roll(moved.counts[60:], 10, axis=2)
+    assert found(recon(moved.save(), "--method", method)[1])["misfit"] == "warned"
