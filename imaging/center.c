@@ -69,20 +69,39 @@ static double slope(const matcher *m, int64_t slice, blend at, int64_t bin) {
            2;
 }
 
+/* Directions that are spread over the arc, and those `turn` degrees later. */
+typedef struct probe_list {
+    double turn;
+    int64_t count;
+    blend here[PROBES], there[PROBES];
+} probe_list;
+
+static void list_probes(const matcher *m, double turn, probe_list *list) {
+    const tq_circle *c = &m->circle;
+    double room = c->closed ? 360 : c->to - c->from - turn;
+    list->turn = turn;
+    list->count = room > -m->shortfall
+                      ? tq_clamp((int64_t)(room / (c->to - c->from) * (double)c->count), 1, PROBES)
+                      : 0;
+    for (int64_t p = 0; p < list->count; p++) {
+        double angle = c->from + room * ((double)p + 0.5) / (double)list->count;
+        list->here[p] = blend_at(m, angle);
+        list->there[p] = blend_at(m, angle + turn);
+    }
+}
+
 /* `twice` is twice the candidate. */
 static agreement compare_opposites(const matcher *m, int64_t twice, int64_t stride,
                                    bool with_slopes) {
-    const tq_circle *c = &m->circle;
+    probe_list probes = {.turn = NAN};
     agreement t = {0};
     for (int64_t k = tq_max(0, twice - m->g.detectors + 1); k <= tq_min(twice, m->g.detectors - 1);
          k += stride) {
         double turn = 180 - 2 * m->fan[2 * k - twice + 2 * m->g.detectors];
-        double room = c->closed ? 360 : c->to - c->from - turn;
-        int64_t probes =
-            tq_clamp((int64_t)(room / (c->to - c->from) * (double)c->count), 1, PROBES);
-        for (int64_t p = 0; room > -m->shortfall && p < probes; p++) {
-            double angle = c->from + room * ((double)p + 0.5) / (double)probes;
-            blend here = blend_at(m, angle), there = blend_at(m, angle + turn);
+        if (turn != probes.turn)
+            list_probes(m, turn, &probes);
+        for (int64_t p = 0; p < probes.count; p++) {
+            blend here = probes.here[p], there = probes.there[p];
             for (int64_t slice = 0; slice < m->count; slice++, t.pairs++) {
                 double a = sample(m, slice, here, k), b = sample(m, slice, there, twice - k);
                 t.difference += (a - b) * (a - b);
@@ -181,6 +200,19 @@ static tq_center by_opposite_rays(const matcher *m) {
                        confidence_for(error, m->g.detectors) / (1 + doubt * doubt)};
 }
 
+/* Of some views that are spread over all slices. */
+static double variance_of(const tq_stack *s) {
+    int64_t rows = tq_stack_rows(s), count = tq_min(rows, 256);
+    double sum = 0, squares = 0;
+    for (int64_t k = 0; k < count; k++) {
+        const double *row = tq_stack_row(s, 0, k * rows / count);
+        double mean = tq_mean(row, s->detectors);
+        sum += mean / (double)count;
+        squares += (mean * mean + tq_variance(row, s->detectors)) / (double)count;
+    }
+    return squares - sum * sum;
+}
+
 static tq_center match(tq_call *call, const tq_geometry *g, const tq_stack *s, int64_t smoothing) {
     matcher m = {*g, .sinograms = s->values, .count = s->slices, .smoothing = (double)smoothing};
     tq_center center = unknown;
@@ -191,7 +223,7 @@ static tq_center match(tq_call *call, const tq_geometry *g, const tq_stack *s, i
             m.fan[k] = tq_fan_angle(&m.g, (double)(k - 2 * g->detectors) / 2) / TQ_DEGREE;
         double step = (m.circle.to - m.circle.from) / (double)g->views;
         m.shortfall = g->beam == TQ_PARALLEL ? 1.5 * step : 10 * TQ_ANGLE_TOLERANCE;
-        m.floor = 1e-3 * tq_variance(s->values, s->slices * tq_ray_count(g));
+        m.floor = 1e-3 * variance_of(s);
         center = m.floor > 0 ? by_opposite_rays(&m) : unknown;
     }
     tq_free(call, m.circle.view);
@@ -336,11 +368,12 @@ tq_center tq_find_center(tq_call *call, const tq_geometry *g, const tq_stack *s)
     if (g->views < 3 || g->detectors < 8)
         return is_exact ? centroid : unknown;
     tq_center best = match(call, g, s, 1);
-    if (best.confidence < GOOD_CONFIDENCE && !tq_goes_all_round(call, g))
-        best = surer(best, centroid);
+
     for (int64_t smoothing = 2; smoothing <= tq_min(MOST_SMOOTHING, g->detectors / 12);
          smoothing *= 2)
         if (best.confidence < GOOD_CONFIDENCE)
             best = surer(best, match_smoothed(call, g, s, smoothing));
-    return best;
+    /* A stripe or a poor flat moves all centroids alike, which their fit cannot see. */
+    centroid.confidence *= is_exact ? 1 : GOOD_CONFIDENCE;
+    return tq_goes_all_round(call, g) ? best : surer(best, centroid);
 }

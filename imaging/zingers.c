@@ -9,10 +9,11 @@ enum { MOST_PROBES = 1 << 15, LEAST_PROBES = 24, APART = 6, REACH = 4, DRIFT = 7
 /* How deep a spot must be, below the nearer of the views beside it. */
 typedef struct threshold {
     double depth, deviations;
+    double disagreement; /* of those views, at most, over the depth */
 } threshold;
 
-static const threshold sure = {0.12, 7};     /* for the evidence that a scan has spots */
-static const threshold likely = {0.02, 3.5}; /* and then for removing one */
+static const threshold sure = {0.12, 7, 0.5};          /* for the evidence that a scan has spots */
+static const threshold likely = {0.02, 3.5, INFINITY}; /* and then for removing one */
 
 /* ---- Noise --------------------------------------------------------------------------------- */
 
@@ -116,7 +117,7 @@ static bool is_in_other_views(const rows *r, int64_t k, double sign, double dept
 static bool is_spot(const rows *r, int64_t k, double sign, threshold t,
                     const tq_noise_curve *noise) {
     double own = sign * r->own[k], depth = depth_of(own, sign * r->before[k], sign * r->after[k]);
-    if (depth <= t.depth)
+    if (depth <= t.depth || fabs(r->before[k] - r->after[k]) > t.disagreement * depth)
         return false;
     double deviation = noise->deviation[level_of(noise, (r->before[k] + r->after[k]) / 2)];
     double left = fmax(sign * beside(r, k, -REACH / 2), sign * beside(r, k, -REACH));

@@ -56,9 +56,12 @@ static tq_status measure_unsteadiness(tq_examination *e, bool slants, double *va
 static tq_status add_tilt(tq_examination *e, const tq_line_fit *fit) {
     tq_corrections *c = &e->scan->corrections;
     double level = 0, slanted = 0;
+    bool is_first = c->tilt == 0;
     c->tilt += fit->slope;
     c->pivot =
         fmin((double)e->scan->facts.detectors, fmax(0, fit->level - fit->slope * fit->middle));
+    if (!is_first)
+        return tq_sinograms_reserve(e->scan);
     TQ_TRY(measure_unsteadiness(e, false, &level));
     TQ_TRY(measure_unsteadiness(e, true, &slanted));
     c->slants = e->scan->scan.plain ? 2 * slanted < level : slanted < 2 * level;
@@ -81,7 +84,10 @@ static tq_status find_tilt(tq_examination *e, int64_t least_rows, tq_line_fit *f
         if (fit->spread == 0 || fabs(total) > tan(TQ_MOST_TILT * TQ_DEGREE))
             return TQ_OK;
         TQ_TRY(add_tilt(e, fit));
-        if (fabs(fit->slope) * span_of(e) < tq_visible_shift(e->rays.detectors) / 2)
+        double visible = tq_visible_shift(e->rays.detectors);
+        bool is_settled = fabs(fit->slope) * span_of(e) < visible / 2 || fit->scatter < visible / 8;
+        fit->slope = is_settled ? 0 : fit->slope;
+        if (is_settled)
             return TQ_OK;
     }
     return TQ_OK;

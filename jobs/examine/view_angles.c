@@ -28,9 +28,10 @@ static double stated_step(const tq_examination *e) {
 }
 
 /* An object with three or five like sides mirrors itself sooner, and at the stated angle too. */
-static bool contradicts(const tq_arc *arc, double step) {
+static bool contradicts(const tq_arc *arc, double step, int64_t views) {
+    double tolerance = arc->lag > 0.85 * (double)views ? 0.06 : 0.015; /* few views overlap */
     double ratio = arc->step / step, odd = 2 * floor(ratio / 2) + 1;
-    return !arc->ambiguous && fabs(ratio / odd - 1) > 0.015 + 1 / arc->lag;
+    return !arc->ambiguous && fabs(ratio / odd - 1) > tolerance + 1 / arc->lag;
 }
 
 static tq_status take_step(tq_examination *e, double step) {
@@ -69,7 +70,7 @@ tq_status tq_check_arc(tq_examination *e) {
                  "ran from 0 to %.5g degrees",
                  span))
         return take_step(e, own_step);
-    else if (!is_open && contradicts(&arc, step))
+    else if (!is_open && contradicts(&arc, step, s->views))
         tq_warn(e->call, "angles",
                 "%s: its views mirror themselves as if they were %.4g degrees apart, but the "
                 "angles say %.4g; "
