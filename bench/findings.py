@@ -1,5 +1,5 @@
-"""The smallest fault that each check catches, and at 2048 x 1800 what the corrections cost. The first
-takes two minutes. The second, with the argument `cost`, takes six, and 15 GB of disk."""
+"""The smallest fault that each check catches. With the argument `cost`, what the corrections cost
+at 2048 x 1800 instead, which takes seven minutes and 15 GB of disk."""
 
 import importlib
 import os
