@@ -10,11 +10,16 @@ enum { TILT_ROWS = 7, LEAST_TILT_ROWS = 4, ROUNDS = 4 };
 #define USABLE_CONFIDENCE 0.2
 
 static bool centers_agree(const tq_examination *e) {
-    tq_stack top = tq_stack_slice(&e->sample, 0),
-             bottom = tq_stack_slice(&e->sample, e->sample.slices - 1);
-    tq_center a = tq_center_of_sample(e, &top), b = tq_center_of_sample(e, &bottom);
-    return fmin(a.confidence, b.confidence) >= TQ_POOR_CONFIDENCE &&
-           fabs(a.index - b.index) < tq_visible_shift(e->rays.detectors) / 2;
+    double low = INFINITY, high = -INFINITY;
+    for (int64_t k = 0; k < e->sample.slices; k++) {
+        tq_stack slice = tq_stack_slice(&e->sample, k);
+        tq_center center = tq_center_of_sample(e, &slice);
+        if (center.confidence < TQ_POOR_CONFIDENCE)
+            return false;
+        low = fmin(low, center.index);
+        high = fmax(high, center.index);
+    }
+    return high - low < tq_visible_shift(e->rays.detectors) / 2;
 }
 
 /* Returns how many rows show their centre. It uses up the sample. */
@@ -85,7 +90,8 @@ static tq_status find_tilt(tq_examination *e, int64_t least_rows, tq_line_fit *f
             return TQ_OK;
         TQ_TRY(add_tilt(e, fit));
         double visible = tq_visible_shift(e->rays.detectors);
-        bool is_settled = fabs(fit->slope) * span_of(e) < visible / 2 || fit->scatter < visible / 8;
+        bool is_settled = fit->scatter < visible / 8 ||
+                          (round > 0 && fabs(fit->slope) * span_of(e) < visible / 2);
         fit->slope = is_settled ? 0 : fit->slope;
         if (is_settled)
             return TQ_OK;
