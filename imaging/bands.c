@@ -10,13 +10,15 @@
 
 enum { REACH = 3, LEAST_DETECTORS = 16 };
 
-#define CONTRAST 4.5 /* of a sharp jump, over the changes of the slope around it */
-#define LASTING 0.12 /* the share of the blocks in which an edge is sharp, at least */
+#define CONTRAST 4.5       /* of a sharp jump, over the changes of the slope around it */
+#define FAINT_CONTRAST 2.0 /* of the other edge of its band */
+#define LASTING 0.12       /* the share of the blocks in which an edge is sharp, at least */
 
 typedef struct search {
     tq_stack rows;
     tq_stack jump; /* from detector k - 1 to k, beyond the slope around it */
     double *sharp; /* the share of the rows in which that is sharp */
+    double *faint; /* or at least faint */
     double *unrest, *work;
 } search;
 
@@ -25,6 +27,7 @@ typedef struct edge {
     int64_t first, last;
     double jump[TQ_STRIPE_BLOCKS];
     double share_of_first;
+    bool is_sharp;
 } edge;
 
 /* ---- Edges --------------------------------------------------------------------------------- */
@@ -50,9 +53,12 @@ static void measure_row(const search *s, int64_t r) {
     }
     memcpy(s->work, s->unrest, (size_t)n * sizeof *s->work);
     double usual = tq_median(s->work, n) + 1e-6;
-    for (int64_t k = 1; k < n; k++)
-        s->sharp[k] +=
-            (fabs(jump[k]) > CONTRAST * fmax(usual, s->unrest[k])) / (double)s->rows.views;
+    for (int64_t k = 1; k < n; k++) {
+        double contrast = fabs(jump[k]) / fmax(usual, s->unrest[k]);
+        s->sharp[k] += (contrast > CONTRAST) / (double)s->rows.views;
+        s->faint[k] +=
+            (contrast > (s->rows.views == 1 ? FAINT_CONTRAST : CONTRAST)) / (double)s->rows.views;
+    }
 }
 
 static double product(const double *a, const double *b, int64_t count) {
@@ -81,17 +87,19 @@ static void jumps_at(const search *s, int64_t k, double *jump) {
 static edge next_edge(const search *s, int64_t from) {
     int64_t rows = s->rows.views, end = s->rows.detectors;
     edge e = {.first = from, .share_of_first = 1};
-    while (e.first < end && s->sharp[e.first] < LASTING)
+    while (e.first < end && s->faint[e.first] < LASTING)
         e.first++;
     e.last = e.first;
     if (e.first >= end)
         return e;
+    e.is_sharp = s->sharp[e.first] >= LASTING;
     double next[TQ_STRIPE_BLOCKS];
     jumps_at(s, e.first, e.jump);
     jumps_at(s, tq_min(e.first + 1, end - 1), next);
-    if (e.first + 1 == end || s->sharp[e.first + 1] < LASTING || likeness(e.jump, next, rows) < 0.4)
+    if (e.first + 1 == end || s->faint[e.first + 1] < LASTING || likeness(e.jump, next, rows) < 0.4)
         return e;
     e.last++;
+    e.is_sharp |= s->sharp[e.last] >= LASTING;
     e.share_of_first = 1 / (1 + sqrt(product(next, next, rows) / product(e.jump, e.jump, rows)));
     for (int64_t r = 0; r < rows; r++)
         e.jump[r] += next[r];
@@ -100,11 +108,19 @@ static edge next_edge(const search *s, int64_t from) {
 
 /* ---- Bands --------------------------------------------------------------------------------- */
 
-static bool encloses_band(const search *s, const edge *in, const edge *out) {
-    int64_t widest = tq_max(14, s->rows.detectors / 16);
-    double opposite = s->rows.views == 1 ? -0.92 : -0.7;
-    return out->first < s->rows.detectors && out->first - in->last <= widest &&
-           likeness(in->jump, out->jump, s->rows.views) < opposite;
+/* The edge that undoes this one best. Its `first` is 0 if there is none. */
+static edge partner_of(const search *s, const edge *in) {
+    int64_t end = tq_min(s->rows.detectors, in->last + 1 + tq_max(14, s->rows.detectors / 16));
+    double to_beat = s->rows.views == 1 ? -0.92 : -0.7;
+    edge best = {0};
+    for (edge out = next_edge(s, in->last + 1); out.first < end; out = next_edge(s, out.last + 1)) {
+        double alike = likeness(in->jump, out.jump, s->rows.views);
+        if (alike >= to_beat || !(in->is_sharp || out.is_sharp))
+            continue;
+        best = out;
+        to_beat = alike - 0.02; /* of two that are as good, the nearer */
+    }
+    return best;
 }
 
 /* The offset runs in a line from one edge to the other. For a dead band that is interpolation. */
@@ -120,21 +136,19 @@ static void take_band(const search *s, const edge *in, const edge *out) {
     }
 }
 
-/* A narrower stripe may lie inside a band, so an edge looks past the next ones for its partner. */
 static void remove_from(const tq_stack *rows, double *work) {
     int64_t end = rows->detectors;
-    search s = {*rows, {work + 3 * end, 1, rows->views, end}, work, work + end, work + 2 * end};
-    memset(s.sharp, 0, (size_t)end * sizeof *work);
+    search s = {*rows,          {work + 4 * end, 1, rows->views, end},
+                work,           work + end,
+                work + 2 * end, work + 3 * end};
+    memset(work, 0, (size_t)(2 * end) * sizeof *work);
     for (int64_t r = 0; r < rows->views; r++)
         measure_row(&s, r);
     for (edge in = next_edge(&s, 1); in.first < end;) {
-        edge next = next_edge(&s, in.last + 1), out = next;
-        for (int tries = 0; tries < 2 && out.first < end && !encloses_band(&s, &in, &out); tries++)
-            out = next_edge(&s, out.last + 1);
-        bool found = encloses_band(&s, &in, &out);
-        if (found)
+        edge out = partner_of(&s, &in);
+        if (out.first)
             take_band(&s, &in, &out);
-        in = found ? next_edge(&s, out.last + 1) : next;
+        in = next_edge(&s, (out.first ? out.last : in.last) + 1);
     }
 }
 

@@ -8,7 +8,7 @@
 enum { TQ_STRIPE_BLOCKS = 48 };
 
 static inline int64_t tq_band_work(int64_t detectors) {
-    return (TQ_STRIPE_BLOCKS + 6) * detectors;
+    return (TQ_STRIPE_BLOCKS + 7) * detectors;
 }
 
 void tq_remove_bands(const tq_stack *blocks, double *work);

@@ -15,7 +15,7 @@ enum { REACH = 5, WIDTH = 2 };
 /* How far a value lies from what pairs of neighbours on both sides say it should be. Unlike a plain
  * median, that is zero on a slope. `unrest` is how much the pairs disagree. */
 static double excess_of(const double *value, int reach, double *unrest) {
-    double between[REACH];
+    double between[REACH] = {0};
     for (int d = 1; d <= reach; d++)
         between[d - 1] = (value[-d] + value[d]) / 2;
     tq_sort_few(between, reach);

@@ -5,7 +5,7 @@
 #include "jobs/examine/examination.h"
 #include "matgen/angles.h"
 
-enum { TILT_ROWS = 7, LEAST_TILT_ROWS = 4, ROUNDS = 4 };
+enum { FIRST_ROWS = 7, TILT_ROWS = 19, LEAST_TILT_ROWS = 4, ROUNDS = 5 };
 
 #define USABLE_CONFIDENCE 0.2
 
@@ -23,9 +23,9 @@ static bool centers_agree(const tq_examination *e) {
 }
 
 /* Returns how many rows show their centre. It uses up the sample. */
-static int64_t measure_rows(tq_examination *e, double *height, double *center) {
+static int64_t measure_rows(tq_examination *e, int64_t wanted, double *height, double *center) {
     tq_range rows = e->scan->rows;
-    int64_t span = rows.end - rows.first, tried = tq_min(TILT_ROWS, span), count = 0;
+    int64_t span = rows.end - rows.first, tried = tq_min(wanted, span), count = 0;
     double middle = 0.5 * (double)(tq_frames_extent(&e->scan->scan.projections, TQ_SLICE) - 1);
     for (int64_t k = 0; k < tried; k++) {
         int64_t row = rows.first + (2 * k + 1) * span / (2 * tried);
@@ -65,11 +65,11 @@ static tq_status add_tilt(tq_examination *e, const tq_line_fit *fit) {
     c->tilt += fit->slope;
     c->pivot =
         fmin((double)e->scan->facts.detectors, fmax(0, fit->level - fit->slope * fit->middle));
-    if (!is_first)
+    if (!is_first && c->slants)
         return tq_sinograms_reserve(e->scan);
     TQ_TRY(measure_unsteadiness(e, false, &level));
     TQ_TRY(measure_unsteadiness(e, true, &slanted));
-    c->slants = e->scan->scan.plain ? 2 * slanted < level : slanted < 2 * level;
+    c->slants = tq_is_camera_tilt(e->scan, c->tilt) ? slanted < 2 * level : 2 * slanted < level;
     return tq_sinograms_reserve(e->scan);
 }
 
@@ -82,7 +82,7 @@ static double span_of(const tq_examination *e) {
 static tq_status find_tilt(tq_examination *e, int64_t least_rows, tq_line_fit *fit) {
     for (int round = 0; round < ROUNDS; round++) {
         double height[TILT_ROWS], center[TILT_ROWS];
-        int64_t count = measure_rows(e, height, center);
+        int64_t count = measure_rows(e, round ? TILT_ROWS : FIRST_ROWS, height, center);
         TQ_TRY(e->call->status);
         *fit = count >= least_rows ? tq_fit_line(height, center, count) : (tq_line_fit){0};
         double total = e->scan->corrections.tilt + fit->slope;
@@ -107,7 +107,7 @@ static bool judge_tilt(const tq_examination *e, const tq_line_fit *rest) {
     bool straight = unexplained < 3 * tq_visible_shift(e->rays.detectors) + 0.15 * fabs(shift);
     bool leans = fabs(shift) > 1.5 * tq_visible_shift(e->rays.detectors) &&
                  fabs(slope) * rest->spread > 6 * rest->scatter;
-    if (!straight && (leans || unexplained > 9 * tq_visible_shift(e->rays.detectors))) {
+    if (!straight && (leans || unexplained > 6 * tq_visible_shift(e->rays.detectors))) {
         tq_warn(e->call, "tilt",
                 "%s: the centre changes between slices, by %.2g columns, and not as by a tilt; "
                 "reconstruct parts with --slices and their own --center",

@@ -99,7 +99,7 @@ static tq_status take_corrections(tq_sinograms *s) {
             s->facts.name);
     s->corrections.tilt = o->tilt_choice == TQ_GIVEN ? tan(o->tilt * M_PI / 180) : 0;
     s->corrections.pivot = 0.5 * (double)(s->facts.detectors - 1);
-    s->corrections.slants = !s->scan.plain;
+    s->corrections.slants = tq_is_camera_tilt(s, s->corrections.tilt);
     s->fields.rejects_spots = !o->as_is;
     TQ_TRY(take_columns(s));
     return take_skipped_views(s);

@@ -69,4 +69,10 @@ tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sino
 /* The same for a few slices spread over the stack. What they repair is not counted. */
 tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_view sinograms_by_columns);
 
+/* Whether a slope of the centre is what a turned camera would give: up to 6 degrees, in its rows.
+ */
+static inline bool tq_is_camera_tilt(const tq_sinograms *s, double slope) {
+    return !s->scan.plain && slope * slope < 0.105 * 0.105;
+}
+
 #endif
