@@ -36,7 +36,7 @@ def scans() -> dict[str, tuple[list[object], Array]]:
     ]
     return {
         "tooth": ([TOOTH, "--slices 0"], line_integrals(data, flat.mean(0), dark.mean(0))),
-        "Savu": ([*savu, "--slices 70"], line_integrals(rows[2:], rows[0], rows[1])),
+        "Savu": ([*savu, "--slices 70 --as-is"], line_integrals(rows[2:], rows[0], rows[1])),
         "Helsinki": (
             [HELSINKI],
             scipy.io.loadmat(HELSINKI, simplify_cells=True)["CtDataFull"]["sinogram"],

@@ -30,11 +30,12 @@ def write_geometry(degrees: Array) -> None:
 
 
 def ours(sinogram: Array) -> Iterator[Result]:
-    """Whole commands on a few copies of the slice. The direct method's factor is there already."""
+    """Whole commands on a few copies of the slice. The factors are there already."""
     np.save("s.npy", np.array([sinogram] * COPIES, np.float32))
     command = "recon s.npy --geometry g.ini -o x.npy --force --method"
     tomoqr(command, "direct")
-    variants = [("fbp", ""), ("fft-ml", ""), ("direct", ""), ("asd-pocs", "")]
+    tomoqr(command, "harmonic")
+    variants = [("fbp", ""), ("fft-ml", ""), ("harmonic", ""), ("direct", ""), ("asd-pocs", "")]
     for method, steps in variants + [("lsqr", str(k)) for k in STEPS]:
         seconds = tomoqr(command, method, steps and f"--iterations {steps}")["wall"]
         yield f"tomoqr {method}", steps, seconds / COPIES, np.load("x.npy")[0]

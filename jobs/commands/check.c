@@ -1,5 +1,6 @@
 /* The examination that recon begins with, alone. */
 #include "jobs/examine/examine.h"
+#include "jobs/scan/sinogram_reading.h"
 
 /* The sample is read several times. That costs more than reading all once if the scan is small, or
  * if each slice takes much of the others with it. */

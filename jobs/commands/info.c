@@ -2,6 +2,7 @@
 #include "formats/input.h"
 #include "formats/scans/scan_open.h"
 #include "jobs/examine/examine.h"
+#include "jobs/scan/sinogram_reading.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
 #include "matgen/complete_geometry.h"

@@ -4,7 +4,7 @@
 
 #include "imaging/center.h"
 #include "jobs/context/job.h"
-#include "jobs/scan/sinograms.h"
+#include "jobs/scan/sinogram_reading.h"
 
 enum { TQ_SAMPLE_SLICES = 3 };
 

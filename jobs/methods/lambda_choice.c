@@ -3,6 +3,7 @@
 #include "imaging/noise.h"
 #include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
+#include "jobs/scan/sinogram_reading.h"
 
 enum { SAMPLE_SLICES = 3 };
 enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */

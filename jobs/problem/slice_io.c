@@ -1,6 +1,7 @@
 #include "jobs/problem/slice_io.h"
 
 #include "formats/input.h"
+#include "jobs/scan/sinogram_reading.h"
 
 #include <math.h>
 #include <stdlib.h>

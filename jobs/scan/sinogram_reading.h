@@ -1,0 +1,39 @@
+/* Reads an open scan as sinograms of line integrals, a few slices at a time. */
+#ifndef TQ_JOBS_SCAN_SINOGRAM_READING_H
+#define TQ_JOBS_SCAN_SINOGRAM_READING_H
+
+#include "jobs/scan/sinograms.h"
+
+/* Reads the files once, to refuse NaN and to hash them. Must come before reading. */
+tq_status tq_sinograms_survey(tq_sinograms *sinograms, uint64_t *hash);
+
+/* Instead of that, for a job that reads only a sample. */
+tq_status tq_sinograms_skip_survey(tq_sinograms *sinograms);
+
+/* Makes the buffers anew, after a change of the tilt. */
+tq_status tq_sinograms_reserve(tq_sinograms *sinograms);
+
+/* The detector's row for a slice. */
+static inline int64_t tq_row_of_slice(const tq_sinograms *s, int64_t slice) {
+    return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
+}
+
+/* One row of the detector in all views: as it is stored, or corrected but not binned or resampled.
+ * Either leaves that row's flats and darks in `fields`. */
+tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, int64_t row, double *values);
+tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, int64_t row, double *values);
+
+/* The finding on bright spots in flats and darks, if any have been read and it has not been made.
+ */
+void tq_report_spots_in_fields(tq_sinograms *sinograms);
+
+/* Whether stored and corrected rows differ. */
+bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
+
+/* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
+tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);
+
+/* The same for a few slices spread over the stack. What they repair is not counted. */
+tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_view sinograms_by_columns);
+
+#endif
