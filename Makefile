@@ -54,7 +54,7 @@ LINK := -pthread $(SANITIZER) $(LDFLAGS) -Wl,--as-needed $(LAPACK_$(LAPACK)) $(O
 
 objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 LIBRARY := $(call objects,$(LAYERS))
-COMMAND := $(call objects,cli)
+COMMAND := $(call objects,cli cli/commands)
 UNITS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 
 .PHONY: all units standin sanitized includes test-units test test-standin test-gpu bench info clean FORCE

@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"clear", parse_flag, AT(clear), NULL, "remove them, except those being written", 0},

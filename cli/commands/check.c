@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"geometry", parse_text, AT(geometry), "FILE", "the scanner and the image", 0}, {0}};

@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"crop", parse_margins, AT(compare.crop), "N|T,B,L,R", "pixels to leave out at the edges", 0},

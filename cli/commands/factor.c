@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static tq_status run(session *s) {
     const tq_geometry *geometry = session_geometry(s);

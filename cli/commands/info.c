@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"output", parse_text, AT(info.geometry), "FILE",

@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"method", parse_method, AT(recon.method), "METHOD", "how to reconstruct:", 0},

@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {{"matrix", parse_text, AT(matrix), "FILE",
                                   "for --refine: the dense matrix, if it has moved", 0},

@@ -1,4 +1,4 @@
-#include "cli.h"
+#include "cli/cli.h"
 
 static const option options[] = {
     {"repair", parse_flag, AT(verify.repair), NULL, "compute again from the first damaged panel",
