@@ -187,13 +187,15 @@ static void remove_repeated(const rows *r, double depth) {
     }
 }
 
-void tq_remove_zingers(const tq_stack *s, const tq_noise_curve *noise) {
+void tq_remove_zingers(const tq_stack *s, const tq_noise_curve *noise, bool *replaced) {
     for (int64_t view = 0; view < s->views; view++) {
         rows r = rows_around(s, 0, view);
         for (int64_t k = -1; (k = next_spot(&r, k + 1, 1, likely, noise)) < r.length;) {
             double across = (beside(&r, k, -1) + beside(&r, k, 1)) / 2;
             double low = fmin(r.before[k], r.after[k]), high = fmax(r.before[k], r.after[k]);
             r.own[k] = fmin(high, fmax(low, across));
+            if (replaced)
+                replaced[view * r.length + k] = true;
         }
         remove_repeated(&r, least_depth(noise, sure));
     }

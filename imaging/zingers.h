@@ -23,8 +23,9 @@ typedef struct tq_spot_counts {
 
 tq_spot_counts tq_count_spots(const tq_stack *sample, const tq_noise_curve *noise, double air);
 
-/* Replaces the spots of one slice by their neighbours, and touches nothing else. */
-void tq_remove_zingers(const tq_stack *slice, const tq_noise_curve *noise);
+/* Replaces the spots of one slice by their neighbours, and touches nothing else. Marks them in
+ * `replaced`, unless that is NULL. */
+void tq_remove_zingers(const tq_stack *slice, const tq_noise_curve *noise, bool *replaced);
 
 /* The mean of flats or darks, [frame][detector], without values far above their pixel's others.
  * Returns how many those are. Unless it `rejects`, they are only counted. `work` holds detectors +

@@ -189,6 +189,7 @@ typedef enum tq_method {
     TQ_METHOD_FBP,
     TQ_METHOD_FFT_ML,
     TQ_METHOD_HARMONIC,
+    TQ_METHOD_EDGES,
 } tq_method;
 
 /* A method's name, and one line on what it is for. NULL past the last method. */
@@ -284,6 +285,8 @@ typedef struct tq_iteration_options {
     const tq_data *start;     /* one image, or one for each slice */
     const char *log;          /* a CSV file with each slice's residual after each iteration */
     const tq_data *reference; /* adds PSNR and SSIM to the log */
+    int allow_negative;       /* for edges, as is the next */
+    int separate_slices;      /* neighbours do not regularise each other */
 } tq_iteration_options;
 
 typedef struct tq_recon_options {

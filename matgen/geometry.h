@@ -92,6 +92,11 @@ bool tq_is_centred(const tq_geometry *geometry);
 /* The angle, in radians, between the central ray and the one through this detector position. */
 double tq_fan_angle(const tq_geometry *geometry, double bin);
 
+/* The distance between neighbouring rays at the axis. */
+static inline double tq_ray_width(const tq_geometry *g) {
+    return g->spacing * (g->beam == TQ_PARALLEL ? 1 : g->source_to_axis / g->source_to_detector);
+}
+
 /* The diameter of the circle that a centred detector sees from every view. */
 double tq_field_of_view(const tq_geometry *geometry);
 

@@ -168,11 +168,21 @@ static tq_status decide_on_pixels(tq_recon_job *job, bool has_lambda) {
     return job->call->status;
 }
 
+static void suggest_edges(const tq_recon_job *job) {
+    const tq_geometry *g = &job->problem.geometry;
+    bool few_views = g->views < g->size / 4;
+    if (job->options.method == TQ_METHOD_AUTO && (few_views || job->noisy))
+        tq_note(job->call, "this scan has %s; --method edges will likely give a cleaner image",
+                few_views ? "few views for its width" : "much noise");
+}
+
 tq_status tq_choose_method(tq_recon_job *job) {
     bool leads = tq_leads(job->call);
     bool adapts = is_open(job) ? !asks_for_pixel_model(job) : job->method->adapts_lambda;
     if (leads && adapts)
         TQ_TRY(decide_on_the_rays(job));
+    if (leads && adapts)
+        suggest_edges(job);
     TQ_TRY(agree(job));
     if (job->problem.is_scanner)
         TQ_TRY(center_detector(job));

@@ -5,7 +5,7 @@
 #include "jobs/methods/pixel_costs.h"
 #include "jobs/scan/sinogram_reading.h"
 
-enum { SAMPLE_SLICES = 3 };
+enum { SAMPLE_SLICES = 3, VERY_NOISY = 4 };
 enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings and halvings */
 
 #define MOST_LSQR_COST 2e12 /* flops; holding out views takes several such solves */
@@ -18,7 +18,10 @@ static tq_status read_sample(tq_recon_job *job, tq_view sample) {
         job->io.sinograms.corrections.outside || tq_is_truncated(g, sample.data, sample.cols);
     if (o->lambda_choice != TQ_GIVEN) {
         o->lambda = tq_sharp_lambda(g);
-        o->lambda *= tq_noise_factor(job->call, g, o->penalty, o->lambda, sample.data, sample.cols);
+        double noise_factor =
+            tq_noise_factor(job->call, g, o->penalty, o->lambda, sample.data, sample.cols);
+        o->lambda *= noise_factor;
+        job->noisy = noise_factor >= VERY_NOISY;
     }
     return job->call->status;
 }

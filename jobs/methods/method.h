@@ -19,6 +19,7 @@ enum {
     TQ_TAKES_LAMBDA = 1 << 8,
     TQ_TAKES_REFINE = 1 << 9,
     TQ_TAKES_MATRIX = 1 << 10,
+    TQ_TAKES_EDGE_OPTIONS = 1 << 11,
 };
 
 /* The state of one call of tq_recon(). */
@@ -37,6 +38,7 @@ typedef struct tq_recon_job {
     tq_slice_io io;
     tq_problem problem;
     bool truncated; /* the object reaches past the detector */
+    bool noisy;     /* so that least squares must blur much */
     tq_factor_cache cache;
 } tq_recon_job;
 
@@ -71,6 +73,6 @@ typedef struct tq_method_entry {
 
 extern const tq_method_entry tq_direct_method, tq_harmonic_method, tq_lsqr_method, tq_mlem_method,
     tq_osem_method, tq_mapem_method, tq_art_method, tq_sart_method, tq_sirt_method,
-    tq_asd_pocs_method, tq_fbp_method, tq_fft_ml_method;
+    tq_asd_pocs_method, tq_fbp_method, tq_fft_ml_method, tq_edges_method;
 
 #endif

@@ -8,9 +8,9 @@ static const tq_method_entry automatic = {
     .transposes = true};
 
 static const tq_method_entry *const methods[] = {
-    &automatic,       &tq_direct_method, &tq_lsqr_method,    &tq_mlem_method, &tq_osem_method,
-    &tq_mapem_method, &tq_art_method,    &tq_sart_method,    &tq_sirt_method, &tq_asd_pocs_method,
-    &tq_fbp_method,   &tq_fft_ml_method, &tq_harmonic_method};
+    &automatic,       &tq_direct_method, &tq_lsqr_method,     &tq_mlem_method, &tq_osem_method,
+    &tq_mapem_method, &tq_art_method,    &tq_sart_method,     &tq_sirt_method, &tq_asd_pocs_method,
+    &tq_fbp_method,   &tq_fft_ml_method, &tq_harmonic_method, &tq_edges_method};
 
 const tq_method_entry *tq_method_entry_of(tq_method method) {
     for (int k = 0; k < TQ_COUNT(methods); k++)
@@ -49,6 +49,8 @@ static unsigned list_options(const tq_recon_job *job, bool with_matrix, unsigned
                    {TQ_TAKES_FILTER, o->filter, "--filter"},
                    {TQ_TAKES_DESCENT, o->descent, "--descent"},
                    {TQ_TAKES_NONNEGATIVE, o->nonnegative, "--nonnegative"},
+                   {TQ_TAKES_EDGE_OPTIONS, o->allow_negative || o->separate_slices,
+                    "--allow-negative or --separate-slices"},
                    {TQ_TAKES_LAMBDA, lambda, "--lambda"},
                    {TQ_TAKES_REFINE, job->solve.refine, "--refine"},
                    {TQ_TAKES_MATRIX, with_matrix, "--matrix"}};

@@ -1,6 +1,8 @@
 /* The iterative methods that stream the sparse matrix. */
 #include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
+#include "matgen/coverage.h"
+#include "solvers/iterative/blur_inverse.h"
 
 #include <math.h>
 
@@ -45,13 +47,38 @@ static tq_status open_and_iterate(tq_iteration_run *r) {
     return tq_iterate_batches(r);
 }
 
+/* Elsewhere the blur differs from pixel to pixel, and the preconditioner only costs time. */
+static bool blurs_evenly(tq_call *call, const tq_geometry *g) {
+    bool dense = g->views >= g->size / 4 && 2 * tq_image_reach(g) < 1.05 * tq_field_of_view(g);
+    return g->size >= TQ_LEAST_DEBLURRED_SIZE && dense && tq_measures_every_line(call, g);
+}
+
+/* Only a run to convergence can take another path and still give the same image. */
+static bool suits_preconditioner(const tq_iteration_run *r) {
+    const tq_iteration *it = &r->it;
+    double converged = r->job->problem.options.precision == TQ_FLOAT32 ? 1e-5 : 1e-7;
+    bool runs_to_the_end = it->options.tolerance > 0 && it->options.tolerance <= converged &&
+                           it->options.iterations >= tq_lsqr.iterations && !it->options.log;
+    bool well_posed = it->penalty == TQ_PENALTY_GRADIENT && it->lambda >= 1e-3;
+    return it->method == &tq_lsqr && runs_to_the_end && well_posed &&
+           !r->job->context->accelerator && blurs_evenly(r->job->call, it->geometry);
+}
+
 static tq_status iterate(tq_iteration_run *r) {
     const tq_problem *p = &r->job->problem;
     double *weight =
         p->is_scanner && r->it.method->is_krylov ? twin_weights(r->job->call, &p->geometry) : NULL;
+    tq_blur_inverse preconditioner = {0};
+    if (suits_preconditioner(r)) {
+        tq_blur_inverse_open(r->job->call, &p->geometry, &preconditioner);
+        r->it.method = &tq_preconditioned_lsqr;
+        r->it.model = &preconditioner;
+    }
     r->it.row_weight = weight;
     tq_status status = open_and_iterate(r);
     tq_iteration_close(&r->it);
+    r->it.model = NULL;
+    tq_blur_inverse_close(&preconditioner);
     tq_free(r->job->call, weight);
     return status;
 }

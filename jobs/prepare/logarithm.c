@@ -31,6 +31,8 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         double *row = s->values + v * s->step + first;
         const double *flat = flat_for(p, s, v);
         tq_take_log(row, flat ? flat + first : NULL, s->dark + first, count);
+        for (int64_t k = 0; s->bad && k < count; k++)
+            s->bad[v * s->step + first + k] = isnan(row[k]);
         *p->repaired += tq_bridge_gaps(row, count);
     }
 }

@@ -25,6 +25,8 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
             row[k] = left;
         for (int64_t k = end; k < s->bins; k++)
             row[k] = right;
+        for (int64_t k = 0; s->bad && k < s->bins; k++)
+            s->bad[v * s->step + k] |= k < first || k >= end;
     }
 }
 

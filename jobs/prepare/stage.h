@@ -12,6 +12,7 @@ typedef struct tq_sinogram {
     const double *flat, *dark; /* of this slice; the first is NULL if there are none */
     int64_t flat_step;         /* from one group of flats to the next */
     double height;             /* rows from the detector's middle */
+    bool *bad; /* if not NULL, laid out like the values: marks those that are made up */
 } tq_sinogram;
 
 /* What is to be done to every slice of a scan. */

@@ -9,10 +9,15 @@ static bool applies(const tq_preparation *p) {
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
     int64_t kept = 0;
-    for (int64_t v = 0; v < s->views; v++)
-        if (!p->corrections->useless[v])
-            memmove(s->values + kept++ * s->step, s->values + v * s->step,
-                    (size_t)s->bins * sizeof *s->values);
+    for (int64_t v = 0; v < s->views; v++) {
+        if (p->corrections->useless[v])
+            continue;
+        memmove(s->values + kept * s->step, s->values + v * s->step,
+                (size_t)s->bins * sizeof *s->values);
+        if (s->bad)
+            memmove(s->bad + kept * s->step, s->bad + v * s->step, (size_t)s->bins);
+        kept++;
+    }
     s->views = kept;
 }
 

@@ -5,6 +5,7 @@
 #include "jobs/prepare/stages.h"
 #include "jobs/scan/slant.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16, FORESEEN_SLICES = 32 };
@@ -209,6 +210,7 @@ static void take_held(tq_sinograms *s, int64_t slice, tq_view result) {
     tq_preparation preparation = preparation_of(s);
     tq_sinogram sinogram =
         sinogram_of(s, s->counts, slice - s->held_first, tq_row_of_slice(s, slice));
+    sinogram.bad = s->bad;
     tq_prepare(&preparation, &sinogram);
     tq_view_copy((tq_view){sinogram.values, TQ_FLOAT64, sinogram.views, s->bins, sinogram.step, 1},
                  result);
@@ -250,11 +252,30 @@ static tq_status read_slice(tq_sinograms *s, int64_t slice, int64_t wanted, tq_v
     return TQ_OK;
 }
 
+tq_status tq_sinograms_mark_bad_rays(tq_sinograms *s) {
+    s->bad = tq_alloc(s->call, s->views * s->facts.detectors, sizeof *s->bad);
+    return s->call->status;
+}
+
+/* Leaves the marks clear for the next slice. */
+static void blank_bad_rays(const tq_sinograms *s, tq_view result) {
+    for (int64_t v = 0; v < result.rows; v++) {
+        const bool *bad = s->bad + v * s->facts.detectors;
+        for (int64_t k = memchr(bad, true, (size_t)result.cols) ? 0 : result.cols; k < result.cols;
+             k++)
+            if (bad[k])
+                tq_set(result, v, k, NAN);
+    }
+    memset(s->bad, false, (size_t)(s->views * s->facts.detectors));
+}
+
 tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
     for (int64_t k = 0; k < all.cols; k++) {
         tq_view result = tq_by_rows(tq_cols(all, k, 1).data, all.type, s->kept_views, s->bins);
         TQ_TRY(read_slice(s, first + k, all.cols - k, result));
         s->roughness[first + k] = tq_roughness(result, tq_max(1, s->bins_in_a_pixel));
+        if (s->bad)
+            blank_bad_rays(s, result);
     }
     return TQ_OK;
 }

@@ -30,6 +30,9 @@ void tq_report_spots_in_fields(tq_sinograms *sinograms);
 /* Whether stored and corrected rows differ. */
 bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
 
+/* From now on, rays that were found bad or missing are read as NaN, and not interpolated. */
+tq_status tq_sinograms_mark_bad_rays(tq_sinograms *sinograms);
+
 /* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
 tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);
 

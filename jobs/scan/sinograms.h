@@ -28,6 +28,7 @@ typedef struct tq_sinograms {
     int64_t slices_at_once, views_at_once;
     int64_t held_first, held_next, held_end; /* in `counts`; those before the second are used up */
     double *work, *counts;
+    bool *bad; /* of one slice, if they are to be marked */
     tq_fields fields;
     tq_range rows; /* of the detector, that can be read */
 } tq_sinograms;

@@ -85,6 +85,7 @@ STRUCTS = {
             (c_void_p, "start"),
             (c_char_p, "log"),
             (c_void_p, "reference"),
+            (c_int, "allow_negative separate_slices"),
         ),
         struct(
             "recon_options",

@@ -82,6 +82,8 @@ class ReconOptions(FactorOptions, SolveOptions, total=False):
     filter: Literal["ramp", "shepp-logan", "cosine", "hamming", "hann"]
     descent: Literal["conjugate", "plain"]
     nonnegative: bool
+    allow_negative: bool
+    separate_slices: bool
     start: Source
     log: File
     reference: Source

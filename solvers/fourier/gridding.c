@@ -3,45 +3,15 @@
  * that point down the rows are spread. */
 #include "solvers/fourier/gridding.h"
 
-#include "base/lanes.h"
 #include "matgen/angles.h"
-#include "solvers/fourier/fft_plans.h"
-#include "solvers/fourier/gridding_kernel.h"
+#include "solvers/fourier/gridding_state.h"
 
 #include <complex.h> /* after FFTW's header, which would take its type */
 #include <string.h>
 
-enum {
-    VIEWS_PER_TASK = 32,
-    STRIP = 32,
-    COLUMNS = 16,
-    WIDTH = TQ_KERNEL_WIDTH,
-    FIRST_ROW = -WIDTH / 2
-};
+enum { VIEWS_PER_TASK = 32 };
 
 #define HIGHEST_FREQUENCY 0.75 /* cycles a pixel; a finer detector would only add aliases */
-
-/* A view's line through the grid: the step from one frequency to the next. */
-typedef struct spoke {
-    double across, down;
-    bool flipped; /* to point down, which conjugates its values */
-    double delay; /* of the image's middle pixel, in bins */
-} spoke;
-
-struct tq_gridder {
-    tq_gridding config;
-    int64_t side;        /* of the grid */
-    int64_t frequencies; /* of a view */
-    int64_t reach, rows; /* of the spokes in the grid; and the rows that they touch */
-    tq_gridding_kernel *kernel;
-    spoke *spoke;
-    float *response, *correction;
-    int64_t *margin; /* of each row, outside the support */
-    fftwf_plan view_plan, row_plan, column_plan;
-    float *spectra; /* [view][frequency] */
-    float *between; /* [group of columns][row][column] */
-    tq_view image;
-};
 
 static tq_gridder sizes_of(const tq_gridding *c) {
     tq_gridder g = {*c,
@@ -49,32 +19,28 @@ static tq_gridder sizes_of(const tq_gridding *c) {
     double bins_in_a_pixel = c->image->pixel_size / c->spacing;
     double band = fmin(c->band, HIGHEST_FREQUENCY / bins_in_a_pixel);
     g.frequencies = 1 + (int64_t)(band * (double)c->period);
-    g.reach = (int64_t)(band * bins_in_a_pixel * (double)g.side) + WIDTH;
-    g.rows = g.reach - FIRST_ROW;
+    g.reach = (int64_t)(band * bins_in_a_pixel * (double)g.side) + TQ_KERNEL_WIDTH;
+    g.rows = g.reach - TQ_FIRST_GRID_ROW;
     return g;
-}
-
-/* In complex numbers: an odd number of cache lines. */
-static int64_t padded(int64_t count) {
-    return (tq_ceil_div(count, 8) | 1) * 8;
 }
 
 int64_t tq_gridding_workspace(const tq_gridding *c) {
     tq_gridder g = sizes_of(c);
-    int64_t views = 2 * padded(c->period) + c->workspace / 8 + 8;
-    int64_t strips = (STRIP + 2 * WIDTH) * padded(2 * g.reach + 2) + 2 * padded(g.side);
-    int64_t columns = COLUMNS * (padded(g.side / 2 + 1) + padded(g.side / 2));
+    int64_t views = 2 * tq_grid_step(c->period) + c->workspace / 8 + 8;
+    int64_t strips = (TQ_STRIP_ROWS + 2 * TQ_KERNEL_WIDTH) * tq_grid_step(2 * g.reach + 2) +
+                     2 * tq_grid_step(g.side);
+    int64_t columns = TQ_GRID_COLUMNS * (tq_grid_step(g.side / 2 + 1) + tq_grid_step(g.side / 2));
     return 8 * tq_max(views, tq_max(strips, columns)) + TQ_LINE;
 }
 
 /* ---- The views ----------------------------------------------------------------------------- */
 
 /* The phase of frequency k is the product of a coarse and a fine one. */
-TQ_VECTORISED static void shift_spectrum(const tq_gridder *g, const spoke *s,
+TQ_VECTORISED static void shift_spectrum(const tq_gridder *g, double delay, bool conjugate,
                                          const float *restrict in, float *restrict out) {
     enum { FINE = 64 };
-    double radians = 2 * M_PI * s->delay / (double)g->config.period;
-    float cosine[FINE], sine[FINE], sign = s->flipped ? -1 : 1;
+    double radians = 2 * M_PI * delay / (double)g->config.period;
+    float cosine[FINE], sine[FINE], sign = conjugate ? -1 : 1;
     double complex step = cexp(I * radians), fine = 1, coarse = 1;
     for (int k = 0; k < FINE; k++, fine *= step) {
         cosine[k] = (float)creal(fine);
@@ -91,35 +57,37 @@ TQ_VECTORISED static void shift_spectrum(const tq_gridder *g, const spoke *s,
     }
 }
 
+void tq_shift_spectrum(const tq_gridder *g, double delay, bool conjugate, const float *in,
+                       float *out) {
+    shift_spectrum(g, delay, conjugate, in, out);
+}
+
 static void run_views(const tq_task *task, const tq_worker *worker) {
     const tq_gridder *g = task->context;
     const tq_gridding *c = &g->config;
-    float *line = tq_align(worker->workspace, TQ_LINE), *waves = line + 2 * padded(c->period);
+    float *line = tq_align(worker->workspace, TQ_LINE), *waves = line + 2 * tq_grid_step(c->period);
     memset(line, 0, (size_t)c->period * sizeof *line);
     for (int64_t v = task->index[0]; v < tq_min(task->index[0] + VIEWS_PER_TASK, c->views); v++) {
-        c->fill(c->self, v, line, waves + 2 * padded(c->period));
+        c->fill(c->self, v, line, waves + 2 * tq_grid_step(c->period));
         fftwf_execute_dft_r2c(g->view_plan, line, (fftwf_complex *)waves);
-        shift_spectrum(g, &g->spoke[v], waves, g->spectra + 2 * v * g->frequencies);
+        shift_spectrum(g, g->spoke[v].delay, g->spoke[v].flipped, waves,
+                       g->spectra + 2 * v * g->frequencies);
     }
 }
 
 /* ---- The strips ---------------------------------------------------------------------------- */
 
-/* `strip` starts WIDTH rows before row `first`, and `reach` columns before column 0. */
+/* `strip` starts TQ_KERNEL_WIDTH rows before row `first`, and `reach` columns before column 0. */
 TQ_VECTORISED static void spread_view(const tq_gridder *g, int64_t view, int64_t first,
                                       float *restrict strip) {
-    const spoke s = g->spoke[view];
+    const tq_spoke s = g->spoke[view];
     const tq_gridding_kernel *kernel = g->kernel;
     const float *values = g->spectra + 2 * view * g->frequencies;
-    int64_t step = 2 * padded(2 * g->reach + 2);
-    double top = (double)first - 0.5 * WIDTH, all = (double)g->frequencies;
-    int64_t from = top <= 0 ? 0 : (int64_t)fmin(all, ceil(top / s.down));
-    int64_t to = (int64_t)fmin(all, ceil((top + STRIP + WIDTH - 1) / s.down));
-    double x = TQ_KERNEL_STEPS * ((double)from * s.across + (double)g->reach - TQ_KERNEL_LEAD);
-    double y = TQ_KERNEL_STEPS * ((double)from * s.down - top + 1);
-    for (int64_t k = from; k < to;
-         k++, x += TQ_KERNEL_STEPS * s.across, y += TQ_KERNEL_STEPS * s.down)
-        tq_spread(kernel, x, y, values + 2 * k, strip, step);
+    int64_t step = 2 * tq_grid_step(2 * g->reach + 2);
+    tq_spoke_part p = tq_spoke_in_strip(g, s, first);
+    for (int64_t k = p.from; k < p.to;
+         k++, p.x += TQ_KERNEL_STEPS * s.across, p.y += TQ_KERNEL_STEPS * s.down)
+        tq_spread(kernel, p.x, p.y, values + 2 * k, strip, step);
 }
 
 /* Frequencies beyond half of the grid come back on its other side, as they do at the pixels. */
@@ -136,23 +104,24 @@ TQ_VECTORISED static void wrap_row(const tq_gridder *g, const float *restrict ro
 
 static void keep_row(const tq_gridder *g, int64_t row, const fftwf_complex *values) {
     int64_t n = g->config.image->size;
-    fftwf_complex *between = (fftwf_complex *)g->between + row * COLUMNS;
+    fftwf_complex *between = (fftwf_complex *)g->between + row * TQ_GRID_COLUMNS;
     for (int64_t j = 0; j < n; j++)
-        memcpy(between + j / COLUMNS * g->rows * COLUMNS + j % COLUMNS,
+        memcpy(between + j / TQ_GRID_COLUMNS * g->rows * TQ_GRID_COLUMNS + j % TQ_GRID_COLUMNS,
                values + (j < n / 2 ? g->side : 0) + j - n / 2, sizeof *values);
 }
 
 static void run_strip(const tq_task *task, const tq_worker *worker) {
     const tq_gridder *g = task->context;
-    int64_t step = padded(2 * g->reach + 2), first = task->index[0];
+    int64_t step = tq_grid_step(2 * g->reach + 2), first = task->index[0];
     fftwf_complex *strip = tq_align(worker->workspace, TQ_LINE);
-    fftwf_complex *wrapped = strip + (STRIP + 2 * WIDTH) * step,
-                  *values = wrapped + padded(g->side);
-    memset(strip, 0, (size_t)((STRIP + 2 * WIDTH) * step) * sizeof *strip);
+    fftwf_complex *wrapped = strip + (TQ_STRIP_ROWS + 2 * TQ_KERNEL_WIDTH) * step,
+                  *values = wrapped + tq_grid_step(g->side);
+    memset(strip, 0, (size_t)((TQ_STRIP_ROWS + 2 * TQ_KERNEL_WIDTH) * step) * sizeof *strip);
     for (int64_t v = 0; v < g->config.views; v++)
-        spread_view(g, v, first + FIRST_ROW, (float *)strip);
-    for (int64_t row = first; row < tq_min(first + STRIP, g->rows); row++) {
-        wrap_row(g, (const float *)(strip + (row - first + WIDTH) * step), (float *)wrapped);
+        spread_view(g, v, first + TQ_FIRST_GRID_ROW, (float *)strip);
+    for (int64_t row = first; row < tq_min(first + TQ_STRIP_ROWS, g->rows); row++) {
+        wrap_row(g, (const float *)(strip + (row - first + TQ_KERNEL_WIDTH) * step),
+                 (float *)wrapped);
         fftwf_execute_dft(g->row_plan, wrapped, values);
         keep_row(g, row, values);
     }
@@ -163,12 +132,12 @@ static void run_strip(const tq_task *task, const tq_worker *worker) {
 /* The real transform counts each frequency twice, but for the first and the last. */
 TQ_VECTORISED static void fold_columns(const tq_gridder *g, const float *restrict between,
                                        float *restrict halves) {
-    int64_t step = 2 * padded(g->side / 2 + 1);
-    memset(halves, 0, (size_t)(COLUMNS * step) * sizeof *halves);
-    for (int64_t row = 0; row < g->rows; row++, between += (int64_t)2 * COLUMNS) {
-        int64_t k = (row + FIRST_ROW + g->side) % g->side, at = tq_min(k, g->side - k);
+    int64_t step = 2 * tq_grid_step(g->side / 2 + 1);
+    memset(halves, 0, (size_t)(TQ_GRID_COLUMNS * step) * sizeof *halves);
+    for (int64_t row = 0; row < g->rows; row++, between += (int64_t)2 * TQ_GRID_COLUMNS) {
+        int64_t k = (row + TQ_FIRST_GRID_ROW + g->side) % g->side, at = tq_min(k, g->side - k);
         float real = at == 0 || 2 * at == g->side ? 1 : 0.5F, imaginary = at == k ? real : -real;
-        for (int64_t j = 0; j < COLUMNS; j++) {
+        for (int64_t j = 0; j < TQ_GRID_COLUMNS; j++) {
             halves[j * step + 2 * at] += real * between[2 * j];
             halves[j * step + 2 * at + 1] += imaginary * between[2 * j + 1];
         }
@@ -177,11 +146,12 @@ TQ_VECTORISED static void fold_columns(const tq_gridder *g, const float *restric
 
 TQ_VECTORISED static void write_columns(const tq_gridder *g, int64_t first, const float *columns) {
     const tq_geometry *image = g->config.image;
-    int64_t n = image->size, step = 2 * padded(g->side / 2), count = tq_min(COLUMNS, n - first);
+    int64_t n = image->size, step = 2 * tq_grid_step(g->side / 2),
+            count = tq_min(TQ_GRID_COLUMNS, n - first);
     for (int64_t i = 0; i < n; i++) {
         const float *row = columns + (i < n / 2 ? g->side : 0) + i - n / 2;
         int64_t margin = g->margin[i];
-        float values[COLUMNS];
+        float values[TQ_GRID_COLUMNS];
         __builtin_prefetch(tq_part(g->image, tq_min(i + 8, n - 1), first, 0, 0).data, 1);
         for (int64_t j = 0; j < count; j++) {
             float value = row[j * step] * g->correction[i] * g->correction[first + j];
@@ -196,11 +166,11 @@ TQ_VECTORISED static void write_columns(const tq_gridder *g, int64_t first, cons
 static void run_columns(const tq_task *task, const tq_worker *worker) {
     const tq_gridder *g = task->context;
     fftwf_complex *halves = tq_align(worker->workspace, TQ_LINE),
-                  *columns = halves + COLUMNS * padded(g->side / 2 + 1);
+                  *columns = halves + TQ_GRID_COLUMNS * tq_grid_step(g->side / 2 + 1);
     fold_columns(g, g->between + 2 * task->index[0] * g->rows, (float *)halves);
-    for (int64_t j = 0; j < COLUMNS; j++)
-        fftwf_execute_dft_c2r(g->column_plan, halves + j * padded(g->side / 2 + 1),
-                              (float *)(columns + j * padded(g->side / 2)));
+    for (int64_t j = 0; j < TQ_GRID_COLUMNS; j++)
+        fftwf_execute_dft_c2r(g->column_plan, halves + j * tq_grid_step(g->side / 2 + 1),
+                              (float *)(columns + j * tq_grid_step(g->side / 2)));
     write_columns(g, task->index[0], (const float *)columns);
 }
 
@@ -215,26 +185,75 @@ static void submit_stage(tq_gridder *g, const char *name, tq_kernel *kernel, int
 tq_status tq_gridder_start(tq_gridder *g) {
     submit_stage(g, "view spectra", run_views, g->config.views, VIEWS_PER_TASK);
     TQ_TRY(tq_wait(g->config.runtime));
-    submit_stage(g, "grid rows", run_strip, g->rows, STRIP);
+    submit_stage(g, "grid rows", run_strip, g->rows, TQ_STRIP_ROWS);
     return TQ_OK;
 }
 
 tq_status tq_gridder_finish(tq_gridder *g, tq_view image) {
     TQ_TRY(tq_wait(g->config.runtime));
     g->image = image;
-    submit_stage(g, "grid columns", run_columns, g->config.image->size, COLUMNS);
+    submit_stage(g, "grid columns", run_columns, g->config.image->size, TQ_GRID_COLUMNS);
     return tq_wait(g->config.runtime);
 }
 
+static int64_t spectra_floats(const tq_gridder *g) {
+    return tq_round_up(2 * g->config.views * g->frequencies, 16);
+}
+
+static int64_t between_floats(const tq_gridder *g) {
+    return 2 * g->rows * tq_round_up(g->config.image->size, TQ_GRID_COLUMNS);
+}
+
+int64_t tq_serial_gridding_floats(const tq_gridding *c) {
+    tq_gridder g = sizes_of(c);
+    return spectra_floats(&g) + between_floats(&g) + tq_gridding_workspace(c) / 4 + 16;
+}
+
+tq_gridder tq_gridder_in(const tq_gridder *shared, float *work, float **rest) {
+    tq_gridder g = *shared;
+    g.spectra = work;
+    g.between = g.spectra + spectra_floats(&g);
+    *rest = g.between + between_floats(&g);
+    return g;
+}
+
+typedef struct view_array {
+    const float *values;
+    int64_t bins;
+} view_array;
+
+static void copy_view(const void *self, int64_t view, float *bins, void *workspace) {
+    (void)workspace;
+    const view_array *a = self;
+    memcpy(bins, a->values + view * a->bins, (size_t)a->bins * sizeof *bins);
+}
+
+static void run_stage(tq_gridder *g, tq_kernel *kernel, int64_t count, int64_t each, float *work) {
+    for (int64_t first = 0; first < count; first += each)
+        kernel(&(tq_task){.context = g, .index = {first}}, &(tq_worker){.workspace = work});
+}
+
+void tq_grid_views(const tq_gridder *shared, const float *views, float *image, float *work) {
+    tq_gridder g = tq_gridder_in(shared, work, &work);
+    int64_t n = g.config.image->size;
+    view_array array = {views, g.config.bins};
+    g.config.fill = copy_view;
+    g.config.self = &array;
+    g.image = tq_by_rows(image, TQ_FLOAT32, n, n);
+    run_stage(&g, run_views, g.config.views, VIEWS_PER_TASK, work);
+    run_stage(&g, run_strip, g.rows, TQ_STRIP_ROWS, work);
+    run_stage(&g, run_columns, n, TQ_GRID_COLUMNS, work);
+}
+
 /* The transforms put pixel size / 2 at the origin, which for an even size is half a pixel off. */
-static spoke spoke_of(const tq_gridder *g, double degrees) {
+static tq_spoke spoke_of(const tq_gridder *g, double degrees) {
     const tq_gridding *c = &g->config;
     double sine, cosine, bins_in_a_pixel = c->image->pixel_size / c->spacing;
     tq_sincos_degrees(degrees, &sine, &cosine);
     double length = bins_in_a_pixel * (double)g->side / (double)c->period,
            off = c->image->size % 2 ? 0 : 0.5;
-    return (spoke){length * (sine > 0 ? -cosine : cosine), length * fabs(sine), sine > 0,
-                   c->center + off * bins_in_a_pixel * (cosine - sine)};
+    return (tq_spoke){length * (sine > 0 ? -cosine : cosine), length * fabs(sine), sine > 0,
+                      c->center + off * bins_in_a_pixel * (cosine - sine)};
 }
 
 static void fill_tables(tq_gridder *g) {
@@ -264,9 +283,14 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
     g->response = tq_alloc(call, g->frequencies, sizeof *g->response);
     g->correction = tq_alloc(call, c->image->size, sizeof *g->correction);
     g->margin = tq_alloc(call, c->image->size, sizeof *g->margin);
-    g->spectra = tq_alloc(call, 2 * c->views * g->frequencies, sizeof *g->spectra);
-    g->between =
-        tq_alloc(call, 2 * g->rows * tq_round_up(c->image->size, COLUMNS), sizeof *g->between);
+    if (c->serial) {
+        g->transposed_view_plan = tq_plan_real_fft(call, c->period, FFTW_BACKWARD);
+        g->transposed_row_plan = tq_plan_complex_fft(call, g->side, FFTW_FORWARD);
+        g->transposed_column_plan = tq_plan_real_fft(call, g->side, FFTW_FORWARD);
+    } else {
+        g->spectra = tq_alloc(call, spectra_floats(g), sizeof *g->spectra);
+        g->between = tq_alloc(call, between_floats(g), sizeof *g->between);
+    }
     g->view_plan = tq_plan_real_fft(call, c->period, FFTW_FORWARD);
     g->row_plan = tq_plan_complex_fft(call, g->side, FFTW_BACKWARD);
     g->column_plan = tq_plan_real_fft(call, g->side, FFTW_BACKWARD);
@@ -278,7 +302,9 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
 void tq_gridder_free(tq_gridder *g) {
     if (!g)
         return;
-    fftwf_plan plans[] = {g->view_plan, g->row_plan, g->column_plan};
+    fftwf_plan plans[] = {g->view_plan,           g->row_plan,
+                          g->column_plan,         g->transposed_view_plan,
+                          g->transposed_row_plan, g->transposed_column_plan};
     void *parts[] = {g->kernel, g->spoke,   g->response, g->correction,
                      g->margin, g->spectra, g->between,  g};
     tq_call *call = tq_runtime_call(g->config.runtime);

@@ -30,6 +30,8 @@ typedef struct tq_gridding {
     void (*fill)(const void *self, int64_t view, float *bins, void *workspace);
     const void *self;
     int64_t workspace;
+
+    bool serial; /* instead: for the functions at the end of this file */
 } tq_gridding;
 
 typedef struct tq_gridder tq_gridder;
@@ -55,5 +57,11 @@ void tq_gridder_free(tq_gridder *gridder);
  * second waits for them, and fills an image of either precision, with zeros outside the support. */
 tq_status tq_gridder_start(tq_gridder *gridder);
 tq_status tq_gridder_finish(tq_gridder *gridder, tq_view image);
+
+/* One worker does a whole slice, so any number of them can share the gridder. Views are
+ * [view][bin]. The second is the exact transpose of the first, and so projects an image. */
+int64_t tq_serial_gridding_floats(const tq_gridding *gridding);
+void tq_grid_views(const tq_gridder *gridder, const float *views, float *image, float *work);
+void tq_sample_views(const tq_gridder *gridder, const float *image, float *views, float *work);
 
 #endif

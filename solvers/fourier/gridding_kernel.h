@@ -24,26 +24,57 @@ void tq_gridding_kernel_fill(tq_gridding_kernel *kernel, double oversampling);
 /* At a frequency in cycles a cell. */
 double tq_kernel_spectrum(const tq_gridding_kernel *kernel, double frequency);
 
-/* Adds a complex value that lies TQ_KERNEL_LEAD cells past (x, y). Those count steps of the table,
- * and are not negative. */
-TQ_SPECIALISED void tq_spread(const tq_gridding_kernel *kernel, double x, double y,
-                              const float value[2], float *grid, int64_t step) {
+/* The weights around a frequency that lies TQ_KERNEL_LEAD cells past (x, y). Those count steps of
+ * the table, and are not negative. */
+typedef struct tq_footprint {
+    tq_lanes left, right, rows;
+    int64_t corner; /* in floats */
+} tq_footprint;
+
+TQ_SPECIALISED void tq_find_footprint(const tq_gridding_kernel *kernel, double x, double y,
+                                      int64_t step, tq_footprint *f) {
     uint32_t across = (uint32_t)x, down = (uint32_t)y,
              steps_across = TQ_VECTOR_CELLS * TQ_KERNEL_STEPS;
     float u = (float)(x - across), v = (float)(y - down);
     const tq_lanes *in_row = (const tq_lanes *)kernel->across[across % steps_across];
     const tq_lanes *of_rows = (const tq_lanes *)kernel->down[down % TQ_KERNEL_STEPS];
+    f->left = in_row[0] + u * in_row[2];
+    f->right = in_row[1] + u * in_row[3];
+    f->rows = of_rows[0] + v * of_rows[1];
+    f->corner = down / TQ_KERNEL_STEPS * step + (int64_t)(across / steps_across) * TQ_LANES;
+}
+
+/* Adds a complex value to the grid. */
+TQ_SPECIALISED void tq_spread(const tq_gridding_kernel *kernel, double x, double y,
+                              const float value[2], float *grid, int64_t step) {
+    tq_footprint f;
+    tq_find_footprint(kernel, x, y, step, &f);
     tq_lanes pairs = {value[0], value[1], value[0], value[1],
                       value[0], value[1], value[0], value[1]};
-    tq_lanes left = pairs * (in_row[0] + u * in_row[2]),
-             right = pairs * (in_row[1] + u * in_row[3]);
-    tq_lanes rows = of_rows[0] + v * of_rows[1];
-    float *cell =
-        grid + down / TQ_KERNEL_STEPS * step + (int64_t)(across / steps_across) * TQ_LANES;
+    tq_lanes left = pairs * f.left, right = pairs * f.right;
+    float *cell = grid + f.corner;
     for (int row = 0; row < TQ_KERNEL_WIDTH; row++, cell += step) {
-        *(tq_lanes *)cell += rows[row] * left;
-        *(tq_lanes *)(cell + TQ_LANES) += rows[row] * right;
+        *(tq_lanes *)cell += f.rows[row] * left;
+        *(tq_lanes *)(cell + TQ_LANES) += f.rows[row] * right;
     }
+}
+
+/* Adds what the grid holds there to a complex value. */
+TQ_SPECIALISED void tq_collect(const tq_gridding_kernel *kernel, double x, double y,
+                               const float *grid, int64_t step, float value[2]) {
+    tq_footprint f;
+    tq_find_footprint(kernel, x, y, step, &f);
+    tq_lanes left = {0}, right = {0};
+    const float *cell = grid + f.corner;
+    for (int row = 0; row < TQ_KERNEL_WIDTH; row++, cell += step) {
+        left += f.rows[row] * *(const tq_lanes *)cell;
+        right += f.rows[row] * *(const tq_lanes *)(cell + TQ_LANES);
+    }
+    tq_lanes sum = left * f.left + right * f.right;
+    sum += TQ_SHUFFLE(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
+    sum += TQ_SHUFFLE(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
+    value[0] += sum[0];
+    value[1] += sum[1];
 }
 
 #endif

@@ -27,8 +27,7 @@ static tq_tap tap_at(const tq_geometry *g, double s) {
 tq_status tq_views_open(tq_parallel_views *b, const tq_geometry *g, int64_t views) {
     tq_call *call = tq_runtime_call(b->runtime);
     double h = b->image->pixel_size;
-    double ray =
-        g->spacing * (g->beam == TQ_PARALLEL ? 1 : g->source_to_axis / g->source_to_detector);
+    double ray = tq_ray_width(g);
     b->spacing = 0.7 * fmax(h, ray);
     b->bins = tq_round_up(2 * (int64_t)(tq_image_reach(b->image) / b->spacing) + 8, TQ_BIN_RUN);
     double box = sqrt(fmax(0, 2 * (h * h - ray * ray - b->spacing * b->spacing)));

@@ -16,16 +16,12 @@ static double rounded(double value) {
     return (float)value;
 }
 
-static double ray_width(const tq_geometry *g) {
-    return g->spacing * (g->beam == TQ_PARALLEL ? 1 : g->source_to_axis / g->source_to_detector);
-}
-
 double tq_ring_width(const tq_geometry *g) {
-    return fmax(FINEST_RING * g->pixel_size, ray_width(g));
+    return fmax(FINEST_RING * g->pixel_size, tq_ray_width(g));
 }
 
 double tq_detectors_in_a_bin(const tq_geometry *g) {
-    double ratio = tq_ring_width(g) / ray_width(g);
+    double ratio = tq_ring_width(g) / tq_ray_width(g);
     return ratio > 1.15 ? ratio : 1;
 }
 
@@ -51,7 +47,7 @@ static int64_t bins_for(const tq_geometry *g, const tq_even_turn *turn) {
     double width = (double)g->detectors, step = ceil(width / 8);
     double beyond = fabs(tq_axis_offset(g));
     if (!(turn->closed && tq_is_far_off_centre(g)))
-        beyond = fmin(beyond, (tq_image_reach(g) - tq_field_of_view(g) / 2) / ray_width(g));
+        beyond = fmin(beyond, (tq_image_reach(g) - tq_field_of_view(g) / 2) / tq_ray_width(g));
     double steps = fmax(0, ceil((beyond - fmax(1, width / 64)) / step));
     return whole((ceil(width / 2) + steps * step) / tq_detectors_in_a_bin(g));
 }
@@ -74,7 +70,8 @@ static double sinc(double x) {
 /* Differences of pixels weigh fine detail less than a gradient does. This factor on the weight
  * gives both models one response near the frequency k at which it halves. */
 static double as_on_pixels(const tq_geometry *g, double lambda) {
-    double strength = 0.43 * lambda * lambda * (double)g->size, ray = ray_width(g) / g->pixel_size;
+    double strength = 0.43 * lambda * lambda * (double)g->size,
+           ray = tq_ray_width(g) / g->pixel_size;
     double k = fmin(2.5 / fmax(1, ray), pow(strength, -1.0 / 3)), penalty = strength * pow(k, 3);
     double interpolation = pow(sinc(0.45 * k), 2);
     double on_pixels = sinc(k / 2 * ray) / (interpolation + penalty);

@@ -19,7 +19,7 @@ typedef struct tq_iterative_method {
 } tq_iterative_method;
 
 extern const tq_iterative_method tq_lsqr, tq_mlem, tq_osem, tq_mapem, tq_art, tq_sart, tq_sirt,
-    tq_asd_pocs, tq_fft_ml;
+    tq_asd_pocs, tq_fft_ml, tq_preconditioned_lsqr;
 
 typedef struct tq_slice_state {
     bool done;
@@ -41,7 +41,7 @@ struct tq_iteration {
 
     tq_runtime *runtime;
     tq_operator *a;
-    void *model; /* instead, for a method with its own `predict` */
+    void *model; /* the method's own; instead of that, if it has `predict` */
     int64_t m, n;
     double sigma, epsilon;   /* the first only with a penalty; the second is that of the products */
     int batch, count;        /* slices: the most, and in this batch */

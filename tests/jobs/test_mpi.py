@@ -121,6 +121,14 @@ def test_ranks_deal_out_a_harmonic_factor_and_its_slices(ranks):
     assert np.allclose(report["residuals"], expected["residuals"], rtol=1e-3)
 
 
+def test_a_volume_with_edges_has_no_seam_between_ranks():
+    scan(slices=60)
+    command = "recon s.npy --geometry g.ini --method edges --slices 20:45 -o"
+    assert tq(command, "a.npy")["variation"]["across_slices"] > 0
+    together(3, command, "x.npy")
+    np.testing.assert_array_equal(np.load("x.npy"), np.load("a.npy"))
+
+
 def test_a_helical_scan():
     geometry(**helix.scanner(size=24, slices=9))
     tq("simulate --geometry g.ini -o s.npy")

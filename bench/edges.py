@@ -1,0 +1,122 @@
+"""`--method edges` beside svMBIR and asd-pocs: `quality`, `arcs`, `speed` or `beamline`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import svmbir
+from edge_cases import Case, cases, short_arc
+from measured import TOOTH
+
+from common import Array, gemm_rate, show, timed, tomoqr, workspace
+from page import Row, publish
+
+
+def ours(case: Case, method: str) -> Array:
+    tomoqr("recon", case.save(), "-o x.npy --force --method", method)
+    return np.asarray(np.load("x.npy")).reshape(-1, case.size, case.size)
+
+
+def mbir(case: Case, sharpness: int = 0) -> Array:
+    settings = {"num_rows": case.size, "num_cols": case.size, "delta_pixel": 1.0, "verbose": 0}
+    scanner = {}
+    if case.fan:
+        zoom = case.fan[1] / case.fan[0]
+        scanner = {
+            "geometry": "fan-flat",
+            "dist_source_detector": case.fan[1],
+            "magnification": zoom,
+            "delta_channel": zoom,
+        }
+    views = case.sinograms.transpose(1, 0, 2)
+    images = svmbir.recon(
+        views,
+        np.radians(case.degrees),
+        sharpness=sharpness,
+        svmbir_lib_path=".",
+        **settings,
+        **scanner,
+    )
+    return np.asarray(images.transpose(0, 2, 1))
+
+
+def row_of(case: Case) -> Row:
+    images = [
+        ours(case, "edges"),
+        *(mbir(case, sharpness) for sharpness in (0, -1, 1)),
+        ours(case, "asd-pocs"),
+    ]
+    return [case.name, *map(case.error, images)]
+
+
+HEAD = ["`edges`", "svMBIR", "sharpness −1", "+1", "`asd-pocs`"]
+
+
+def quality() -> None:
+    publish("edges", ["Error, %", *HEAD], [row_of(case) for case in cases()])
+
+
+def arcs() -> None:
+    publish(
+        "arcs", ["Matthews correlation, %", *HEAD], [row_of(short_arc(arc)) for arc in (90, 60)]
+    )
+
+
+def speed() -> None:
+    """64 slices of the phantom, each with noise of its own."""
+    Path("g.ini").write_text("[scanner]\ndetectors = 592\n[views]\ncount = 46\n")
+    tomoqr(
+        "simulate --geometry g.ini --analytic --slices 592 -o f.npy --force",
+        "--scale 0.01 --photons 2e4",
+    )
+    case = Case("", np.load("f.npy")[200:264], np.arange(46) * 180 / 46, lambda _: 0)
+    scan = case.save()
+    seconds = tomoqr("recon", scan, "-o x.npy --force --method edges")["wall"]
+    mbir(Case("", case.sinograms[:1], case.degrees, case.error))  # makes its matrix
+    peer = timed(lambda: mbir(case))
+    show("sgemm", gemm_rate(np.float32) / 1e9, "GFLOP/s")
+    show("edges, a slice of 592² from 46 views", seconds / 64, "s")
+    show("svMBIR", peer / 64, "s")
+    show("  over edges", peer / seconds)
+
+
+def beamline() -> None:
+    """The factor is made before the harmonic solve is timed."""
+    slices = 64
+    Path("g.ini").write_text("[scanner]\ndetectors = 2048\n[views]\ncount = 1800\n")
+    tomoqr("simulate --geometry g.ini --analytic --precision single --scale 0.003 -o f.npy --force")
+    clean, random = np.load("f.npy"), np.random.default_rng(0)
+    np.save(
+        "s.npy",
+        [clean + 0.02 * random.standard_normal(clean.shape, np.float32) for _ in range(slices)],
+    )
+    command = "recon s.npy --geometry g.ini --memory 2G -o x.npy --force --method"
+    tomoqr(command, "harmonic")
+    direct, report = tomoqr(command, "harmonic")["wall"], tomoqr(command, "edges")
+    show("harmonic, a slice of 2048² from 1800 views", direct / slices, "s")
+    show(f"edges, in {report['iterations'][0]} iterations", report["wall"] / slices, "s")
+    show("  over harmonic", report["wall"] / direct)
+    show("  resident", report["peak_mib"], "MiB")
+
+
+def picture() -> None:
+    """The README's: the tooth from 45 views."""
+    from PIL import Image
+
+    from page import DOCS
+
+    panels = []
+    for method in ("fbp", "harmonic", "edges"):
+        tomoqr("recon", TOOTH, "--slices 0 --views 0:180:4 -o x.npy --force --method", method)
+        panels.append(np.load("x.npy").squeeze()[160:500, 170:490])
+    grey = np.hstack(panels) / np.quantile(panels[-1], 0.999) / 1.1
+    Image.fromarray((255 * grey.clip(0, 1)).astype(np.uint8)).save(
+        DOCS / "tooth.png", optimize=True
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (quality, arcs, speed, beamline, picture)}
+    with workspace():
+        for name in sys.argv[1:] or parts:
+            parts[name]()

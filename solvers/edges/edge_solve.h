@@ -1,0 +1,26 @@
+/* Reconstructs a stack of slices with edges kept, in any budget. */
+#ifndef TQ_SOLVERS_EDGES_EDGE_SOLVE_H
+#define TQ_SOLVERS_EDGES_EDGE_SOLVE_H
+
+#include "runtime/runtime.h"
+#include "solvers/edges/edge_weights.h"
+#include "solvers/solve_job.h"
+
+typedef struct tq_edge_job {
+    const tq_geometry *geometry;
+    tq_iteration_options options; /* with `iterations`, `tolerance` and `beta` filled in */
+
+    /* The slices of a volume share these. If their weight across slices is zero, each slice finds
+     * its own, and stops when it has converged. */
+    tq_edge_weights weights;
+
+    const tq_port *stack; /* all sinograms, in single precision, with NaN for rays without weight */
+    int64_t first;        /* the first of them that `slices` has */
+    tq_solve_job slices;  /* those to solve; its `b` only counts them */
+    double *iterations;   /* receives those of each */
+} tq_edge_job;
+
+/* Sets how many slices reached the limit of iterations before the tolerance. */
+tq_status tq_edge_solve(tq_runtime *runtime, const tq_edge_job *job, int64_t *unconverged);
+
+#endif

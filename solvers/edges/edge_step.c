@@ -1,0 +1,203 @@
+#include "solvers/edges/edge_step.h"
+
+#include "base/random.h"
+#include "matgen/even_turn.h"
+#include "solvers/edges/total_variation.h"
+
+#include <string.h>
+
+enum { POWER_STEPS = 8 };
+
+#define PLAIN_SCALE 1.35 /* above the eigenvalues of any plain parallel scan */
+
+/* The parts of a slice's state, and of a worker's workspace. */
+typedef struct arrays {
+    int64_t rays, pixels;
+    float *b, *x, *flows, *y;
+    bool *bad;
+    float *image, *sinogram, *work;
+} arrays;
+
+static arrays arrays_of(const tq_geometry *g, const tq_edge_slice *s, float *work) {
+    arrays a = {tq_ray_count(g), tq_pixel_count(g), .x = s->state + tq_ray_count(g),
+                .b = s->state,   .image = s->image, .sinogram = work};
+    a.flows = a.x + a.pixels;
+    a.y = a.flows + 2 * a.pixels;
+    a.bad = (bool *)(a.y + a.rays);
+    a.work = work + a.rays;
+    return a;
+}
+
+int64_t tq_edge_state_floats(const tq_geometry *g) {
+    return 2 * tq_ray_count(g) + 3 * tq_pixel_count(g) + tq_ray_count(g) / 4 + 1;
+}
+
+int64_t tq_edge_work_floats(const tq_edge_model *m) {
+    int64_t others = tq_max(tq_view_filter_floats(&m->filter), tq_denoising_floats(m->g->size));
+    return tq_ray_count(m->g) + tq_max(tq_gridded_projector_floats(m->projector), others);
+}
+
+/* ---- Loops over arrays --------------------------------------------------------------------- */
+
+/* y = alpha a + beta y */
+TQ_VECTORISED static void combine(int64_t count, float alpha, const float *a, float beta,
+                                  float *y) {
+    for (int64_t k = 0; k < count; k++)
+        y[k] = alpha * a[k] + beta * y[k];
+}
+
+TQ_VECTORISED static double squared_norm(int64_t count, const float *a) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int64_t k = 0; k < count; k++)
+        sum += a[k] * a[k];
+    return sum;
+}
+
+/* Moves x towards x+, and replaces that by 2 x+ - x. Returns their relative difference. */
+TQ_VECTORISED static double extrapolate(int64_t count, float relax, float *restrict x,
+                                        float *restrict next) {
+    double change = 0, size = 0;
+#pragma omp simd reduction(+ : change, size)
+    for (int64_t k = 0; k < count; k++) {
+        float step = next[k] - x[k];
+        change += step * step;
+        size += next[k] * next[k];
+        x[k] += relax * step;
+        next[k] += step;
+    }
+    return change > 0 ? sqrt(change / fmax(size, change)) : 0;
+}
+
+/* ---- Rays without weight ------------------------------------------------------------------- */
+
+/* Their values are unknowns too, which start on a line between their neighbours. */
+static void guess_bad_rays(int64_t count, float *view, bool *bad) {
+    for (int64_t k = 0; k < count; k++)
+        bad[k] = isnan(view[k]);
+    for (int64_t from = 0, to; from < count; from = to + 1) {
+        for (to = from; to < count && bad[to];)
+            to++;
+        float left = from > 0     ? view[from - 1]
+                     : to < count ? view[to]
+                                  : 0,
+              right = to < count ? view[to] : left;
+        for (int64_t k = from; k < to; k++)
+            view[k] = left + (right - left) * (float)(k - from + 1) / (float)(to - from + 1);
+    }
+}
+
+/* They take primal steps like the image's, until they no longer pull at it. Returns the size of the
+ * step, for which the filter must leave room. */
+static double move_bad_rays(const tq_edge_model *m, arrays a, float relax) {
+    if (!memchr(a.bad, true, (size_t)a.rays))
+        return 0;
+    float step = (float)(2 * tq_image_reach(m->g) / tq_ray_width(m->g));
+    for (int64_t k = 0; k < a.rays; k++) {
+        float move = a.bad[k] ? -step * a.y[k] : 0;
+        a.sinogram[k] += 2 * move;
+        a.b[k] += relax * move;
+    }
+    return step;
+}
+
+/* ---- The iteration ------------------------------------------------------------------------- */
+
+void tq_edge_begin(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
+    arrays a = arrays_of(m->g, s, work);
+    for (int64_t first = 0; first < a.rays; first += m->g->detectors)
+        guess_bad_rays(m->g->detectors, a.b + first, a.bad + first);
+    for (int64_t k = 0; k < a.rays; k++)
+        a.y[k] = a.b[k] = (float)(a.b[k] / s->weights.unit);
+    tq_filter_views(&m->filter, s->weights.mu, a.y, a.work);
+    memset(a.flows, 0, (size_t)(2 * a.pixels) * sizeof *a.flows);
+    memset(a.x, 0, (size_t)a.pixels * sizeof *a.x);
+}
+
+/* Leaves x+ in the slice's image. */
+static void take_primal_step(const tq_edge_model *m, const tq_edge_slice *s, arrays a) {
+    const tq_edge_weights *w = &s->weights;
+    tq_variation variation = {(float)(w->in_plane / w->mu), (float)w->rounding,
+                              m->nonnegative ? 0 : -INFINITY};
+    tq_back_project_sinogram(m->projector, a.y, a.image, a.work);
+    combine(a.pixels, 1, a.x, 1, a.image);
+    if (s->inflow)
+        combine(a.pixels, 1, s->inflow, 1, a.image);
+    if (s->outflow)
+        combine(a.pixels, -1, s->outflow, 1, a.image);
+    tq_denoise(m->g, variation, a.image, a.flows, a.work);
+}
+
+/* Leaves b - A image in the workspace's sinogram. */
+static void take_residual(const tq_edge_model *m, arrays a) {
+    tq_project_image(m->projector, a.image, a.sinogram, a.work);
+    combine(a.rays, 1, a.b, -1, a.sinogram);
+}
+
+/* The first step comes from nothing, and going beyond it would only overshoot. */
+double tq_edge_step(const tq_edge_model *m, const tq_edge_slice *s, int64_t done, float *work) {
+    arrays a = arrays_of(m->g, s, work);
+    float relax = done > 0 ? TQ_EDGE_RELAXATION : 1;
+    take_primal_step(m, s, a);
+    double change = extrapolate(a.pixels, relax, a.x, a.image);
+    take_residual(m, a);
+    combine(a.rays, (float)-s->weights.mu, a.y, 1, a.sinogram);
+    double room = move_bad_rays(m, a, relax);
+    tq_filter_views(&m->filter, s->weights.mu + room, a.sinogram, a.work);
+    combine(a.rays, relax, a.sinogram, 1, a.y);
+    return change;
+}
+
+double tq_edge_finish(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
+    arrays a = arrays_of(m->g, s, work);
+    take_primal_step(m, s, a);
+    take_residual(m, a);
+    combine(a.pixels, 0, a.x, (float)(s->weights.unit / m->g->pixel_size), a.image);
+    for (int64_t k = 0; k < a.rays; k++)
+        a.sinogram[k] = a.bad[k] ? 0 : a.sinogram[k];
+    double size = squared_norm(a.rays, a.b);
+    return size > 0 ? sqrt(squared_norm(a.rays, a.sinogram) / size) : 0;
+}
+
+/* ---- The model ----------------------------------------------------------------------------- */
+
+static bool is_plain(const tq_geometry *g) {
+    return g->beam == TQ_PARALLEL && !tq_is_far_off_centre(g) &&
+           2 * tq_image_reach(g) < 1.02 * tq_field_of_view(g);
+}
+
+/* Most eigenvalues of A'M A are below 1, and the few above belong to waves at the rim. So the
+ * powers start there, and are those of A'M A - 1/2, which damps the others most. */
+void tq_calibrate_filter(tq_edge_model *m, const tq_edge_slice *spare, float *work) {
+    arrays a = arrays_of(m->g, spare, work);
+    int64_t n = m->g->size;
+    uint64_t seed = 1;
+    double largest = 1;
+    m->filter.scale = is_plain(m->g) ? PLAIN_SCALE : 1;
+    if (m->filter.scale > 1)
+        return;
+    for (int64_t row = 0; row < n; row++)
+        for (int64_t col = 0; col < n; col++) {
+            float radius = hypotf((float)(2 * row + 1 - n), (float)(2 * col + 1 - n)) / (float)n;
+            float size = !tq_in_support(m->g, row, col) ? 0 : radius > 0.85F ? 1 : 0.2F;
+            a.x[row * n + col] = size * (float)(tq_random_uniform(&seed) - 0.4);
+        }
+    for (int step = 0; step < POWER_STEPS; step++) {
+        tq_project_image(m->projector, a.x, a.sinogram, a.work);
+        tq_filter_views(&m->filter, 0, a.sinogram, a.work);
+        tq_back_project_sinogram(m->projector, a.sinogram, a.image, a.work);
+        largest = sqrt(squared_norm(a.pixels, a.image) / squared_norm(a.pixels, a.x));
+        combine(a.pixels, 1, a.image, -0.5F, a.x);
+    }
+    m->filter.scale = fmax(PLAIN_SCALE, 1.1 * largest);
+}
+
+tq_status tq_edge_model_open(tq_runtime *runtime, tq_edge_model *m) {
+    TQ_TRY(tq_gridded_projector_create(runtime, m->g, &m->projector));
+    return tq_view_filter_open(tq_runtime_call(runtime), m->g, &m->filter);
+}
+
+void tq_edge_model_close(tq_edge_model *m) {
+    tq_gridded_projector_free(m->projector);
+    tq_view_filter_close(&m->filter);
+}
