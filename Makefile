@@ -18,6 +18,10 @@ PACKAGES := $(shell awk '/^[a-z]/ {print $$1}' packaging/libraries.txt)
 GDCM ?= $(lastword $(wildcard /usr/include/gdcm-* /usr/local/include/gdcm-*))
 MPI ?= $(shell pkg-config --exists ompi-c && echo ompi-c)
 CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard /usr/local/cuda/bin/nvcc)))
+# Trying the toolkit takes seconds, so a yes is remembered.
+TRIED := $(BUILD)/cuda.usable
+override CUDA := $(if $(CUDA),$(shell grep -sxF '$(CUDA)' $(TRIED) || \
+    { mkdir -p $(BUILD) && scripts/find-cuda '$(CUDA)' | tee $(TRIED); }))
 LAYERS := base ooc runtime tasks tasks/cpu matgen imaging $(shell find solvers formats jobs -type d)
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
@@ -29,7 +33,9 @@ endif
 endif
 
 SANITIZER := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
-INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) $(MPI)) -I$(GDCM) $(CUDA:%=-I%/include))
+# Naming /usr/include would move it ahead of C++'s own headers, which then cannot find C's.
+FOLDERS := $(filter-out -I/usr/include,$(shell pkg-config --cflags $(PACKAGES) $(MPI)) -I$(GDCM) $(CUDA:%=-I%/include))
+INCLUDES := -D_GNU_SOURCE -I. -Iinclude $(patsubst -I%,-isystem %,$(FOLDERS))
 # Unroll-and-jam turns some loops over lanes back into scalar code.
 TUNING := $(if $(findstring clang,$(shell $(CC) --version)),-Wno-pass-failed,-fno-loop-unroll-and-jam)
 COMPILE := $(TUNING) -Wall -Wextra -Wshadow $(WERROR) -fPIC -fvisibility=hidden -pthread \

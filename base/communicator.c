@@ -72,16 +72,32 @@ static int hear_of_ends(tq_communicator *communicator) {
     return working;
 }
 
+static void discard_packets(tq_communicator *communicator) {
+    tq_packet packet;
+    for (tq_packet_kind kind = 0; kind < TQ_END; kind++)
+        while (receive(communicator, kind, &packet))
+            continue;
+}
+
+/* A rank tells of its end only when all else has gone out, so that nothing waits for a receiver
+ * that has moved on. */
+static void finish_sending(tq_communicator *communicator) {
+    for (; !communicator->transport->has_sent_all(communicator->link); usleep(1000)) {
+        discard_packets(communicator);
+        hear_of_ends(communicator);
+    }
+}
+
 static void end_call(tq_communicator *communicator, tq_status status, bool leaving,
                      const char *message) {
     tq_packet packet = {.number = {status, leaving}};
     snprintf(packet.text, sizeof packet.text, "%s", message);
+    finish_sending(communicator);
     send(communicator, TQ_EVERYONE, TQ_END, &packet);
-    while (hear_of_ends(communicator))
-        usleep(1000);
-    for (tq_packet_kind kind = 0; kind < TQ_END; kind++)
-        while (receive(communicator, kind, &packet))
-            continue;
+    for (; hear_of_ends(communicator); usleep(1000))
+        discard_packets(communicator);
+    finish_sending(communicator);
+    discard_packets(communicator);
     for (int rank = 0; rank < communicator->place.ranks; rank++)
         communicator->state[rank] = communicator->state[rank] >= GOING ? GONE : WORKING;
     communicator->call_number = (communicator->call_number + 1) % CALLS_PER_CYCLE;

@@ -21,7 +21,6 @@ typedef enum tq_packet_kind {
 
 enum { TQ_EVERYONE = -1, TQ_PACKET_VALUES = TQ_MESSAGE / 8 };
 
-/* Small enough for MPI to send without waiting for the receiver. */
 typedef struct tq_packet {
     int from;
     int64_t number[4];

@@ -4,6 +4,7 @@
 
 #include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,6 +17,8 @@ typedef struct survey {
     bool counting;   /* every line is "k,digits" for k = 0, 1, 2... or 1, 2, 3... */
     bool fractions;  /* and some of those digits are not zero */
     long origin;
+    bool delimited; /* by semicolons or tabs, and no cell has a comma that is not a decimal mark */
+    bool has_commas, has_semicolons;
 } survey;
 
 /* A title starts with a word. A mangled number or a spreadsheet's mark for none must not pass for
@@ -52,10 +55,44 @@ static char *data_line(tq_text *text, bool started) {
     return NULL;
 }
 
+/* Such as -1.665,29: a decimal comma, after digits that points may group by threes. */
+static bool has_decimal_comma(const char *word) {
+    const char *at = word + strspn(word, "+-");
+    size_t digits = strspn(at, "0123456789");
+    bool may_group = digits >= 1 && digits <= 3;
+    for (at += digits; may_group && *at == '.' && strspn(at + 1, "0123456789") == 3;)
+        at += 4;
+    return digits > 0 && *at == ',' && isdigit((unsigned char)at[1]) && !strpbrk(at + 1, ",.");
+}
+
+/* Spreadsheets with decimal commas separate their cells by semicolons or tabs. */
+static bool has_continental_cells(const survey *s) {
+    return s->delimited && s->has_commas;
+}
+
+static void drop_points(char *word) {
+    char *to = word;
+    for (const char *at = word; *at; at++)
+        if (*at != '.')
+            *to++ = *at;
+    *to = '\0';
+}
+
+/* With decimal commas in the file, 1.665 is a whole number. */
+static bool is_grouped(const char *word) {
+    char whole[80];
+    snprintf(whole, sizeof whole, "%.70s%s", word, strchr(word, ',') ? "" : ",0");
+    return has_decimal_comma(whole);
+}
+
 static void survey_line(survey *s, char *line) {
     int words = 0;
+    s->has_semicolons |= strchr(line, ';') != NULL;
+    s->delimited &= strpbrk(line, ";\t") != NULL;
     for (char *word; (word = tq_next_word(&line, BLANKS)) != NULL; words++) {
         char *comma = strchr(word, ',');
+        s->has_commas |= comma != NULL;
+        s->delimited &= !comma || has_decimal_comma(word);
         s->separators |= strchr(word, '.') != NULL;
         s->separators |= comma && (comma == word || comma[1] < '0' || comma[1] > '9' ||
                                    strchr(comma + 1, ',') != NULL);
@@ -83,6 +120,12 @@ static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *n
     int64_t before = numbers->count;
     for (char *word; (word = tq_next_word(&line, s->separators ? BLANKS "," : BLANKS)) != NULL;) {
         double value;
+        if (has_continental_cells(s) && strchr(word, '.') && !is_grouped(word))
+            tq_text_fail(
+                text, "'%.40s' has a decimal point, but other numbers have commas; use one of them",
+                word);
+        if (has_continental_cells(s))
+            drop_points(word);
         if (numbers->count == s->words || !tq_parse_real(word, &value) || !isfinite(value)) {
             tq_text_fail(text, "'%.40s' is not a finite number; correct or remove it", word);
             return;
@@ -90,11 +133,13 @@ static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *n
         numbers->value[numbers->count++] = value;
     }
     int64_t found = numbers->count - before;
+    numbers->is_ragged |= before > 0 && found != numbers->columns &&
+                          (s->has_semicolons || (s->has_commas && s->separators));
     numbers->columns = before == 0 || found == numbers->columns ? found : 1;
 }
 
 tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) {
-    survey s = {.counting = true};
+    survey s = {.counting = true, .delimited = true};
     tq_text *text = NULL;
     *numbers = (tq_numbers){0};
     if (!tq_text_open(call, path, &text))
@@ -102,6 +147,7 @@ tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) 
             survey_line(&s, line);
     tq_text_close(text);
     text = NULL;
+    s.separators &= !has_continental_cells(&s);
     if (s.words == 0)
         tq_fail(call, TQ_ERR_INPUT, "%s holds no numbers; write one on each line", path);
     if (s.counting && s.fractions && !s.separators && s.lines > 2)

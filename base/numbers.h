@@ -8,6 +8,7 @@ typedef struct tq_numbers {
     double *value; /* free with tq_free() */
     int64_t count;
     int64_t columns; /* on every line, or 1 if the lines differ */
+    bool is_ragged;  /* they differ, though commas or semicolons make them rows of cells */
 } tq_numbers;
 
 /* Skips comments, and titles before the first number. Refuses NaN and an empty list. */

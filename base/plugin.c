@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static tq_path own_directory(void) {
+tq_path tq_own_directory(void) {
     static const char inside = 0;
     struct link_map *object = NULL;
     Dl_info ignored;
@@ -18,7 +18,7 @@ static tq_path own_directory(void) {
 }
 
 const void *tq_plugin(tq_call *call, const char *name, const char *needs) {
-    tq_path home = own_directory(), path = tq_path_of(call, "%s/tomoqr-%s.so", home.text, name);
+    tq_path home = tq_own_directory(), path = tq_path_of(call, "%s/tomoqr-%s.so", home.text, name);
     if (access(path.text, F_OK) != 0)
         path = tq_path_of(call, "%s/../lib/tomoqr/tomoqr-%s.so", home.text, name);
     void *handle = dlopen(path.text, RTLD_NOW | RTLD_LOCAL);

@@ -222,3 +222,39 @@ int tq_format(char *buffer, size_t size, const char *format, ...) {
     freelocale(plain);
     return length;
 }
+
+/* The bytes of the character that starts here, or 0 if it is malformed. */
+static int utf8_length(const unsigned char *at) {
+    static const int least[] = {0, 0, 0x80, 0x800, 0x10000};
+    int length = *at < 0x80   ? 1
+                 : *at < 0xc0 ? 0
+                 : *at < 0xe0 ? 2
+                 : *at < 0xf0 ? 3
+                 : *at < 0xf8 ? 4
+                              : 0;
+    int code = *at & (0x7f >> length);
+    for (int k = 1; k < length; k++) {
+        if ((at[k] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (at[k] & 0x3f);
+    }
+    bool is_surrogate = code >= 0xd800 && code < 0xe000;
+    return code < least[length] || code > 0x10ffff || is_surrogate ? 0 : length;
+}
+
+tq_utf8 tq_as_utf8(const char *text) {
+    tq_utf8 copy;
+    char *to = copy.text;
+    for (const unsigned char *at = (const unsigned char *)text;
+         *at && to + 5 < copy.text + sizeof copy.text;) {
+        int length = utf8_length(at);
+        if (length == 0) {
+            *to++ = (char)(0xc0 | *at >> 6);
+            *to++ = (char)(0x80 | (*at++ & 0x3f));
+        }
+        while (length-- > 0)
+            *to++ = (char)*at++;
+    }
+    *to = '\0';
+    return copy;
+}

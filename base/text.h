@@ -29,6 +29,13 @@ bool tq_parse_integer(const char *word, int64_t *value);
 /* True for a word like 1,025, which is 1025 in some countries and 1.025 in others. */
 bool tq_is_ambiguous_number(const char *word);
 
+/* A copy in which each byte that is no part of a UTF-8 character is taken as Latin-1. */
+typedef struct tq_utf8 {
+    char text[2 * TQ_PATH];
+} tq_utf8;
+
+tq_utf8 tq_as_utf8(const char *text);
+
 /* Formats numbers in the C locale, whatever the host program has chosen. */
 int tq_format(char *buffer, size_t size, const char *format, ...) TQ_PRINTF(3);
 

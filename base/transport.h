@@ -15,7 +15,9 @@ typedef struct tq_rank_info {
 typedef struct tq_transport {
     tq_link *(*open)(tq_rank_info *place); /* NULL on failure */
     void (*close)(tq_link *link);
+    /* Copies the bytes, and does not wait. The link must not close before all are sent. */
     void (*send)(tq_link *link, int to, int tag, const void *bytes, int count);
+    bool (*has_sent_all)(tq_link *link);
     /* From anyone, without waiting. False if nothing has come. */
     bool (*receive)(tq_link *link, int tag, void *bytes, int count);
 } tq_transport;

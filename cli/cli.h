@@ -49,8 +49,8 @@ option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, pa
 const char *value_name(const option *o);
 
 extern const option common_options[], work_options[], output_options[], source_options[],
-    grid_options[], selecting_options[], reading_options[], unit_options[], factor_options[],
-    kind_options[], refine_options[];
+    grid_options[], stated_options[], selecting_options[], reading_options[], unit_options[],
+    factor_options[], kind_options[], refine_options[];
 
 /* A command's run. After a failure the helpers do nothing, so commands need few checks. */
 typedef struct session {
@@ -82,6 +82,11 @@ const tq_data *session_data(session *s, const char *name);
 /* options.c: parses the command line and, unless it asks for help or is wrong, calls `proceed`.
  * Returns the exit code. */
 int with_options(session *s, int argc, const char **argv, int (*proceed)(session *s));
+
+bool asks_for_json(int argc, const char **argv);
+
+/* help.c */
+int print_help(const command *c, const option *const *options, int count);
 
 /* console.c */
 void console_attach(settings *s);

@@ -185,9 +185,18 @@ void console_report(const char *json) {
     json_decref(report);
 }
 
+/* A message that is not UTF-8 holds a name in Latin-1. */
 void console_failure_as_json(const char *message) {
+    char recoded[4096], *to = recoded;
+    for (const unsigned char *at = (const unsigned char *)message;
+         *at && to + 3 < recoded + sizeof recoded; at++) {
+        if (*at & 0x80)
+            *to++ = (char)(0xc0 | *at >> 6);
+        *to++ = (char)(*at & 0x80 ? 0x80 | (*at & 0x3f) : *at);
+    }
+    *to = '\0';
     json_t *text = json_string(message);
-    json_t *report = json_pack("{s:o}", "error", text ? text : json_string("see standard error"));
+    json_t *report = json_pack("{s:o}", "error", text ? text : json_string(recoded));
     json_dumpf(report, stdout, 0);
     putchar('\n');
     json_decref(report);

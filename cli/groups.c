@@ -37,13 +37,25 @@ const option grid_options[] = {
     {"size", parse_count, AT(scan.image_size), "N", "pixels along a side of the image", 0},
     {0}};
 
+/* Without a scan, nothing can be found from the data. */
+const option stated_options[] = {
+    {"center", parse_chosen_real, AT(scan.center), "C",
+     "detector index of the axis, from 0, before binning", AT(scan.center_choice)},
+    {"size", parse_count, AT(scan.image_size), "N", "pixels along a side of the image", 0},
+    {"lambda", parse_chosen_real, AT(factor.lambda), "X",
+     "regularisation, relative to the matrix's norm (default: 0.03; by size for harmonic; 0 with "
+     "--matrix)",
+     AT(factor.lambda_choice)},
+    {0}};
+
 const option selecting_options[] = {
     {"bin", parse_count, AT(scan.bin), "K", "average K detectors into one", 0},
     {"views", parse_range, AT(scan.views), "A:B[:STEP]", "use these views, from 0, without B", 0},
     {0}};
 
 const option reading_options[] = {
-    {"slices", parse_range, AT(scan.slices), "A:B[:STEP]", "use these slices", 0},
+    {"slices", parse_range, AT(scan.slices), "A:B[:STEP]",
+     "use these slices; negative numbers count from the end", 0},
     {"values", parse_choice, AT(scan.values), "counts|transmission|integrals",
      "what the data are (default: what they look like)", TQ_VALUES_COUNTS},
     {"raw", parse_flag, AT(scan.raw), NULL, "the same as --values counts", 0},
@@ -78,10 +90,6 @@ const option kind_options[] = {{"method", parse_factor_method, AT(factor.method)
 const option factor_options[] = {
     {"precision", parse_choice, AT(factor.precision), "single|double",
      "of the factor (default: double, or single if harmonic)", TQ_FLOAT32},
-    {"lambda", parse_chosen_real, AT(factor.lambda), "X|auto",
-     "regularisation, relative to the matrix's norm (default: by size and noise for auto and "
-     "harmonic, 0 with --matrix, else 0.03)",
-     AT(factor.lambda_choice)},
     {"penalty", parse_choice, AT(factor.penalty), "identity|gradient",
      "what it keeps small (default: gradient, or identity with --matrix)", TQ_PENALTY_IDENTITY},
     {"form", parse_choice, AT(factor.form), "auto|qr|gram",

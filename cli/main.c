@@ -107,6 +107,8 @@ int main(int argc, const char **argv) {
         strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0;
     if (!asked && *name)
         fprintf(stderr, "tomoqr: unknown command '%s'\n", name);
+    if (!asked && asks_for_json(argc, argv))
+        console_failure_as_json("unknown command; see `tomoqr --help`");
     print_overview(asked ? stdout : stderr);
     return asked ? EXIT_SUCCESS : 2;
 }

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_OPTIONS = 80, HELP = MOST_OPTIONS + 1, PROCEED = -1, WRONG_USAGE = 2 };
+enum { MOST_OPTIONS = 96, HELP = MOST_OPTIONS + 1, PROCEED = -1, WRONG_USAGE = 2 };
 
 typedef struct table {
     int count;
@@ -27,20 +27,6 @@ static void add_group(table *t, const option *group) {
     }
 }
 
-static int print_help(const command *c, const table *t) {
-    printf("Usage: tomoqr %s %s\n\n%s\n\nOptions:\n", c->name, c->usage, c->summary);
-    for (int k = 0; k < t->count; k++) {
-        const option *o = t->option[k];
-        int width =
-            printf("  %s--%s %s", t->popt[k].shortName ? "-o, " : "", o->name, value_name(o));
-        printf("%s%*s%s\n", width < 26 ? "" : "\n", width < 26 ? 26 - width : 26, "", o->help);
-        for (tq_method method = 0; o->parse == parse_method && tq_method_name(method); method++)
-            printf("%28s%-10s%s\n", "", tq_method_name(method), tq_method_summary(method));
-    }
-    printf("\nExample:\n  tomoqr %s %s\n", c->name, c->example);
-    return EXIT_SUCCESS;
-}
-
 __attribute__((format(printf, 2, 3))) static int refuse(const session *s, const char *format, ...) {
     char cause[1024];
     va_list arguments;
@@ -50,6 +36,8 @@ __attribute__((format(printf, 2, 3))) static int refuse(const session *s, const 
     const command *c = s->command;
     fprintf(stderr, "tomoqr: %s\nUsage: tomoqr %s %s\nSee `tomoqr %s --help`.\n", cause, c->name,
             c->usage, c->name);
+    if (s->settings.json)
+        console_failure_as_json(cause);
     return WRONG_USAGE;
 }
 
@@ -57,7 +45,7 @@ static int read_options(session *s, table *t, poptContext popt) {
     int code;
     while ((code = poptGetNextOpt(popt)) > 0) {
         if (code == HELP)
-            return print_help(s->command, t);
+            return print_help(s->command, t->option, t->count);
         const option *o = t->option[code - 1];
         free(t->value[code - 1]);
         const char *text = t->value[code - 1] = o->value ? poptGetOptArg(popt) : NULL;
@@ -84,8 +72,17 @@ static int read_arguments(session *s, poptContext popt) {
     return PROCEED;
 }
 
+/* An error may come before that option is read. */
+bool asks_for_json(int argc, const char **argv) {
+    for (int k = 1; k < argc && strcmp(argv[k], "--") != 0; k++)
+        if (strcmp(argv[k], "--json") == 0)
+            return true;
+    return false;
+}
+
 int with_options(session *s, int argc, const char **argv, int (*proceed)(session *s)) {
     table t = {0};
+    s->settings.json = asks_for_json(argc, argv);
     if (s->command->needs_output)
         add_group(&t, output_options);
     for (const option *const *group = s->command->groups; *group; group++)

@@ -147,7 +147,7 @@ const char *parse_limit(const option *o, const char *text, settings *s) {
     return strcmp(text, "0") == 0 ? NULL : parse_bytes(o, text, s);
 }
 
-/* As in Python: 10:20, ::4, 100: or just 7. */
+/* As in Python: 10:20, ::4, -100: or just 7. */
 const char *parse_range(const option *o, const char *text, settings *s) {
     int64_t part[3] = {0};
     int count = 0;
@@ -156,8 +156,9 @@ const char *parse_range(const option *o, const char *text, settings *s) {
             return "first:end:step";
         part[count] = strtoll(text, &end, 10);
         bool zero_end_or_step = part[count] == 0 && count > 0 && end > text;
-        if (part[count] < 0 || part[count] > INT32_MAX || zero_end_or_step || (*end && *end != ':'))
-            return "a range such as 10:20 or ::4 that is not empty, without negative numbers";
+        if (part[count] < (count == 2 ? 0 : INT32_MIN) || part[count] > INT32_MAX ||
+            zero_end_or_step || (*end && *end != ':'))
+            return "a range such as 10:20, -5: or ::4 that is not empty, and runs forwards";
         count++;
     }
     *(tq_range *)field(o, s) = (tq_range){part[0], count == 1 ? part[0] + 1 : part[1], part[2]};

@@ -22,12 +22,19 @@ const tq_format_table *tq_format_by_extension(const char *path) {
     return NULL;
 }
 
+static bool starts_with(const char *start, const char *magic) {
+    for (; *magic; magic++, start++)
+        if (*start != (*magic == '?' ? '\0' : *magic))
+            return false;
+    return true;
+}
+
 static const tq_format_table *by_magic(const char *start) {
     if (strncmp(start + DICOM_PREAMBLE, "DICM", 4) == 0)
         return &tq_dicom_format;
     for (int k = 0; formats[k]; k++)
         for (const char *const *magic = formats[k]->magic; *magic; magic++)
-            if (strncmp(start, *magic, strlen(*magic)) == 0)
+            if (starts_with(start, *magic))
                 return formats[k];
     return NULL;
 }

@@ -117,6 +117,17 @@ static const char *take_format(tq_writer *w, const char *path) {
     return w->format->encode ? "values" : "partial";
 }
 
+/* Taking the space now keeps a full disk from ending the job at its end. A file system that cannot
+ * do so still gives the file its length, by which a later run knows that it is not cut off. */
+static bool reserve(const tq_writer *w, int64_t bytes) {
+    int64_t end = w->raw.offset + bytes;
+    if (fallocate(w->raw.fd, 0, w->raw.offset, bytes) == 0)
+        return true;
+    if (errno != EOPNOTSUPP && errno != ENOSYS)
+        return false;
+    return lseek(w->raw.fd, 0, SEEK_END) >= end || ftruncate(w->raw.fd, end) == 0;
+}
+
 static tq_status open_file(tq_writer *w, const tq_data *data) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
@@ -135,10 +146,8 @@ static tq_status open_file(tq_writer *w, const tq_data *data) {
     if (tq_require_disk(call, folder.text, w->format->encode ? 2 * bytes : bytes, at.file.text) ||
         w->format->begin(w, at.inside))
         return call->status;
-    /* Reserving the space now keeps a full disk from ending the job at its end. */
-    if (fallocate(w->raw.fd, 0, w->raw.offset, bytes) && errno != EOPNOTSUPP)
-        return tq_fail_system(call, errno, "reserve space for", at.file.text);
-    return TQ_OK;
+    return reserve(w, bytes) ? TQ_OK
+                             : tq_fail_system(call, errno, "reserve space for", at.file.text);
 }
 
 static tq_writer *new_writer(tq_call *call, const tq_data *data, const tq_array_spec *spec) {

@@ -37,7 +37,8 @@ typedef enum tq_status {
 
 typedef enum tq_type { TQ_TYPE_DEFAULT, TQ_FLOAT32, TQ_FLOAT64 } tq_type;
 
-/* Whether the number beside it is used, or one that tq_recon() finds from the data. */
+/* Whether the number beside it is used, or one that tq_recon() finds from the data. A number
+ * other than 0 counts as TQ_GIVEN if the choice is left out. */
 typedef enum tq_choice { TQ_DEFAULT, TQ_GIVEN, TQ_FROM_DATA } tq_choice;
 
 TQ_API const char *tq_version(void);
@@ -133,7 +134,8 @@ TQ_API tq_status tq_geometry_set_views(tq_context *context, tq_geometry *geometr
 /* Reports the geometry with its defaults filled in. */
 TQ_API tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry);
 
-/* Indices from `first` up to `end`, every `step`. Zeros mean the end of the axis, and 1. */
+/* Indices from `first` up to `end`, every `step`. Zeros mean the end of the axis, and 1. A
+ * negative index counts from the end. */
 typedef struct tq_range {
     int64_t first, end, step;
 } tq_range;

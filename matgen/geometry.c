@@ -37,7 +37,16 @@ tq_geometry tq_geometry_of_scan(const tq_scan_facts *scan) {
     return g;
 }
 
+tq_range tq_range_within(tq_range range, int64_t length) {
+    if (range.first < 0)
+        range.first = tq_max(0, range.first + length);
+    if (range.end < 0)
+        range.end = range.end + length > 0 ? range.end + length : -1 - length; /* stays empty */
+    return range;
+}
+
 int64_t tq_range_count(tq_range range, int64_t length) {
+    range = tq_range_within(range, length);
     int64_t end = range.end ? range.end : length;
     return end > length || range.first >= end
                ? 0
@@ -154,6 +163,7 @@ static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts 
 }
 
 static tq_status take_views(tq_call *call, tq_geometry *g, tq_range range) {
+    range = tq_range_within(range, g->views);
     int64_t count = tq_range_count(range, g->views);
     if (count == 0)
         return tq_fail(call, TQ_ERR_INPUT,

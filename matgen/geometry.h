@@ -62,6 +62,9 @@ tq_status tq_geometry_fill_defaults(tq_call *call, const tq_geometry *described,
                                     tq_geometry *geometry);
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *geometry);
 
+/* The same range without indices that count from the end. */
+tq_range tq_range_within(tq_range range, int64_t length);
+
 /* How many of `length` indices a range takes; 0 if it reaches past them. */
 int64_t tq_range_count(tq_range range, int64_t length);
 

@@ -34,7 +34,7 @@ static tq_label value_of(const tq_geometry *g, const tq_geometry_key *key) {
     if (key->kind == TQ_KEY_WORD)
         tq_format(label.text, sizeof label.text, "%s", key->words[*(const int *)field]);
     else if (key->kind == TQ_KEY_COUNT)
-        label = spell((double)*(const int64_t *)field);
+        label = *(const int64_t *)field ? spell((double)*(const int64_t *)field) : label;
     else if (!isnan(*(const double *)field))
         label = spell(*(const double *)field);
     return label;

@@ -26,6 +26,8 @@ tq_status tq_accelerator_open(tq_call *call, tq_gpu_config config, tq_accelerato
         a->driver = tq_plugin(call, "cuda", "it needs CUDA 13's libraries; or use --device cpu");
         a->gpu = a->driver ? a->driver->open(&config, &a->name) : NULL;
     }
+    if (a && a->gpu)
+        a->budget = a->driver->available(a->gpu);
     /* CUDA's libraries are large, and stay. */
     if (a && a->gpu && !tq_copies_create(a))
         tq_charge(call, tq_max(0, resident_bytes() - before));

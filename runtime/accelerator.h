@@ -15,6 +15,7 @@ typedef struct tq_accelerator {
     const tq_driver *driver;
     tq_gpu *gpu;
     tq_label name;
+    int64_t budget;                       /* bytes */
     _Atomic int64_t uploaded, downloaded; /* bytes */
     struct tq_copies *copies;
 } tq_accelerator;

@@ -15,9 +15,9 @@ enum {
 }; /* the marks of each queue; the second is only awaited */
 
 typedef struct tq_gpu_config {
-    int index; /* negative: that of `local_rank`, in turn */
-    int local_rank;
-    int64_t budget; /* 0 for most of what is free */
+    int index;                   /* negative: that of `local_rank`, in turn */
+    int local_rank, local_ranks; /* those that share a device divide its memory */
+    int64_t budget;              /* 0 for most of what is free */
     tq_call *call;
     tq_status (*fail)(tq_call *call, tq_status status, const char *format, ...) TQ_PRINTF(3);
 } tq_gpu_config;

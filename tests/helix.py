@@ -62,8 +62,8 @@ def in_ball(vectors, axes, degrees):
     return vectors @ np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]]) / axes / HALF
 
 
-def project(keys, degrees=None, z=None):
-    """Line integrals [row, view, detector]."""
+def project(keys, degrees=None, z=None, spot=None):
+    """Line integrals [row, view, detector]. `spot` moves the source by an angle, z and a radius."""
     degrees, z = path(keys) if degrees is None else (degrees, z)
     n, rows, far = keys["detectors"], keys["rows"], keys["source_to_detector"]
     a = np.radians(degrees)[:, None, None]
@@ -78,6 +78,11 @@ def project(keys, degrees=None, z=None):
     else:
         ray = u * along + far * inwards
     ray = ray + v[:, None, None, None] * up
+    if spot is not None:
+        turn, lift, out = np.transpose(spot)[:, :, None, None]
+        radial = np.sin(turn) * along - np.cos(turn) * inwards
+        moved = (z[:, None, None] + lift) * up + (keys["source_to_axis"] + out) * radial
+        source, ray = moved, ray + source - moved
     ray /= np.linalg.norm(ray, axis=-1, keepdims=True)
     total = 0
     for value, axes, centre, turn in HEAD:

@@ -116,3 +116,10 @@ def error(x, reference):
 
 def noted(report, text):
     return any(text in note for note in report["notes"])
+
+
+def preloaded(source):
+    """The environment in which these C functions replace the system's."""
+    command = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", "../replaced.so"]
+    subprocess.run(command, input=source.encode(), check=True)
+    return {"LD_PRELOAD": str(Path("../replaced.so").resolve())}

@@ -15,6 +15,6 @@ const command factor_command = {.name = "factor",
                                 .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
                                 .needs_output = true,
                                 .spreads = true,
-                                .groups = {kind_options, source_options, grid_options,
+                                .groups = {kind_options, source_options, stated_options,
                                            selecting_options, factor_options, work_options},
                                 .run = run};

@@ -11,6 +11,6 @@ const command plan_command = {.name = "plan",
                               .summary =
                                   "Show the flops, disk, memory and time that a factor would take.",
                               .example = "--geometry scanner.ini --precision single --memory 2G",
-                              .groups = {kind_options, source_options, grid_options,
+                              .groups = {kind_options, source_options, stated_options,
                                          selecting_options, factor_options, work_options},
                               .run = run};

@@ -2,6 +2,10 @@
 
 static const option options[] = {
     {"method", parse_method, AT(recon.method), "METHOD", "how to reconstruct:", 0},
+    {"lambda", parse_chosen_real, AT(factor.lambda), "X|auto",
+     "regularisation, relative to the matrix's norm (default: by size and noise for auto and "
+     "harmonic, 0 with --matrix, else 0.03)",
+     AT(factor.lambda_choice)},
     {"exact-rays", parse_flag, AT(scan.exact_rays), NULL, "do not resample an off-centre detector",
      0},
     {"cache", parse_text, AT(recon.cache), "DIR",

@@ -9,7 +9,7 @@
 typedef struct tq_format_table {
     const char *name;
     const char *extensions[8];
-    const char *magic[4]; /* a file starts with one of these */
+    const char *magic[5]; /* a file starts with one of these; a question mark is a zero byte */
     bool holds_several;   /* "file:name" picks an array */
     bool has_double;
     const char *folder_pattern; /* if it writes a stack as a folder: the names of the files */

@@ -28,7 +28,12 @@ static tq_status attach_default(tq_reader *reader, hid_t file) {
         if (tq_h5_has_dataset(file, usual[k]))
             return tq_h5_attach(reader, file, usual[k]);
     census c = {0};
-    tq_h5_visit(file, count_dataset, &c);
+    tq_h5_unreadable lost = {0};
+    tq_h5_visit(file, count_dataset, &c, &lost);
+    if (*lost.path)
+        return tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s:%s: %s%s", reader->name.text,
+                       lost.path, lost.cause.text,
+                       c.count ? "; or name another array after a colon" : "");
     if (c.count == 1)
         return tq_h5_attach(reader, file, c.first);
     return tq_fail(reader->call, TQ_ERR_INPUT, "%s holds %d arrays%s%s%s; name one, as in %s:/path",
@@ -99,7 +104,7 @@ static void protect_other_data(tq_writer *w, const char *inside) {
     census c = {0};
     hid_t old = H5Fopen(w->values.path.text, H5F_ACC_RDONLY, H5P_DEFAULT);
     if (old >= 0)
-        tq_h5_visit(old, count_dataset, &c);
+        tq_h5_visit(old, count_dataset, &c, NULL);
     if (c.count > (int)tq_h5_has_dataset(old, inside))
         tq_fail(w->call, TQ_ERR_INPUT,
                 "%s holds other data, which would be lost; write to a new file",

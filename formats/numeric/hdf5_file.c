@@ -1,5 +1,7 @@
 #include "formats/numeric/hdf5_file.h"
 
+#include "formats/numeric/hdf5_errors.h"
+#include "formats/numeric/hdf5_filters.h"
 #include "formats/numeric/hdf5_holes.h"
 
 #include <fcntl.h>
@@ -26,11 +28,9 @@ hid_t tq_h5_open(tq_call *call, const char *path) {
     hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_file_locking(access, false, true); /* we only read, and many clusters cannot lock */
     hid_t file = H5Fopen(path, H5F_ACC_RDONLY, access);
-    tq_h5_close(access);
     if (file < 0)
-        tq_fail(call, TQ_ERR_INPUT,
-                "%s is not an HDF5 file, or is truncated or still being written; copy it again",
-                path);
+        tq_fail(call, TQ_ERR_INPUT, "cannot open %s: %s", path, tq_h5_last_error().text);
+    tq_h5_close(access);
     return file;
 }
 
@@ -97,7 +97,15 @@ typedef struct walker {
     void *self;
     char path[1024];
     int depth, budget; /* links can form cycles */
+    tq_h5_unreadable *unreadable;
 } walker;
+
+static void keep_unreadable(walker *w, hid_t group, const char *name) {
+    if (*w->unreadable->path && !tq_ends_with(w->path, "/data"))
+        return;
+    memcpy(w->unreadable->path, w->path, sizeof w->path);
+    w->unreadable->cause = tq_h5_why_unreadable(group, name);
+}
 
 static herr_t on_link(hid_t group, const char *name, const H5L_info_t *link, void *self) {
     (void)link;
@@ -107,7 +115,9 @@ static herr_t on_link(hid_t group, const char *name, const H5L_info_t *link, voi
         return 1;
     snprintf(w->path + length, sizeof w->path - length, "/%s", name);
     hid_t object = H5Oopen(group, name, H5P_DEFAULT);
-    if (H5Iget_type(object) == H5I_GROUP && w->depth < 8) {
+    if (object < 0 && w->unreadable) {
+        keep_unreadable(w, group, name);
+    } else if (H5Iget_type(object) == H5I_GROUP && w->depth < 8) {
         w->depth++;
         H5Literate(object, H5_INDEX_NAME, H5_ITER_INC, NULL, on_link, w);
         w->depth--;
@@ -124,9 +134,10 @@ static herr_t on_link(hid_t group, const char *name, const H5L_info_t *link, voi
     return 0;
 }
 
-void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self) {
-    walker w = {visit, self, .budget = 100000};
-    H5Literate(file, H5_INDEX_NAME, H5_ITER_INC, NULL, on_link, &w);
+void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self, tq_h5_unreadable *unreadable) {
+    walker w = {visit, self, .budget = 100000, .unreadable = unreadable};
+    if (H5Literate(file, H5_INDEX_NAME, H5_ITER_INC, NULL, on_link, &w) < 0 && unreadable)
+        *unreadable = (tq_h5_unreadable){"/", tq_h5_last_error()};
 }
 
 /* ---- Reading a dataset --------------------------------------------------------------------- */
@@ -171,8 +182,8 @@ static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
     hid_t in_file = H5Dget_space(s->dataset), in_memory = H5Screate_simple(s->axes, count, NULL);
     if (H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL) < 0 ||
         !read_selection(reader, in_file, in_memory, tq_volume(box.count), values))
-        tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: the file is damaged; copy it again",
-                reader->name.text);
+        tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: %s", reader->name.text,
+                tq_h5_last_error().text);
     tq_h5_close(in_file);
     tq_h5_close(in_memory);
     tq_h5_restore(printer);
@@ -186,32 +197,12 @@ static void close_dataset(tq_reader *reader) {
     tq_free(reader->call, s);
 }
 
-static tq_status check_filter(tq_reader *reader, hid_t creation, unsigned index) {
-    enum { BLOSC = 32001 };
-    char name[64] = "";
-    unsigned flags, config;
-    size_t values = 0;
-    H5Z_filter_t id =
-        H5Pget_filter2(creation, index, &flags, &values, NULL, sizeof name, name, &config);
-    if (H5Zfilter_avail(id) > 0)
-        return TQ_OK;
-    return tq_fail(reader->call, TQ_ERR_INPUT,
-                   "%s is compressed with the HDF5 filter %d (%.*s), which is not installed; "
-                   "install the package %s, or point HDF5_PLUGIN_PATH at the plug-in",
-                   reader->name.text, id, (int)strcspn(name, ";"), *name ? name : "unnamed",
-                   id == BLOSC   ? "hdf5-filter-plugin-blosc-serial"
-                   : id == 32000 ? "hdf5-plugin-lzf"
-                   : id == 32008 ? "bitshuffle"
-                                 : "hdf5-filter-plugin");
-}
-
 /* A compressed chunk is decoded whole, beside its compressed form. */
 static tq_status inspect_storage(tq_reader *reader, source *s) {
     hsize_t chunk[H5S_MAX_RANK];
     hid_t creation = H5Dget_create_plist(s->dataset);
     int filters = H5Pget_nfilters(creation);
-    for (int k = 0; k < filters; k++)
-        check_filter(reader, creation, (unsigned)k);
+    tq_h5_require_filters(reader->call, reader->name.text, creation);
     if (filters > 0 && H5Pget_chunk(creation, H5S_MAX_RANK, chunk) == s->axes)
         for (int k = 0; k < reader->axes; k++)
             reader->unit[3 - reader->axes + k] = (int64_t)chunk[s->skipped + k];
@@ -252,6 +243,16 @@ static void read_past_library(tq_reader *reader, const source *s) {
     tq_reader_leave_source(reader);
 }
 
+static tq_status refuse_absent(const tq_reader *reader, hid_t file, const char *path) {
+    tq_h5_cause cause = tq_h5_why_unreadable(file, path);
+    if (*cause.text)
+        return tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: %s", reader->name.text,
+                       cause.text);
+    return tq_fail(reader->call, TQ_ERR_INPUT,
+                   "%s: there is no dataset %s; `h5ls -r` lists the datasets", reader->name.text,
+                   path);
+}
+
 tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     tq_call *call = reader->call;
     source *s = reader->self = tq_alloc(call, 1, sizeof *s);
@@ -262,10 +263,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     reader->close = close_dataset;
     s->dataset = H5Dopen2(file, path, H5P_DEFAULT);
     if (s->dataset < 0)
-        return tq_fail(call, TQ_ERR_INPUT,
-                       "%s: there is no dataset %s, or it links to a missing file; `h5ls -r` "
-                       "lists the datasets",
-                       reader->name.text, path);
+        return refuse_absent(reader, file, path);
     hid_t type = H5Dget_type(s->dataset);
     bool numeric = is_numeric(type);
     s->plain = is_plain_type(type);
@@ -284,7 +282,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
         s->skipped++;
     TQ_TRY(tq_reader_set_shape(reader, s->axes, shape));
     TQ_TRY(inspect_storage(reader, s));
-    tq_h5_warn_of_holes(reader, s->dataset);
+    TQ_TRY(tq_h5_check_sources(reader, s->dataset));
     if (s->plain)
         read_past_library(reader, s);
     return TQ_OK;

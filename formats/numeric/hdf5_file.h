@@ -3,6 +3,7 @@
 #define TQ_FORMATS_NUMERIC_HDF5_FILE_H
 
 #include "formats/array/reader.h"
+#include "formats/numeric/hdf5_errors.h"
 
 #include <hdf5.h>
 
@@ -38,7 +39,16 @@ typedef struct tq_h5_dataset {
 } tq_h5_dataset;
 
 typedef void tq_h5_visit_fn(void *self, const tq_h5_dataset *dataset);
-void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self);
+
+/* One of the things that could not be opened, and "data" before any other. Its path is empty if
+ * all could. */
+typedef struct tq_h5_unreadable {
+    char path[1024];
+    tq_h5_cause cause;
+} tq_h5_unreadable;
+
+/* `unreadable` may be NULL. */
+void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self, tq_h5_unreadable *unreadable);
 
 /* Opens a reader on one dataset. The file may be closed afterwards. */
 tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path);

@@ -1,4 +1,5 @@
 #include "formats/numeric/hdf5_holes.h"
+#include "formats/numeric/hdf5_filters.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -6,11 +7,14 @@
 
 enum { MOST_NAMED = 4, MOST_CHUNKS = 1 << 20 };
 
-static bool holds(const char *path, const char *dataset) {
+/* Fails the call if the source is there, but needs a filter that is not. */
+static bool holds(tq_call *call, const char *path, const char *dataset) {
     hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_file_locking(access, false, true);
     hid_t file = H5Fopen(path, H5F_ACC_RDONLY, access);
-    hid_t found = H5Dopen2(file, dataset, H5P_DEFAULT);
+    hid_t found = H5Dopen2(file, dataset, H5P_DEFAULT), creation = H5Dget_create_plist(found);
+    tq_h5_require_filters(call, tq_path_of(call, "%s:%s", path, dataset).text, creation);
+    H5Pclose(creation);
     H5Dclose(found);
     H5Fclose(file);
     H5Pclose(access);
@@ -21,9 +25,10 @@ static bool holds(const char *path, const char *dataset) {
 static bool source_exists(tq_call *call, const char *owner, const char *name, const char *dataset) {
     const char *slash = strrchr(name, '/'), *relative = *name == '/' ? slash + 1 : name;
     if (strcmp(name, ".") == 0)
-        return holds(owner, dataset);
-    return holds(tq_path_of(call, "%s/%s", tq_parent_of(owner).text, relative).text, dataset) ||
-           holds(name, dataset) || holds(relative, dataset);
+        return holds(call, owner, dataset);
+    return holds(call, tq_path_of(call, "%s/%s", tq_parent_of(owner).text, relative).text,
+                 dataset) ||
+           holds(call, name, dataset) || holds(call, relative, dataset);
 }
 
 static void warn_of_source(const tq_reader *reader, hid_t creation, size_t k, const char *name) {
@@ -85,7 +90,7 @@ static void find_unwritten_chunks(const tq_reader *reader, hid_t dataset, hid_t 
                 (int64_t)(all - written), (int64_t)all);
 }
 
-void tq_h5_warn_of_holes(const tq_reader *reader, hid_t dataset) {
+tq_status tq_h5_check_sources(const tq_reader *reader, hid_t dataset) {
     hid_t creation = H5Dget_create_plist(dataset);
     H5D_layout_t layout = H5Pget_layout(creation);
     if (layout == H5D_VIRTUAL)
@@ -93,4 +98,5 @@ void tq_h5_warn_of_holes(const tq_reader *reader, hid_t dataset) {
     if (layout == H5D_CHUNKED)
         find_unwritten_chunks(reader, dataset, creation);
     H5Pclose(creation);
+    return reader->call->status;
 }

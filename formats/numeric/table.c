@@ -6,6 +6,11 @@ static tq_status open_table(tq_reader *reader, const tq_location *at) {
     tq_numbers numbers;
     tq_read_numbers(reader->call, at->file.text, &numbers);
     reader->raw.memory = reader->owned = numbers.value;
+    if (numbers.is_ragged)
+        tq_fail(reader->call, TQ_ERR_INPUT,
+                "%s has rows of different lengths; fill the empty cells, or write one number on "
+                "each line",
+                at->file.text);
     if (reader->call->status)
         return reader->call->status;
     const int64_t shape[] = {numbers.count / numbers.columns, numbers.columns};

@@ -17,6 +17,8 @@ enum { TQ_UID = 68 };
 typedef struct tq_projection_tags {
     double rows, columns, spacing, row_spacing, central_column, central_row;
     double angle, position, source_to_axis, source_to_detector;
+    double spot_angle, spot_position, spot_radius; /* by which a flying focal spot has moved */
+    double water;                                  /* per mm */
     char shape[20], focal_spot[20], scan[20], beam[20], logarithm[20];
 } tq_projection_tags;
 

@@ -10,6 +10,7 @@
 #include <cmath>
 #include <cstring>
 #include <filesystem>
+#include <gdcmSequenceOfItems.h>
 #include <sstream>
 
 namespace {
@@ -64,6 +65,13 @@ double private_number(const gdcm::File &file, uint16_t group, uint16_t element, 
     return stored;
 }
 
+double private_decimal(const gdcm::File &file, uint16_t group, uint16_t element) {
+    std::istringstream stream(bytes_of(file, group, element));
+    stream.imbue(std::locale::classic());
+    double value;
+    return stream >> value ? value : private_number<float>(file, group, element);
+}
+
 template <size_t Size>
 void private_word(const gdcm::File &file, uint16_t group, uint16_t element, char (&word)[Size]) {
     std::string text = bytes_of(file, group, element);
@@ -81,6 +89,10 @@ void describe_projection(const gdcm::File &file, tq_projection_tags *tags) {
     tags->source_to_detector = private_number<float>(file, 0x7031, 0x1031);
     tags->central_column = private_number<float>(file, 0x7031, 0x1033, 2, 0);
     tags->central_row = private_number<float>(file, 0x7031, 0x1033, 2, 1);
+    tags->spot_angle = private_number<float>(file, 0x7033, 0x100b);
+    tags->spot_position = private_number<float>(file, 0x7033, 0x100c);
+    tags->spot_radius = private_number<float>(file, 0x7033, 0x100d);
+    tags->water = private_decimal(file, 0x7041, 0x1001);
     private_word(file, 0x7029, 0x100b, tags->shape);
     private_word(file, 0x7033, 0x100e, tags->focal_spot);
     private_word(file, 0x7037, 0x1009, tags->scan);
@@ -107,12 +119,43 @@ void describe(const gdcm::File &file, tq_dicom_header *header) {
     snprintf(header->series, sizeof header->series, "%s", text_of(file, 0x20, 0x0e).c_str());
 }
 
+struct Scale {
+    double slope, intercept;
+};
+
+/* Puts an item of a sequence, counted from 0, into the place of the data set, if there is one. */
+bool enter(gdcm::File &file, const gdcm::DataSet &outer, Tag tag, size_t index) {
+    auto items = outer.FindDataElement(tag) ? outer.GetDataElement(tag).GetValueAsSQ() : nullptr;
+    if (!items || index >= items->GetNumberOfItems())
+        return false;
+    file.SetDataSet(gdcm::DataSet(items->GetItem(index + 1).GetNestedDataSet()));
+    return true;
+}
+
+/* An enhanced image has a scale for each frame, or one for all, among its functional groups. */
+Scale scale_of(const gdcm::ImageReader &reader, size_t frame) {
+    const Tag per_frame(0x5200, 0x9230), shared(0x5200, 0x9229), transformation(0x28, 0x9145);
+    Scale scale = {reader.GetImage().GetSlope(), reader.GetImage().GetIntercept()};
+    for (const Tag &groups : {shared, per_frame}) {
+        gdcm::SmartPointer<gdcm::File> part = new gdcm::File;
+        if (enter(*part, reader.GetFile().GetDataSet(), groups, groups == shared ? 0 : frame) &&
+            enter(*part, part->GetDataSet(), transformation, 0))
+            scale = {numbers_of(*part, 0x28, 0x1053, {1})[0],
+                     numbers_of(*part, 0x28, 0x1052, {0})[0]};
+    }
+    return scale;
+}
+
 template <typename Stored>
-void rescale(const gdcm::Image &image, const std::vector<char> &bytes, float *values) {
+void rescale(const gdcm::ImageReader &reader, const std::vector<char> &bytes, float *values) {
+    size_t pixels = size_t{reader.GetImage().GetRows()} * reader.GetImage().GetColumns();
+    Scale scale = {};
     for (size_t k = 0; k < bytes.size() / sizeof(Stored); k++) {
         Stored stored;
+        if (k % pixels == 0)
+            scale = scale_of(reader, k / pixels);
         std::memcpy(&stored, &bytes[k * sizeof stored], sizeof stored);
-        values[k] = static_cast<float>(stored * image.GetSlope() + image.GetIntercept());
+        values[k] = static_cast<float>(stored * scale.slope + scale.intercept);
     }
 }
 
@@ -134,11 +177,11 @@ bool decode(const char *path, const gdcm::ImageReader &reader, float *values, in
         return false;
     bool is_signed = format.GetPixelRepresentation() != 0;
     if (size == 1)
-        (is_signed ? rescale<int8_t> : rescale<uint8_t>)(image, bytes, values);
+        (is_signed ? rescale<int8_t> : rescale<uint8_t>)(reader, bytes, values);
     else if (size == 2)
-        (is_signed ? rescale<int16_t> : rescale<uint16_t>)(image, bytes, values);
+        (is_signed ? rescale<int16_t> : rescale<uint16_t>)(reader, bytes, values);
     else if (size == 4)
-        (is_signed ? rescale<int32_t> : rescale<uint32_t>)(image, bytes, values);
+        (is_signed ? rescale<int32_t> : rescale<uint32_t>)(reader, bytes, values);
     return size == 1 || size == 2 || size == 4;
 }
 
@@ -219,15 +262,32 @@ void identify(Record &record, tq_dicom_series *series, int64_t slice) {
         record.text(item.group, item.element, item.type, "");
 }
 
+/* GDCM cannot stop early in a deflated file. */
+bool read_header(const char *path, tq_dicom_header *header) {
+    gdcm::Reader head, whole;
+    head.SetFileName(path);
+    bool read = head.ReadUpToTag(Tag(0x7fe0, 0x10), {Tag(0x7fe0, 0x10)});
+    bool deflated = head.GetFile().GetHeader().GetDataSetTransferSyntax().IsEncoded();
+    if (deflated) {
+        whole.SetFileName(path);
+        read = whole.Read();
+    }
+    if (read)
+        describe((deflated ? whole : head).GetFile(), header);
+    return read;
+}
+
 bool read_file(const char *path, tq_dicom_header *header, float *values, int64_t count) try {
     silence();
     *header = {};
+    if (!values)
+        return read_header(path, header);
     PixelReader reader;
     reader.SetFileName(path);
-    if (!(values ? reader.Read() : reader.ReadUpToTag(Tag(0x7fe0, 0x10), {Tag(0x7fe0, 0x10)})))
+    if (!reader.Read())
         return false;
     describe(reader.GetFile(), header);
-    return !values || decode(path, reader, values, count);
+    return decode(path, reader, values, count);
 } catch (...) {
     return false;
 }

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <tiffio.h>
@@ -16,6 +17,7 @@ typedef struct source {
     TIFF *file;
     uint64_t *offset; /* of each page's directory */
     page_shape shape;
+    bool from_imagej;
     bool failed; /* libtiff reported an error */
 } source;
 
@@ -128,6 +130,17 @@ static void apply_grey_palette(const source *s, double *values, int64_t count) {
         values[k] = red[(int)values[k]] >> shift;
 }
 
+/* The tag says that 0 is the brightest. ImageJ sets it for a display with an inverted look-up
+ * table, and leaves the measured values as they are. */
+static void apply_white_is_zero(const source *s, double *values, int64_t count) {
+    double white = ldexp(1, s->shape.bits) - 1;
+    if (s->shape.photometric != PHOTOMETRIC_MINISWHITE || s->shape.kind != SAMPLEFORMAT_UINT ||
+        s->from_imagej)
+        return;
+    for (int64_t k = 0; k < count; k++)
+        values[k] = white - values[k];
+}
+
 static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
     const source *s = reader->self;
     for (int64_t k = 0; k < box.count[0] && !reader->call->status; k++) {
@@ -136,8 +149,9 @@ static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
             return damaged(reader);
         double *page = values + k * box.count[1] * box.count[2];
         read_page(reader, box, page);
-        if (!reader->call->status)
-            apply_grey_palette(s, page, box.count[1] * box.count[2]);
+        TQ_TRY(reader->call->status);
+        apply_grey_palette(s, page, box.count[1] * box.count[2]);
+        apply_white_is_zero(s, page, box.count[1] * box.count[2]);
     }
     return reader->call->status;
 }
@@ -196,7 +210,8 @@ static int64_t read_imagej(tq_reader *reader, source *s, int64_t pages, const ch
     float resolution = 0;
     TIFFGetField(s->file, TIFFTAG_IMAGEDESCRIPTION, &description);
     TIFFGetField(s->file, TIFFTAG_COMPRESSION, &compression);
-    if (!description || strncmp(description, "ImageJ=", 7) != 0)
+    s->from_imagej = description && strncmp(description, "ImageJ=", 7) == 0;
+    if (!s->from_imagej)
         return pages;
     if (TIFFGetField(s->file, TIFFTAG_XRESOLUTION, &resolution) && resolution > 0)
         reader->pixel_size = 1 / (double)resolution;

@@ -77,6 +77,12 @@ static tq_status begin_tiff(tq_writer *w, const char *inside) {
     bool big = tq_volume(spec->shape) * 4 + pages * directory_size(true) + 4096 > UINT32_MAX;
     w->raw.offset = tq_round_up(DIRECTORIES + pages * directory_size(big), 64);
 
+    if (big)
+        tq_note(w->call,
+                "%s exceeds 4 GiB, and so is a BigTIFF: in Fiji, open it with Bio-Formats; for "
+                "plain ImageJ, write a file for each slice, as in -o out/slice_%%04d.tif",
+                w->name.text);
+
     directory head = {0};
     put(&head, TIFF_LITTLEENDIAN, 2);
     put(&head, big ? TIFF_VERSION_BIG : TIFF_VERSION_CLASSIC, 2);
@@ -99,6 +105,6 @@ static tq_status begin_tiff(tq_writer *w, const char *inside) {
 
 const tq_format_table tq_tiff_format = {.name = "tiff",
                                         .extensions = {".tif", ".tiff"},
-                                        .magic = {"II*", "II+"},
+                                        .magic = {"II*", "II+", "MM?*", "MM?+"},
                                         .open = tq_tiff_open,
                                         .begin = begin_tiff};

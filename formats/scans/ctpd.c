@@ -15,7 +15,9 @@ static void refuse_unmodelled(tq_call *call, const char *path, const tq_projecti
     const struct {
         bool refused;
         const char *what, *word;
-    } cases[] = {{is_other_than(t->focal_spot, "FFSNONE"), "a flying focal spot", t->focal_spot},
+    } cases[] = {{is_other_than(t->focal_spot, "FFSNONE") && isnan(t->spot_angle) &&
+                      isnan(t->spot_position) && isnan(t->spot_radius),
+                  "no offsets (7033,100B to 100D) for its flying focal spot", t->focal_spot},
                  {is_other_than(t->shape, "CYLINDRICAL") && is_other_than(t->shape, "FLAT"),
                   "a detector that is neither cylindrical nor flat", t->shape},
                  {is_other_than(t->scan, "HELICAL"), "a scan that is not helical", t->scan},
@@ -64,6 +66,23 @@ static tq_projection_tags tags_of(tq_call *call, const char *path) {
     return header.projection;
 }
 
+static double or_zero(double value) {
+    return isnan(value) ? 0 : value;
+}
+
+static tq_spot spot_of(tq_call *call, const char *path, const tq_projection_tags *t) {
+    const double farthest = 0.02; /* of the source's distance; scanners move it a tenth of that */
+    double radius = t->source_to_axis + or_zero(t->spot_radius), turn = or_zero(t->spot_angle);
+    tq_spot spot = {radius * sin(turn), radius * cos(turn) - t->source_to_axis,
+                    or_zero(t->spot_position)};
+    if (!(hypot(spot.along, hypot(spot.outwards, spot.up)) <= farthest * t->source_to_axis))
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s: its focal spot's offsets (7033,100B to 100D) are too large to be true; export "
+                "the series again",
+                path);
+    return spot;
+}
+
 static void take_detector(tq_call *call, tq_scan *scan, const tq_projection_tags *t) {
     tq_reader *reader = scan->projections.reader;
     bool upright = (double)reader->shape[1] == t->rows && (double)reader->shape[2] == t->columns;
@@ -79,6 +98,7 @@ static void take_detector(tq_call *call, tq_scan *scan, const tq_projection_tags
     scan->spacing = t->spacing;
     scan->source_to_axis = t->source_to_axis;
     scan->source_to_detector = t->source_to_detector;
+    scan->water = t->water > 0 ? t->water : 0;
     scan->helix.row_spacing = t->row_spacing;
     scan->helix.center = t->central_column - 1; /* the tags count from 1 */
     scan->helix.center_row = t->central_row - 1;
@@ -95,6 +115,8 @@ tq_status tq_ctpd_details(tq_call *call, tq_scan *scan) {
     scan->angles = reader->shape[0];
     scan->angle = tq_alloc(call, scan->angles, sizeof *scan->angle);
     scan->helix.position = tq_alloc(call, scan->angles, sizeof *scan->helix.position);
+    if (is_other_than(first.focal_spot, "FFSNONE"))
+        scan->helix.spot = tq_alloc(call, scan->angles, sizeof *scan->helix.spot);
     scan->angle_name = reader->name;
     scan->angle_unit = (tq_label){"degrees"};
     tq_stage(call, "tags", (double)scan->angles);
@@ -104,6 +126,8 @@ tq_status tq_ctpd_details(tq_call *call, tq_scan *scan) {
         check_tags(call, path.text, &tags, &first);
         scan->angle[v] = 180 + tags.angle * 180 / M_PI; /* theirs is 0 with the source on top */
         scan->helix.position[v] = tags.position;
+        if (scan->helix.spot)
+            scan->helix.spot[v] = spot_of(call, path.text, &tags);
     }
     if (!call->status)
         take_detector(call, scan, &first);

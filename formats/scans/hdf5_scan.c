@@ -22,6 +22,17 @@ static tq_path name_of(const finder *f, const char *path) {
     return tq_path_of(f->call, "%s:%s", f->name, path);
 }
 
+static void warn_of_loss(const finder *f, const char *path, tq_h5_cause cause) {
+    if (*cause.text)
+        tq_warn(f->call, "missing_data", "going on without %s:%s, as %s", f->name, path,
+                cause.text);
+}
+
+static bool offers(const finder *f, const char *path) {
+    warn_of_loss(f, path, tq_h5_why_unreadable(f->file, path));
+    return !f->call->status && tq_h5_has_dataset(f->file, path);
+}
+
 static tq_reader *open_dataset(const finder *f, const char *path) {
     tq_reader *reader = tq_reader_new(f->call, name_of(f, path).text);
     if (reader)
@@ -47,7 +58,7 @@ static void follow_axes_attribute(const finder *f, const char *path, tq_frames *
 static void open_exchange_fields(const finder *f, const char *data, const char *suffix,
                                  tq_frames *fields) {
     tq_path path = tq_path_of(f->call, "%s%s", data, suffix);
-    if (f->call->status || !tq_h5_has_dataset(f->file, path.text))
+    if (!offers(f, path.text))
         return;
     tq_scan_take_fields(f->scan, fields, open_dataset(f, path.text));
     follow_axes_attribute(f, path.text, fields);
@@ -64,7 +75,7 @@ static void open_exchange(const finder *f, const char *data) {
     follow_axes_attribute(f, data, &scan->projections);
     open_exchange_fields(f, data, "_white", &scan->flats);
     open_exchange_fields(f, data, "_dark", &scan->darks);
-    if (!f->call->status && tq_h5_has_dataset(f->file, theta.text))
+    if (offers(f, theta.text))
         tq_scan_read_angles(f->call, scan, name_of(f, theta.text).text);
 }
 
@@ -179,7 +190,7 @@ static void find_rival(void *self, const tq_h5_dataset *d) {
 
 static void warn_of_other_scans(const finder *f, const char *taken) {
     rivals r = {.taken = taken};
-    tq_h5_visit(f->file, find_rival, &r);
+    tq_h5_visit(f->file, find_rival, &r, NULL);
     if (*r.path)
         tq_warn(f->call, "several_scans",
                 "%s holds several scans, and %s was taken; name another as in %s:%s", f->name,
@@ -188,13 +199,16 @@ static void warn_of_other_scans(const finder *f, const char *taken) {
 
 static void open_nexus(const finder *f, const char *wanted, const char *keys) {
     search s = {.wanted = wanted};
-    tq_h5_visit(f->file, find_data, &s);
+    tq_h5_unreadable lost = {0};
+    tq_h5_visit(f->file, find_data, &s, &lost);
     if (!s.data.score)
         return;
-    tq_h5_visit(f->file, find_keys, &s);
+    if (*lost.path && tq_ends_with(lost.path, "/data"))
+        warn_of_loss(f, lost.path, lost.cause);
+    tq_h5_visit(f->file, find_keys, &s, NULL);
     tq_path found = name_of(f, s.keys.path);
     keys = keys ? keys : s.keys.score ? found.text : NULL;
-    tq_h5_visit(f->file, find_angles, &s);
+    tq_h5_visit(f->file, find_angles, &s, NULL);
     if (!keys && !tq_ends_with(s.angles.path, "/rotation_angle"))
         return; /* a plain array after all */
     if (!wanted)
@@ -203,7 +217,7 @@ static void open_nexus(const finder *f, const char *wanted, const char *keys) {
     f->scan->axes_known = true;
     sort_frames(f, &s, keys);
     s.projections = f->scan->projections.count;
-    tq_h5_visit(f->file, find_angles, &s);
+    tq_h5_visit(f->file, find_angles, &s, NULL);
     if (!f->call->status && s.angles.score)
         tq_scan_read_angles(f->call, f->scan, name_of(f, s.angles.path).text);
 }

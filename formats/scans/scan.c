@@ -100,5 +100,6 @@ void tq_scan_close(tq_call *call, tq_scan *scan) {
     tq_frames_close(call, &scan->darks);
     tq_free(call, scan->angle);
     tq_free(call, scan->helix.position);
+    tq_free(call, scan->helix.spot);
     *scan = (tq_scan){0};
 }

@@ -4,6 +4,11 @@
 
 #include "formats/scans/frames.h"
 
+/* How far a flying focal spot has moved: along the detector, away from the axis, and along that. */
+typedef struct tq_spot {
+    double along, outwards, up;
+} tq_spot;
+
 typedef struct tq_scan {
     const char *layout; /* for people: "Data Exchange", "sinograms"... */
     tq_frames projections, flats, darks;
@@ -17,10 +22,11 @@ typedef struct tq_scan {
     tq_path angle_name;
     tq_label angle_unit; /* as the file spells it; empty if it does not */
 
-    double spacing, source_to_axis, source_to_detector; /* 0 if unknown */
+    double spacing, source_to_axis, source_to_detector, water; /* 0 if unknown */
 
     struct {
         double *position; /* of the source at each view; NULL unless the files describe a helix */
+        tq_spot *spot;    /* for each view; NULL if it stays */
         double row_spacing, center, center_row;
         bool curved;
     } helix;

@@ -18,7 +18,7 @@ typedef struct inquiry {
     tq_scan_options options;
 
     tq_problem problem;
-    tq_geometry described, geometry, helix;
+    tq_geometry described, geometry, stored, helix;
     tq_symmetry symmetry;
     tq_scan scan;
     tq_sinograms sinograms;
@@ -28,6 +28,7 @@ static tq_status finish(inquiry *q) {
     tq_problem_free(&q->problem);
     tq_geometry_clear(&q->described);
     tq_geometry_clear(&q->geometry);
+    tq_geometry_clear(&q->stored);
     tq_geometry_clear(&q->helix);
     tq_symmetry_free(q->call, &q->symmetry);
     tq_scan_close(q->call, &q->scan);
@@ -37,13 +38,31 @@ static tq_status finish(inquiry *q) {
 
 /* ---- Geometries and factors ---------------------------------------------------------------- */
 
-static tq_status offer_geometry(inquiry *q, const tq_geometry *g) {
+static tq_status offer_geometry(inquiry *q, const tq_geometry *g, const tq_geometry *written) {
     TQ_TRY(tq_symmetry_find(q->call, g, TQ_FULL_GROUP, &q->symmetry));
     tq_job_report(q->context, "geometry", tq_json_geometry(g, true));
     tq_job_report(q->context, "field_of_view", json_real(tq_field_of_view(g)));
     if (!json_object_get(q->context->report, "group"))
         tq_job_report(q->context, "group", json_string(tq_group_name(q->symmetry.group)));
-    return q->output ? tq_geometry_write(q->call, g, q->output) : TQ_OK;
+    return q->output ? tq_geometry_write(q->call, written, q->output) : TQ_OK;
+}
+
+/* A file describes the data as they are stored, so that it serves with the options that made it,
+ * and with others. It leaves the image open where that follows from them. */
+static tq_status undo_selection(inquiry *q, const tq_geometry *described,
+                                const tq_scan_facts *scan) {
+    const tq_geometry *used = &q->geometry;
+    tq_geometry *g = &q->stored;
+    double bin = (double)tq_max(1, q->options.bin);
+    tq_scan_options whole = {
+        .center_choice = TQ_GIVEN, .center = used->center * bin + (bin - 1) / 2, .image_size = 1};
+    TQ_TRY(tq_geometry_complete(q->call, described, scan, &whole, g));
+    bool has_usual_size = !described->size && used->size == used->detectors;
+    double usual_pixel = tq_field_of_view(used) / (double)used->size;
+    bool has_usual_pixel = isnan(described->pixel_size) && used->pixel_size == usual_pixel;
+    g->size = has_usual_size && has_usual_pixel ? 0 : used->size;
+    g->pixel_size = has_usual_pixel ? NAN : used->pixel_size;
+    return TQ_OK;
 }
 
 static tq_status describe_factor(inquiry *q) {
@@ -51,13 +70,14 @@ static tq_status describe_factor(inquiry *q) {
     tq_job_report(q->context, "kind", json_string("factor"));
     TQ_TRY(tq_factor_describe(q->context, q->name, p));
     p->kind->report(p);
-    return p->is_scanner ? offer_geometry(q, &p->geometry) : TQ_OK;
+    return p->is_scanner ? offer_geometry(q, &p->geometry, &p->geometry) : TQ_OK;
 }
 
 static tq_status describe_geometry(inquiry *q, const tq_geometry *described) {
     tq_job_report(q->context, "kind", json_string("geometry"));
     TQ_TRY(tq_geometry_complete(q->call, described, NULL, &q->options, &q->geometry));
-    TQ_TRY(offer_geometry(q, &q->geometry));
+    TQ_TRY(undo_selection(q, described, NULL));
+    TQ_TRY(offer_geometry(q, &q->geometry, &q->stored));
     tq_suggest_symmetry(q->call, &q->geometry, q->symmetry.group);
     if (described->beam != TQ_HELICAL)
         return TQ_OK;
@@ -205,7 +225,10 @@ static tq_status describe_data(inquiry *q) {
         return TQ_OK;
     TQ_TRY(tq_sinograms_survey(&q->sinograms, &hash));
     TQ_TRY(tq_examine_scan(q->context, &q->sinograms, NULL, false, &q->geometry));
-    return offer_geometry(q, &q->geometry);
+    const tq_helical *helical = q->sinograms.helical;
+    q->described = tq_geometry_of_scan(&q->sinograms.facts);
+    TQ_TRY(undo_selection(q, helical ? &helical->fan : &q->described, &q->sinograms.facts));
+    return offer_geometry(q, &q->geometry, &q->stored);
 }
 
 static tq_status describe(inquiry *q, const tq_info_options *theirs) {

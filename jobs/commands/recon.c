@@ -22,7 +22,7 @@ static tq_status take_options(tq_recon_job *job, inputs in, const tq_recon_optio
     TQ_TRY(tq_take_scan_options(call, o->scan, &job->scan));
     TQ_TRY(tq_take_solve_options(call, o->solve, &job->solve));
     TQ_TRY(tq_take_iteration_options(call, o->iteration, &job->iteration));
-    TQ_TRY(tq_take_options(call, o->factor, &job->asked, sizeof job->asked));
+    TQ_TRY(tq_take_factor_request(call, o->factor, &job->asked));
     TQ_TRY(tq_take_factor_options(call, o->factor, !in.matrix, &job->factor));
     job->method = tq_method_entry_of(o->method);
     if (!job->method)
@@ -44,7 +44,7 @@ static tq_status check_surroundings(tq_recon_job *job, inputs in) {
 
 static tq_status check_description(const tq_recon_job *job, const tq_geometry *described) {
     const tq_sinograms *s = &job->io.sinograms;
-    if (s->helical && described->beam != TQ_HELICAL)
+    if (s->helical && described->beam != TQ_HELICAL && !tq_is_fan_of(s->helical, described))
         return tq_fail(
             job->call, TQ_ERR_INPUT,
             "%s is a helical scan, but %s is not; set beam = helical, or leave the geometry out",

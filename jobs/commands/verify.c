@@ -18,7 +18,7 @@ typedef struct check {
     tq_call *call;
     tq_verify_options options;
     tq_problem problem;
-    int lock;
+    tq_factor_lock lock;
     bool with_matrix;
     bool lost; /* its tiles cannot even be found */
     int64_t records, recomputed;
@@ -95,17 +95,11 @@ static tq_status resume(check *c) {
     return tq_finish_factor(p);
 }
 
-static void unlock(check *c) {
-    if (c->lock >= 0)
-        close(c->lock);
-    c->lock = -1;
-}
-
 /* The old factor stays until the new one is whole. Making that takes the lock itself. */
 static tq_status rebuild(check *c) {
     tq_problem *p = &c->problem;
     tq_path directory = p->directory;
-    unlock(c);
+    tq_unlock_factor(&c->lock);
     TQ_TRY(tq_make_factor(p, directory.text, &(tq_factor_job){.replace = true}));
     c->recomputed = tq_progress_of(p).all;
     return TQ_OK;
@@ -138,14 +132,14 @@ static tq_status verify(check *c, const char *directory, const tq_verify_options
     TQ_TRY(tq_expect(c->call, directory != NULL, "verifying needs a factor"));
     TQ_TRY(tq_take_options(c->call, options, &c->options, sizeof c->options));
     if (c->options.repair && tq_is_factor(directory))
-        c->lock = tq_lock_factor(c->call, directory, false);
+        TQ_TRY(tq_lock_factor(c->call, directory, false, &c->lock));
     TQ_TRY(c->call->status);
     TQ_TRY(tq_factor_describe(c->context, directory, &c->problem));
     TQ_TRY(find_matrix(c));
     TQ_TRY(check_records(c));
     if (c->lost || c->recomputed)
         TQ_TRY(repair(c));
-    unlock(c);
+    tq_unlock_factor(&c->lock);
     TQ_TRY(check_numbers(c));
     tq_job_report(c->context, "factor", tq_json_text(directory));
     tq_job_report(c->context, "records", json_integer(c->records));
@@ -154,9 +148,9 @@ static tq_status verify(check *c, const char *directory, const tq_verify_options
 }
 
 tq_status tq_verify(tq_context *context, const char *directory, const tq_verify_options *options) {
-    check c = {context, tq_job_begin(context, NULL), .lock = -1};
+    check c = {context, .call = tq_job_begin(context, NULL)};
     verify(&c, directory, options);
-    unlock(&c);
+    tq_unlock_factor(&c.lock);
     tq_problem_free(&c.problem);
     return tq_job_end(context);
 }

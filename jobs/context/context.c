@@ -36,8 +36,8 @@ tq_status tq_context_create(const tq_context_options *options, tq_context **resu
     tq_context_options *o = &context->options;
     tq_rank_info place = tq_rank_info_of(context->communicator);
     o->scratch = o->trace = NULL; /* the caller's strings need not outlive this call */
-    o->memory = o->memory ? o->memory : tq_default_memory(place.local_ranks);
     o->threads = o->threads ? o->threads : tq_default_threads(place.local_ranks);
+    o->memory = o->memory ? o->memory : tq_default_memory(place.local_ranks, o->threads);
     if (place.rank > 0)
         *context->trace_path.text = '\0';
     return status;

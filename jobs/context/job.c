@@ -2,6 +2,7 @@
 
 #include "base/communicator.h"
 #include "formats/input.h"
+#include "jobs/context/device_check.h"
 #include "jobs/context/machine.h"
 #include "runtime/accelerator.h"
 #include "tasks/cpu/cpu.h"
@@ -103,8 +104,15 @@ tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
 void tq_job_together(tq_context *context, const char *command) {
     int ranks = tq_rank_info_of(context->communicator).ranks;
     tq_communicator_begin(&context->call, ranks > 1 ? context->communicator : NULL, command);
-    if (context->communicator)
-        tq_job_report(context, "ranks", json_integer(ranks));
+    if (!context->communicator)
+        return;
+    tq_job_report(context, "ranks", json_integer(ranks));
+    int sharers = tq_rank_info_of(context->communicator).local_ranks;
+    if (tq_is_bound_too_tightly(sharers, context->options.threads))
+        tq_note(&context->call,
+                "this rank is bound to %d of the machine's cores; to use more, start it with "
+                "`mpirun --bind-to none`, or `srun --cpus-per-task`",
+                tq_allowed_cores());
 }
 
 /* Loading CUDA's libraries takes a while and much memory, so `auto` first looks for a driver. */
@@ -115,11 +123,14 @@ tq_status tq_job_use_device(tq_context *context) {
     if (call->status || o->device == TQ_DEVICE_CPU ||
         (optional && !(tq_has_nvidia_driver() && o->memory >= LEAST_MEMORY_WITH_CUDA)))
         return call->status;
-    tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1,
-                            tq_rank_info_of(context->communicator).local_rank,
-                            .budget = o->device_memory};
-    tq_status status = tq_accelerator_open(call, config, &context->accelerator);
-    if (status && optional) {
+    tq_rank_info place = tq_rank_info_of(context->communicator);
+    tq_gpu_config config = {o->device_choice == TQ_GIVEN ? o->device_index : -1, place.local_rank,
+                            place.local_ranks, .budget = o->device_memory};
+    if (tq_accelerator_open(call, config, &context->accelerator) == TQ_OK)
+        tq_check_device(context->accelerator);
+    if (call->status && optional) {
+        tq_accelerator_close(context->accelerator);
+        context->accelerator = NULL;
         tq_note(call, "computing on the CPU: %s", call->message);
         tq_forgive(call);
     }
@@ -176,6 +187,7 @@ static void report_runtime(tq_context *context) {
     const tq_accelerator *a = context->accelerator;
     tq_job_report(context, "device", json_string(a ? a->name.text : "cpu"));
     if (a) {
+        tq_job_report(context, "device_memory", json_integer(a->budget));
         tq_job_report(context, "bytes_uploaded", json_integer(a->uploaded));
         tq_job_report(context, "bytes_downloaded", json_integer(a->downloaded));
     }

@@ -1,6 +1,7 @@
 #include "jobs/context/json.h"
 
 #include "base/files.h"
+#include "base/text.h"
 #include "matgen/geometry_file.h"
 
 #include <math.h>
@@ -9,15 +10,7 @@
 #include <string.h>
 
 json_t *tq_json_text(const char *text) {
-    json_t *value = json_string(text);
-    if (value)
-        return value;
-    tq_path plain;
-    snprintf(plain.text, sizeof plain.text, "%s", text);
-    for (char *at = plain.text; *at; at++)
-        if (*at & 0x80)
-            *at = '?';
-    return json_string(plain.text);
+    return json_string(tq_as_utf8(text).text);
 }
 
 json_t *tq_json_real(double value) {

@@ -6,7 +6,7 @@
 
 #include <jansson.h>
 
-/* Bytes that are not UTF-8, as file names can be, become question marks. */
+/* Bytes that are not UTF-8, as file names can be, are taken as Latin-1. */
 json_t *tq_json_text(const char *text);
 
 /* null unless finite. */

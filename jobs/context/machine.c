@@ -6,7 +6,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
+
+/* A stack, an arena of malloc's and a buffer of OpenBLAS's, all of them mostly untouched. */
+#define ADDRESSES_PER_THREAD (256 * TQ_MIB)
 
 static bool first_line(const char *path, char *line, int size) {
     FILE *file = fopen(path, "re");
@@ -32,17 +36,43 @@ static int64_t cgroup_limit(const char *name, int64_t limit) {
     return limit;
 }
 
-int64_t tq_default_memory(int sharers) {
+/* What `ulimit -v` and `ulimit -d` leave. They count addresses, whether or not memory backs them.
+ */
+static int64_t free_addresses(void) {
+    char line[128] = "";
+    struct rlimit all, data;
+    if (getrlimit(RLIMIT_AS, &all) || getrlimit(RLIMIT_DATA, &data))
+        return INT64_MAX;
+    rlim_t limit = all.rlim_cur < data.rlim_cur ? all.rlim_cur : data.rlim_cur;
+    if (limit > INT64_MAX || !first_line("/proc/self/statm", line, sizeof line))
+        return INT64_MAX;
+    return (int64_t)limit - strtoll(line, NULL, 10) * sysconf(_SC_PAGESIZE);
+}
+
+int64_t tq_default_memory(int sharers, int threads) {
     int64_t memory = cgroup_limit("memory.max", sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
-    return tq_clamp(memory / 2 / sharers, 256 * TQ_MIB, 4096 * TQ_MIB);
+    int64_t budget = tq_clamp(memory / 2 / sharers, 256 * TQ_MIB, 4096 * TQ_MIB);
+    int64_t addressable = (free_addresses() - threads * ADDRESSES_PER_THREAD) / 2;
+    return tq_clamp(addressable, 64 * TQ_MIB, budget);
+}
+
+static int share_of_cores(int sharers) {
+    return (int)(cgroup_limit("cpu.max", sysconf(_SC_NPROCESSORS_ONLN)) / sharers);
+}
+
+int tq_allowed_cores(void) {
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) ? CPU_SETSIZE : CPU_COUNT(&allowed);
+}
+
+bool tq_is_bound_too_tightly(int sharers, int threads) {
+    bool to_one_core = tq_allowed_cores() == 1 && share_of_cores(1) > 1 && sharers <= 2;
+    return to_one_core || tq_allowed_cores() < tq_max(threads, share_of_cores(sharers));
 }
 
 int tq_default_threads(int sharers) {
-    cpu_set_t allowed;
-    int64_t cores = cgroup_limit("cpu.max", sysconf(_SC_NPROCESSORS_ONLN)) / sharers;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0)
-        cores = tq_min(cores, CPU_COUNT(&allowed));
-    return (int)tq_max(1, cores);
+    int64_t cores = tq_min(share_of_cores(sharers), tq_allowed_cores());
+    return (int)tq_max(1, tq_min(cores, free_addresses() / 2 / ADDRESSES_PER_THREAD));
 }
 
 /* The second is that of Windows' Linux subsystem. */

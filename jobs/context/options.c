@@ -28,13 +28,25 @@ tq_status tq_take_options(tq_call *call, const void *theirs, void *ours, size_t 
     return TQ_OK;
 }
 
+/* A number that is not 0 counts, even if its choice was left out. */
+static tq_choice choice_for(tq_choice choice, double number) {
+    return choice == TQ_DEFAULT && number != 0 ? TQ_GIVEN : choice;
+}
+
+tq_status tq_take_factor_request(tq_call *call, const tq_factor_options *theirs,
+                                 tq_factor_options *o) {
+    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    o->lambda_choice = choice_for(o->lambda_choice, o->lambda);
+    return TQ_OK;
+}
+
 tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_scan_options *o) {
     TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
-    const tq_range *z = &o->slices, *v = &o->views;
-    int64_t signs =
-        z->first | z->end | z->step | v->first | v->end | v->step | o->bin | o->image_size;
+    int64_t signs = o->slices.step | o->views.step | o->bin | o->image_size;
+    o->center_choice = choice_for(o->center_choice, o->center);
+    o->tilt_choice = choice_for(o->tilt_choice, o->tilt);
     TQ_TRY(tq_expect(call, signs >= 0 && o->water >= 0,
-                     "ranges, --bin, --size and --water cannot be negative"));
+                     "a range's step, --bin, --size and --water cannot be negative"));
     bool known = o->center_choice <= TQ_FROM_DATA && o->tilt_choice <= TQ_FROM_DATA &&
                  o->unit <= TQ_UNIT_M && o->values <= TQ_VALUES_INTEGRALS;
     TQ_TRY(tq_expect(call, known, "unknown choice of centre, tilt, unit or values"));
@@ -46,8 +58,8 @@ tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_
     TQ_TRY(tq_expect(call, fabs(o->tilt) <= TQ_MOST_TILT, "--tilt must be from -30 to 30 degrees"));
     TQ_TRY(tq_expect(call, fabs(o->arc) <= 1e6, "--arc must be at most 1e6 degrees"));
     TQ_TRY(tq_expect(call, o->arc == 0 || !o->angles, "give --arc or --angles, not both"));
-    return tq_expect(call, (o->columns.first | o->columns.end) >= 0 && o->columns.step <= 1,
-                     "--columns takes first:end, without a step or negative numbers");
+    return tq_expect(call, o->columns.step == 0 || o->columns.step == 1,
+                     "--columns takes first:end, without a step");
 }
 
 tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
@@ -82,7 +94,7 @@ static tq_penalty penalty_of(const tq_factor_options *o, bool scanner) {
 
 tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs, bool scanner,
                                  tq_factor_options *o) {
-    TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    TQ_TRY(tq_take_factor_request(call, theirs, o));
     bool known = o->precision <= TQ_FLOAT64 && o->penalty <= TQ_PENALTY_GRADIENT &&
                  o->form <= TQ_FORM_GRAM && o->symmetry <= TQ_SYMMETRY_OFF &&
                  o->lambda_choice <= TQ_FROM_DATA;

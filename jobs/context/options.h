@@ -25,7 +25,9 @@ tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
 tq_status tq_take_iteration_options(tq_call *call, const tq_iteration_options *theirs,
                                     tq_iteration_options *ours);
 
-/* The defaults are those of the pixel model. */
+/* The first leaves open what the caller did. The second gives the pixel model's defaults. */
+tq_status tq_take_factor_request(tq_call *call, const tq_factor_options *theirs,
+                                 tq_factor_options *ours);
 tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs, bool scanner,
                                  tq_factor_options *ours);
 

@@ -155,7 +155,8 @@ static const char *hindrance_of(const tq_sinograms *s, bool has_geometry) {
 tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometry *described,
                           bool fixed, tq_geometry *g) {
     tq_geometry own = tq_geometry_of_scan(&s->facts);
-    described = s->helical ? &s->helical->fan : described;
+    if (s->helical && !(described && !fixed && tq_is_fan_of(s->helical, described)))
+        described = &s->helical->fan;
     tq_examination e = {.context = context,
                         .call = s->call,
                         .scan = s,

@@ -2,6 +2,7 @@
 
 #include "base/communicator.h"
 #include "jobs/store/factor_build.h"
+#include "jobs/store/pixel_estimate.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -42,6 +43,7 @@ static tq_status plan_with_room(tq_recon_job *job) {
         tq_path_of(call, "%s", job->cache.limit > 0 ? job->cache.root.text : call->scratch);
     while (access(place.text, F_OK) != 0 && strlen(place.text) > 1)
         place = tq_parent_of(place.text);
+    TQ_TRY(tq_require_least_disk(p, place.text));
     TQ_TRY(p->kind->plan(p, p->options.form));
     TQ_TRY(tq_require_memory(call, tq_runtime_least(job->context->runtime, p->kind->needs(p))));
     return tq_require_disk(call, place.text, p->kind->disk(p), "a factor");

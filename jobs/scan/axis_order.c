@@ -23,6 +23,35 @@ static bool fits(const tq_scan *scan, const int axis[3], const tq_scan_options *
             wanted_detectors == detectors / tq_max(1, o->bin));
 }
 
+static bool has_frames_of(const tq_frames *fields, const tq_frames *p) {
+    return tq_frames_extent(fields, TQ_SLICE) == tq_frames_extent(p, TQ_SLICE) &&
+           tq_frames_extent(fields, TQ_DETECTOR) == tq_frames_extent(p, TQ_DETECTOR);
+}
+
+static void take_camera_order(tq_scan *scan) {
+    static const int camera[] = {0, 1, 2};
+    tq_frames *all[] = {&scan->projections, &scan->flats, &scan->darks};
+    for (int k = 0; k < TQ_COUNT(all); k++)
+        if (all[k]->reader)
+            tq_frames_of(all[k], all[k]->reader, camera);
+    scan->plain = false;
+    scan->layout = "projections";
+}
+
+/* TomoPy keeps its arrays as the camera wrote them, and their flats show it. */
+static void follow_fields(tq_call *call, tq_scan *scan) {
+    const tq_frames *fields = scan->flats.reader ? &scan->flats : &scan->darks;
+    tq_scan other = *scan;
+    take_camera_order(&other);
+    bool fit_that_way =
+        has_frames_of(scan->flats.reader ? &other.flats : &other.darks, &other.projections);
+    if (has_frames_of(fields, &scan->projections) || !fit_that_way)
+        return;
+    take_camera_order(scan);
+    tq_note(call, "%s fits its flats and darks only as [%s]; reading it that way",
+            name_of(&scan->projections), tq_axes_label(&scan->projections).text);
+}
+
 /* MATLAB and scikit-image keep sinograms as [detector, view], and TIFF stacks can hold anything. */
 static tq_status orient(tq_call *call, tq_scan *scan, const tq_scan_options *o,
                         const tq_geometry *expected) {
@@ -30,6 +59,8 @@ static tq_status orient(tq_call *call, tq_scan *scan, const tq_scan_options *o,
                                     {1, 2, 0}, {0, 2, 1}, {2, 1, 0}};
     tq_frames *p = &scan->projections;
     const int *found = NULL;
+    if (!scan->axes_known && p->reader->axes == 3 && (scan->flats.reader || scan->darks.reader))
+        follow_fields(call, scan);
     if (scan->axes_known || scan->flats.reader || fits(scan, p->axis, o, expected))
         return TQ_OK;
     for (int k = 0; k < (p->reader->axes == 3 ? TQ_COUNT(orders) : 2); k++) {
@@ -51,16 +82,14 @@ static tq_status orient(tq_call *call, tq_scan *scan, const tq_scan_options *o,
 }
 
 static tq_status check_fields(tq_call *call, const tq_frames *p, const tq_frames *fields) {
-    if (!fields->reader ||
-        (tq_frames_extent(fields, TQ_SLICE) == tq_frames_extent(p, TQ_SLICE) &&
-         tq_frames_extent(fields, TQ_DETECTOR) == tq_frames_extent(p, TQ_DETECTOR)))
+    if (!fields->reader || has_frames_of(fields, p))
         return TQ_OK;
-    return tq_fail(call, TQ_ERR_INPUT,
-                   "%s has frames of %" PRId64 " x %" PRId64 " but the projections are %" PRId64
-                   " x %" PRId64 "; use the flats and darks of this scan",
-                   name_of(fields), tq_frames_extent(fields, TQ_SLICE),
-                   tq_frames_extent(fields, TQ_DETECTOR), tq_frames_extent(p, TQ_SLICE),
-                   tq_frames_extent(p, TQ_DETECTOR));
+    return tq_fail(
+        call, TQ_ERR_INPUT,
+        "%s has frames of %" PRId64 " x %" PRId64 " but the projections are %" PRId64 " x %" PRId64
+        "; use the flats and darks of this scan, or give its order with --axes",
+        name_of(fields), tq_frames_extent(fields, TQ_SLICE), tq_frames_extent(fields, TQ_DETECTOR),
+        tq_frames_extent(p, TQ_SLICE), tq_frames_extent(p, TQ_DETECTOR));
 }
 
 /* A list may have an angle for every frame. Without keys, those of the flats and darks show by

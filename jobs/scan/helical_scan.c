@@ -2,8 +2,10 @@
 
 #include "imaging/correct.h"
 #include "imaging/rebin.h"
+#include "jobs/scan/focal_spot.h"
 #include "matgen/angles.h"
 
+#include <string.h>
 #include <xxhash.h>
 
 static void fill(double *value, double known) {
@@ -59,6 +61,13 @@ void tq_helical_close(tq_helical *h) {
     tq_free(h->call, h);
 }
 
+bool tq_is_fan_of(const tq_helical *h, const tq_geometry *g) {
+    const tq_geometry *fan = &h->fan;
+    return g->beam == TQ_FAN && g->views == fan->views && g->detectors == fan->detectors &&
+           g->spacing == fan->spacing && g->source_to_axis == fan->source_to_axis &&
+           g->source_to_detector == fan->source_to_detector;
+}
+
 /* A far pixel is seen from twice as far as the axis, and a wedge spans the fan twice over. */
 tq_range tq_helical_views(tq_helical *h, int64_t first, int64_t last) {
     const tq_geometry *g = &h->geometry;
@@ -80,9 +89,8 @@ static void exchange(double *a, double *b) {
     *b = held;
 }
 
-static tq_status read_views(void *self, int64_t view, int64_t views, int64_t row, int64_t rows,
-                            double *values) {
-    tq_helical *h = self;
+static tq_status read_rows(tq_helical *h, int64_t view, int64_t views, int64_t row, int64_t rows,
+                           double *values) {
     int64_t n = h->geometry.detectors, plane = views * n;
     int64_t first = h->reversed_rows ? h->geometry.helix.rows - row - rows : row;
     TQ_TRY(tq_frames_read(&h->scan->projections, view, views, first, rows, h->work, values, plane));
@@ -101,6 +109,23 @@ static tq_status read_views(void *self, int64_t view, int64_t views, int64_t row
     for (int64_t r = 0; h->reversed_rows && r < rows / 2; r++)
         for (int64_t k = 0; k < plane; k++)
             exchange(values + r * plane + k, values + (rows - 1 - r) * plane + k);
+    return TQ_OK;
+}
+
+static tq_status read_views(void *self, int64_t view, int64_t views, int64_t row, int64_t rows,
+                            double *values) {
+    tq_helical *h = self;
+    const tq_geometry *g = &h->geometry;
+    int64_t n = g->detectors;
+    if (!h->scan->helix.spot)
+        return read_rows(h, view, views, row, rows, values);
+    for (int64_t v = 0; v < views; v++) {
+        TQ_TRY(read_rows(h, view + v, 1, 0, g->helix.rows, h->whole_view));
+        tq_undo_focal_spot(g, h->scan->helix.spot[view + v], h->whole_view, n, h->work);
+        for (int64_t r = 0; r < rows; r++)
+            memcpy(values + (r * views + v) * n, h->whole_view + (row + r) * n,
+                   (size_t)n * sizeof *values);
+    }
     return TQ_OK;
 }
 
@@ -149,12 +174,13 @@ tq_status tq_helical_prepare(tq_helical *h, bool intensities, int64_t *repaired)
     h->intensities = intensities;
     h->repaired = repaired;
     h->port = (tq_cone_port){h, read_views};
-    h->work = tq_alloc(h->call, (TQ_VIEWS_AT_ONCE + 3) * rows * n, sizeof *h->work);
+    h->work = tq_alloc(h->call, (TQ_VIEWS_AT_ONCE + 4) * rows * n, sizeof *h->work);
     if (!h->work)
         return h->call->status;
     h->cosine = h->work + TQ_VIEWS_AT_ONCE * rows * n;
     h->flat = h->cosine + rows * n;
     h->dark = h->flat + rows * n;
+    h->whole_view = h->dark + rows * n;
     tq_frames_average(&h->scan->flats, 0, rows, h->work, h->cosine, h->flat);
     tq_frames_average(&h->scan->darks, 0, rows, h->work, h->cosine, h->dark);
     for (int64_t d = 0; d < n; d++) {

@@ -15,14 +15,17 @@ typedef struct tq_helical {
 
     bool intensities, reversed_rows, reversed_columns;
     int64_t *repaired;
-    double z_first, z_last;              /* of the slices in use */
-    double *work, *cosine, *flat, *dark; /* the last three [row][detector] */
+    double z_first, z_last;                           /* of the slices in use */
+    double *work, *cosine, *flat, *dark, *whole_view; /* all but the first [row][detector] */
 } tq_helical;
 
 /* Takes what `described`, which may be NULL, leaves open from the scan's own files. */
 tq_status tq_helical_open(tq_call *call, const tq_scan *scan, const tq_geometry *described,
                           const tq_scan_options *options, tq_helical **helical);
 void tq_helical_close(tq_helical *helical);
+
+/* Whether a description is that of the rebinned slices, as `info -o` writes it for `factor`. */
+bool tq_is_fan_of(const tq_helical *helical, const tq_geometry *described);
 
 /* The views that the slices from `first` to `last` may need. Only those slices can then be made. */
 tq_range tq_helical_views(tq_helical *helical, int64_t first, int64_t last);

@@ -8,9 +8,11 @@
 #include <string.h>
 
 static tq_status select_ranges(tq_sinograms *s) {
-    const tq_scan_options *o = &s->options;
+    tq_scan_options *o = &s->options;
     tq_frames *p = &s->scan.projections;
     int64_t slices = s->helical ? s->helical->geometry.helix.slices : tq_frames_extent(p, TQ_SLICE);
+    o->slices = tq_range_within(o->slices, slices);
+    o->views = tq_range_within(o->views, s->facts.views);
     s->slices = tq_range_count(o->slices, slices);
     s->views = s->kept_views = tq_range_count(o->views, s->facts.views);
     if (s->slices == 0 || s->views == 0)
@@ -55,7 +57,7 @@ static void presume_values(tq_sinograms *s) {
 }
 
 static tq_status take_columns(tq_sinograms *s) {
-    tq_range columns = s->options.columns;
+    tq_range columns = tq_range_within(s->options.columns, s->facts.detectors);
     int64_t count = tq_range_count(columns, s->facts.detectors);
     if (count == 0)
         return tq_fail(s->call, TQ_ERR_INPUT,
@@ -110,6 +112,7 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
     TQ_TRY(tq_resolve_axes_and_angles(call, scan, options, expected));
     if (described_as_helical || scan->helix.position)
         TQ_TRY(tq_helical_open(call, scan, expected, options, &s->helical));
+    s->options.water = options->water > 0 ? options->water : scan->water;
     take_facts(s);
     presume_values(s);
     TQ_TRY(select_ranges(s));

@@ -8,6 +8,7 @@
 #include "jobs/store/factor_files.h"
 #include "jobs/store/factor_mpi.h"
 #include "jobs/store/harmonic_kind.h"
+#include "jobs/store/pixel_estimate.h"
 
 #include <errno.h>
 #include <math.h>
@@ -63,6 +64,7 @@ static tq_status admit_cost(tq_problem *p) {
 
 static tq_status build_afresh(tq_problem *p, tq_form form, const tq_factor_job *job) {
     tq_call *call = &p->context->call;
+    TQ_TRY(tq_require_least_disk(p, p->directory.text));
     TQ_TRY(p->kind->plan(p, form));
     TQ_TRY(tq_require_memory(call, tq_runtime_least(p->context->runtime, p->kind->needs(p))));
     if (job->admit)
@@ -171,17 +173,16 @@ static tq_status make_locked(tq_problem *p, tq_factor_job *job, records *found) 
 static tq_status make_in_directory(tq_problem *p, tq_factor_job *job, bool is_new) {
     tq_call *call = &p->context->call;
     records found = {0};
-    int lock = tq_lock_factor(call, p->directory.text, job->wait);
-    if (lock < 0)
-        return call->status;
+    tq_factor_lock lock;
+    TQ_TRY(tq_lock_factor(call, p->directory.text, job->wait, &lock));
     tq_status status = is_new ? tq_sync_path(call, tq_parent_of(p->directory.text).text) : TQ_OK;
     if (status == TQ_OK)
         status = make_locked(p, job, &found);
+    tq_unlock_factor(&lock);
     if (status && is_new)
         rmdir(p->directory.text); /* only if it is empty */
     json_decref(found.finished);
     json_decref(found.progress);
-    close(lock);
     return status;
 }
 

@@ -45,12 +45,13 @@ static json_t *record_of(const char *entry, bool *finished) {
 /* Returns whether it was removed: one that is being written stays. */
 static bool evict(const char *entry) {
     tq_call quiet = {0};
-    int lock = tq_lock_factor(&quiet, entry, false);
-    if (lock >= 0) {
-        tq_remove_factor(entry);
-        close(lock);
-    }
-    return lock >= 0;
+    tq_factor_lock lock;
+    if (tq_lock_factor(&quiet, entry, false, &lock))
+        return false;
+    tq_remove_factor(entry);
+    tq_unlock_factor(&lock);
+    rmdir(entry); /* unless it holds other files */
+    return true;
 }
 
 tq_status tq_factor_cache_find(const tq_problem *p, const char *directory, int64_t limit,

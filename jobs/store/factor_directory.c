@@ -10,15 +10,39 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-int tq_lock_factor(tq_call *call, const char *directory, bool wait) {
-    int fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        tq_fail_system(call, errno, "use as a factor directory", directory);
-    /* A file system without locks gives another error, and then has no protection. */
-    for (int tries = 0; !call->status && flock(fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK;
-         tries++) {
+/* The first release takes a file of this name for litter, and so does not refuse its directory. */
+#define LOCK_FILE ".tomoqr-lock.partial"
+
+/* A file system without locks gives another error, and then has no protection. */
+static bool is_held_elsewhere(int fd) {
+    return flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+}
+
+/* On NFS only a regular file's lock reaches other machines. Its holder removes it in the end, so a
+ * lock counts only if the file still has its name. A directory that we cannot write needs none. */
+static bool try_lock(tq_factor_lock *lock) {
+    struct stat locked, named;
+    if (is_held_elsewhere(lock->directory))
+        return false;
+    lock->file = openat(lock->directory, LOCK_FILE, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    if (lock->file < 0)
+        return true;
+    bool taken = !is_held_elsewhere(lock->file) && fstat(lock->file, &locked) == 0 &&
+                 fstatat(lock->directory, LOCK_FILE, &named, 0) == 0 &&
+                 named.st_ino == locked.st_ino;
+    if (!taken)
+        close(lock->file);
+    return taken;
+}
+
+tq_status tq_lock_factor(tq_call *call, const char *directory, bool wait, tq_factor_lock *lock) {
+    *lock = (tq_factor_lock){.directory = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
+    if (lock->directory < 0)
+        return tq_fail_system(call, errno, "use as a factor directory", directory);
+    for (int tries = 0; !call->status && !(lock->held = try_lock(lock)); tries++) {
         if (!wait)
             tq_fail(call, TQ_ERR_INPUT, "another process is writing %s; wait for it to end",
                     directory);
@@ -27,9 +51,19 @@ int tq_lock_factor(tq_call *call, const char *directory, bool wait) {
         tq_stage(call, "wait", 0);
         usleep(wait ? 100000 : 0);
     }
-    if (call->status && fd >= 0)
-        close(fd);
-    return call->status ? -1 : fd;
+    if (!lock->held)
+        close(lock->directory);
+    return lock->held ? TQ_OK : call->status;
+}
+
+void tq_unlock_factor(tq_factor_lock *lock) {
+    if (lock->held && lock->file >= 0) {
+        unlinkat(lock->directory, LOCK_FILE, 0);
+        close(lock->file);
+    }
+    if (lock->held)
+        close(lock->directory);
+    lock->held = false;
 }
 
 bool tq_holds_record(const char *directory, const char *name) {
@@ -55,6 +89,8 @@ static kind kind_of(const char *name) {
     static const char *const litter[] = {TQ_MANIFEST ".new", TQ_PROGRESS ".new",
                                          ".tomoqr-*.partial", NULL};
     static const char *const records[] = {".", "..", "lost+found", TQ_MANIFEST, TQ_PROGRESS, NULL};
+    if (strcmp(name, LOCK_FILE) == 0)
+        return RECORD;
     if (strspn(name, "0123456789abcdef") == 16 && matches_any(name + 16, data))
         return DATA;
     return matches_any(name, litter) ? LITTER : matches_any(name, records) ? RECORD : FOREIGN;
@@ -95,5 +131,4 @@ void tq_remove_factor(const char *directory) {
     unlink(tq_path_of(&unlimited, "%s/" TQ_MANIFEST, directory).text);
     unlink(tq_path_of(&unlimited, "%s/" TQ_PROGRESS, directory).text);
     tq_sweep_factors(directory, NULL);
-    rmdir(directory);
 }

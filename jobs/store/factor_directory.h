@@ -4,16 +4,22 @@
 
 #include "base/files.h"
 
-/* Takes the writer's lock, which ends with the descriptor, and so with the process. -1 on failure.
- */
-int tq_lock_factor(tq_call *call, const char *directory, bool wait);
+/* The writer's lock, which ends with the process at the latest. It is on a file in the directory,
+ * and for the first release's sake on the directory too. */
+typedef struct tq_factor_lock {
+    bool held;
+    int directory, file;
+} tq_factor_lock;
+
+tq_status tq_lock_factor(tq_call *call, const char *directory, bool wait, tq_factor_lock *lock);
+void tq_unlock_factor(tq_factor_lock *lock);
 
 /* `name` is TQ_MANIFEST or TQ_PROGRESS. */
 bool tq_holds_record(const char *directory, const char *name);
 /* Whether a directory holds a factor, finished or not. */
 bool tq_is_factor(const char *directory);
 
-/* Removes a factor, finished or not, and its directory unless that holds other files. */
+/* Removes a factor's files, finished or not. */
 void tq_remove_factor(const char *directory);
 
 /* Removes the tile and matrix files of every factor but *keep, and nothing that is not ours. */

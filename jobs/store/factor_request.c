@@ -27,7 +27,7 @@ static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_dat
     tq_factor_options given, options;
     tq_scan_options scan;
     TQ_TRY(tq_expect(call, !geometry != !matrix, "give either a geometry or a matrix"));
-    TQ_TRY(tq_take_options(call, theirs, &given, sizeof given));
+    TQ_TRY(tq_take_factor_request(call, theirs, &given));
     TQ_TRY(tq_take_factor_options(call, theirs, geometry != NULL, &options));
     TQ_TRY(tq_take_scan_options(call, options.scan, &scan));
     bool harmonic = given.method == TQ_METHOD_HARMONIC;

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 import weakref
 from collections.abc import Mapping
 from ctypes import c_int64, c_void_p
@@ -11,7 +12,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._astra import keys_of
 from ._errors import InputError
@@ -41,7 +42,8 @@ class Keys(TypedDict, total=False):
     step: float
     first: float
     first_position: float
-    angles: ArrayLike  # in degrees
+    angles: ArrayLike
+    unit: Literal["degrees", "radians"]  # of `angles`; by default degrees
     positions: ArrayLike
     size: int
     pixel_size: float
@@ -61,12 +63,24 @@ def as_file(keys: Mapping[str, Any]) -> str:
     for name in Keys.__annotations__:
         lines += [f"[{SECTIONS[name]}]"] if name in SECTIONS else []
         value = keys.get(name)
-        if value is None or name in ("angles", "positions"):
+        if value is None or name in ("angles", "unit", "positions"):
             continue
         if isinstance(value, str) and not re.fullmatch("[A-Za-z]+", value):
             raise InputError(f"{name} cannot be {value!r}; give a number or one of its words")
         lines += [f"{name} = {value if isinstance(value, str) else format(float(value), '.17g')}"]
     return "\n".join(lines)
+
+
+def in_degrees(angles: NDArray[np.float64], unit: str | None) -> NDArray[np.float64]:
+    if unit not in (None, "degrees", "radians"):
+        raise InputError(f"unit must be 'degrees' or 'radians', not {unit!r}")
+    if unit is None and angles.size >= 4 and np.ptp(angles) > 0 and abs(angles).max() < 4.1 * np.pi:
+        warnings.warn(
+            f"the angles run from {angles.min():g} to {angles.max():g}, like radians, but are "
+            "taken as degrees; state unit='radians' or unit='degrees'",
+            stacklevel=4,
+        )
+    return np.degrees(angles) if unit == "radians" else angles
 
 
 class Geometry:
@@ -75,6 +89,8 @@ class Geometry:
     def __init__(self, **keys: Unpack[Keys]) -> None:
         for name in keys.keys() - Keys.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {name!r}")
+        if keys.get("unit") == "radians" and keys.get("angles") is None:
+            raise InputError("unit applies to angles; give arc, step and first in degrees")
         self._open(keys)
 
     @classmethod
@@ -89,7 +105,7 @@ class Geometry:
         cls, projection: Mapping[str, Any], volume: Mapping[str, Any], **keys: Unpack[Keys]
     ) -> Geometry:
         """From ASTRA's 2-D geometry dicts. Keywords add to them, or replace what they say."""
-        merged = keys_of(projection, volume)
+        merged = keys_of(projection, volume) | ({} if "angles" in keys else {"unit": "degrees"})
         merged.update(keys)
         return cls(**merged)
 
@@ -108,6 +124,7 @@ class Geometry:
             if lists and (given[0] is None or lists[0].shape != (lists[-1].size,)):
                 raise InputError("angles must be a list, and positions a list of the same length")
             if lists:
+                lists[0] = in_degrees(lists[0], source.get("unit"))
                 degrees, z, *_ = [c_void_p(values.ctypes.data) for values in lists] + [None]
                 s.call("tq_geometry_set_views", self._handle, c_int64(lists[0].size), degrees, z)
 

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from ._errors import ERRORS, Error, InputError
 from ._fields import RENAMED, fields_for, text
 from ._library import STRUCTS, Allocate, Note, Progress, library
+from ._messages import for_python
 
 Array = NDArray[np.floating[Any]]
 TYPES = {np.dtype(np.float32): 1, np.dtype(np.float64): 2}  # tq_type
@@ -90,7 +91,7 @@ class Session(ExitStack):
 
     def note(self, _: object, message: bytes) -> None:
         if not self.options.get("quiet"):
-            print("note:", message.decode(errors="replace"), file=sys.stderr, flush=True)
+            print("note:", for_python(message), file=sys.stderr, flush=True)
 
     @contextmanager
     def deferred_interrupt(self) -> Iterator[None]:
@@ -116,7 +117,7 @@ class Session(ExitStack):
         if self.raised:
             raise self.raised
         if status:
-            message = library.tq_message(self.context).decode(errors="replace")
+            message = for_python(library.tq_message(self.context))
             raise ERRORS.get(status, Error)(message)
 
     def call(self, function: str, *arguments: Any) -> dict[str, Any]:
@@ -144,7 +145,7 @@ class Session(ExitStack):
             if field_type is c_void_p:
                 values[name] = self.input(value)
             else:
-                named = self.saved(value) if name in ("flats", "darks", "angles") else value
+                named = self.saved(name, value) if name in ("flats", "darks", "angles") else value
                 values |= fields_for(name, field_type, named)
         for name, value in fixed.items():
             values[name] = addressof(value) if isinstance(value, ctypes.Structure) else value
@@ -152,11 +153,11 @@ class Session(ExitStack):
         made: ctypes.Structure = self.kept[-1]
         return made
 
-    def saved(self, values: Any) -> Any:
+    def saved(self, keyword: str, values: Any) -> Any:
         """The library takes these small arrays from files."""
         if is_path(values):
             return values
-        name = self.enter_context(tempfile.TemporaryDirectory()) + "/array.npy"
+        name = self.enter_context(tempfile.TemporaryDirectory()) + f"/{keyword}.npy"
         np.save(name, values)
         return name
 

@@ -4,8 +4,17 @@
 
 #include <mpi.h>
 #include <stdlib.h>
+#include <string.h>
+
+/* A message on its way. MPI may hold one back until its receiver asks, however short it is. */
+typedef struct letter {
+    struct letter *next;
+    MPI_Request request;
+    char bytes[];
+} letter;
 
 struct tq_link {
+    letter *under_way;
     MPI_Comm world; /* a copy, so that our tags never meet the host program's */
     bool started_here;
 };
@@ -38,8 +47,32 @@ static void close_link(tq_link *link) {
     free(link);
 }
 
+static bool has_sent_all(tq_link *link) {
+    for (letter **at = &link->under_way; *at;) {
+        letter *sent = *at;
+        int done;
+        MPI_Test(&sent->request, &done, MPI_STATUS_IGNORE);
+        if (done) {
+            *at = sent->next;
+            free(sent);
+        } else {
+            at = &sent->next;
+        }
+    }
+    return !link->under_way;
+}
+
 static void send_bytes(tq_link *link, int to, int tag, const void *bytes, int count) {
-    MPI_Send(bytes, count, MPI_BYTE, to, tag, link->world);
+    has_sent_all(link);
+    letter *copy = malloc(sizeof *copy + (size_t)count);
+    if (!copy) {
+        MPI_Send(bytes, count, MPI_BYTE, to, tag, link->world);
+        return;
+    }
+    memcpy(copy->bytes, bytes, (size_t)count);
+    copy->next = link->under_way;
+    link->under_way = copy;
+    MPI_Isend(copy->bytes, count, MPI_BYTE, to, tag, link->world, &copy->request);
 }
 
 static bool receive_bytes(tq_link *link, int tag, void *bytes, int count) {
@@ -51,4 +84,5 @@ static bool receive_bytes(tq_link *link, int tag, void *bytes, int count) {
     return found;
 }
 
-TQ_API const tq_transport tq_mpi_plugin = {open_link, close_link, send_bytes, receive_bytes};
+TQ_API const tq_transport tq_mpi_plugin = {open_link, close_link, send_bytes, has_sent_all,
+                                           receive_bytes};

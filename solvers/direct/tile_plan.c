@@ -170,11 +170,14 @@ static void survey(tq_runtime *runtime, tq_system *system) {
 }
 
 /* With the identity, cond(M'M) <= 1 + 1 / lambda^2, and the Gram form is safe if that leaves half
- * of the digits. The gradient has no such bound; its factor is measured once it exists. A dense
- * matrix keeps QR, which solves without it. */
+ * of the digits. The gradient has no such bound; its factor is measured once it exists. */
+bool tq_gram_is_safe(double lambda, tq_type type) {
+    return 1 + 1 / (lambda * lambda) <= 1 / sqrt(tq_type_epsilon(type));
+}
+
+/* A dense matrix keeps QR, which solves without it. */
 static bool gram_is_safe(const tq_system *system) {
-    double condition = 1 + 1 / (system->lambda * system->lambda);
-    return system->ops && system->penalty && condition <= 1 / sqrt(tq_type_epsilon(system->type));
+    return system->ops && system->penalty && tq_gram_is_safe(system->lambda, system->type);
 }
 
 tq_status tq_plan_system(tq_runtime *runtime, tq_system *system, tq_form form, int64_t tile) {

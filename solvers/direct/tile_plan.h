@@ -30,4 +30,7 @@ double tq_tile_overhead(int64_t tile);
 /* The flops that cost as much at GEMM's rate as factoring with this layout. */
 double tq_effective_flops(const tq_layout *layout);
 
+/* Whether this much regularisation lets the Gram form keep half of the digits. */
+bool tq_gram_is_safe(double lambda, tq_type type);
+
 #endif

@@ -81,6 +81,34 @@ static draft new_draft(tq_operator *a) {
     return d;
 }
 
+/* cuSPARSE promises nothing for an entry that is repeated. Rows are nearly always in order, so
+ * this sorts by insertion, in Shell's strides. Returns the entries that are left. */
+static int64_t add_up_repeats(int32_t *column, double *value, int64_t count) {
+    for (int64_t stride = count / 3 + 1;; stride = stride / 3 + 1) {
+        for (int64_t k = stride; k < count; k++) {
+            int32_t its_column = column[k];
+            double its_value = value[k];
+            int64_t at = k;
+            for (; at >= stride && column[at - stride] > its_column; at -= stride) {
+                column[at] = column[at - stride];
+                value[at] = value[at - stride];
+            }
+            column[at] = its_column;
+            value[at] = its_value;
+        }
+        if (stride == 1)
+            break;
+    }
+    int64_t kept = 0;
+    for (int64_t k = 0; k < count; k++) {
+        bool repeats = kept > 0 && column[kept - 1] == column[k];
+        kept += !repeats;
+        value[kept - 1] = repeats ? value[kept - 1] + value[k] : value[k];
+        column[kept - 1] = column[k];
+    }
+    return kept;
+}
+
 static int64_t fetch_row(draft *d, int64_t row) {
     const tq_operator_config *c = &d->a->config;
     int64_t count = 0;
@@ -106,6 +134,8 @@ static int64_t fetch_row(draft *d, int64_t row) {
 
 static void draft_row(draft *d, int64_t row) {
     int64_t count = fetch_row(d, row);
+    if (d->a->config.sparse && d->a->config.device)
+        count = add_up_repeats(d->column, d->value, count);
     for (int64_t k = 0; !d->a->model && k < count && !d->a->has_negative; k++)
         if (d->value[k] < 0)
             d->a->has_negative = true;

@@ -29,7 +29,8 @@ static int64_t survey(tq_runtime *runtime, tq_system *system) {
     const tq_model *model = system->model;
     system->extent =
         tq_alloc(tq_runtime_call(runtime), system->rows + model->orbits, sizeof *system->extent);
-    for (int64_t ray = 0; ray < system->rows; ray += RAYS_PER_TASK)
+    for (int64_t ray = 0; ray < system->rows && !tq_advance(tq_runtime_call(runtime), 0);
+         ray += RAYS_PER_TASK)
         tq_submit(runtime, &(tq_task){.name = "survey",
                                       .kernel = run_survey,
                                       .context = system,

@@ -1,11 +1,15 @@
 # The CUDA plug-in; and the same objects over the stand-in, in $(BUILD)/standin.
 
 CUDA_OBJECTS := $(call objects,tasks/cuda)
+KNOWN_GPUS = $(shell $(CUDA)/bin/nvcc --list-gpu-code | sed 's/sm_//' | sort -n | awk '$$1 >= 70 && ($$1 % 10 == 0 || $$1 == 75)')
+GENERATIONS = $(foreach n,$(KNOWN_GPUS),-gencode arch=compute_$(n),code=sm_$(n)) \
+    -gencode arch=compute_$(lastword $(KNOWN_GPUS)),code=compute_$(lastword $(KNOWN_GPUS))
 
-# The driver compiles the PTX for any later GPU.
+# Code for each generation that the toolkit knows, since a driver cannot compile the PTX of a newer
+# toolkit; and PTX for those to come.
 $(BUILD)/tasks/cuda/kernels.o: tasks/cuda/kernels.cu tasks/cuda/kernels.h tasks/elements.h
 	@mkdir -p $(@D)
-	$(CUDA)/bin/nvcc -O3 -I. -gencode 'arch=compute_75,code=[sm_75,compute_75]' \
+	$(CUDA)/bin/nvcc -O3 -I. $(GENERATIONS) \
 	    $(if $(WERROR),-Werror all-warnings) -Xcompiler -fPIC,-fvisibility=hidden -c -o $@ $<
 
 $(BUILD)/tomoqr-cuda.so: $(CUDA_OBJECTS) $(BUILD)/tasks/cuda/kernels.o

@@ -147,6 +147,7 @@ static void unpin(tq_gpu *gpu, void *host) {
 
 /* ---- The device ---------------------------------------------------------------------------- */
 
+/* Leaves in `local_ranks` how many of them use this device. */
 static bool find_device(tq_gpu_config *c) {
     int count = 0;
     cudaError_t code = cudaGetDeviceCount(&count);
@@ -162,9 +163,13 @@ static bool find_device(tq_gpu_config *c) {
     else if (c->index >= count)
         c->fail(c->call, TQ_ERR_DEVICE, "there is no cuda:%d; choose from cuda:0 to cuda:%d",
                 c->index, count - 1);
-    else if (c->index < 0)
+    if (c->call->status)
+        return false;
+    if (c->index < 0) {
         c->index = c->local_rank % count;
-    return !c->call->status;
+        c->local_ranks = (int)tq_ceil_div(c->local_ranks - c->index, count);
+    }
+    return true;
 }
 
 static bool make_queues(tq_gpu *gpu) {
@@ -195,8 +200,9 @@ static bool settle_budget(tq_gpu *gpu) {
     size_t free_bytes = 0, total;
     if (!tq_runtime_ok(gpu, cudaMemGetInfo(&free_bytes, &total), "report its memory"))
         return false;
+    tq_gpu_config *c = &gpu->config;
     int64_t most = (int64_t)(free_bytes - free_bytes / 10);
-    gpu->config.budget = gpu->config.budget ? tq_min(gpu->config.budget, most) : most;
+    c->budget = c->budget ? tq_min(c->budget, most) : most / tq_max(1, c->local_ranks);
     return true;
 }
 

@@ -197,9 +197,32 @@ def test_the_harmonic_factor():
 def test_check_and_the_options_of_the_examination():
     scan = faults.dim_beam(faults.Scan(1), 0.3)
     assert [f["kind"] for f in tomoqr.check(scan.save())["findings"]] == ["beam"]
-    with pytest.raises(tomoqr.InputError, match="--strict"):
+    with pytest.raises(tomoqr.InputError, match="strict=True"):
         tomoqr.reconstruct("scan.h5", as_is=True, strict=True)
     options = {"arc": 180, "tilt": 0, "columns": slice(2, None), "skip_views": range(3, 5)}
     light = np.exp(-scan.integrals[:, 1])
     assert tomoqr.check(light, values="transmission", **options)["views"] == 148
     assert scan.error(tomoqr.reconstruct(light, values="transmission", **options)) < 0.08
+
+
+def test_radians_are_warned_of_unless_stated():
+    theta = np.linspace(0, np.pi, 20, endpoint=False)
+    with pytest.warns(UserWarning, match="unit='radians'"):
+        tomoqr.Geometry(detectors=16, angles=theta)
+    stated = tomoqr.Geometry(detectors=16, angles=theta, unit="radians")
+    assert stated.info["geometry"]["angles"] == pytest.approx(np.arange(20) * 9)
+
+
+def test_errors_name_keywords():
+    with pytest.raises(tomoqr.InputError, match=r"method='fbp' takes no `lam`"):
+        tomoqr.reconstruct(np.ones((8, 8)), method="fbp", lam=0.1)
+
+
+def test_flats_show_that_an_array_is_in_tomopys_order():
+    g = tomoqr.Geometry(detectors=32, count=40)
+    sinograms = tomoqr.project(None, g, slices=5, scale=0.03)
+    counts = 1000 * np.exp(-sinograms.transpose(1, 0, 2))
+    images = tomoqr.reconstruct(
+        counts, g, flats=np.full((2, 5, 32), 1000), method="fbp", slices=slice(-2, None)
+    )
+    assert error(images, tomoqr.reconstruct(sinograms, g, method="fbp")[-2:]) < 1e-3

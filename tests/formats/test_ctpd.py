@@ -98,3 +98,33 @@ def test_a_missing_run_of_views_is_refused():
     for view in range(80, 90):
         Path(f"scan/{view * 7 % 1000:03}.dcm").unlink()
     fails("recon scan -o x.npy", says=["scan", "degrees"])
+
+
+@pytest.mark.parametrize("offsets", [(0.012, 0, 0), (0, 5, 0), (0.004, -3, 8)])
+def test_a_flying_focal_spot(offsets):
+    """The offsets are several times a real scanner's, as these detectors are so wide."""
+    keys = scanner(8, 1, 2.5, z=-70, size=48, row_spacing=8, table_feed=30)
+    spot = np.outer(np.arange(keys["count"]) % 2, offsets)
+    scan = project(keys, spot=spot)
+
+    def tags(view):
+        moved = {0x7033100B + k: ("FL", spot[view, k]) for k in range(3)}
+        return moved | {0x7033100E: ("CS", "FFSXYZ")}
+
+    write(scan, keys=keys | {"center": 47.5}, changes=tags)
+    images, report = recon("scan", "--size 48 --method fbp")
+    helix = {key: report["helix"][key] for key in ("slices", "first_slice", "slice_spacing")}
+    described = geometry(**keys | helix | {"pixel_size": report["geometry"]["pixel_size"]})
+    still, ignored = (
+        recon(s, "--method fbp --geometry", described)[0] for s in (project(keys), scan)
+    )
+    assert error(images, still) < 0.6 * error(ignored, still)
+
+
+@pytest.mark.parametrize("syntax", [ExplicitVRLittleEndian, ImplicitVRLittleEndian])
+def test_the_series_gives_the_value_of_water(syntax):
+    write(project(KEYS), syntax, changes=lambda view: {0x70411001: ("DS", "0.25")})
+    images = recon("scan", IMAGE)[0]
+    tq("recon scan -o out.dcm", IMAGE)
+    first = pydicom.dcmread("out.dcm/slice-00001.dcm")
+    assert abs(first.pixel_array * first.RescaleSlope - (4000 * images[0] - 1000)).max() < 1

@@ -64,7 +64,7 @@ def test_help_has_an_example_and_unknown_options_are_usage_errors(command):
         "solve F s.npy extra -o x.npy",
         "solve F s.npy -o x.jpg",
         "solve F s.npy -o x.npy --refine -1",
-        "solve F s.npy -o x.npy --slices -1:",
+        "solve F s.npy -o x.npy --slices ::-1",
         "solve F s.npy -o x.npy --slices 0:0",
         "plan --geometry g.ini --memory lots",
         "plan --geometry g.ini --threads 0",
@@ -149,7 +149,7 @@ def test_outputs_are_replaced_only_when_forced_and_never_by_a_failure(factor):
 def test_names_stay_text_and_quiet_is_quiet(factor):
     name = Path('a "b"\\ %s\nü.h5')
     assert tq("solve F s.npy -o", name)["output"] == str(name)
-    assert tq("solve F s.npy -o", Path(os.fsdecode(b"\xff.npy")))["output"] == "?.npy"
+    assert tq("solve F s.npy -o", Path(os.fsdecode(b"\xff.npy")))["output"] == "ÿ.npy"
     done = run("solve F s.npy -o x.npy --quiet")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert "missing.npy" in json.loads(run("solve F missing.npy -o y.npy --json").stdout)["error"]

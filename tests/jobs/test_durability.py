@@ -28,6 +28,7 @@ from helpers import (
     matrix_of,
     noted,
     plain_build,
+    preloaded,
     recon,
     run,
     save,
@@ -323,3 +324,10 @@ def test_two_runs_share_a_cache_even_if_the_first_is_killed():
             first.kill()
             assert second.wait() == 0
     assert error(np.load("b.npy"), recon("s.npy", "--method lsqr --center 47.5")[0]) < 1e-6
+
+
+@plain_build
+def test_an_output_resumes_where_space_cannot_be_reserved(monkeypatch):
+    refusal = "#include <errno.h>\nint fallocate(void) { errno = EOPNOTSUPP; return -1; }"
+    monkeypatch.setenv("LD_PRELOAD", preloaded(refusal)["LD_PRELOAD"])
+    test_a_killed_solve_resumes_at_its_last_batch("x.npy", "solve F s.npy")

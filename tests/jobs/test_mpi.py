@@ -15,7 +15,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import helix
-from helpers import BUILD, FAN, SANITIZED, TOMOQR, error, geometry, save, tq, words
+from helpers import BUILD, FAN, SANITIZED, STANDIN, TOMOQR, error, geometry, noted, save, tq, words
 
 pytestmark = pytest.mark.skipif(
     SANITIZED or not (BUILD / "tomoqr-mpi.so").exists() or not shutil.which("mpirun"),
@@ -189,3 +189,36 @@ def test_a_singular_matrix_is_refused():
     a[:, 30] = a[:, 3]
     assert "--lambda" in refusal((2, "factor --tile 8 -o F --matrix", save("A.npy", a)))
     assert not Path("F").exists()
+
+
+def launch(options, *args, program=TOMOQR, **kwargs):
+    command = [*options.split(), "-n", "2", program, *words(*args), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **kwargs)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_no_send_waits_for_its_receiver():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(300, 200)), rng.normal(size=(300, 9))
+    options = MPIRUN + " --mca btl_vader_eager_limit 1024 --mca btl_vader_rndv_eager_limit 1024"
+    launch(options, "factor --tile 32 -o F --matrix", save("A.npy", a))
+    launch(options, "solve F -o x.npy", save("b.npy", b))
+    assert error(np.load("x.npy"), np.linalg.lstsq(a, b)[0]) < 1e-11
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@pytest.mark.parametrize("binding", ["none", "hwthread:overload-allowed"])
+def test_a_bound_rank_says_so(binding):
+    options = MPIRUN.replace("none", binding)
+    report = launch(options, "factor -o F --threads 2 --matrix", save("A.npy", np.eye(9)))
+    assert noted(report, "--bind-to none") == (binding != "none")
+
+
+@pytest.mark.skipif(not STANDIN.exists(), reason="no CUDA toolkit")
+@pytest.mark.parametrize("devices, share", [(1, 0.45), (2, 0.9)])
+def test_ranks_divide_a_gpu_that_they_share(devices, share):
+    env = os.environ | {"STANDIN_DEVICES": str(devices)}
+    command = "factor -o F --device cuda --matrix", save("A.npy", np.eye(9))
+    report = launch(MPIRUN, *command, program=STANDIN, env=env)
+    assert report["device_memory"] == pytest.approx(share * 2**30, rel=0.01)

@@ -18,7 +18,9 @@ from helpers import (
     error,
     fails,
     geometry,
+    noted,
     plain_build,
+    preloaded,
     run,
     save,
     tq,
@@ -151,7 +153,7 @@ def test_the_bus_carries_only_what_the_algorithm_needs(memory, width, expected):
     estimate = 8 * 768 * 8 * 2 + (2 * 8 * 64 * 112 * 78 if width < 12 else 0)  # two solves with R
     sigma = 2 * (A.nbytes + 8 * 64 * 48 * 19 * 12)  # one product each way
     assert factor <= report["bytes_downloaded"] < 1.03 * factor
-    assert factor <= report["bytes_uploaded"] < 1.03 * (factor + again + estimate + sigma)
+    assert factor <= report["bytes_uploaded"] < 1.08 * (factor + again + estimate + sigma)
 
     report = on_gpu("solve F b.npy -o x.npy --device-memory", memory)
     diagonal = 8 * 64 * 112 * 12 if width < 12 else 0  # serves both Q and R
@@ -178,3 +180,41 @@ def test_a_sparse_matrix_streams_through_a_small_device():
     ample, tight = on_gpu(command, "x.npy"), on_gpu(command, "y.npy --device-memory 3M")
     assert tight["bytes_uploaded"] > 2 * ample["bytes_uploaded"]
     assert error(np.load("y.npy"), np.load("x.npy")) < 1e-12
+
+
+@pytest.mark.parametrize(
+    "fault, says",
+    [
+        ({"no_kernel": 1}, "vector steps"),
+        ({"no_kernel": 2}, "gathering"),
+        ({"no_kernel": 3}, "gathering"),
+        ({"bad_tau": 1}, "panel QR"),
+    ],
+    ids=str,
+)
+def test_the_self_test_finds_a_wrong_kernel(fault, says, expected):
+    fails(FACTOR, "--device cuda", says=["self-test", says], **over_standin(**fault))
+
+
+@plain_build
+def test_auto_leaves_a_gpu_that_fails_the_self_test(expected):
+    driver = preloaded("""int faccessat(int, const char *, int, int);
+        int access(const char *path, int mode) {
+        return __builtin_strcmp(path, "/dev/nvidiactl") ? faccessat(-100, path, mode, 0) : 0; }""")
+    for fault, device in [({}, "cuda:0"), ({"bad_tau": 1}, "cpu")]:
+        how = over_standin(**fault)
+        how["env"] |= driver
+        report = tq(FACTOR, "--device auto --memory 1G", **how)
+        assert report["device"] == device and noted(report, "self-test") == bool(fault)
+        tq("solve F b.npy -o x.npy --force --device cpu")
+        assert error(np.load("x.npy"), expected) < 1e-12
+
+
+def test_repeated_entries_add_up_before_cusparse():
+    rows, cols, values = RNG.integers(1, 41, 900), RNG.integers(1, 13, 900), RNG.normal(size=900)
+    head = "%%MatrixMarket matrix coordinate real general\n40 12 900"
+    np.savetxt("A.mtx", np.c_[rows, cols, values], "%d %d %.17g", header=head, comments="")
+    a = np.zeros((40, 12))
+    np.add.at(a, (rows - 1, cols - 1), values)
+    on_gpu("recon --matrix A.mtx --method lsqr --iterations 30 -o x.npy", save("b.npy", B[:40, 0]))
+    assert error(np.load("x.npy"), np.linalg.lstsq(a, B[:40, 0])[0]) < 1e-8

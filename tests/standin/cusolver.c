@@ -48,6 +48,8 @@ static void run(void *arguments) {
                                      p->info);
     } else if (p->routine == LARFT) {
         check_larft(p);
+        if (standin_setting("STANDIN_BAD_TAU", 0) && tq_load(p->tau.data, p->a.type, 0) == 0)
+            tq_store_value(p->tau.data, p->a.type, 0, NAN);
         (single ? slarft_ : dlarft_)("F", "C", &m, &n, p->a.data, &lda, p->tau.data, p->t.data,
                                      &ldt, 1, 1);
     } else {

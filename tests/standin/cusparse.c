@@ -44,6 +44,8 @@ static void run(void *arguments) {
             int64_t c = s->column[k], from = p->transpose ? r : c, to = p->transpose ? c : r;
             double weight = p->alpha * tq_load(s->value, s->type, k);
             REQUIRE(c >= 0 && c < s->cols);
+            for (int64_t earlier = s->starts[r]; earlier < k; earlier++)
+                REQUIRE(s->column[earlier] != c); /* the manual promises nothing for repeats */
             for (int64_t j = 0; j < p->y.cols; j++)
                 tq_set(p->y, to, j, tq_get(p->y, to, j) + weight * tq_get(p->x, from, j));
         }

@@ -36,6 +36,8 @@ cudaError_t cudaLaunchKernel(const void *func, dim3 grid, dim3 block, void **arg
     REQUIRE(grid.x > 0 && block.x > 0 && block.x <= 1024 && sizeof(tq_launch) <= 4096);
     Launch launch = {*static_cast<tq_launch *>(args[0]), grid.x, block.x};
     tq_launch &a = launch.argument;
+    if (standin_setting("STANDIN_NO_KERNEL", -1) == a.kind)
+        return cudaSuccess;
     if (a.kind == TQ_RESHAPE)
         translate(a.reshaping.from, a.reshaping.to);
     else if (a.kind == TQ_MAP)

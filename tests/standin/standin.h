@@ -11,6 +11,8 @@
  *   STANDIN_NO_PINNING refuses to register host memory
  *   STANDIN_NO_WAIT    the Nth stream ignores cudaStreamWaitEvent, as if the call were missing
  *   STANDIN_NO_COPY    the Nth download is skipped, likewise
+ *   STANDIN_NO_KERNEL  launches of this tq_launch_kind do nothing
+ *   STANDIN_BAD_TAU    larft gives NaN for a reflector with tau = 0
  */
 #ifndef TQ_TESTS_STANDIN_H
 #define TQ_TESTS_STANDIN_H

@@ -115,10 +115,26 @@ static void option_structs_may_be_older_or_newer(void **state) {
     }
 }
 
+static void a_number_counts_without_its_choice(void **state) {
+    (void)state;
+    tq_context *context;
+    tq_geometry *geometry;
+    tq_scan_options scan = {.size = sizeof scan, .center = 14.25};
+    tq_factor_options options = {.size = sizeof options, .lambda = 0.5, .scan = &scan};
+    assert_int_equal(tq_context_create(NULL, &context), TQ_OK);
+    assert_int_equal(tq_geometry_parse(context, scanner, &geometry), TQ_OK);
+    assert_int_equal(tq_plan(context, geometry, NULL, &options), TQ_OK);
+    assert_non_null(strstr(tq_report(context), "\"lambda\": 0.5"));
+    assert_non_null(strstr(tq_report(context), "\"center\": 14.25"));
+    tq_geometry_free(geometry);
+    tq_context_free(context);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(fits_a_line_from_strided_arrays),
         cmocka_unit_test(reconstructs_in_memory_and_restores_the_blas_threads),
+        cmocka_unit_test(a_number_counts_without_its_choice),
         cmocka_unit_test(the_callback_cancels_at_any_stage),
         cmocka_unit_test(option_structs_may_be_older_or_newer)};
     return cmocka_run_group_tests_name("api", tests, enter_directory, leave_directory);
