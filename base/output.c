@@ -17,15 +17,26 @@ tq_path tq_hidden_path(tq_call *call, const char *path, const char *suffix) {
                       (uint64_t)XXH3_64bits(name, strlen(name)), suffix);
 }
 
-/* Returns the number of entries that do not match, after removing those that do if asked. */
+/* Returns the number of entries that do not match, after removing those that do if asked. Folders
+ * that match are entered. */
 static int visit_folder(const char *folder, const char *pattern, bool remove) {
     DIR *listing = opendir(folder);
     int others = !listing;
     for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {
-        bool matches = fnmatch(pattern, entry->d_name, 0) == 0;
-        if (matches && remove)
-            unlinkat(dirfd(listing), entry->d_name, 0);
-        others += !matches && strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
+        const char *name = entry->d_name;
+        struct stat kind;
+        tq_call ignored = {0};
+        if (fnmatch(pattern, name, FNM_EXTMATCH) != 0) {
+            others += strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
+            continue;
+        }
+        bool is_folder =
+            fstatat(dirfd(listing), name, &kind, AT_SYMLINK_NOFOLLOW) == 0 && S_ISDIR(kind.st_mode);
+        if (is_folder)
+            others +=
+                visit_folder(tq_path_of(&ignored, "%s/%s", folder, name).text, pattern, remove);
+        if (remove)
+            unlinkat(dirfd(listing), name, is_folder ? AT_REMOVEDIR : 0);
     }
     if (listing)
         closedir(listing);

@@ -3,15 +3,17 @@
 #define TQ_CLI_CLI_H
 
 #include <stdbool.h>
+#include <stdio.h>
 #include <tomoqr.h>
 
-enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 10, MOST_HANDLES = 16 };
+enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 12, MOST_HANDLES = 16 };
 
 /* Everything that a command line can say. */
 typedef struct settings {
     const char *argument[MOST_ARGUMENTS];
     const char *output, *geometry, *matrix, *images, *truth, *start, *reference, *difference;
-    int json, quiet, clear;
+    int json, quiet, verbose, clear;
+    bool brief; /* a summary takes the place of the notes and the listing */
     tq_context_options context;
     tq_scan_options scan;
     tq_factor_options factor;
@@ -20,6 +22,8 @@ typedef struct settings {
     tq_iteration_options iteration;
     tq_verify_options verify;
     tq_info_options info;
+    tq_check_options check;
+    tq_center_options center;
     tq_simulate_options simulate;
     tq_compare_options compare;
 } settings;
@@ -43,14 +47,15 @@ struct option {
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
     parse_positive, parse_nonzero, parse_chosen_real, parse_bytes, parse_margins, parse_region,
-    parse_range, parse_limit, parse_device, parse_method, parse_factor_method;
+    parse_range, parse_limit, parse_device, parse_method, parse_factor_method, parse_bits,
+    parse_window, parse_sweep;
 
 /* What the help calls an option's value. The methods' names come from the library. */
 const char *value_name(const option *o);
 
 extern const option common_options[], work_options[], output_options[], source_options[],
     grid_options[], stated_options[], selecting_options[], reading_options[], unit_options[],
-    factor_options[], kind_options[], refine_options[];
+    physics_options[], picture_options[], factor_options[], kind_options[], refine_options[];
 
 /* A command's run. After a failure the helpers do nothing, so commands need few checks. */
 typedef struct session {
@@ -67,13 +72,15 @@ typedef struct command {
     const char *name, *usage, *summary, *example;
     int least_arguments, most_arguments;
     bool needs_output;
-    bool spreads; /* over the ranks of an MPI job */
+    bool has_summary; /* for a terminal */
+    bool spreads;     /* over the ranks of an MPI job */
     const option *groups[MOST_GROUPS + 1];
     tq_status (*run)(session *s);
 } command;
 
-extern const command recon_command, check_command, factor_command, solve_command, plan_command,
-    simulate_command, matrix_command, compare_command, info_command, verify_command, cache_command;
+extern const command recon_command, check_command, center_command, factor_command, solve_command,
+    plan_command, simulate_command, matrix_command, compare_command, info_command, verify_command,
+    cache_command;
 
 /* NULL for a NULL name, or after a failure. */
 const tq_geometry *session_geometry(session *s);
@@ -92,6 +99,14 @@ int print_help(const command *c, const option *const *options, int count);
 void console_attach(settings *s);
 void console_clear(void);
 void console_report(const char *json);
+void console_print_duration(FILE *out, double seconds);
 void console_failure_as_json(const char *message);
+
+/* summary.c: what a person needs to know of a reconstruction, in at most a dozen lines. Warnings
+ * come at once, and notes wait for the end. */
+void summary_warn(const char *text);
+void summary_hold(const char *note);
+void summary_release(void);
+void summary_print(const char *scan, const char *json);
 
 #endif

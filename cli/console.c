@@ -23,7 +23,7 @@ static double now(void) {
     return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
 }
 
-static void print_duration(FILE *out, double seconds) {
+void console_print_duration(FILE *out, double seconds) {
     if (seconds < 100)
         fprintf(out, "%.*g s", seconds < 10 ? 2 : 3, seconds);
     else if (seconds < 6000)
@@ -55,7 +55,8 @@ static int on_progress(void *user, const char *stage, double fraction) {
     fraction = fmin(fraction, 0.99); /* the last work is not counted */
     if (fraction > 0)
         fprintf(stderr, "%.0f%%, about ", floor(100 * fraction));
-    print_duration(stderr, ceil(fraction > 0 ? elapsed * (1 - fraction) / fraction : elapsed));
+    console_print_duration(stderr,
+                           ceil(fraction > 0 ? elapsed * (1 - fraction) / fraction : elapsed));
     fprintf(stderr, "%s%s", fraction > 0 ? " left" : " so far", terminal ? "" : "\n");
     meter.on_screen = terminal;
     return caught;
@@ -64,8 +65,17 @@ static int on_progress(void *user, const char *stage, double fraction) {
 static void on_note(void *user, const char *text) {
     const settings *s = user;
     console_clear();
-    if (!s->quiet)
+    if (s->brief)
+        summary_hold(text);
+    else if (!s->quiet)
         fprintf(stderr, "note: %s\n", text);
+}
+
+static void on_warning(void *user, const char *text) {
+    const settings *s = user;
+    console_clear();
+    if (!s->quiet)
+        summary_warn(text);
 }
 
 static void on_signal(int number) {
@@ -80,6 +90,7 @@ void console_attach(settings *s) {
     signal(SIGXFSZ, SIG_IGN); /* a file size limit then reads as a full disk */
     s->context.progress = on_progress;
     s->context.note = on_note;
+    s->context.warning = s->brief ? on_warning : NULL;
     s->context.user = s;
 }
 
@@ -89,7 +100,7 @@ static void print_number(const char *key, double value) {
     static const char *const units[] = {"bytes", "kB", "MB", "GB", "TB", "PB"};
     int unit = 0;
     if (strstr(key, "seconds")) {
-        print_duration(stdout, value);
+        console_print_duration(stdout, value);
     } else if (strstr(key, "memory")) {
         printf("%.0fM", value / 0x1p20);
     } else if (strstr(key, "bytes")) {

@@ -9,6 +9,7 @@ const option common_options[] = {
      "where temporary files go (default: beside the output)", 0},
     {"json", parse_flag, AT(json), NULL, "print the report as one JSON object", 0},
     {"quiet", parse_flag, AT(quiet), NULL, "print only errors, and what was asked for", 0},
+    {"verbose", parse_flag, AT(verbose), NULL, "print all notes and figures, on a terminal too", 0},
     {0}};
 
 const option work_options[] = {
@@ -81,6 +82,24 @@ const option unit_options[] = {{"unit", parse_choice, AT(scan.unit), "um|mm|cm|m
                                {"water", parse_positive, AT(scan.water), "MU",
                                 "water's attenuation per length unit, for DICOM", 0},
                                {0}};
+
+const option physics_options[] = {
+    {"paganin", parse_positive, AT(scan.paganin), "RATIO",
+     "retrieve the phase, for a material with this delta over beta", 0},
+    {"energy", parse_positive, AT(scan.energy), "KEV", "for that, unless the file has it", 0},
+    {"distance", parse_positive, AT(scan.distance), "L",
+     "likewise: from the object to the detector, in mm or --unit", 0},
+    {"pixel-pitch", parse_positive, AT(scan.pixel_pitch), "L",
+     "likewise: of the detector, before binning", 0},
+    {"hardening", parse_positive, AT(scan.hardening), "C",
+     "undo beam hardening: a line integral p becomes p + C p^2", 0},
+    {0}};
+
+const option picture_options[] = {
+    {"bits", parse_bits, AT(scan.bits), "8|16", "write a TIFF of whole numbers", 0},
+    {"range", parse_window, AT(scan.range), "LOW:HIGH",
+     "the values that become black and white there, or in a PNG (default: by the whole volume)", 0},
+    {0}};
 
 const option kind_options[] = {{"method", parse_factor_method, AT(factor.method), "direct|harmonic",
                                 "the pixel factor (default), or the far smaller one for even views",

@@ -10,9 +10,8 @@ static const struct {
     const char *heading, *names;
 } topics[] = {{"Everyday options", ""},
               {"Reading the scan",
-               " values raw flats darks angles keys axes arc views columns skip-views unit "},
-              {"Corrections", " tilt paganin energy distance hardening as-is strict "},
-              {"The output", " bits water "},
+               " values raw flats darks angles keys axes arc views columns skip-views unit water "},
+              {"Corrections", " tilt paganin energy distance pixel-pitch hardening as-is strict "},
               {"Least squares and factors",
                " lambda penalty precision form symmetry tile refine exact-rays cache cache-limit "},
               {"Other methods",

@@ -3,11 +3,21 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-static const command *const commands[] = {&recon_command,  &check_command,   &factor_command,
-                                          &solve_command,  &plan_command,    &simulate_command,
-                                          &matrix_command, &compare_command, &info_command,
-                                          &verify_command, &cache_command,   NULL};
+static const command *const commands[] = {&recon_command,
+                                          &check_command,
+                                          &center_command,
+                                          &factor_command,
+                                          &solve_command,
+                                          &plan_command,
+                                          &simulate_command,
+                                          &matrix_command,
+                                          &compare_command,
+                                          &info_command,
+                                          &verify_command,
+                                          &cache_command,
+                                          NULL};
 
 const tq_geometry *session_geometry(session *s) {
     if (!s->status && s->settings.geometry)
@@ -25,6 +35,8 @@ const tq_data *session_data(session *s, const char *name) {
 static void report(const session *s, tq_status status) {
     console_clear();
     if (status)
+        summary_release();
+    if (status)
         fprintf(stderr, "tomoqr: %s\n", tq_message(s->context));
     if (status == TQ_ERR_USAGE)
         fprintf(stderr, "See `tomoqr %s --help`.\n", s->command->name);
@@ -32,6 +44,8 @@ static void report(const session *s, tq_status status) {
         console_failure_as_json(tq_message(s->context));
     else if (s->settings.json)
         puts(tq_report(s->context));
+    else if (!status && s->settings.brief)
+        summary_print(s->settings.argument[s->command->least_arguments - 1], tq_report(s->context));
     else if (!status && !(s->settings.quiet && s->command->needs_output))
         console_report(tq_report(s->context));
 }
@@ -49,6 +63,8 @@ static bool was_launched_with_others(void) {
 
 static int run(session *s) {
     s->settings.context.mpi = s->command->spreads && was_launched_with_others();
+    s->settings.brief = s->command->has_summary && isatty(STDOUT_FILENO) &&
+                        !(s->settings.json || s->settings.quiet || s->settings.verbose);
     console_attach(&s->settings);
     tq_status status = tq_context_create(&s->settings.context, &s->context);
     s->settings.quiet |= tq_rank(s->context) > 0;
@@ -75,6 +91,8 @@ static void set_defaults(settings *s) {
                                   .solve = &s->solve,
                                   .iteration = &s->iteration};
     s->info = (tq_info_options){.size = sizeof s->info, .scan = &s->scan};
+    s->check = (tq_check_options){.size = sizeof s->check, .scan = &s->scan};
+    s->center = (tq_center_options){.size = sizeof s->center, .scan = &s->scan};
     s->iteration.size = sizeof s->iteration;
     s->verify.size = sizeof s->verify;
     s->simulate.size = sizeof s->simulate;

@@ -177,3 +177,35 @@ const char *parse_method(const option *o, const char *text, settings *s) {
         }
     return value_name(o);
 }
+
+const char *parse_bits(const option *o, const char *text, settings *s) {
+    int64_t *bits = field(o, s);
+    return read_integers(text, 1, bits) && (*bits == 8 || *bits == 16) ? NULL : "8 or 16";
+}
+
+/* Returns how many numbers there are between colons, or 0 if it is anything else. */
+static int read_reals(const char *text, int most, double *values) {
+    for (int count = 0; count < most;) {
+        char *end;
+        values[count++] = strtod(text, &end);
+        if (end == text || !isfinite(values[count - 1]) || (*end && *end != ':'))
+            return 0;
+        if (!*end)
+            return count;
+        text = end + 1;
+    }
+    return 0;
+}
+
+const char *parse_window(const option *o, const char *text, settings *s) {
+    double *range = field(o, s);
+    return read_reals(text, 2, range) == 2 && range[0] < range[1] ? NULL : "low:high, rising";
+}
+
+const char *parse_sweep(const option *o, const char *text, settings *s) {
+    double *range = field(o, s);
+    int count = read_reals(text, 3, range);
+    return count >= 2 && range[0] < range[1] && (count == 2 || range[2] > 0)
+               ? NULL
+               : "first:end:step, rising";
+}

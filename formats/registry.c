@@ -1,4 +1,5 @@
 #include "formats/registry.h"
+#include "formats/pictures/tiff_series.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,9 +11,8 @@
 enum { DICOM_PREAMBLE = 128 };
 
 static const tq_format_table *const formats[] = {
-    &tq_npy_format,  &tq_hdf5_format,  &tq_mtx_format,
-    &tq_tiff_format, &tq_mat_format,   &tq_dicom_format,
-    &tq_png_format,  &tq_table_format, NULL};
+    &tq_npy_format,   &tq_hdf5_format, &tq_mtx_format,   &tq_tiff_format, &tq_mat_format,
+    &tq_dicom_format, &tq_png_format,  &tq_table_format, &tq_zarr_format, NULL};
 
 const tq_format_table *tq_format_by_extension(const char *path) {
     for (int k = 0; formats[k]; k++)
@@ -42,7 +42,7 @@ static const tq_format_table *by_magic(const char *start) {
 const tq_format_table *tq_refuse_format(tq_call *call, const char *path, bool write) {
     char known[128] = "";
     for (int k = 0, used = 0; formats[k]; k++)
-        if (!write || formats[k]->begin != NULL)
+        if (write ? formats[k]->begin != NULL : formats[k]->open != NULL)
             used += snprintf(known + used, sizeof known - (size_t)used, "%s%s", used ? ", " : "",
                              formats[k]->extensions[0]);
     tq_fail(call, write ? TQ_ERR_USAGE : TQ_ERR_INPUT,
@@ -61,14 +61,22 @@ const tq_format_table *tq_format_of_file(const char *path, int *error) {
         close(fd);
 
     const tq_format_table *format = by_magic(start);
-    return format ? format : tq_format_by_extension(path);
+    format = format ? format : tq_format_by_extension(path);
+    return format && format->open ? format : NULL;
 }
 
 const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
     const tq_format_table *format = tq_format_by_extension(path);
     if (!format || !format->begin)
         return tq_refuse_format(call, path, true);
-    return format;
+    return format == &tq_tiff_format && tq_names_series(path) ? &tq_tiff_series_format : format;
+}
+
+tq_path tq_place_of_output(const char *name) {
+    tq_path file = tq_locate(name).file, folder = tq_parent_of(file.text);
+    bool is_series =
+        tq_format_by_extension(file.text) == &tq_tiff_format && tq_names_series(file.text);
+    return is_series && access(folder.text, F_OK) != 0 ? folder : file;
 }
 
 tq_location tq_locate(const char *name) {

@@ -15,4 +15,7 @@ const tq_format_table *tq_format_of_file(const char *path, int *error);
 const tq_format_table *tq_format_to_write(tq_call *call, const char *path);
 const tq_format_table *tq_refuse_format(tq_call *call, const char *path, bool write);
 
+/* What an output creates: its file, or for a series the folder if that is still missing. */
+tq_path tq_place_of_output(const char *name);
+
 #endif

@@ -102,15 +102,26 @@ static bool forget(const tq_writer *w) {
 
 /* ---- Files --------------------------------------------------------------------------------- */
 
-tq_status tq_writer_check(tq_call *call, const tq_data *data) {
+tq_status tq_writer_check(tq_call *call, const tq_data *data, const tq_scan_options *o) {
     tq_path path = tq_locate(data->name.text).file;
     const tq_format_table *format = tq_is_file(data) ? tq_format_to_write(call, path.text) : NULL;
-    return format ? tq_output_check(call, path.text, format->folder_pattern) : call->status;
+    bool has_bits = o && o->bits, has_range = o && o->range[0] < o->range[1];
+    if (has_bits && !(format && format->with_bits))
+        return tq_fail(call, TQ_ERR_USAGE,
+                       "--bits is for TIFF, and %s is none; remove it, or write a .tif",
+                       data->name.text);
+    if (has_range && !has_bits && !(format && format->has_window))
+        return tq_fail(call, TQ_ERR_USAGE, "--range is for a PNG, or a TIFF with --bits; add that");
+    if (!format)
+        return call->status;
+    return format->check ? format->check(call, path.text)
+                         : tq_output_check(call, path.text, format->folder_pattern);
 }
 
 /* Returns the suffix of the hidden file that takes the values. */
 static const char *take_format(tq_writer *w, const char *path) {
-    w->format = tq_format_by_extension(path);
+    w->format = tq_format_to_write(w->call, path);
+    w->format = w->spec.bits ? w->format->with_bits : w->format;
     w->spec.type = w->format->has_double ? w->spec.type : TQ_FLOAT32;
     w->raw.element = tq_element_of(w->spec.type);
     tq_raw_set_order(&w->raw, w->spec.shape, false);
@@ -131,10 +142,9 @@ static bool reserve(const tq_writer *w, int64_t bytes) {
 static tq_status open_file(tq_writer *w, const tq_data *data) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
-    tq_path folder = tq_parent_of(at.file.text);
-    if (tq_writer_check(call, data) ||
-        tq_output_open(call, &w->values, at.file.text, take_format(w, at.file.text)))
-        return call->status;
+    tq_path place = tq_place_of_output(w->name.text), folder = tq_parent_of(place.text);
+    TQ_TRY(tq_writer_check(call, data, NULL));
+    TQ_TRY(tq_output_open(call, &w->values, place.text, take_format(w, at.file.text)));
     int64_t bytes = tq_product(tq_volume(w->spec.shape), w->raw.element.size);
     w->raw.fd = w->values.fd;
     recall(w, bytes);
@@ -186,8 +196,9 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
                        "the data or options for %s are not rank 0's; give all the same command",
                        w->name.text);
     tq_path file = tq_locate(w->name.text).file;
-    w->raw.fd =
-        open(tq_hidden_path(call, file.text, take_format(w, file.text)).text, O_RDWR | O_CLOEXEC);
+    w->raw.fd = open(
+        tq_hidden_path(call, tq_place_of_output(w->name.text).text, take_format(w, file.text)).text,
+        O_RDWR | O_CLOEXEC);
     w->guest = w->raw.fd >= 0;
     w->raw.offset = packet.number[START];
     w->committed = packet.number[COMMITTED];

@@ -8,8 +8,9 @@
 
 #define TQ_SECONDS_BETWEEN_COMMITS 0.5
 
-/* The checks that need no shape: the format, and whether the file may be replaced. */
-tq_status tq_writer_check(tq_call *call, const tq_data *data);
+/* The checks that need no shape: the format, whether it takes the options' bits and range, and
+ * whether the file may be replaced. The options may be NULL. */
+tq_status tq_writer_check(tq_call *call, const tq_data *data, const tq_scan_options *options);
 
 /* On failure too, the writer must be finished. */
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,

@@ -72,7 +72,7 @@ typedef struct tq_context_options {
     tq_progress_fn *progress;
     tq_note_fn *note;
     void *user;
-
+    tq_note_fn *warning; /* if set, the findings that are warnings go here, and not to `note` */
 } tq_context_options;
 
 /* Sets *context even on failure, for tq_message(), unless memory ran out. */
@@ -173,6 +173,12 @@ typedef struct tq_scan_options {
     double arc;       /* degrees that the views cover, in even steps */
     tq_range columns; /* those of the detector that hold data */
     const char *skip_views; /* such as "40:43,99" */
+    double hardening;       /* a line integral p becomes p + hardening p^2 */
+    /* Phase retrieval: delta over beta, and what the file does not say. Lengths are in `unit`, or
+     * else in mm. */
+    double paganin, energy /* keV */, distance, pixel_pitch;
+    int64_t bits;    /* 8 or 16, for a TIFF of whole numbers */
+    double range[2]; /* the values that become its least and its greatest, or those of a PNG */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -270,6 +276,7 @@ typedef enum tq_filter {
     TQ_FILTER_COSINE,
     TQ_FILTER_HAMMING,
     TQ_FILTER_HANN,
+    TQ_FILTER_PARZEN,
 } tq_filter;
 
 /* For the methods other than the direct one. docs/methods.md says which takes what. */
@@ -307,10 +314,28 @@ TQ_API tq_status tq_recon(tq_context *context, const tq_geometry *geometry, cons
                           const tq_data *scan, const tq_data *images,
                           const tq_recon_options *options);
 
+typedef struct tq_check_options {
+    size_t size;
+    const tq_scan_options *scan;
+    const char *page; /* an HTML file to write, with a first look at the scan */
+} tq_check_options;
+
 /* Examines a sample of a scan, as tq_recon() does first, and reports its "findings". The geometry
  * may be NULL. */
 TQ_API tq_status tq_check(tq_context *context, const tq_geometry *geometry, const tq_data *scan,
-                          const tq_scan_options *options);
+                          const tq_check_options *options);
+
+typedef struct tq_center_options {
+    size_t size;
+    const tq_scan_options *scan;
+    double range[3]; /* the first centre, the end and the step; default: about the one found */
+} tq_center_options;
+
+/* Reconstructs the middle slice for each candidate centre, and reports the "sharpest". The geometry
+ * and the images may be NULL. */
+TQ_API tq_status tq_center_sweep(tq_context *context, const tq_geometry *geometry,
+                                 const tq_data *scan, const tq_data *images,
+                                 const tq_center_options *options);
 
 typedef struct tq_simulate_options {
     size_t size;

@@ -31,7 +31,8 @@ const command solve_command = {
     .least_arguments = 2,
     .most_arguments = 2,
     .needs_output = true,
+    .has_summary = true,
     .spreads = true,
-    .groups = {refine_options, options, selecting_options, reading_options, unit_options,
-               work_options},
+    .groups = {refine_options, options, selecting_options, reading_options, physics_options,
+               unit_options, picture_options, work_options},
     .run = run};

@@ -14,6 +14,11 @@ typedef struct tq_format_table {
     bool has_double;
     const char *folder_pattern; /* if it writes a stack as a folder: the names of the files */
 
+    const struct tq_format_table *with_bits; /* the entry that writes it in whole numbers */
+    bool has_window;                         /* so that a range applies */
+    /* If the output is not one file or folder: fails unless it is free or may be replaced. */
+    tq_status (*check)(tq_call *call, const char *path);
+
     tq_status (*open)(tq_reader *reader, const tq_location *at);
     /* Says whether the array is sparse, and if so feeds it to the sink. */
     tq_status (*read_sparse)(tq_call *call, const tq_location *at, const tq_entry_sink *sink,
@@ -27,7 +32,8 @@ typedef struct tq_format_table {
 } tq_format_table;
 
 extern const tq_format_table tq_npy_format, tq_hdf5_format, tq_mtx_format, tq_png_format,
-    tq_table_format, tq_tiff_format, tq_mat_format, tq_dicom_format, tq_folder_format;
+    tq_table_format, tq_tiff_format, tq_mat_format, tq_dicom_format, tq_folder_format,
+    tq_integer_tiff_format, tq_tiff_series_format, tq_zarr_format;
 
 /* Opens a file that is known to have this format. On failure too, the reader must be closed. */
 static inline tq_status tq_reader_open_as(tq_call *call, const tq_format_table *format,

@@ -16,6 +16,10 @@ typedef struct tq_array_spec {
     const char *history;               /* JSON on how it was made, or NULL */
     double first_slice, slice_spacing; /* along the axis; a spacing of 0 is the pixel size */
 
+    int bits;      /* 8 or 16 for whole numbers, in a format that has them */
+    double *range; /* NULL, or the values that become black and white; equal ones are chosen */
+    const double *labels; /* NULL, or a number that names each slice */
+
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
     uint64_t key;
     double *notes;

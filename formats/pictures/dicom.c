@@ -50,11 +50,6 @@ static tq_status begin_dicom(tq_writer *w, const char *inside) {
     return w->call->status;
 }
 
-static double millimetres(tq_unit unit) {
-    const double each[] = {1, 1e-3, 1, 10, 1000};
-    return each[unit];
-}
-
 typedef struct encoder {
     tq_writer *w;
     double *values;
@@ -80,7 +75,7 @@ static void choose_scale(encoder *e) {
         }
     bool hounsfield = water == 0 && low < -500 && high < 1e5;
     if (water == 0 && !hounsfield) {
-        water = WATER_PER_MM * millimetres(spec->unit);
+        water = WATER_PER_MM * tq_millimetres(spec->unit);
         tq_note(e->w->call, "%s: taking water's attenuation as %g; set it with --water",
                 e->w->name.text, water);
     }
@@ -107,7 +102,7 @@ static tq_status encode_dicom(tq_writer *w) {
     tq_call *call = w->call;
     const int64_t *shape = w->spec.shape;
     const char *target = w->values.path.text;
-    double mm = millimetres(w->spec.unit),
+    double mm = tq_millimetres(w->spec.unit),
            spacing = w->spec.slice_spacing > 0 ? w->spec.slice_spacing : w->spec.pixel_size;
     encoder e = {w, tq_alloc(call, shape[1] * shape[2], sizeof(double)),
                  .series = {shape[1], shape[2], w->spec.pixel_size * mm, w->spec.first_slice * mm,

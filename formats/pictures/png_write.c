@@ -1,16 +1,17 @@
 /* Writes a PNG picture to look at, with a stack laid out as a contact sheet. */
+#include "formats/array/window.h"
 #include "formats/pictures/png_file.h"
 
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
 
-enum { LONGEST_SIDE = 1000000, SAMPLES = 1 << 18 };
+enum { LONGEST_SIDE = 1000000 };
 
 typedef struct sheet {
     tq_writer *writer;
     int64_t across, down; /* slices */
-    double low, high;     /* the values shown as black and white */
+    tq_window window;
     double *values;
     png_byte *line;
 } sheet;
@@ -36,38 +37,20 @@ static tq_status read_row(const sheet *s, int64_t slice, int64_t row, double *va
 
 /* A few wild pixels must not grey the picture, so the window spans the middle 99.8% of a sample. */
 static void choose_window(sheet *s) {
-    const int64_t *shape = s->writer->spec.shape;
-    int64_t rows = shape[0] * shape[1], taken = tq_clamp(SAMPLES / shape[2], 1, rows);
-    int64_t count = taken * shape[2];
-    double *sample = tq_alloc(s->writer->call, count, sizeof *sample);
-    for (int64_t k = 0; sample && k < taken; k++) {
-        /* The golden ratio spreads the rows without beating against the image's height. */
-        int64_t row =
-            taken == rows ? k : (int64_t)(fmod(0.6180339887 * (double)k, 1) * (double)rows);
-        read_row(s, row / shape[1], row % shape[1], sample + k * shape[2]);
-    }
-    if (sample) {
-        tq_sort(sample, count);
-        int64_t cut = sample[count / 1000] < sample[count - 1 - count / 1000] ? count / 1000 : 0;
-        s->low = sample[cut];
-        s->high = sample[count - 1 - cut];
-    }
-    if (s->writer->spec.is_difference) {
-        s->high = fmax(fmax(s->high, -s->low), DBL_MIN * 1024);
-        s->low = -s->high;
-    }
-    tq_free(s->writer->call, sample);
+    tq_window w = s->window = tq_window_of_output(s->writer, 0.001);
+    double largest = fmax(fmax(w.high, -w.low), DBL_MIN * 1024);
+    if (s->writer->spec.is_difference)
+        s->window = (tq_window){-largest, largest};
 }
 
 static void draw_line(sheet *s, int64_t y) {
     const int64_t *shape = s->writer->spec.shape;
-    double gain = s->high > s->low ? 255 / (s->high - s->low) : 0;
     for (int64_t k = 0; k < s->across; k++) {
         int64_t slice = y / shape[1] * s->across + k;
         bool shown = slice < shape[0] && !read_row(s, slice, y % shape[1], s->values);
         for (int64_t x = 0; x < shape[2]; x++)
             s->line[k * shape[2] + x] =
-                shown ? (png_byte)lround(fmin(255, fmax(0, (s->values[x] - s->low) * gain))) : 0;
+                shown ? (png_byte)tq_level_in(s->window, s->values[x], 255) : 0;
     }
 }
 
@@ -114,6 +97,7 @@ static tq_status encode_png(tq_writer *w) {
 const tq_format_table tq_png_format = {.name = "png",
                                        .extensions = {".png"},
                                        .magic = {"\x89PNG"},
+                                       .has_window = true,
                                        .open = tq_png_open,
                                        .begin = begin_png,
                                        .encode = encode_png};

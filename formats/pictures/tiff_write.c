@@ -1,4 +1,4 @@
-/* Float TIFF for ImageJ, which expects a stack's pages to follow each other without a gap. libtiff
+/* TIFF for ImageJ, which expects a stack's pages to follow each other without a gap. libtiff
  * puts a directory after each, so the directories are laid out here, ahead of all the values. */
 #include "formats/pictures/tiff.h"
 
@@ -8,16 +8,20 @@
 #include <string.h>
 #include <tiff.h>
 
-enum {
-    DESCRIPTION = 16,
-    RESOLUTION = 272,
-    DIRECTORIES = 280,
-    TAGS = 14
-}; /* offsets, and a count */
+enum { DESCRIPTION = 16, RESOLUTION = 272, DIRECTORIES = 280 }; /* offsets */
+enum { TAGS = 14, LABEL_TAGS = 2, LABEL_LENGTH = 16, LABELS_HEAD = 12 };
+enum { IMAGEJ_METADATA_SIZES = 50838, IMAGEJ_METADATA = 50839 };
+
+typedef struct layout {
+    const tq_tiff_stack *stack;
+    bool big;
+    int64_t pages, page_bytes, description_bytes, directory_bytes;
+    int64_t labels, values; /* offsets */
+} layout;
 
 typedef struct directory {
     bool big;
-    char bytes[8 + TAGS * 20 + 8];
+    char bytes[8 + (TAGS + LABEL_TAGS) * 20 + 8];
     int used;
 } directory;
 
@@ -33,78 +37,136 @@ static void put_tag(directory *d, int tag, TIFFDataType type, uint64_t count, ui
     put(d, value, d->big ? 8 : 4);
 }
 
-static int64_t directory_size(bool big) {
-    return big ? 16 + TAGS * 20 : 6 + TAGS * 12;
-}
-
 /* Pixels per unit, as the two halves of a fraction. */
 static uint64_t resolution_of(const tq_array_spec *spec) {
     double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1, scale = 1e9 / fmax(1, pixel);
     return (uint64_t)fmax(1, floor(scale)) | (uint64_t)fmax(1, round(floor(scale) * pixel)) << 32;
 }
 
-static tq_status write_directory(tq_writer *w, bool big, int64_t page, size_t description) {
-    const int64_t *shape = w->spec.shape;
-    uint64_t bytes = 4 * (uint64_t)(shape[1] * shape[2]),
-             resolution = big ? resolution_of(&w->spec) : RESOLUTION;
-    TIFFDataType wide = big ? TIFF_LONG8 : TIFF_LONG;
-    int64_t at = DIRECTORIES + page * directory_size(big);
-    directory d = {.big = big};
-    put(&d, TAGS, big ? 8 : 2);
-    put_tag(&d, TIFFTAG_IMAGEWIDTH, TIFF_LONG, 1, (uint64_t)shape[2]);
-    put_tag(&d, TIFFTAG_IMAGELENGTH, TIFF_LONG, 1, (uint64_t)shape[1]);
-    put_tag(&d, TIFFTAG_BITSPERSAMPLE, TIFF_SHORT, 1, 32);
+static tq_status write_part(const layout *l, const directory *d, int64_t at) {
+    const tq_raw *file = &l->stack->file;
+    return tq_write_at(file->call, file->fd, file->name, d->bytes, d->used, at);
+}
+
+static tq_status write_directory(const layout *l, int64_t page) {
+    const tq_array_spec *spec = &l->stack->spec;
+    uint64_t resolution = l->big ? resolution_of(spec) : RESOLUTION, labels = (uint64_t)l->pages;
+    TIFFDataType wide = l->big ? TIFF_LONG8 : TIFF_LONG;
+    int64_t at = DIRECTORIES + page * l->directory_bytes;
+    directory d = {.big = l->big};
+    put(&d, spec->labels ? TAGS + LABEL_TAGS : TAGS, l->big ? 8 : 2);
+    put_tag(&d, TIFFTAG_IMAGEWIDTH, TIFF_LONG, 1, (uint64_t)spec->shape[2]);
+    put_tag(&d, TIFFTAG_IMAGELENGTH, TIFF_LONG, 1, (uint64_t)spec->shape[1]);
+    put_tag(&d, TIFFTAG_BITSPERSAMPLE, TIFF_SHORT, 1, spec->bits ? (uint64_t)spec->bits : 32);
     put_tag(&d, TIFFTAG_COMPRESSION, TIFF_SHORT, 1, COMPRESSION_NONE);
     put_tag(&d, TIFFTAG_PHOTOMETRIC, TIFF_SHORT, 1, PHOTOMETRIC_MINISBLACK);
-    put_tag(&d, TIFFTAG_IMAGEDESCRIPTION, TIFF_ASCII, description, DESCRIPTION);
-    put_tag(&d, TIFFTAG_STRIPOFFSETS, wide, 1, (uint64_t)w->raw.offset + (uint64_t)page * bytes);
+    put_tag(&d, TIFFTAG_IMAGEDESCRIPTION, TIFF_ASCII, (uint64_t)l->description_bytes, DESCRIPTION);
+    put_tag(&d, TIFFTAG_STRIPOFFSETS, wide, 1, (uint64_t)(l->values + page * l->page_bytes));
     put_tag(&d, TIFFTAG_SAMPLESPERPIXEL, TIFF_SHORT, 1, 1);
-    put_tag(&d, TIFFTAG_ROWSPERSTRIP, TIFF_LONG, 1, (uint64_t)shape[1]);
-    put_tag(&d, TIFFTAG_STRIPBYTECOUNTS, wide, 1, bytes);
+    put_tag(&d, TIFFTAG_ROWSPERSTRIP, TIFF_LONG, 1, (uint64_t)spec->shape[1]);
+    put_tag(&d, TIFFTAG_STRIPBYTECOUNTS, wide, 1, (uint64_t)l->page_bytes);
     put_tag(&d, TIFFTAG_XRESOLUTION, TIFF_RATIONAL, 1, resolution);
     put_tag(&d, TIFFTAG_YRESOLUTION, TIFF_RATIONAL, 1, resolution);
     put_tag(&d, TIFFTAG_RESOLUTIONUNIT, TIFF_SHORT, 1, RESUNIT_NONE);
-    put_tag(&d, TIFFTAG_SAMPLEFORMAT, TIFF_SHORT, 1, SAMPLEFORMAT_IEEEFP);
-    put(&d, page + 1 < shape[0] ? (uint64_t)(at + directory_size(big)) : 0, big ? 8 : 4);
-    return tq_write_at(w->call, w->raw.fd, w->name.text, d.bytes, d.used, at);
+    put_tag(&d, TIFFTAG_SAMPLEFORMAT, TIFF_SHORT, 1,
+            spec->bits ? SAMPLEFORMAT_UINT : SAMPLEFORMAT_IEEEFP);
+    if (spec->labels) {
+        put_tag(&d, IMAGEJ_METADATA_SIZES, TIFF_LONG, labels + 1, (uint64_t)l->labels);
+        put_tag(&d, IMAGEJ_METADATA, TIFF_BYTE, LABELS_HEAD + labels * 2 * LABEL_LENGTH,
+                (uint64_t)l->labels + 4 * (labels + 1));
+    }
+    put(&d, page + 1 < l->pages ? (uint64_t)(at + l->directory_bytes) : 0, l->big ? 8 : 4);
+    return write_part(l, &d, at);
+}
+
+/* ImageJ's slice labels: a list of sizes, and then a head and each label in UTF-16. */
+static tq_status write_labels(const layout *l) {
+    int64_t texts = l->labels + 4 * (l->pages + 1);
+    directory head = {0};
+    put(&head, 0x494a494a, 4); /* "IJIJ" */
+    put(&head, 0x6c61626c, 4); /* "labl" */
+    put(&head, (uint64_t)l->pages, 4);
+    for (int64_t k = 0; k <= l->pages; k++) {
+        directory size = {0};
+        put(&size, k == 0 ? LABELS_HEAD : 2 * LABEL_LENGTH, 4);
+        TQ_TRY(write_part(l, &size, l->labels + 4 * k));
+    }
+    for (int64_t k = 0; k < l->pages; k++) {
+        directory wide = {0};
+        char text[LABEL_LENGTH + 1];
+        tq_format(text, sizeof text, "center %-9.7g", l->stack->spec.labels[k]);
+        for (int c = 0; c < LABEL_LENGTH; c++)
+            put(&wide, (uint64_t)text[c], 2);
+        TQ_TRY(write_part(l, &wide, texts + LABELS_HEAD + k * wide.used));
+    }
+    return write_part(l, &head, texts);
+}
+
+/* With whole numbers, ImageJ's calibration turns them back into the values. */
+static int describe(const layout *l, char *text, size_t room) {
+    static const char *const units[] = {"unit", "micron", "mm", "cm", "m"};
+    const tq_array_spec *spec = &l->stack->spec;
+    tq_window w = l->stack->window;
+    double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1;
+    int length =
+        tq_format(text, room,
+                  "ImageJ=1.11a\nimages=%" PRId64 "\nslices=%" PRId64 "\nunit=%s\nspacing=%.10g\n",
+                  l->pages, l->pages, spec->pixel_size > 0 ? units[spec->unit] : "pixel",
+                  spec->slice_spacing > 0 ? spec->slice_spacing : pixel);
+    if (spec->bits)
+        length += tq_format(text + length, room - (size_t)length,
+                            "cf=0\nc0=%.10g\nc1=%.10g\nvunit=value\n", w.low,
+                            (w.high - w.low) / ((1 << spec->bits) - 1));
+    return length + 1;
+}
+
+static layout layout_of(const tq_tiff_stack *stack, bool big) {
+    const tq_array_spec *spec = &stack->spec;
+    int64_t tags = spec->labels ? TAGS + LABEL_TAGS : TAGS;
+    layout l = {stack, big, spec->shape[0],
+                spec->shape[1] * spec->shape[2] * (spec->bits ? spec->bits / 8 : 4),
+                .directory_bytes = big ? 16 + tags * 20 : 6 + tags * 12};
+    l.labels = DIRECTORIES + l.pages * l.directory_bytes;
+    l.values = tq_round_up(
+        l.labels + (spec->labels ? 4 + LABELS_HEAD + l.pages * (4 + 2 * LABEL_LENGTH) : 0), 64);
+    return l;
+}
+
+tq_status tq_tiff_lay_out(tq_tiff_stack *stack) {
+    layout l = layout_of(stack, true);
+    if (l.values + l.pages * l.page_bytes + 4096 <= UINT32_MAX)
+        l = layout_of(stack, false);
+    else
+        tq_note(stack->file.call,
+                "%s exceeds 4 GiB, and so is a BigTIFF: in Fiji, open it with Bio-Formats; for "
+                "plain ImageJ, write a file for each slice, as in -o out/slice_%%04d.tif",
+                stack->file.name);
+    directory head = {0};
+    put(&head, TIFF_LITTLEENDIAN, 2);
+    put(&head, l.big ? TIFF_VERSION_BIG : TIFF_VERSION_CLASSIC, 2);
+    put(&head, l.big ? 8 : DIRECTORIES, 4);
+    put(&head, l.big ? DIRECTORIES : 0, 8);
+    l.description_bytes = describe(&l, head.bytes + DESCRIPTION, RESOLUTION - DESCRIPTION);
+    head.used = RESOLUTION;
+    put(&head, resolution_of(&stack->spec), 8);
+    TQ_TRY(write_part(&l, &head, 0));
+    for (int64_t page = 0; page < l.pages; page++)
+        TQ_TRY(write_directory(&l, page));
+    stack->file.offset = l.values;
+    return stack->spec.labels ? write_labels(&l) : TQ_OK;
 }
 
 static tq_status begin_tiff(tq_writer *w, const char *inside) {
     (void)inside;
-    static const char *const units[] = {"unit", "micron", "mm", "cm", "m"};
-    const tq_array_spec *spec = &w->spec;
-    int64_t pages = spec->shape[0];
-    bool big = tq_volume(spec->shape) * 4 + pages * directory_size(true) + 4096 > UINT32_MAX;
-    w->raw.offset = tq_round_up(DIRECTORIES + pages * directory_size(big), 64);
-
-    if (big)
-        tq_note(w->call,
-                "%s exceeds 4 GiB, and so is a BigTIFF: in Fiji, open it with Bio-Formats; for "
-                "plain ImageJ, write a file for each slice, as in -o out/slice_%%04d.tif",
-                w->name.text);
-
-    directory head = {0};
-    put(&head, TIFF_LITTLEENDIAN, 2);
-    put(&head, big ? TIFF_VERSION_BIG : TIFF_VERSION_CLASSIC, 2);
-    put(&head, big ? 8 : DIRECTORIES, 4);
-    put(&head, big ? DIRECTORIES : 0, 8);
-    int length =
-        tq_format(head.bytes + DESCRIPTION, RESOLUTION - DESCRIPTION,
-                  "ImageJ=1.11a\nimages=%" PRId64 "\nslices=%" PRId64 "\nunit=%s\nspacing=%.10g\n",
-                  pages, pages, spec->pixel_size > 0 ? units[spec->unit] : "pixel",
-                  spec->slice_spacing > 0 ? spec->slice_spacing
-                  : spec->pixel_size > 0  ? spec->pixel_size
-                                          : 1);
-    head.used = RESOLUTION;
-    put(&head, resolution_of(spec), 8);
-    tq_write_at(w->call, w->raw.fd, w->name.text, head.bytes, DIRECTORIES, 0);
-    for (int64_t page = 0; page < pages && !w->call->status; page++)
-        write_directory(w, big, page, (size_t)length + 1);
-    return w->call->status;
+    tq_tiff_stack stack = {w->raw, .spec = w->spec};
+    TQ_TRY(tq_tiff_lay_out(&stack));
+    w->raw.offset = stack.file.offset;
+    return TQ_OK;
 }
 
 const tq_format_table tq_tiff_format = {.name = "tiff",
                                         .extensions = {".tif", ".tiff"},
                                         .magic = {"II*", "II+", "MM?*", "MM?+"},
+                                        .with_bits = &tq_integer_tiff_format,
                                         .open = tq_tiff_open,
                                         .begin = begin_tiff};

@@ -3,6 +3,7 @@
 #include "formats/scans/hdf5_scan.h"
 #include "formats/input.h"
 #include "formats/numeric/hdf5_file.h"
+#include "formats/scans/hdf5_optics.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -68,6 +69,7 @@ static void open_exchange(const finder *f, const char *data) {
     tq_scan *scan = f->scan;
     tq_path theta = tq_path_of(f->call, "%s/theta", tq_parent_of(data).text);
     tq_reader *reader = open_dataset(f, data);
+    tq_h5_read_optics(f->file, data, scan);
     scan->layout = "Data Exchange";
     scan->ends_at_180 = scan->axes_known = true;
     tq_frames_of(&scan->projections, reader,
@@ -213,6 +215,7 @@ static void open_nexus(const finder *f, const char *wanted, const char *keys) {
         return; /* a plain array after all */
     if (!wanted)
         warn_of_other_scans(f, s.data.path);
+    tq_h5_read_optics(f->file, s.data.path, f->scan);
     f->scan->layout = "NeXus";
     f->scan->axes_known = true;
     sort_frames(f, &s, keys);

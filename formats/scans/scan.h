@@ -25,6 +25,10 @@ typedef struct tq_scan {
     double spacing, source_to_axis, source_to_detector, water; /* 0 if unknown */
 
     struct {
+        double energy, distance, pixel; /* keV, and mm at the object; 0 if unknown */
+    } optics;
+
+    struct {
         double *position; /* of the source at each view; NULL unless the files describe a helix */
         tq_spot *spot;    /* for each view; NULL if it stays */
         double row_spacing, center, center_row;

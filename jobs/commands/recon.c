@@ -3,6 +3,7 @@
 #include "jobs/examine/examine.h"
 #include "jobs/methods/auto_method.h"
 #include "jobs/methods/method_table.h"
+#include "jobs/scan/sinogram_reading.h"
 #include "matgen/complete_geometry.h"
 
 /* What the caller has passed beside the options. */
@@ -37,7 +38,7 @@ static tq_status check_surroundings(tq_recon_job *job, inputs in) {
         TQ_TRY(tq_job_use_device(job->context));
     TQ_TRY(tq_protect_input(job->call, in.scan, job->images));
     TQ_TRY(tq_protect_input(job->call, in.matrix, job->images));
-    return tq_writer_check(job->call, job->images);
+    return tq_writer_check(job->call, job->images, &job->scan);
 }
 
 /* ---- Open: the headers alone, so that what does not fit is refused at once ------------------ */
@@ -92,7 +93,10 @@ static tq_status understand(tq_recon_job *job, inputs in) {
 /* ---- Prepare: each slice passes through jobs/prepare when a method asks for it -------------- */
 
 static tq_status prepare(tq_recon_job *job) {
-    return job->problem.is_scanner ? tq_slice_io_match(&job->io, &job->problem.geometry) : TQ_OK;
+    if (!job->problem.is_scanner)
+        return TQ_OK;
+    TQ_TRY(tq_sinograms_retrieve_phase(job->context, &job->io.sinograms));
+    return tq_slice_io_match(&job->io, &job->problem.geometry);
 }
 
 /* ---- Solve --------------------------------------------------------------------------------- */

@@ -1,6 +1,7 @@
 /* Solves sinograms, or the columns of a matrix, with a factor that exists. */
 #include "jobs/examine/factor_fit.h"
 #include "jobs/methods/factor_solve.h"
+#include "jobs/scan/sinogram_reading.h"
 #include "jobs/store/factor_files.h"
 
 typedef struct solve {
@@ -21,7 +22,7 @@ static tq_status check_arguments(solve *s, const tq_factor *factor,
     TQ_TRY(tq_take_scan_options(call, s->options.scan, &s->scan));
     TQ_TRY(tq_protect_input(call, s->b, s->x));
     TQ_TRY(tq_protect_input(call, s->options.matrix, s->x));
-    return tq_writer_check(call, s->x);
+    return tq_writer_check(call, s->x, &s->scan);
 }
 
 static tq_status load_factor(solve *s, const tq_factor *factor) {
@@ -42,7 +43,8 @@ static tq_status open_scan(solve *s) {
     TQ_TRY(tq_slice_io_of_scan(s->context, s->b, &s->scan, expected, &s->io));
     TQ_TRY(tq_check_shape_for_factor(&s->io, &s->problem));
     TQ_TRY(tq_slice_io_check(&s->io));
-    return tq_fit_scan_to_factor(&s->io, &s->problem);
+    TQ_TRY(tq_fit_scan_to_factor(&s->io, &s->problem));
+    return tq_sinograms_retrieve_phase(s->context, &s->io.sinograms);
 }
 
 static tq_status open_columns(solve *s) {

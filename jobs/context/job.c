@@ -22,26 +22,31 @@
 #define BYTES_PER_THREAD (32 * TQ_MIB)
 enum { MOST_THREADS = 64 };
 
-static void keep_note(void *self, const char *text) {
-    tq_context *context = self;
+/* A step that is repeated need not repeat itself. Returns whether the text is new. */
+static bool keep_text(tq_context *context, const char *text, tq_note_fn *tell) {
     json_t *note = tq_json_text(text), *earlier;
     size_t k;
     json_array_foreach(context->notes, k, earlier) {
-        if (json_equal(note, earlier)) { /* a step that is repeated need not repeat itself */
+        if (json_equal(note, earlier)) {
             json_decref(note);
-            return;
+            return false;
         }
     }
     json_array_append_new(context->notes, note);
-    if (context->options.note)
-        context->options.note(context->options.user, text);
+    if (tell)
+        tell(context->options.user, text);
+    return true;
+}
+
+static void keep_note(void *self, const char *text) {
+    tq_context *context = self;
+    keep_text(context, text, context->options.note);
 }
 
 static void keep_finding(void *self, const char *kind, bool corrected, const char *text) {
     tq_context *context = self;
-    size_t notes = json_array_size(context->notes);
-    keep_note(context, text);
-    if (json_array_size(context->notes) == notes)
+    const tq_context_options *o = &context->options;
+    if (!keep_text(context, text, o->warning && !corrected ? o->warning : o->note))
         return;
     json_array_append_new(context->findings, json_pack("{s:s, s:s, s:o}", "kind", kind, "action",
                                                        corrected ? "corrected" : "warned", "text",
@@ -98,7 +103,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
 
 tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
     return tq_job_begin(
-        context, output && tq_is_file(output) ? tq_locate(output->name.text).file.text : NULL);
+        context, output && tq_is_file(output) ? tq_place_of_output(output->name.text).text : NULL);
 }
 
 void tq_job_together(tq_context *context, const char *command) {

@@ -40,8 +40,26 @@ tq_status tq_take_factor_request(tq_call *call, const tq_factor_options *theirs,
     return TQ_OK;
 }
 
+static tq_status check_pictures_and_physics(tq_call *call, const tq_scan_options *o) {
+    const double lengths[] = {o->paganin, o->energy, o->distance, o->pixel_pitch};
+    bool has_range = o->range[0] != 0 || o->range[1] != 0;
+    for (int k = 0; k < TQ_COUNT(lengths); k++)
+        TQ_TRY(tq_expect(call, lengths[k] >= 0 && lengths[k] < 1e15,
+                         "--paganin, --energy, --distance and --pixel-pitch must be above 0"));
+    TQ_TRY(tq_expect(call, o->paganin > 0 || o->energy + o->distance + o->pixel_pitch == 0,
+                     "--energy, --distance and --pixel-pitch are for --paganin; add that"));
+    TQ_TRY(tq_expect(call, o->hardening >= 0 && o->hardening <= 100,
+                     "--hardening must be from 0 to 100"));
+    TQ_TRY(
+        tq_expect(call, o->bits == 0 || o->bits == 8 || o->bits == 16, "--bits must be 8 or 16"));
+    return tq_expect(
+        call, !has_range || (o->range[0] < o->range[1] && isfinite(o->range[1] - o->range[0])),
+        "--range must rise from its first value to its second");
+}
+
 tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_scan_options *o) {
     TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    TQ_TRY(check_pictures_and_physics(call, o));
     int64_t signs = o->slices.step | o->views.step | o->bin | o->image_size;
     o->center_choice = choice_for(o->center_choice, o->center);
     o->tilt_choice = choice_for(o->tilt_choice, o->tilt);
@@ -71,8 +89,8 @@ tq_status tq_take_solve_options(tq_call *call, const tq_solve_options *theirs,
 tq_status tq_take_iteration_options(tq_call *call, const tq_iteration_options *theirs,
                                     tq_iteration_options *o) {
     TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
-    bool known =
-        o->descent <= TQ_DESCENT_PLAIN && o->prior <= TQ_PRIOR_HUBER && o->filter <= TQ_FILTER_HANN;
+    bool known = o->descent <= TQ_DESCENT_PLAIN && o->prior <= TQ_PRIOR_HUBER &&
+                 o->filter <= TQ_FILTER_PARZEN;
     bool positive =
         o->iterations >= 0 && o->subsets >= 0 && o->tolerance >= 0 && o->beta >= 0 && o->delta >= 0;
     TQ_TRY(tq_expect(call, known, "unknown descent, prior or filter"));

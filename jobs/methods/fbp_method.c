@@ -52,7 +52,8 @@ static tq_status sum_directly(tq_recon_job *job) {
 }
 
 static tq_status run(tq_recon_job *job) {
-    static const char *const filters[] = {"ramp", "shepp-logan", "cosine", "hamming", "hann"};
+    static const char *const filters[] = {"ramp",    "shepp-logan", "cosine",
+                                          "hamming", "hann",        "parzen"};
     const tq_iteration_options *o = &job->iteration;
     tq_problem *p = &job->problem;
     bool gridding =

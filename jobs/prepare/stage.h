@@ -19,7 +19,13 @@ typedef struct tq_sinogram {
 typedef struct tq_preparation {
     tq_values values;
     const tq_corrections *corrections;
+    enum {
+        TQ_ALL_STAGES,
+        TQ_EARLY_STAGES,
+        TQ_LATE_STAGES
+    } part; /* the late ones start at binning */
     bool rings, as_is;
+    double hardening;
     int64_t bin;
     bool resamples; /* onto `bins` detectors, the first at `shift` in the binned row */
     int64_t bins;
@@ -40,7 +46,8 @@ static inline tq_stack tq_stack_of(const tq_sinogram *s) {
 }
 
 extern const tq_preparation_stage tq_stuck_detector_stage, tq_logarithm_stage, tq_margin_stage,
-    tq_air_stage, tq_view_bridging_stage, tq_zinger_stage, tq_stripe_stage, tq_shear_stage,
-    tq_binning_stage, tq_truncation_stage, tq_centring_stage, tq_view_dropping_stage;
+    tq_air_stage, tq_view_bridging_stage, tq_zinger_stage, tq_stripe_stage, tq_hardening_stage,
+    tq_shear_stage, tq_binning_stage, tq_truncation_stage, tq_centring_stage,
+    tq_view_dropping_stage;
 
 #endif

@@ -101,12 +101,13 @@ static json_int_t hash_of(const void *table, int64_t bytes) {
 static json_t *corrections_of(const tq_sinograms *s) {
     const tq_corrections *c = &s->corrections;
     const int64_t margins[] = {c->left_margin, c->right_margin};
-    return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b}", "as_is",
+    return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b, s:f, s:f}", "as_is",
                      s->options.as_is, "transmission", s->values == TQ_VALUES_TRANSMISSION,
                      "margins", tq_json_integers(margins, 2), "useless_views",
                      hash_of(c->useless, s->views), "flats_interpolated", c->flat_time != NULL,
                      "air", hash_of(c->air, 8 * s->views), "zingers", c->zingers, "tilt", c->tilt,
-                     "slanted", c->slants && c->tilt != 0, "truncated", c->outside != NULL);
+                     "slanted", c->slants && c->tilt != 0, "truncated", c->outside != NULL,
+                     "hardening", s->options.hardening, "paganin_length", s->paganin_length);
 }
 
 static json_t *preparation_of(const tq_sinograms *s) {
@@ -138,6 +139,8 @@ static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     tq_array_spec spec = {input->axes,           {s->slices, g->size, g->size},
                           tq_reader_type(input), g->pixel_size,
                           s->options.unit,       .water = s->options.water};
+    spec.bits = (int)s->options.bits;
+    spec.range = memcpy(io->range, s->options.range, sizeof io->range);
     if (s->helical) {
         const tq_geometry *helical = &s->helical->geometry;
         spec.axes = 3;
@@ -170,7 +173,11 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                                   tq_alloc(call, io->b.cols, sizeof(double))};
     spec.notes = partition->all.residual;
     TQ_TRY(tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)));
-    const uint64_t facts[] = {io->hash, spec.type, (uint64_t)spec.axes, (uint64_t)io->b.cols,
+    const uint64_t facts[] = {io->hash,
+                              spec.type,
+                              (uint64_t)spec.axes,
+                              (uint64_t)io->b.cols,
+                              (uint64_t)spec.bits,
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
     spec.history = io->history;
     spec.note_count = io->b.cols;
@@ -251,6 +258,8 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     if (io->sinograms.options.strict)
         tq_job_refuse_warnings(io->context);
     tq_writer_finish(io->writer);
+    if (io->range[0] < io->range[1])
+        tq_job_report(io->context, "range", tq_json_reals(io->range, 2));
     tq_sinograms_close(&io->sinograms);
     tq_reader_close(io->columns);
     tq_partition_close(&io->partition);

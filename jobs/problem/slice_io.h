@@ -21,6 +21,7 @@ typedef struct tq_slice_io {
     bool unmeasured;  /* the method gives no residuals */
     uint64_t hash;    /* of the input */
     char *history;
+    double range[2]; /* that the output shows, if it has whole numbers */
 } tq_slice_io;
 
 /* On failure too, the study must be finished. */

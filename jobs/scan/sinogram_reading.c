@@ -2,8 +2,10 @@
 
 #include "imaging/noise.h"
 #include "imaging/rebin.h"
+#include "jobs/context/job.h"
 #include "jobs/prepare/stages.h"
 #include "jobs/scan/slant.h"
+#include "solvers/fourier/paganin.h"
 
 #include <math.h>
 #include <string.h>
@@ -50,7 +52,8 @@ tq_status tq_sinograms_reserve(tq_sinograms *s) {
 /* A tilt that is to be found needs the whole height, and one that is known the rows that it
  * crosses. */
 static tq_range rows_to_read(const tq_sinograms *s) {
-    int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE), reach = slant_reach(s);
+    int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE);
+    int64_t reach = slant_reach(s) + tq_paganin_reach(s->paganin_length);
     if (s->helical || s->options.tilt_choice == TQ_FROM_DATA)
         return (tq_range){0, rows, 1};
     return (tq_range){tq_max(0, tq_row_of_slice(s, 0) - reach),
@@ -85,6 +88,8 @@ static tq_preparation preparation_of(tq_sinograms *s) {
     int64_t bin = tq_max(1, s->options.bin);
     return (tq_preparation){.values = s->helical ? TQ_VALUES_INTEGRALS : s->values,
                             .corrections = &s->corrections,
+                            .part = s->stack.call ? TQ_LATE_STAGES : TQ_ALL_STAGES,
+                            .hardening = s->options.hardening,
                             .rings = s->options.rings,
                             .as_is = s->options.as_is,
                             .bin = bin,
@@ -144,7 +149,20 @@ static tq_status rebin(tq_sinograms *s, int64_t first, int64_t slices, double *v
     return s->call->status;
 }
 
+static tq_status read_stack(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+    int64_t n = s->facts.detectors, rows = s->rows.end - s->rows.first;
+    for (int64_t view = 0; view < s->views; view++) {
+        TQ_TRY(tq_floats_read(&s->stack, (view * rows + first - s->rows.first) * n, slices * n,
+                              (float *)s->work));
+        tq_view_copy(tq_by_rows(s->work, TQ_FLOAT32, slices, n),
+                     (tq_view){values + view * n, TQ_FLOAT64, slices, n, s->views * n, 1});
+    }
+    return TQ_OK;
+}
+
 static tq_status read_rows(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+    if (s->stack.call)
+        return read_stack(s, first, slices, values);
     if (s->helical)
         return rebin(s, first, slices, values);
     return slant_reach(s) ? read_slanted(s, first, slices, values)
@@ -193,11 +211,55 @@ tq_status tq_sinograms_read_corrected(tq_sinograms *s, int64_t row, double *valu
     return TQ_OK;
 }
 
+static tq_status fill_stack(tq_sinograms *s, const tq_float_store *stack) {
+    int64_t n = s->facts.detectors, rows = s->rows.end - s->rows.first;
+    tq_preparation preparation = preparation_of(s);
+    preparation.part = TQ_EARLY_STAGES;
+    tq_stage(s->call, "prepare", (double)rows);
+    for (int64_t done = 0, count; done < rows; done += count) {
+        count = tq_min(s->slices_at_once, rows - done);
+        TQ_TRY(read_rows(s, s->rows.first + done, count, s->counts));
+        for (int64_t z = 0; z < count; z++) {
+            tq_sinogram sinogram = sinogram_of(s, s->counts, z, s->rows.first + done + z);
+            tq_prepare(&preparation, &sinogram);
+        }
+        for (int64_t view = 0; view < s->views; view++) {
+            tq_view_copy((tq_view){s->counts + view * n, TQ_FLOAT64, count, n, s->views * n, 1},
+                         tq_by_rows(s->work, TQ_FLOAT32, count, n));
+            TQ_TRY(tq_floats_write(stack, (view * rows + done) * n, count * n, (float *)s->work));
+        }
+        TQ_TRY(tq_advance(s->call, (double)count));
+    }
+    return TQ_OK;
+}
+
+tq_status tq_sinograms_stack(tq_sinograms *s) {
+    tq_float_store stack = {0};
+    int64_t count = s->views * (s->rows.end - s->rows.first) * s->facts.detectors;
+    if (s->stack.call)
+        return TQ_OK;
+    if (tq_floats_open(s->call, count, tq_available(s->call) / 8, &stack) == TQ_OK)
+        fill_stack(s, &stack);
+    s->stack = stack;
+    s->held_end = 0;
+    return s->call->status;
+}
+
+tq_status tq_sinograms_retrieve_phase(tq_context *context, tq_sinograms *s) {
+    if (s->paganin_length == 0)
+        return TQ_OK;
+    tq_paganin paganin = {s->paganin_length, s->views, s->rows.end - s->rows.first,
+                          s->facts.detectors};
+    TQ_TRY(tq_job_start_runtime(context));
+    TQ_TRY(tq_sinograms_stack(s));
+    return tq_retrieve_phase(context->runtime, paganin, &s->stack);
+}
+
 /* ---- Slices for a solver ------------------------------------------------------------------- */
 
 static void hold_slices(tq_sinograms *s, int64_t first, int64_t wanted) {
     int64_t count = tq_min(s->slices_at_once, s->reads_ahead ? s->slices - first : wanted);
-    if (s->reads_ahead && !s->helical && first % FORESEEN_SLICES < count &&
+    if (s->reads_ahead && !s->helical && !s->stack.call && first % FORESEEN_SLICES < count &&
         s->options.slices.step <= 1)
         tq_frames_foresee(&s->scan.projections, tq_row_of_slice(s, first),
                           tq_min(2 * (int64_t)FORESEEN_SLICES, s->slices - first));
@@ -221,8 +283,8 @@ static void take_held(tq_sinograms *s, int64_t slice, tq_view result) {
 static bool is_read_as_it_is(tq_sinograms *s) {
     const tq_frames *p = &s->scan.projections;
     tq_preparation preparation = preparation_of(s);
-    return !s->helical && !tq_needs_preparing(&preparation) && !p->index && p->axis[TQ_VIEW] == 1 &&
-           p->axis[TQ_SLICE] == 0;
+    return !s->helical && !s->stack.call && !tq_needs_preparing(&preparation) && !p->index &&
+           p->axis[TQ_VIEW] == 1 && p->axis[TQ_SLICE] == 0;
 }
 
 static void read_as_it_is(tq_sinograms *s, int64_t slice, tq_view result) {

@@ -30,6 +30,11 @@ void tq_report_spots_in_fields(tq_sinograms *sinograms);
 /* Whether stored and corrected rows differ. */
 bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
 
+/* After the examination. The first fills the stack, unless that has been done. The second does so
+ * only for --paganin, and filters it. */
+tq_status tq_sinograms_stack(tq_sinograms *sinograms);
+tq_status tq_sinograms_retrieve_phase(tq_context *context, tq_sinograms *sinograms);
+
 /* From now on, rays that were found bad or missing are read as NaN, and not interpolated. */
 tq_status tq_sinograms_mark_bad_rays(tq_sinograms *sinograms);
 

@@ -2,6 +2,7 @@
 
 #include "formats/scans/scan_open.h"
 #include "jobs/scan/axis_order.h"
+#include "jobs/scan/optics.h"
 #include "jobs/scan/view_list.h"
 
 #include <math.h>
@@ -86,13 +87,13 @@ static tq_status take_skipped_views(tq_sinograms *s) {
 static tq_status take_corrections(tq_sinograms *s) {
     const tq_scan_options *o = &s->options;
     bool for_flat_scans = o->columns.first || o->columns.end || o->skip_views || o->tilt_choice ||
-                          o->arc != 0 || o->values == TQ_VALUES_TRANSMISSION;
+                          o->arc != 0 || o->values == TQ_VALUES_TRANSMISSION || o->paganin > 0;
     if (s->helical && for_flat_scans)
-        return tq_fail(
-            s->call, TQ_ERR_USAGE,
-            "%s is helical, and takes no --columns, --skip-views, --tilt, --arc or --values "
-            "transmission; remove that",
-            s->facts.name);
+        return tq_fail(s->call, TQ_ERR_USAGE,
+                       "%s is helical, and takes no --columns, --skip-views, --tilt, --arc, "
+                       "--paganin or --values "
+                       "transmission; remove that",
+                       s->facts.name);
     s->corrections.tilt = o->tilt_choice == TQ_GIVEN ? tan(o->tilt * M_PI / 180) : 0;
     s->corrections.pivot = 0.5 * (double)(s->facts.detectors - 1);
     s->corrections.slants = tq_is_camera_tilt(s, s->corrections.tilt);
@@ -116,12 +117,14 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
     take_facts(s);
     presume_values(s);
     TQ_TRY(select_ranges(s));
-    return take_corrections(s);
+    TQ_TRY(take_corrections(s));
+    return tq_find_paganin_length(call, scan, expected, options, &s->paganin_length);
 }
 
 void tq_sinograms_close(tq_sinograms *s) {
     if (!s->call)
         return;
+    tq_floats_close(&s->stack);
     tq_helical_close(s->helical);
     tq_scan_close(s->call, &s->scan);
     tq_fields_close(s->call, &s->fields);

@@ -2,6 +2,7 @@
 #ifndef TQ_JOBS_SCAN_SINOGRAMS_H
 #define TQ_JOBS_SCAN_SINOGRAMS_H
 
+#include "base/float_store.h"
 #include "jobs/prepare/corrections.h"
 #include "jobs/scan/fields.h"
 #include "jobs/scan/helical_scan.h"
@@ -22,6 +23,11 @@ typedef struct tq_sinograms {
     int64_t repaired;  /* values that had no logarithm */
     double *roughness; /* of each slice that has been read, relative to its size; else 0 */
     int64_t bins_in_a_pixel;
+
+    /* Once the early stages have run on all of `rows`, they are read from here:
+     * [view][row][detector]. */
+    tq_float_store stack;
+    double paganin_length;
 
     bool reads_ahead; /* the slices will be asked for one by one, in order */
 

@@ -2,7 +2,7 @@
 
 from ._errors import CorruptError, DeviceError, Error, InputError, RankError, ResourceError
 from ._geometry import Geometry
-from ._jobs import Factor, check, factor, lstsq, plan, project, reconstruct
+from ._jobs import Factor, center, check, factor, find_center, lstsq, plan, project, reconstruct
 from ._library import library as _library
 from ._operator import Projector
 
@@ -17,8 +17,10 @@ __all__ = [
     "Projector",
     "RankError",
     "ResourceError",
+    "center",
     "check",
     "factor",
+    "find_center",
     "lstsq",
     "plan",
     "project",

@@ -48,6 +48,10 @@ def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
         return {name: word(name, value)}
     if name.endswith(("memory", "limit")):
         return {name: byte_count(name, value) or -1}  # the library's 0 is its default
+    if name == "range":
+        if not 2 <= len(value) <= kind._length_:
+            raise InputError(f"range expects up to {kind._length_} rising numbers, not {value!r}")
+        return {name: kind(*map(float, value))}
     if kind is Range:
         if not isinstance(value, slice) or 0 in (value.stop, value.step):
             raise InputError(f"{name} expects a slice that is not empty, not {value!r}")

@@ -14,6 +14,7 @@ from ._fields import text
 from ._geometry import Geometry
 from ._library import library
 from ._options import (
+    CenterOptions,
     FactorOptions,
     File,
     Limits,
@@ -24,6 +25,7 @@ from ._options import (
     Source,
 )
 from ._session import Array, Session
+from ._tomopy import translated
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -65,7 +67,7 @@ class Factor:
         """Solves sinograms [slice, view, detector], or for a matrix the columns of b.
 
         `source` is the Geometry of a helical scan, or the dense matrix that `refine` needs."""
-        with Session(options, SolveOptions) as s:
+        with Session(translated(b, options), SolveOptions) as s:
             handle = s.make("tq_factor_open", text(self.path))
             s.callback(library.tq_factor_free, handle)
             geometry, matrix = _problem(s, source)
@@ -91,19 +93,56 @@ def factor(source: Any, path: File, **options: Unpack[FactorOptions]) -> Factor:
     return Factor.open(path, **limits)
 
 
-def check(
-    scan: Source, geometry: Geometry | None = None, **options: Unpack[ScanOptions]
-) -> dict[str, Any]:
-    """The report of `tomoqr check`, whose "findings" say what is wrong with a scan."""
+def _scanner(geometry: Geometry | None) -> Any:
     if not isinstance(geometry, Geometry | None):
         raise TypeError("geometry must be a Geometry; Geometry.load() reads a file")
-    with Session(options, ScanOptions) as s:
-        described, _ = _problem(s, geometry)
-        return s.call("tq_check", described, s.input(scan), byref(s.struct("scan_options")))
+    return geometry._handle if geometry else None
+
+
+def check(
+    scan: Source,
+    geometry: Geometry | None = None,
+    *,
+    out: File | None = None,
+    **options: Unpack[ScanOptions],
+) -> dict[str, Any]:
+    """The report of `tomoqr check`, whose "findings" say what is wrong with a scan.
+
+    `out` names a web page to write, with a first look at the slices."""
+    with Session(translated(scan, options), ScanOptions) as s:
+        page = None if out is None else text(out)
+        how = s.struct("check_options", scan=s.struct("scan_options"), page=page)
+        return s.call("tq_check", _scanner(geometry), s.input(scan), byref(how))
+
+
+def find_center(
+    scan: Source, geometry: Geometry | None = None, **options: Unpack[ScanOptions]
+) -> float:
+    """The column of the axis, from 0 and before binning, as `reconstruct` would find it."""
+    options["center"] = "auto"
+    return float(check(scan, geometry, **options)["center"])
+
+
+def center(
+    scan: Source,
+    geometry: Geometry | None = None,
+    *,
+    out: Array | File | None = None,
+    **options: Unpack[CenterOptions],
+) -> dict[str, Any]:
+    """The report of `tomoqr center`: the "centers" tried, their "scores" and the "sharpest".
+
+    Its "images" hold the middle slice about each centre, or `out` if they went there."""
+    with Session(translated(scan, options), CenterOptions) as s:
+        how = s.struct("center_options", scan=s.struct("scan_options", range=(0, 0)))
+        report = s.call(
+            "tq_center_sweep", _scanner(geometry), s.input(scan), s.output(out), byref(how)
+        )
+        return report | {"images": s.result}
 
 
 def _recon(source: Any, data: Source, out: Any, options: Mapping[str, Any]) -> Any:
-    with Session(options, ReconOptions) as s:
+    with Session(translated(data, options), ReconOptions) as s:
         parts = {
             name: s.struct(f"{name}_options") for name in ("scan", "factor", "solve", "iteration")
         }
@@ -127,9 +166,10 @@ def reconstruct(
 def reconstruct(
     scan: Source, geometry: Geometry | None = None, *, out: Any = None, **options: Any
 ) -> Any:
-    """From a scan file, or sinograms [slice, view, detector], to images, as `tomoqr recon` does."""
-    if not isinstance(geometry, Geometry | None):
-        raise TypeError("geometry must be a Geometry; Geometry.load() reads a file")
+    """From a scan file, or sinograms [slice, view, detector], to images, as `tomoqr recon` does.
+
+    With `theta`, the arrays are TomoPy's: [view, row, column], and angles in radians."""
+    _scanner(geometry)
     return _recon(geometry, scan, out, options)
 
 

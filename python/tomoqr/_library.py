@@ -43,7 +43,7 @@ STRUCTS = {
             (c_char_p, "scratch trace"),
             (Progress, "progress"),
             (Note, "note"),
-            (c_void_p, "user"),
+            (c_void_p, "user warning"),
         ),
         struct(
             "sparse_arrays",
@@ -64,7 +64,12 @@ STRUCTS = {
             (c_double, "tilt arc"),
             (Range, "columns"),
             (c_char_p, "skip_views"),
+            (c_double, "hardening paganin energy distance pixel_pitch"),
+            (c_int64, "bits"),
+            (c_double * 2, "range"),
         ),
+        struct("check_options", (c_void_p, "scan"), (c_char_p, "page")),
+        struct("center_options", (c_void_p, "scan"), (c_double * 3, "range")),
         struct(
             "factor_options",
             (c_int, "precision penalty form symmetry lambda_choice"),
@@ -121,6 +126,6 @@ WORDS = {
     "symmetry": "auto off",
     "method": b" ".join(takewhile(bool, map(library.tq_method_name, count()))).decode(),
     "prior": "quadratic huber",
-    "filter": "ramp shepp-logan cosine hamming hann",
+    "filter": "ramp shepp-logan cosine hamming hann parzen",
     "descent": "conjugate plain",
 }

@@ -49,6 +49,8 @@ class ScanOptions(GridOptions, total=False):
     flats: Source
     darks: Source
     angles: Source
+    theta: ArrayLike  # TomoPy's angles, in radians
+    sinogram_order: bool
     keys: str
     unit: Literal["um", "mm", "cm", "m"]
     water: float
@@ -64,7 +66,18 @@ class FactorOptions(GridOptions, total=False):
     tile: int
 
 
+class CenterOptions(ScanOptions, total=False):
+    range: tuple[float, float] | tuple[float, float, float]  # first, end and step
+
+
 class SolveOptions(ScanOptions, total=False):
+    hardening: float
+    paganin: float
+    energy: float
+    distance: float
+    pixel_pitch: float
+    bits: Literal[8, 16]
+    range: tuple[float, float]
     refine: int
 
 
@@ -79,7 +92,7 @@ class ReconOptions(FactorOptions, SolveOptions, total=False):
     beta: float
     delta: float
     prior: Literal["quadratic", "huber"]
-    filter: Literal["ramp", "shepp-logan", "cosine", "hamming", "hann"]
+    filter: Literal["ramp", "shepp-logan", "cosine", "hamming", "hann", "parzen"]
     descent: Literal["conjugate", "plain"]
     nonnegative: bool
     allow_negative: bool

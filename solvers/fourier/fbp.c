@@ -30,9 +30,11 @@ struct tq_fbp {
 /* ---- The filter ---------------------------------------------------------------------------- */
 
 double tq_filter_gain(tq_filter filter, double of_nyquist) {
-    double x = M_PI_2 * of_nyquist;
-    const double value[] = {1, x > 0 ? sin(x) / x : 1, cos(x), 0.54 + 0.46 * cos(2 * x),
-                            0.5 + 0.5 * cos(2 * x)};
+    double x = M_PI_2 * of_nyquist, rest = fmax(0, 1 - of_nyquist);
+    double parzen = of_nyquist < 0.5 ? 1 - 6 * of_nyquist * of_nyquist * rest : 2 * pow(rest, 3);
+    const double value[] = {
+        1,     x > 0 ? sin(x) / x : 1, cos(x), 0.54 + 0.46 * cos(2 * x), 0.5 + 0.5 * cos(2 * x),
+        parzen};
     return value[filter];
 }
 

@@ -112,7 +112,7 @@ static tq_status write_image(fbp *f, int64_t slice) {
         f->image[k] = f->image[k] < 0 ? 0 : f->image[k];
     TQ_TRY(x->move(x->self, 0, slice, tq_by_columns(f->image, TQ_FLOAT32, x->rows, 1)));
     TQ_TRY(tq_advance(f->call, 1));
-    return f->job->finished(f->job->self, slice + 1);
+    return f->job->finished ? f->job->finished(f->job->self, slice + 1) : TQ_OK;
 }
 
 /* While the workers grid a slice, this thread writes the last one and reads the next. */

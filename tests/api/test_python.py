@@ -3,6 +3,7 @@
 import ctypes
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -226,3 +227,27 @@ def test_flats_show_that_an_array_is_in_tomopys_order():
         counts, g, flats=np.full((2, 5, 32), 1000), method="fbp", slices=slice(-2, None)
     )
     assert error(images, tomoqr.reconstruct(sinograms, g, method="fbp")[-2:]) < 1e-3
+
+
+def test_the_page_for_users_of_tomopy_and_astra_runs():
+    text = (ROOT / "docs" / "from-tomopy.md").read_text()
+    blocks = re.findall(r"(?s)```python\n(.*?)```", text)
+    g = tomoqr.Geometry(detectors=96, count=120, center=45.25, size=96)
+    truth = tomoqr.reconstruct(sinograms := tomoqr.project(None, g, slices=6, scale=0.03), g)
+    names = {
+        "proj": (100 + 2e4 * np.exp(-sinograms.transpose(1, 0, 2))).astype("u2"),
+        "flat": np.full((4, 6, 96), 20100, "u2"),
+        "dark": np.full((2, 6, 96), 100, "u2"),
+        "theta": np.linspace(0, np.pi, 120, endpoint=False),
+    }
+    assert len(blocks) == 4
+    for block in blocks:
+        exec(block, names)
+    assert error(names["rec"], truth) < 0.05 and names["center"] == pytest.approx(45.25, abs=0.1)
+    assert abs(names["sweep"]["sharpest"] - 45.25) < 0.5 and Path("page.html").exists()
+    assert error(names["image"], names["phantom"]) < 0.2
+
+
+def test_theta_in_degrees_is_refused():
+    with pytest.raises(tomoqr.InputError, match="radians"):
+        tomoqr.reconstruct(np.ones((180, 2, 8)), theta=np.arange(180))

@@ -40,8 +40,8 @@ static void read_manifest(tq_context *context, const void *data, size_t size) {
 }
 
 static void read_options(const void *data, size_t size) {
-    const option *const groups[] = {common_options, work_options, grid_options, selecting_options,
-                                    factor_options};
+    const option *const groups[] = {common_options,    work_options,   grid_options,
+                                    selecting_options, factor_options, picture_options};
     char *text = strndup(data, size);
     settings s = {0};
     for (int k = 0; k < TQ_COUNT(groups); k++)

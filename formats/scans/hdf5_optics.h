@@ -1,0 +1,11 @@
+/* The energy, the distance and the pixel that phase retrieval needs, where beamlines keep them. */
+#ifndef TQ_FORMATS_SCANS_HDF5_OPTICS_H
+#define TQ_FORMATS_SCANS_HDF5_OPTICS_H
+
+#include "formats/numeric/hdf5_file.h"
+#include "formats/scans/scan.h"
+
+/* `data` is the path of the projections. A length counts only if it has a unit. */
+void tq_h5_read_optics(hid_t file, const char *data, tq_scan *scan);
+
+#endif

@@ -1,0 +1,93 @@
+#include "jobs/look/first_look.h"
+
+#include "jobs/examine/examine.h"
+#include "solvers/fourier/fbp.h"
+#include "solvers/fourier/gridded_fbp.h"
+
+/* The sample is read several times. That costs more than reading all once if the scan is small, or
+ * if each slice takes much of the others with it. */
+static bool is_worth_unpacking(const tq_sinograms *s) {
+    const tq_frames *p = &s->scan.projections;
+    int64_t rows_at_once = p->reader->unit[p->axis[TQ_SLICE]];
+    return s->slices * s->views * s->facts.detectors <= 1 << 25 || s->slices <= 8 * rows_at_once;
+}
+
+tq_status tq_look_open(tq_context *context, const tq_geometry *described, const tq_data *scan,
+                       const tq_scan_options *theirs, tq_look *look) {
+    tq_call *call = &context->call;
+    tq_sinograms *s = &look->scan;
+    tq_scan_options options;
+    uint64_t hash;
+    *look = (tq_look){.context = context};
+    TQ_TRY(tq_expect(call, scan != NULL, "this needs a scan"));
+    TQ_TRY(tq_take_scan_options(call, theirs, &options));
+    TQ_TRY(tq_sinograms_open(call, scan, &options, described, s));
+    TQ_TRY(is_worth_unpacking(s) ? tq_sinograms_survey(s, &hash) : tq_sinograms_skip_survey(s));
+    TQ_TRY(tq_examine_scan(context, s, described, false, &look->geometry));
+    tq_leave_out_useless(s, &look->geometry);
+    return TQ_OK;
+}
+
+void tq_look_close(tq_look *look) {
+    if (!look->context)
+        return;
+    tq_free(&look->context->call, look->sinogram);
+    tq_free(&look->context->call, look->image);
+    tq_geometry_clear(&look->geometry);
+    tq_sinograms_close(&look->scan);
+}
+
+double tq_look_center(const tq_look *look) {
+    double bin = (double)tq_max(1, look->scan.options.bin);
+    return (look->geometry.center + look->scan.shift) * bin + (bin - 1) / 2;
+}
+
+tq_status tq_look_load(tq_look *look, int64_t slice) {
+    tq_call *call = &look->context->call;
+    int64_t rays = tq_ray_count(&look->geometry);
+    if (!look->sinogram) {
+        look->sinogram = tq_alloc(call, rays, sizeof *look->sinogram);
+        look->image = tq_alloc(call, tq_pixel_count(&look->geometry), sizeof *look->image);
+    }
+    TQ_TRY(tq_job_start_runtime(look->context));
+    return tq_sinograms_read(&look->scan, slice,
+                             tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1));
+}
+
+static tq_status give_sinogram(void *self, int64_t row, int64_t col, tq_view part) {
+    (void)row, (void)col;
+    tq_view_copy(tq_by_columns(((tq_look *)self)->sinogram, TQ_FLOAT64, part.rows, 1), part);
+    return TQ_OK;
+}
+
+static tq_status take_image(void *self, int64_t row, int64_t col, tq_view part) {
+    (void)row, (void)col;
+    tq_view_copy(part, tq_by_columns(((tq_look *)self)->image, TQ_FLOAT32, part.rows, 1));
+    return TQ_OK;
+}
+
+static tq_status sum_directly(tq_look *look, const tq_geometry *g, tq_filter filter) {
+    tq_call *call = &look->context->call;
+    tq_fbp *fbp = NULL;
+    double *image = tq_alloc(call, tq_pixel_count(g), sizeof *image);
+    if (tq_fbp_create(look->context->runtime, g, filter, 1, &fbp) == TQ_OK)
+        tq_fbp_start(fbp, 1, look->sinogram, image);
+    if (tq_wait(look->context->runtime) == TQ_OK)
+        take_image(look, 0, 0, tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1));
+    tq_fbp_free(fbp);
+    tq_free(call, image);
+    return call->status;
+}
+
+tq_status tq_look_reconstruct(tq_look *look, double center, tq_filter filter) {
+    tq_geometry g = look->geometry;
+    g.center += (center - tq_look_center(look)) / (double)tq_max(1, look->scan.options.bin);
+    if (!tq_suits_gridded_fbp(&look->context->call, &g)) {
+        TQ_TRY(sum_directly(look, &g, filter));
+        return tq_advance(&look->context->call, 1);
+    }
+    tq_port b = {tq_ray_count(&g), 1, false, look, give_sinogram},
+            x = {tq_pixel_count(&g), 1, false, look, take_image};
+    return tq_gridded_fbp(look->context->runtime, &g, filter, false,
+                          &(tq_solve_job){.b = &b, .x = &x});
+}
