@@ -12,10 +12,11 @@
 typedef struct tq_center {
     double index;      /* NaN if the data cannot tell */
     double confidence; /* from 0 to 1 */
+    double mismatch; /* of opposite rays there, over their variance; 0 if they were not compared */
 } tq_center;
 
 static inline tq_center tq_unknown_center(void) {
-    return (tq_center){NAN, 0};
+    return (tq_center){NAN, 0, 0};
 }
 
 /* The error of a centre, in detectors, that begins to blur an image. The confidence halves there.

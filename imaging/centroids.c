@@ -67,5 +67,5 @@ tq_center tq_fit_centroids(const tq_geometry *g, const tq_stack *s, bool *is_exa
     double error =
         pull + sqrt(gain * (scatter / views + fmax(0, scatter - 1.5 * jitter))) + 0.1 * cut_off;
     bool in_air = fmax(fabs(left), fabs(right)) * n < 0.1 * mass;
-    return (tq_center){n / 2 + fit[0], in_air ? tq_confidence_for(error, s->detectors) : 0};
+    return (tq_center){n / 2 + fit[0], in_air ? tq_confidence_for(error, s->detectors) : 0, 0};
 }

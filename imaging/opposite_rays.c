@@ -187,7 +187,7 @@ static tq_center by_opposite_rays(const matcher *m) {
     double error = fabs(between) > 1 ? INFINITY : error_of_match(m, best);
     double doubt = hypot(least / 0.15, doubt_of_angles(m, best) / 0.1);
     return (tq_center){((double)best + fmax(-1, fmin(1, between))) / 2,
-                       tq_confidence_for(error, m->g.detectors) / (1 + doubt * doubt)};
+                       tq_confidence_for(error, m->g.detectors) / (1 + doubt * doubt), least};
 }
 
 /* Of some views that are spread over all slices. */

@@ -1,5 +1,6 @@
 #include "matgen/complete_geometry.h"
 
+#include "matgen/cone.h"
 #include "matgen/helix.h"
 #include "matgen/symmetry.h"
 
@@ -14,6 +15,9 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
         tq_geometry_clear(g);
         described = &fan;
         scan = NULL;
+    } else if (described->beam == TQ_CONE) {
+        fan = tq_cone_fan(described);
+        described = &fan;
     }
     return tq_geometry_fill_defaults(call, described, scan, options, g)
                ? call->status

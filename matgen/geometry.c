@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *const tq_beam_names[] = {"parallel", "fan", "helical", NULL};
+const char *const tq_beam_names[] = {"parallel", "fan", "helical", "cone", NULL};
 const char *const tq_shape_names[] = {"flat", "curved", NULL};
 const char *const tq_support_names[] = {"disc", "square", NULL};
 const char *const tq_projector_names[] = {"joseph", "siddon", "strip", NULL};
@@ -209,7 +209,7 @@ static tq_status check_fan(tq_call *call, const tq_geometry *g) {
     if (!(g->source_to_axis > 0 && g->source_to_detector > 0))
         return tq_fail(
             call, TQ_ERR_INPUT,
-            "%s: a fan or helical beam needs 'source_to_axis' and 'source_to_detector' in "
+            "%s: a fan, cone or helical beam needs 'source_to_axis' and 'source_to_detector' in "
             "[scanner]; add them",
             g->name);
     if (g->source_to_detector < g->source_to_axis)

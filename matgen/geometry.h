@@ -9,10 +9,11 @@ enum {
     TQ_MOST_RAYS = 1 << 29,
     TQ_MOST_VIEWS = 100000,
     TQ_LARGEST_IMAGE = 8192,
-    TQ_MOST_ROWS = 4096
+    TQ_MOST_ROWS = 4096,
+    TQ_MOST_CONE_ROWS = 16384
 };
 
-enum { TQ_PARALLEL, TQ_FAN, TQ_HELICAL };
+enum { TQ_PARALLEL, TQ_FAN, TQ_HELICAL, TQ_CONE };
 enum { TQ_FLAT, TQ_CURVED };
 enum { TQ_DISC, TQ_SQUARE };
 enum { TQ_JOSEPH, TQ_SIDDON, TQ_STRIP };
@@ -21,12 +22,14 @@ enum { TQ_JOSEPH, TQ_SIDDON, TQ_STRIP };
 extern const char *const tq_beam_names[], *const tq_shape_names[], *const tq_support_names[],
                                                                        *const tq_projector_names[];
 
-/* What a helical beam adds. Positions are those of the source along the axis, z. */
+/* What a helical beam adds, and a cone the rows and slices of. Positions are those of the source
+ * along the axis, z. */
 typedef struct tq_helix {
     int64_t rows, slices;
     double row_spacing, center_row, feed, first_position, slice_spacing, first_slice;
     double *position; /* at each view; from malloc() */
     double half_feed; /* the most that it moves in half a turn */
+    double tilt;      /* of a cone's axis on the detector, in degrees */
 } tq_helix;
 
 /* As read from a file, a count of 0 or a NaN is still open; tq_geometry_complete() settles them. */

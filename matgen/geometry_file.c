@@ -37,16 +37,25 @@ static const tq_geometry_key other_keys[] = {
     {"views", "first", TQ_KEY_REAL, AT(first), NULL},
     [KEY_FILE] = {"views", "file", TQ_KEY_WORD, 0, NULL},
     [KEY_UNIT] = {"views", "unit", TQ_KEY_WORD, 0, unit_names},
-    [KEY_HELICAL] = {"scanner", "rows", TQ_KEY_COUNT, AT(helix.rows), NULL},
-    {"scanner", "row_spacing", TQ_KEY_LENGTH, AT(helix.row_spacing), NULL},
-    {"scanner", "center_row", TQ_KEY_REAL, AT(helix.center_row), NULL},
-    {"scanner", "table_feed", TQ_KEY_REAL, AT(helix.feed), NULL},
+    [KEY_HELICAL] = {"scanner", "table_feed", TQ_KEY_REAL, AT(helix.feed), NULL},
     {"views", "first_position", TQ_KEY_REAL, AT(helix.first_position), NULL},
-    {"image", "slices", TQ_KEY_COUNT, AT(helix.slices), NULL},
-    {"image", "slice_spacing", TQ_KEY_LENGTH, AT(helix.slice_spacing), NULL},
     {"image", "first_slice", TQ_KEY_REAL, AT(helix.first_slice), NULL}};
 
-enum { PLAIN_KEYS = TQ_COUNT(tq_geometry_keys) - 1, KEYS = PLAIN_KEYS + TQ_COUNT(other_keys) };
+/* A helix has them too, but for the tilt. */
+const tq_geometry_key tq_cone_keys[] = {
+    {"scanner", "rows", TQ_KEY_COUNT, AT(helix.rows), NULL},
+    {"scanner", "row_spacing", TQ_KEY_LENGTH, AT(helix.row_spacing), NULL},
+    {"scanner", "center_row", TQ_KEY_REAL, AT(helix.center_row), NULL},
+    {"scanner", "tilt", TQ_KEY_REAL, AT(helix.tilt), NULL},
+    {"image", "slices", TQ_KEY_COUNT, AT(helix.slices), NULL},
+    {"image", "slice_spacing", TQ_KEY_LENGTH, AT(helix.slice_spacing), NULL},
+    {NULL, NULL, TQ_KEY_WORD, 0, NULL}};
+
+enum {
+    PLAIN_KEYS = TQ_COUNT(tq_geometry_keys) - 1,
+    FIRST_CONE_KEY = PLAIN_KEYS + TQ_COUNT(other_keys),
+    KEYS = FIRST_CONE_KEY + TQ_COUNT(tq_cone_keys) - 1
+};
 
 typedef struct parser {
     tq_call *call;
@@ -58,6 +67,8 @@ typedef struct parser {
 } parser;
 
 static const tq_geometry_key *key_at(int k) {
+    if (k >= FIRST_CONE_KEY)
+        return &tq_cone_keys[k - FIRST_CONE_KEY];
     return k < PLAIN_KEYS ? &tq_geometry_keys[k] : &other_keys[k - PLAIN_KEYS];
 }
 
@@ -224,11 +235,16 @@ static void check_views(parser *p) {
                 "%s: [views] takes one of 'arc', 'step' and 'file', and no 'first' with 'file'; "
                 "remove the others",
                 g->name);
-    for (int k = KEY_HELICAL; g->beam != TQ_HELICAL && k < TQ_COUNT(other_keys); k++)
-        if (p->seen[PLAIN_KEYS + k])
+    for (int k = PLAIN_KEYS + KEY_HELICAL; k < KEYS; k++) {
+        bool for_cone = k >= FIRST_CONE_KEY, for_helix = key_at(k)->offset != AT(helix.tilt);
+        if (p->seen[k] && !(g->beam == TQ_CONE ? for_cone : g->beam == TQ_HELICAL && for_helix))
             tq_fail(p->call, TQ_ERR_INPUT,
-                    "%s: '%s' is for a helical scan; remove it, or set beam = helical", g->name,
-                    other_keys[k].name);
+                    "%s: '%s' is for another beam; remove it, or set beam = %s", g->name,
+                    key_at(k)->name,
+                    !for_cone   ? "helical"
+                    : for_helix ? "helical or cone"
+                                : "cone");
+    }
     if (g->arc == 0 || g->step == 0)
         tq_fail(p->call, TQ_ERR_INPUT,
                 "%s: an arc or step of 0 makes all views the same; change it", g->name);

@@ -15,6 +15,9 @@ typedef struct tq_geometry_key {
 /* The keys that describe a complete geometry, but for its angles. Ends with a NULL section. */
 extern const tq_geometry_key tq_geometry_keys[];
 
+/* Those that a cone adds; likewise. */
+extern const tq_geometry_key tq_cone_keys[];
+
 /* Reads the file `name`, or `string` if that is not NULL. */
 tq_status tq_geometry_read(tq_call *call, const char *name, const char *string,
                            tq_geometry *geometry);

@@ -77,6 +77,11 @@ tq_status tq_geometry_write(tq_call *call, const tq_geometry *g, const char *pat
             put_line(call, &file, &size, "\n[", key->section, "]");
         if (*value_of(g, key).text)
             put_line(call, &file, &size, key->name, " = ", value_of(g, key).text);
+        bool ends_section = !key[1].section || strcmp(key->section, key[1].section) != 0;
+        for (const tq_geometry_key *more = tq_cone_keys;
+             g->beam == TQ_CONE && ends_section && more->section; more++)
+            if (strcmp(more->section, key->section) == 0 && *value_of(g, more).text)
+                put_line(call, &file, &size, more->name, " = ", value_of(g, more).text);
         if (strcmp(key->section, "views") == 0)
             put_angles(call, g, &file, &size, &list);
     }

@@ -85,34 +85,47 @@ double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *g, int6
 }
 
 /* Where the ellipsoid is the unit ball, the line p + t d meets it over a range of t of length
- * 2 sqrt((p.d)^2 - |d|^2 (|p|^2 - 1)) / |d|^2. Along a detector column only d's z changes. */
-void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
-                             int64_t row_step, double *values) {
-    const tq_helix *h = &g->helix;
-    double half_width = 0.5 * (double)g->size * g->pixel_size;
-    for (int64_t d = 0; d < g->detectors; d++) {
-        tq_line line = tq_ray_line(g, view, (double)d);
-        double rise = h->row_spacing / tq_detector_distance(g, (double)d); /* for each row */
-        double halfway = g->source_to_axis * cos(tq_fan_angle(g, (double)d));
-        for (int64_t r = 0; r < h->rows; r++)
-            values[r * row_step + d] = 0;
-        for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
-            double s, c, x = line.s * line.nx / half_width - e->x,
-                         y = line.s * line.ny / half_width - e->y;
-            tq_sincos_degrees(e->degrees, &s, &c);
-            double pu = (c * x + s * y) / e->a, pv = (c * y - s * x) / e->b;
-            double du = (s * line.nx - c * line.ny) / e->a, dv = (c * line.nx + s * line.ny) / e->b;
-            for (int64_t r = 0; r < h->rows && pow(pu * dv - pv * du, 2) < du * du + dv * dv; r++) {
-                double slope = ((double)r - h->center_row) * rise, dw = slope / e->c;
-                double pw = ((h->position[view] + slope * halfway) / half_width - e->z) / e->c;
-                double dd = du * du + dv * dv + dw * dw, pd = pu * du + pv * dv + pw * dw;
-                double square = pd * pd - dd * (pu * pu + pv * pv + pw * pw - 1);
-                if (square > 0)
-                    values[r * row_step + d] +=
-                        e->value * 2 * half_width * sqrt(square * (1 + slope * slope)) / dd;
-            }
+ * 2 sqrt((p.d)^2 - |d|^2 (|p|^2 - 1)) / |d|^2. Along a detector column only d's z changes. The
+ * first of the rows is `height` rows above the source. */
+static void project_column(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
+                           double bin, double height, tq_view column) {
+    double half_width = 0.5 * (double)g->size * g->pixel_size, *values = column.data;
+    double source = g->helix.position ? g->helix.position[view] : 0;
+    tq_line line = tq_ray_line(g, view, bin);
+    double rise = g->helix.row_spacing / tq_detector_distance(g, bin); /* for each row */
+    double halfway = g->source_to_axis * cos(tq_fan_angle(g, bin));
+    tq_view_zero(column);
+    for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
+        double s, c, x = line.s * line.nx / half_width - e->x,
+                     y = line.s * line.ny / half_width - e->y;
+        tq_sincos_degrees(e->degrees, &s, &c);
+        double pu = (c * x + s * y) / e->a, pv = (c * y - s * x) / e->b;
+        double du = (s * line.nx - c * line.ny) / e->a, dv = (c * line.nx + s * line.ny) / e->b;
+        for (int64_t r = 0; r < column.rows && pow(pu * dv - pv * du, 2) < du * du + dv * dv; r++) {
+            double slope = ((double)r + height) * rise, dw = slope / e->c;
+            double pw = ((source + slope * halfway) / half_width - e->z) / e->c;
+            double dd = du * du + dv * dv + dw * dw, pd = pu * du + pv * dv + pw * dw;
+            double square = pd * pd - dd * (pu * pu + pv * pv + pw * pw - 1);
+            if (square > 0)
+                values[r * column.row_step] +=
+                    e->value * 2 * half_width * sqrt(square * (1 + slope * slope)) / dd;
         }
     }
+}
+
+/* On a tilted detector, each pixel lies in a column of its own. */
+void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
+                             tq_view values) {
+    const tq_helix *h = &g->helix;
+    double sine, cosine;
+    tq_sincos_degrees(h->tilt, &sine, &cosine);
+    int64_t run = h->tilt == 0 ? h->rows : 1;
+    for (int64_t d = 0; d < g->detectors; d++)
+        for (int64_t r = 0; r < h->rows; r += run) {
+            double across = (double)d - g->center, up = (double)r - h->center_row;
+            project_column(phantom, g, view, g->center + across * cosine - up * sine,
+                           up * cosine + across * sine, tq_part(values, r, d, run, 1));
+        }
 }
 
 /* Small means multiply uniforms; large ones use Hoermann's transformed rejection (PTRS, 1993). */

@@ -2,6 +2,7 @@
 #ifndef TQ_MATGEN_PHANTOM_H
 #define TQ_MATGEN_PHANTOM_H
 
+#include "base/view.h"
 #include "matgen/geometry.h"
 
 enum { TQ_MOST_ELLIPSOIDS = 10 };
@@ -28,9 +29,10 @@ void tq_phantom_draw(const tq_phantom *phantom, int64_t size, double *image);
 
 double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *geometry, int64_t ray);
 
-/* The line integrals of the 3-D phantom in one view of a helical scan: row r at r * row_step. */
-void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *helical, int64_t view,
-                             int64_t row_step, double *values);
+/* The line integrals of the 3-D phantom in one view of a helical or cone scan, as doubles
+ * [row][detector]. */
+void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *geometry, int64_t view,
+                             tq_view values);
 
 /* Replaces line integrals p by -log(N / photons), with N Poisson of mean photons exp(-p).
  * Returns the number of rays that counted nothing; they are given half a photon. */

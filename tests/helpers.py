@@ -25,7 +25,7 @@ plain_build = pytest.mark.skipif(
 
 SECTIONS = {
     "scanner": "beam detectors detector_spacing center source_to_axis source_to_detector "
-    "detector_shape rows row_spacing center_row table_feed",
+    "detector_shape rows row_spacing center_row tilt table_feed",
     "views": "count arc step first file unit first_position",
     "image": "size pixel_size support slices slice_spacing first_slice",
     "model": "projector",

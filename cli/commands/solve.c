@@ -3,7 +3,7 @@
 static const option options[] = {{"matrix", parse_text, AT(matrix), "FILE",
                                   "for --refine: the dense matrix, if it has moved", 0},
                                  {"geometry", parse_text, AT(geometry), "FILE",
-                                  "of a helical scan, to rebin it for the factor", 0},
+                                  "of a helical or cone scan, to rebin it for the factor", 0},
                                  {"center", parse_chosen_real, AT(scan.center), "C|auto",
                                   "for a harmonic factor: this scan's axis, if it has moved",
                                   AT(scan.center_choice)},

@@ -240,9 +240,28 @@ static void close_folder(tq_reader *reader) {
     tq_free(reader->call, f);
 }
 
+static bool is_numbered_after(const char *name, const char *prefix) {
+    size_t length = strlen(prefix);
+    if (strncasecmp(name, prefix, length) != 0)
+        return false;
+    const char *number = name + length + (name[length] == '_');
+    size_t digits = strspn(number, "0123456789");
+    return digits > 0 && number[digits] == '.';
+}
+
+static void keep_prefix(folder *f, const char *prefix) {
+    int64_t kept = 0;
+    for (int64_t k = 0; *prefix && k < f->count; k++)
+        if (is_numbered_after(f->file[k].name, prefix)) {
+            f->file[kept] = f->file[k];
+            f->file[kept++].role = TQ_PICTURES;
+        }
+    f->count = kept ? kept : f->count;
+}
+
 /* Leaves the reader without axes if no file has the role. */
-static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role role,
-                           selection which) {
+static tq_status open_role(tq_reader *reader, const char *path, const char *prefix,
+                           tq_picture_role role, selection which) {
     tq_call *call = reader->call;
     folder *f = reader->self = tq_alloc(call, 1, sizeof *f);
     if (!f)
@@ -255,6 +274,7 @@ static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role 
         return tq_fail_system(call, errno, "read", path);
     list_files(call, f, listing);
     closedir(listing);
+    keep_prefix(f, prefix);
     if (which != BY_NAME_ALONE)
         ensure_pictures(f);
     keep_role(f, role);
@@ -278,8 +298,9 @@ static tq_status open_role(tq_reader *reader, const char *path, tq_picture_role 
         reader, 3, (const int64_t[]){f->count * f->pages, first->shape[1], first->shape[2]});
 }
 
-static tq_status open_pictures(tq_reader *reader, const char *path, selection which) {
-    TQ_TRY(open_role(reader, path, TQ_PICTURES, which));
+static tq_status open_pictures(tq_reader *reader, const char *path, const char *prefix,
+                               selection which) {
+    TQ_TRY(open_role(reader, path, prefix, TQ_PICTURES, which));
     if (!reader->axes)
         return tq_fail(reader->call, TQ_ERR_INPUT,
                        "%s holds no TIFF, DICOM or PNG files; name the folder that does", path);
@@ -287,12 +308,13 @@ static tq_status open_pictures(tq_reader *reader, const char *path, selection wh
 }
 
 static tq_status open_folder(tq_reader *reader, const tq_location *at) {
-    return open_pictures(reader, at->file.text, ALL);
+    return open_pictures(reader, at->file.text, "", ALL);
 }
 
-tq_status tq_folder_series(tq_call *call, const char *path, bool as_is, tq_reader **reader) {
+tq_status tq_folder_series(tq_call *call, const char *path, const char *prefix, bool as_is,
+                           tq_reader **reader) {
     *reader = tq_reader_new(call, path);
-    return *reader ? open_pictures(*reader, path, as_is ? ALL_WITH_WARNING : LONGEST_SERIES)
+    return *reader ? open_pictures(*reader, path, prefix, as_is ? ALL_WITH_WARNING : LONGEST_SERIES)
                    : call->status;
 }
 
@@ -314,7 +336,7 @@ tq_status tq_folder_fields(tq_call *call, const char *path, tq_picture_role role
     *reader = tq_reader_new(
         call, tq_path_of(call, "%s/*%s*", path, role == TQ_DARK_FIELDS ? "dark" : "flat").text);
     if (*reader &&
-        (open_role(*reader, path, role, alone ? BY_NAME_ALONE : ALL) || !(*reader)->axes)) {
+        (open_role(*reader, path, "", role, alone ? BY_NAME_ALONE : ALL) || !(*reader)->axes)) {
         tq_reader_close(*reader);
         *reader = NULL;
     }

@@ -5,9 +5,11 @@
 #include "formats/array/format.h"
 #include "formats/pictures/file_names.h"
 
-/* Opens the longest series of like names among the pictures, and reports what that leaves out. On
- * failure too, the reader must be closed. */
-tq_status tq_folder_series(tq_call *call, const char *folder, bool as_is, tq_reader **reader);
+/* Opens the longest series of like names among the pictures, and reports what that leaves out. If
+ * any names are the prefix and a number, only those count. On failure too, the reader must be
+ * closed. */
+tq_status tq_folder_series(tq_call *call, const char *folder, const char *prefix, bool as_is,
+                           tq_reader **reader);
 
 /* TIFF and PNG files, by their names alone. */
 typedef struct tq_picture_counts {

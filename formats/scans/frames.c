@@ -144,19 +144,34 @@ static tq_box run_from(const tq_frames *frames, int64_t *k, int64_t first_slice,
     return box;
 }
 
-tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+/* Returns how many runs the two make, without a slice in both. */
+static int join(const tq_range two[2], tq_range runs[2]) {
+    bool apart = two[0].end < two[1].first || two[1].end < two[0].first;
+    runs[0] =
+        apart ? two[0]
+              : (tq_range){tq_min(two[0].first, two[1].first), tq_max(two[0].end, two[1].end), 1};
+    runs[1] = apart ? two[1] : (tq_range){0};
+    return apart ? 2 : 1;
+}
+
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, const tq_range slices[2],
                            uint64_t *hash) {
     tq_frames used = *frames;
+    tq_range runs[2];
+    int count = join(slices, runs);
     used.count = views.end ? views.end : frames->count;
     tq_reader *reader = frames->reader;
-    int64_t values = (used.count - views.first) * slices * tq_frames_extent(frames, TQ_DETECTOR);
+    int64_t rows = runs[0].end - runs[0].first + runs[1].end - runs[1].first;
+    int64_t values = (used.count - views.first) * rows * tq_frames_extent(frames, TQ_DETECTOR);
     surveyor s = {reader,
                   .spooling = reader->allocates || reader->unit[frames->axis[TQ_SLICE]] > 1};
     tq_stage(reader->call, s.spooling ? "unpack" : "check", (double)values);
     if (s.spooling)
         tq_reader_use_scratch(reader, tq_exact_type(reader->element), false, values);
-    for (int64_t k = views.first; k < used.count && !reader->call->status;)
-        tq_read_all(reader, run_from(&used, &k, first_slice, slices), survey_box, &s);
+    for (const tq_range *run = runs; run < runs + count; run++)
+        for (int64_t k = views.first; k < used.count && !reader->call->status;)
+            tq_read_all(reader, run_from(&used, &k, run->first, run->end - run->first), survey_box,
+                        &s);
     if (s.spooling)
         tq_reader_leave_source(reader);
     *hash = *hash * 31 + s.hash;

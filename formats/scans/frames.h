@@ -41,10 +41,10 @@ void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t sli
 void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
                        double *frame, double *mean);
 
-/* Reads these slices of a run of frames once, in the file's own order: refuses NaN, and adds them
- * to a hash. If a slice at a time would decode the file again and again, leaves them unpacked in a
- * scratch file. The rest cannot be read after that. */
-tq_status tq_frames_survey(tq_frames *frames, tq_range views, int64_t first_slice, int64_t slices,
+/* Reads two runs of slices, which may overlap, of a run of frames once, in the file's own order:
+ * refuses NaN, and adds them to a hash. If a slice at a time would decode the file again and again,
+ * leaves them unpacked in a scratch file. The rest cannot be read after that. */
+tq_status tq_frames_survey(tq_frames *frames, tq_range views, const tq_range slices[2],
                            uint64_t *hash);
 
 #endif

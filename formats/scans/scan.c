@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "formats/input.h"
 #include "formats/numeric/hdf5_file.h"
+#include "formats/vendors/vendor.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -101,5 +102,6 @@ void tq_scan_close(tq_call *call, tq_scan *scan) {
     tq_free(call, scan->angle);
     tq_free(call, scan->helix.position);
     tq_free(call, scan->helix.spot);
+    tq_vendor_free(call, scan->vendor);
     *scan = (tq_scan){0};
 }

@@ -3,6 +3,7 @@
 #define TQ_FORMATS_SCANS_SCAN_H
 
 #include "formats/scans/frames.h"
+#include "formats/vendors/vendor_scan.h"
 
 /* How far a flying focal spot has moved: along the detector, away from the axis, and along that. */
 typedef struct tq_spot {
@@ -24,6 +25,9 @@ typedef struct tq_scan {
 
     double spacing, source_to_axis, source_to_detector, water; /* 0 if unknown */
 
+    tq_vendor_scan *vendor; /* NULL unless a laboratory scanner's file describes a cone */
+    double white;           /* the counts of the open beam, if there are no flats; 0 if unknown */
+
     struct {
         double energy, distance, pixel; /* keV, and mm at the object; 0 if unknown */
     } optics;
@@ -35,6 +39,10 @@ typedef struct tq_scan {
         bool curved;
     } helix;
 } tq_scan;
+
+static inline bool tq_has_open_beam(const tq_scan *scan) {
+    return scan->flats.reader || scan->white > 0;
+}
 
 void tq_scan_close(tq_call *call, tq_scan *scan);
 

@@ -5,6 +5,8 @@
 #include "formats/scans/ctpd.h"
 #include "formats/scans/folder_scan.h"
 #include "formats/scans/hdf5_scan.h"
+#include "formats/scans/vendor_folder.h"
+#include "formats/vendors/vendor.h"
 
 #include <unistd.h>
 
@@ -28,6 +30,9 @@ static tq_status open_fields(tq_call *call, const tq_location *at, const char *n
 /* Whatever holds the projections may hold the rest too. */
 static tq_status open_source(tq_call *call, const tq_data *data, const tq_location *at,
                              const tq_scan_options *o, tq_scan *scan) {
+    tq_path description = tq_find_vendor_file(call, tq_is_file(data) ? at->file.text : "");
+    if (*description.text)
+        return tq_vendor_folder_open(call, description.text, o, scan);
     const tq_format_table *format =
         tq_is_file(data) ? tq_format_to_read(call, at->file.text) : NULL;
     TQ_TRY(call->status);

@@ -8,7 +8,7 @@ static void report(const tq_look *look) {
     const tq_sinograms *s = &look->scan;
     const tq_geometry *g = &look->geometry;
     tq_job_report(context, "values", json_string(values[s->values]));
-    tq_job_report(context, "slices", json_integer(s->slices));
+    tq_job_report(context, "slices", json_integer(tq_slices_wanted(s)));
     tq_job_report(context, "views", json_integer(g->views));
     tq_job_report(context, "detectors", json_integer(s->facts.detectors));
     tq_job_report(context, "first_angle", json_real(g->angle[0]));

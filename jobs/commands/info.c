@@ -1,7 +1,10 @@
 /* Says what a file or a directory holds, and how it will be read. */
 #include "formats/input.h"
+#include "formats/pictures/folder.h"
 #include "formats/scans/scan_open.h"
+#include "formats/vendors/vendor.h"
 #include "jobs/examine/examine.h"
+#include "jobs/scan/cone_reading.h"
 #include "jobs/scan/sinogram_reading.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
@@ -62,6 +65,10 @@ static tq_status undo_selection(inquiry *q, const tq_geometry *described,
     bool has_usual_pixel = isnan(described->pixel_size) && used->pixel_size == usual_pixel;
     g->size = has_usual_size && has_usual_pixel ? 0 : used->size;
     g->pixel_size = has_usual_pixel ? NAN : used->pixel_size;
+    if (described->beam == TQ_CONE) {
+        g->beam = TQ_CONE;
+        g->helix = described->helix;
+    }
     return TQ_OK;
 }
 
@@ -77,7 +84,12 @@ static tq_status describe_geometry(inquiry *q, const tq_geometry *described) {
     tq_job_report(q->context, "kind", json_string("geometry"));
     TQ_TRY(tq_geometry_complete(q->call, described, NULL, &q->options, &q->geometry));
     TQ_TRY(undo_selection(q, described, NULL));
-    TQ_TRY(offer_geometry(q, &q->geometry, &q->stored));
+    tq_geometry whole = q->geometry;
+    if (described->beam == TQ_CONE)
+        TQ_TRY(tq_cone_complete(q->call, described, &q->geometry, 0, q->options.bin, &whole));
+    TQ_TRY(offer_geometry(q, &whole, &q->stored));
+    if (described->beam == TQ_CONE)
+        return TQ_OK;
     tq_suggest_symmetry(q->call, &q->geometry, q->symmetry.group);
     if (described->beam != TQ_HELICAL)
         return TQ_OK;
@@ -89,6 +101,20 @@ static tq_status describe_geometry(inquiry *q, const tq_geometry *described) {
 static tq_status describe_geometry_file(inquiry *q) {
     TQ_TRY(tq_geometry_read(q->call, q->name, NULL, &q->described));
     return describe_geometry(q, &q->described);
+}
+
+static tq_status describe_vendor(inquiry *q, const char *path) {
+    TQ_TRY(tq_vendor_read(q->call, path, &q->scan.vendor));
+    const tq_vendor_scan *vendor = q->scan.vendor;
+    tq_geometry described = tq_cone_of_vendor(vendor, &q->options);
+    described.views = vendor->views;
+    described.angle = vendor->angle;
+    TQ_TRY(describe_geometry(q, &described));
+    tq_job_report(q->context, "vendor", json_string(vendor->name));
+    tq_job_report(q->context, "unit", json_string("mm"));
+    if (vendor->white > 0)
+        tq_job_report(q->context, "white_level", json_real(vendor->white));
+    return TQ_OK;
 }
 
 tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry) {
@@ -189,7 +215,7 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
     tq_job_report(context, "axes", json_string(tq_axes_label(&s->scan.projections).text));
     tq_job_report(context, "values",
                   json_string(s->values == TQ_VALUES_INTEGRALS ? "line integrals" : "intensities"));
-    tq_job_report(context, "slices", json_integer(s->slices));
+    tq_job_report(context, "slices", json_integer(tq_slices_wanted(s)));
     tq_job_report(context, "views", json_integer(s->views));
     tq_job_report(context, "detectors", json_integer(s->facts.detectors));
     const tq_frames *parts[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
@@ -197,6 +223,8 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
     for (int k = 0; k < TQ_COUNT(parts); k++)
         if (parts[k]->reader)
             tq_job_report(context, keys[k], source_of(parts[k]));
+    if (s->cone)
+        tq_job_report(context, "geometry", tq_json_geometry(&s->cone->whole, false));
     if (s->helical)
         tq_job_report(context, "helix", tq_json_helix(&s->helical->geometry));
     if (s->facts.angle)
@@ -206,6 +234,14 @@ static void describe_reading(const inquiry *q, tq_sinograms *s) {
                                                                       : "the format's default"),
                                 "first", s->facts.angle[0], "last",
                                 s->facts.angle[s->facts.views - 1]));
+}
+
+static tq_status offer_cone(inquiry *q) {
+    const tq_cone_scan *cone = q->sinograms.cone;
+    TQ_TRY(undo_selection(q, &cone->described, &q->sinograms.facts));
+    TQ_TRY(tq_finish_cone(&q->sinograms, &q->geometry));
+    q->stored.helix.tilt = cone->whole.helix.tilt;
+    return offer_geometry(q, &cone->whole, &q->stored);
 }
 
 /* Finding the centre reads the data, so it waits until a geometry is asked for. */
@@ -225,6 +261,8 @@ static tq_status describe_data(inquiry *q) {
         return TQ_OK;
     TQ_TRY(tq_sinograms_survey(&q->sinograms, &hash));
     TQ_TRY(tq_examine_scan(q->context, &q->sinograms, NULL, false, &q->geometry));
+    if (q->sinograms.cone)
+        return offer_cone(q);
     const tq_helical *helical = q->sinograms.helical;
     q->described = tq_geometry_of_scan(&q->sinograms.facts);
     TQ_TRY(undo_selection(q, helical ? &helical->fan : &q->described, &q->sinograms.facts));
@@ -240,6 +278,9 @@ static tq_status describe(inquiry *q, const tq_info_options *theirs) {
     q->output = options.geometry;
     if (tq_is_factor(q->name))
         return describe_factor(q);
+    tq_path description = tq_find_vendor_file(q->call, q->name);
+    if (*description.text && tq_count_pictures(q->name).of_role[TQ_PICTURES] == 0)
+        return describe_vendor(q, description.text);
     if (tq_ends_with(q->name, ".ini"))
         return describe_geometry_file(q);
     TQ_TRY(describe_if_sparse(q, &sparse));

@@ -2,7 +2,9 @@
 #include "base/communicator.h"
 #include "jobs/examine/examine.h"
 #include "jobs/methods/auto_method.h"
+#include "jobs/methods/cone_methods.h"
 #include "jobs/methods/method_table.h"
+#include "jobs/scan/cone_reading.h"
 #include "jobs/scan/sinogram_reading.h"
 #include "matgen/complete_geometry.h"
 
@@ -50,7 +52,12 @@ static tq_status check_description(const tq_recon_job *job, const tq_geometry *d
             job->call, TQ_ERR_INPUT,
             "%s is a helical scan, but %s is not; set beam = helical, or leave the geometry out",
             s->facts.name, described->name);
-    if (s->helical)
+    if (s->cone && described->beam != TQ_CONE)
+        return tq_fail(
+            job->call, TQ_ERR_INPUT,
+            "%s is a cone-beam scan, but %s is not; set beam = cone, or leave the geometry out",
+            s->facts.name, described->name);
+    if (s->helical || s->cone)
         return TQ_OK;
     tq_geometry g = {0};
     tq_status status = tq_geometry_complete(job->call, described, &s->facts, &job->scan, &g);
@@ -62,7 +69,7 @@ static tq_status open_scan(tq_recon_job *job, inputs in) {
     TQ_TRY(tq_slice_io_of_scan(job->context, in.scan, &job->scan, in.described, &job->io));
     if (in.described)
         TQ_TRY(check_description(job, in.described));
-    return tq_follow_options(job, false);
+    return job->io.sinograms.cone ? tq_choose_for_cone(job) : tq_follow_options(job, false);
 }
 
 static tq_status open_matrix(tq_recon_job *job, inputs in) {
@@ -95,16 +102,25 @@ static tq_status understand(tq_recon_job *job, inputs in) {
 static tq_status prepare(tq_recon_job *job) {
     if (!job->problem.is_scanner)
         return TQ_OK;
-    TQ_TRY(tq_sinograms_retrieve_phase(job->context, &job->io.sinograms));
+    tq_sinograms *s = &job->io.sinograms;
+    TQ_TRY(tq_finish_cone(s, &job->problem.geometry));
+    TQ_TRY(tq_sinograms_retrieve_phase(job->context, s));
+    if (s->cone && !job->method->takes_cone)
+        TQ_TRY(tq_rebin_cone(s, job->method->name));
     return tq_slice_io_match(&job->io, &job->problem.geometry);
 }
 
 /* ---- Solve --------------------------------------------------------------------------------- */
 
+static bool is_whole_cone(const tq_recon_job *job) {
+    const tq_cone_scan *cone = job->io.sinograms.cone;
+    return cone && !cone->fan_cosine;
+}
+
 static tq_status solve(tq_recon_job *job) {
     const tq_method_entry *method = job->method;
     tq_job_report(job->context, "method", json_string(method->name));
-    if (method->cpu_only && job->context->accelerator)
+    if ((method->cpu_only || is_whole_cone(job)) && job->context->accelerator)
         tq_note(job->call, "%s runs on the CPU", method->name);
     if (method->single_only && job->asked.precision == TQ_FLOAT64)
         tq_note(job->call, "%s works in single precision: its model is less exact than that",
@@ -114,7 +130,7 @@ static tq_status solve(tq_recon_job *job) {
         job->problem.options.penalty = TQ_PENALTY_DEFAULT;
     }
     job->io.sinograms.corrections.models_outside = method->models_outside;
-    return method->run(job);
+    return is_whole_cone(job) ? tq_solve_cone(job) : method->run(job);
 }
 
 static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_options *options) {
@@ -123,7 +139,8 @@ static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_option
     TQ_TRY(in.matrix ? open_matrix(job, in) : open_scan(job, in));
     TQ_TRY(understand(job, in));
     TQ_TRY(prepare(job));
-    TQ_TRY(tq_choose_method(job));
+    if (!is_whole_cone(job))
+        TQ_TRY(tq_choose_method(job));
     return solve(job);
 }
 

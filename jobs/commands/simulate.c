@@ -5,6 +5,7 @@
 #include "matgen/complete_geometry.h"
 #include "matgen/phantom.h"
 #include "matgen/projector.h"
+#include "solvers/cone/cone_projector.h"
 
 #include <math.h>
 #include <string.h>
@@ -23,11 +24,12 @@ typedef struct simulation {
     _Atomic int64_t starved;
     tq_type type;
     double *image, *packed, *projected; /* one image; [pixel][lane]; [lane][ray] */
+    tq_cone_views views;                /* of a volume */
 } simulation;
 
 static tq_phantom phantom_at(const simulation *s, int64_t slice) {
     const tq_geometry *g = &s->geometry;
-    if (g->beam == TQ_HELICAL)
+    if (g->beam >= TQ_HELICAL)
         return tq_phantom_at(&s->phantom,
                              2 * tq_slice_position(g, slice) / ((double)g->size * g->pixel_size));
     return s->options.slices ? tq_phantom_slice(&s->phantom, slice, s->slices) : s->phantom;
@@ -116,6 +118,11 @@ static tq_status open_source(simulation *s) {
                        " x %" PRId64 "; change [image] size or --slices",
                        r->name.text, tq_shape_label(r->axes, r->shape).text, s->geometry.name,
                        s->slices, n, n);
+    if (s->geometry.beam == TQ_CONE && r->shape[0] != s->slices)
+        return tq_fail(s->call, TQ_ERR_INPUT,
+                       "%s has %" PRId64 " slices, but the volume of %s has %" PRId64
+                       "; set [image] slices",
+                       r->name.text, r->shape[0], s->geometry.name, s->slices);
     s->slices = o->slices ? o->slices : r->shape[0];
     s->type = o->precision ? o->precision : tq_reader_type(r);
     return r->unit[0] > 1 ? tq_reader_spool(s->images) : TQ_OK;
@@ -123,7 +130,7 @@ static tq_status open_source(simulation *s) {
 
 static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     const tq_geometry *g = &s->geometry;
-    bool helical = g->beam == TQ_HELICAL;
+    bool helical = g->beam >= TQ_HELICAL; /* or a cone */
     int axes = helical || (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
     tq_array_spec spec = {
         axes, {helical ? g->helix.rows : s->slices, g->views, g->detectors}, .type = s->type};
@@ -143,6 +150,7 @@ static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
 static tq_status run_flat(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     int64_t pixels = tq_pixel_count(&s->geometry), rays = tq_ray_count(&s->geometry);
+    TQ_TRY(tq_phase_begin(runtime, (tq_needs){.workspace = 12 * tq_most_weights(&s->geometry)}));
     s->lanes =
         tq_clamp(tq_available(call) / (10 * (pixels + rays)), 1, tq_min(s->slices, MOST_LANES));
     s->packed = tq_alloc(call, pixels * s->lanes, sizeof(double));
@@ -156,14 +164,20 @@ static tq_status run_flat(simulation *s, tq_runtime *runtime) {
 
 /* View index[1] of the index[2] that start at index[0], into [row][view][detector]. */
 static void run_project_cone(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
     simulation *s = task->context;
     const tq_geometry *g = &s->geometry;
     int64_t view = task->index[0] + task->index[1], n = g->detectors, step = task->index[2] * n;
     double *values = s->projected + task->index[1] * n;
-    tq_phantom_project_cone(&s->phantom, g, view, step, values);
+    tq_view frame = {values, TQ_FLOAT64, g->helix.rows, n, step, 1};
+    if (s->images) {
+        tq_floats_read(&s->views.store, tq_view_offset(&s->views, view, 0), frame.rows * n,
+                       worker->workspace);
+        tq_view_copy(tq_by_rows(worker->workspace, TQ_FLOAT32, frame.rows, n), frame);
+    } else {
+        tq_phantom_project_cone(&s->phantom, g, view, frame);
+    }
     for (int64_t r = 0; r < g->helix.rows; r++, values += step) {
-        for (int64_t d = 0; d < n; d++)
+        for (int64_t d = 0; !s->images && d < n; d++)
             values[d] *= s->options.scale;
         if (s->options.photons > 0)
             s->starved +=
@@ -172,18 +186,16 @@ static void run_project_cone(const tq_task *task, const tq_worker *worker) {
     }
 }
 
-static tq_status run_helical(simulation *s, tq_runtime *runtime) {
+static tq_status run_by_views(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     const tq_geometry *g = &s->geometry;
     int64_t frame = g->helix.rows * g->detectors;
-    s->lanes = 1;
-    s->packed = tq_alloc(call, tq_pixel_count(g), sizeof(double));
     int64_t at_once =
         tq_clamp(tq_min(tq_available(call) / 2, 32 * TQ_MIB) / (8 * frame), 1, g->views);
     s->projected = tq_alloc(call, at_once * frame, sizeof(double));
     tq_stage(call, "simulate", (double)g->views);
     TQ_TRY(call->status);
-    for (int64_t slice = 0; s->truth && slice < s->slices; slice++) {
+    for (int64_t slice = 0; s->truth && !s->images && slice < s->slices; slice++) {
         TQ_TRY(load_image(s, slice, 0));
         TQ_TRY(tq_advance(call, 0));
     }
@@ -200,12 +212,45 @@ static tq_status run_helical(simulation *s, tq_runtime *runtime) {
     return TQ_OK;
 }
 
+static tq_status project_volume(simulation *s, tq_runtime *runtime, tq_float_store *volume,
+                                tq_cone_projector *projector) {
+    const tq_geometry *g = &s->geometry;
+    int64_t pixels = tq_pixel_count(g), spare = tq_available(s->call) / 4;
+    tq_stage(s->call, "project", 0);
+    TQ_TRY(tq_floats_open(s->call, s->slices * pixels, spare, volume));
+    TQ_TRY(tq_cone_views_open(s->call, g, (tq_range){0, g->helix.rows, 1}, spare, &s->views));
+    TQ_TRY(tq_cone_projector_open(runtime, g, (tq_range){0, s->slices, 1}, projector));
+    for (int64_t slice = 0; slice < s->slices; slice++) {
+        TQ_TRY(load_image(s, slice, 0));
+        tq_view_copy(tq_by_columns(s->image, TQ_FLOAT64, pixels, 1),
+                     tq_by_columns(projector->image, TQ_FLOAT32, pixels, 1));
+        TQ_TRY(tq_floats_write(volume, slice * pixels, pixels, projector->image));
+    }
+    return tq_cone_project(projector, volume, &s->views);
+}
+
+/* A helix or a cone. */
+static tq_status run_in_space(simulation *s, tq_runtime *runtime) {
+    const tq_geometry *g = &s->geometry;
+    tq_float_store volume = {0};
+    tq_cone_projector projector = {0};
+    s->lanes = 1;
+    s->packed = tq_alloc(s->call, tq_pixel_count(g), sizeof(double));
+    if (s->images && s->packed)
+        project_volume(s, runtime, &volume, &projector);
+    tq_cone_projector_close(&projector);
+    tq_floats_close(&volume);
+    TQ_TRY(tq_phase_begin(
+        runtime, (tq_needs){.workspace = s->images ? 4 * g->helix.rows * g->detectors : 0}));
+    return run_by_views(s, runtime);
+}
+
 static void run(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
-    tq_phase_begin(runtime, (tq_needs){.workspace = 12 * tq_most_weights(&s->geometry)});
     s->image = tq_alloc(call, tq_pixel_count(&s->geometry), sizeof(double));
-    (s->geometry.beam == TQ_HELICAL ? run_helical : run_flat)(s, runtime);
+    (s->geometry.beam >= TQ_HELICAL ? run_in_space : run_flat)(s, runtime);
     tq_phase_end(runtime);
+    tq_floats_close(&s->views.store);
     tq_free(call, s->image);
     tq_free(call, s->packed);
     tq_free(call, s->projected);
@@ -216,8 +261,22 @@ static void run(simulation *s, tq_runtime *runtime) {
                 (int64_t)s->starved);
 }
 
+static tq_status take_cone(tq_context *context, simulation *s, const tq_geometry *described) {
+    TQ_TRY(tq_expect(s->call, !s->options.slices,
+                     "a cone takes its slices from the geometry; leave out --slices"));
+    TQ_TRY(tq_expect(s->call, !s->options.images || described->helix.tilt == 0,
+                     "only a phantom is projected onto a tilted detector; remove the tilt"));
+    TQ_TRY(tq_geometry_complete(s->call, described, NULL, &(tq_scan_options){0}, &s->geometry));
+    tq_geometry fan = s->geometry;
+    TQ_TRY(tq_cone_complete(s->call, described, &fan, 0, 1, &s->geometry));
+    tq_job_report(context, "geometry", tq_json_geometry(&s->geometry, false));
+    return TQ_OK;
+}
+
 static tq_status take_geometry(tq_context *context, simulation *s, const tq_geometry *described) {
     const tq_scan_options whole = {0};
+    if (described->beam == TQ_CONE)
+        return take_cone(context, s, described);
     if (described->beam != TQ_HELICAL)
         return tq_geometry_complete(s->call, described, NULL, &whole, &s->geometry);
     TQ_TRY(tq_expect(s->call, !s->options.images && !s->options.slices,

@@ -1,6 +1,7 @@
 /* Solves sinograms, or the columns of a matrix, with a factor that exists. */
 #include "jobs/examine/factor_fit.h"
 #include "jobs/methods/factor_solve.h"
+#include "jobs/scan/cone_reading.h"
 #include "jobs/scan/sinogram_reading.h"
 #include "jobs/store/factor_files.h"
 
@@ -30,9 +31,9 @@ static tq_status load_factor(solve *s, const tq_factor *factor) {
     const tq_geometry *helix = s->options.geometry;
     tq_problem *p = &s->problem;
     TQ_TRY(tq_factor_load(s->context, factor->directory.text, p));
-    TQ_TRY(tq_expect(
-        call, !helix || (p->is_scanner && helix->beam == TQ_HELICAL),
-        "a factor holds its geometry; --geometry is only for a helical scan to rebin for it"));
+    TQ_TRY(tq_expect(call, !helix || (p->is_scanner && helix->beam >= TQ_HELICAL),
+                     "a factor holds its geometry; --geometry is only for a helical or cone scan "
+                     "to rebin for it"));
     return tq_expect(
         call, !s->options.refine || p->kind == &tq_pixel_kind,
         "a harmonic factor takes no --refine; remove that, or factor with --precision double");
@@ -44,7 +45,9 @@ static tq_status open_scan(solve *s) {
     TQ_TRY(tq_check_shape_for_factor(&s->io, &s->problem));
     TQ_TRY(tq_slice_io_check(&s->io));
     TQ_TRY(tq_fit_scan_to_factor(&s->io, &s->problem));
-    return tq_sinograms_retrieve_phase(s->context, &s->io.sinograms);
+    TQ_TRY(tq_finish_cone(&s->io.sinograms, &s->problem.geometry));
+    TQ_TRY(tq_sinograms_retrieve_phase(s->context, &s->io.sinograms));
+    return s->io.sinograms.cone ? tq_rebin_cone(&s->io.sinograms, "a factor") : TQ_OK;
 }
 
 static tq_status open_columns(solve *s) {

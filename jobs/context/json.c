@@ -59,16 +59,23 @@ int tq_json_choice(const json_t *text, const char *const *words) {
     return -1;
 }
 
-json_t *tq_json_geometry(const tq_geometry *g, bool with_angles) {
-    json_t *object = json_object();
+static int set_keys(json_t *object, const tq_geometry *g, const tq_geometry_key *keys) {
     int failed = 0;
-    for (const tq_geometry_key *key = tq_geometry_keys; key->section; key++) {
+    for (const tq_geometry_key *key = keys; key->section; key++) {
         const void *field = (const char *)g + key->offset;
         json_t *value = key->kind == TQ_KEY_WORD    ? json_string(key->words[*(const int *)field])
                         : key->kind == TQ_KEY_COUNT ? json_integer(*(const int64_t *)field)
                                                     : tq_json_real(*(const double *)field);
         failed |= json_object_set_new(object, key->name, value);
     }
+    return failed;
+}
+
+json_t *tq_json_geometry(const tq_geometry *g, bool with_angles) {
+    json_t *object = json_object();
+    int failed = set_keys(object, g, tq_geometry_keys);
+    if (g->beam == TQ_CONE)
+        failed |= set_keys(object, g, tq_cone_keys);
     if (with_angles)
         failed |= json_object_set_new(object, "angles", tq_json_reals(g->angle, g->views));
     if (failed)
@@ -89,7 +96,7 @@ bool tq_geometry_of_json(tq_call *call, const json_t *object, tq_geometry *g) {
             *(double *)field = json_is_number(value) ? json_number_value(value) : NAN;
     }
     const json_t *angles = json_object_get(object, "angles");
-    valid = valid && g->beam != TQ_HELICAL && (int64_t)json_array_size(angles) == g->views &&
+    valid = valid && g->beam <= TQ_FAN && (int64_t)json_array_size(angles) == g->views &&
             g->views <= TQ_MOST_VIEWS && tq_product(g->views, g->detectors) <= TQ_MOST_RAYS &&
             g->spacing > 0 && fabs(g->center) <= (double)g->detectors;
     g->angle = valid ? calloc((size_t)g->views, sizeof *g->angle) : NULL;

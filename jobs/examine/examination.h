@@ -40,7 +40,8 @@ tq_check_fn tq_check_references, tq_check_values, tq_check_margins, tq_check_vie
 tq_check_fn tq_check_flat_groups, tq_check_air, tq_check_zingers, tq_check_arc;
 
 /* With the rays. */
-tq_check_fn tq_check_stored_angles, tq_check_tilt, tq_check_center;
+tq_check_fn tq_check_stored_angles, tq_check_sense, tq_check_tilt, tq_check_cone_tilt,
+    tq_check_center;
 
 /* With the finished geometry. */
 tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_misfit;

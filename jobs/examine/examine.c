@@ -38,7 +38,7 @@ static tq_status read_as_integrals(tq_examination *e) {
 
 static tq_status note_assumptions(tq_examination *e) {
     const tq_sinograms *s = e->scan;
-    if (s->values == TQ_VALUES_COUNTS && !s->scan.flats.reader)
+    if (s->values == TQ_VALUES_COUNTS && !tq_has_open_beam(&s->scan))
         tq_note(e->call,
                 "%s has intensities but no flats; taking the air at the detector's ends instead "
                 "(see --flats)",
@@ -94,13 +94,14 @@ static const struct {
     tq_check_fn *run;
     bool always; /* also on a helical scan, or one too small to examine */
 } steps[] = {
-    {read_as_stored, false},       {tq_check_references, false},  {tq_check_values, false},
-    {tq_check_margins, false},     {tq_check_views, false},       {read_as_integrals, false},
-    {tq_check_flat_groups, false}, {tq_check_air, false},         {tq_check_zingers, false},
-    {tq_check_arc, false},         {note_assumptions, true},      {settle_rays, true},
-    {read_for_center, true},       {tq_check_tilt, false},        {tq_check_center, true},
-    {finish_geometry, true},       {tq_check_offset_axis, false}, {tq_check_truncation, false},
-    {tq_check_rings, false},       {tq_check_misfit, false},
+    {read_as_stored, false},       {tq_check_references, false}, {tq_check_values, false},
+    {tq_check_margins, false},     {tq_check_views, false},      {read_as_integrals, false},
+    {tq_check_flat_groups, false}, {tq_check_air, false},        {tq_check_zingers, false},
+    {tq_check_arc, false},         {note_assumptions, true},     {settle_rays, true},
+    {read_for_center, true},       {tq_check_sense, false},      {tq_check_tilt, false},
+    {tq_check_cone_tilt, false},   {tq_check_center, true},      {finish_geometry, true},
+    {tq_check_offset_axis, false}, {tq_check_truncation, false}, {tq_check_rings, false},
+    {tq_check_misfit, false},
 };
 
 static bool can_examine(const tq_examination *e) {
@@ -115,13 +116,22 @@ static bool can_examine(const tq_examination *e) {
     return bytes <= tq_available(e->call);
 }
 
+static int64_t row_to_sample(const tq_sinograms *s, int64_t k, int64_t count) {
+    if (!s->cone)
+        return tq_row_of_slice(s, (2 * k + 1) * s->slices / (2 * count));
+    int64_t first =
+        tq_clamp(llround(tq_middle_row(s)) - count / 2, s->rows.first, s->rows.end - count);
+    return first + k;
+}
+
 static tq_status make_sample(tq_examination *e) {
     const tq_sinograms *s = e->scan;
     int64_t n = s->facts.detectors, rays = s->views * n;
     int64_t slices =
-        tq_clamp(tq_available(e->call) / (16 * rays), 1, tq_min(s->slices, TQ_SAMPLE_SLICES));
+        tq_clamp(tq_available(e->call) / (16 * rays), 1,
+                 tq_min(s->cone ? s->rows.end - s->rows.first : s->slices, TQ_SAMPLE_SLICES));
     for (int64_t k = 0; k < slices; k++)
-        e->row[k] = tq_row_of_slice(s, (2 * k + 1) * s->slices / (2 * slices));
+        e->row[k] = row_to_sample(s, k, slices);
     e->sample = (tq_stack){tq_alloc(e->call, slices * rays, sizeof(double)), slices, 0, n};
     e->open_beam = tq_alloc(e->call, n, sizeof(double));
     e->dark = tq_alloc(e->call, n, sizeof(double));
@@ -157,14 +167,17 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
     tq_geometry own = tq_geometry_of_scan(&s->facts);
     if (s->helical && !(described && !fixed && tq_is_fan_of(s->helical, described)))
         described = &s->helical->fan;
+    bool has_geometry = described;
+    if (s->cone && (!described || described->beam == TQ_CONE))
+        described = &s->cone->fan;
     tq_examination e = {.context = context,
                         .call = s->call,
                         .scan = s,
                         .name = s->facts.name,
                         .described = described ? described : &own,
-                        .has_geometry = described,
+                        .has_geometry = has_geometry,
                         .has_fixed_rays = fixed,
-                        .hindrance = hindrance_of(s, described),
+                        .hindrance = hindrance_of(s, has_geometry),
                         .air = NAN,
                         .options = s->options,
                         .geometry = g};

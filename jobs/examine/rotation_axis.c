@@ -18,9 +18,10 @@ static void take_center(tq_examination *e, tq_center found) {
     tq_job_report(e->context, "center_confidence", json_real(round(100 * found.confidence) / 100));
     if (isnan(found.index)) {
         tq_warn(e->call, "center",
-                "%s does not show its centre; taking the middle of the detector (see --center, "
-                "and check the angles)",
-                e->name);
+                "%s does not show its centre; taking %s (see --center, and check the angles)",
+                e->name,
+                isnan(e->described->center) ? "the middle of the detector"
+                                            : "the one that is described");
         return;
     }
     e->rays.center = e->options.center - (double)e->scan->corrections.left_margin;

@@ -62,7 +62,7 @@ tq_status tq_check_values(tq_examination *e) {
                                         "reading them as transmissions",
                                         "reading them as line integrals"};
     tq_sinograms *s = e->scan;
-    if (s->scan.flats.reader || s->scan.darks.reader)
+    if (tq_has_open_beam(&s->scan) || s->scan.darks.reader)
         return TQ_OK;
     profile p = profile_of(e);
     tq_values found = values_of(&p, s->values);

@@ -1,31 +1,35 @@
 #include "jobs/look/first_look.h"
 
 #include "jobs/examine/examine.h"
+#include "jobs/scan/cone_reading.h"
+#include "solvers/cone/fdk.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"
+
+#include <math.h>
 
 /* The sample is read several times. That costs more than reading all once if the scan is small, or
  * if each slice takes much of the others with it. */
 static bool is_worth_unpacking(const tq_sinograms *s) {
     const tq_frames *p = &s->scan.projections;
     int64_t rows_at_once = p->reader->unit[p->axis[TQ_SLICE]];
-    return s->slices * s->views * s->facts.detectors <= 1 << 25 || s->slices <= 8 * rows_at_once;
+    return s->cone || s->slices * s->views * s->facts.detectors <= 1 << 25 ||
+           s->slices <= 8 * rows_at_once;
 }
 
 tq_status tq_look_open(tq_context *context, const tq_geometry *described, const tq_data *scan,
                        const tq_scan_options *theirs, tq_look *look) {
     tq_call *call = &context->call;
     tq_sinograms *s = &look->scan;
-    tq_scan_options options;
     uint64_t hash;
     *look = (tq_look){.context = context};
     TQ_TRY(tq_expect(call, scan != NULL, "this needs a scan"));
-    TQ_TRY(tq_take_scan_options(call, theirs, &options));
-    TQ_TRY(tq_sinograms_open(call, scan, &options, described, s));
+    TQ_TRY(tq_take_scan_options(call, theirs, &look->options));
+    TQ_TRY(tq_sinograms_open(call, scan, &look->options, described, s));
     TQ_TRY(is_worth_unpacking(s) ? tq_sinograms_survey(s, &hash) : tq_sinograms_skip_survey(s));
     TQ_TRY(tq_examine_scan(context, s, described, false, &look->geometry));
     tq_leave_out_useless(s, &look->geometry);
-    return TQ_OK;
+    return tq_finish_cone(s, &look->geometry);
 }
 
 void tq_look_close(tq_look *look) {
@@ -90,4 +94,27 @@ tq_status tq_look_reconstruct(tq_look *look, double center, tq_filter filter) {
             x = {tq_pixel_count(&g), 1, false, look, take_image};
     return tq_gridded_fbp(look->context->runtime, &g, filter, false,
                           &(tq_solve_job){.b = &b, .x = &x});
+}
+
+/* A cone's slice of the source's plane is a fan. If that is not among its rows, the nearest serves.
+ */
+int64_t tq_look_middle(const tq_look *look) {
+    const tq_sinograms *s = &look->scan;
+    return s->cone ? tq_clamp(llround(tq_middle_row(s)) - s->options.slices.first, 0, s->slices - 1)
+                   : s->slices / 2;
+}
+
+tq_status tq_look_at_slice(tq_look *look, int64_t slice, int64_t *number) {
+    const tq_filter filter = TQ_FILTER_SHEPP_LOGAN;
+    const tq_cone_scan *cone = look->scan.cone;
+    *number =
+        cone ? cone->wanted.first + slice * cone->wanted.step : tq_row_of_slice(&look->scan, slice);
+    TQ_TRY(tq_look_load(look, cone ? tq_look_middle(look) : slice));
+    if (!cone)
+        return tq_look_reconstruct(look, tq_look_center(look), filter);
+    tq_geometry g = tq_upright_cone(&look->scan);
+    tq_port b = tq_cone_rows(&look->scan), x = {tq_pixel_count(&g), 1, false, look, take_image};
+    return tq_fdk_run(
+        look->context->runtime,
+        &(tq_fdk){&g, filter, false, cone->rows, {*number, *number + 1, 1}, {.b = &b, .x = &x}});
 }

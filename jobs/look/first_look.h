@@ -7,6 +7,7 @@
 
 typedef struct tq_look {
     tq_context *context;
+    tq_scan_options options; /* as they were given */
     tq_sinograms scan;
     tq_geometry geometry;
     double *sinogram; /* of the slice that was loaded */
@@ -21,6 +22,11 @@ void tq_look_close(tq_look *look);
 /* The centre that recon would use, as a column of the whole detector. */
 double tq_look_center(const tq_look *look);
 
+/* Makes the image of one of the slices that are wanted, and gives its number among all. */
+tq_status tq_look_at_slice(tq_look *look, int64_t slice, int64_t *number);
+
+/* The sinogram on which to try centres, among those that can be loaded. */
+int64_t tq_look_middle(const tq_look *look);
 tq_status tq_look_load(tq_look *look, int64_t slice);
 
 /* Makes the image of the loaded slice, by filtered back-projection about this centre. */

@@ -101,7 +101,7 @@ char *tq_next_command(const tq_look *look, const tq_data *scan, const tq_geometr
     fputs(" -o images.tif", out);
     if (described)
         put_text(out, "geometry", access(described->name, F_OK) == 0 ? described->name : "FILE");
-    put_options(out, &look->scan.options);
+    put_options(out, &look->options);
     fputs(look->scan.options.rings || was_warned_of(look->context, "rings") ? " --rings" : "", out);
     fclose(out);
     return text;

@@ -195,14 +195,13 @@ static tq_status put_data(page *p) {
 
 static tq_status put_slices(const page *p) {
     tq_look *look = p->look;
-    int64_t slices = look->scan.slices, shown = tq_min(3, slices), n = look->geometry.size;
+    int64_t slices = tq_slices_wanted(&look->scan), shown = tq_min(3, slices),
+            n = look->geometry.size;
     fputs("<h2>A first look, by filtered back-projection</h2>\n<div class=\"row\">\n", p->out);
     for (int64_t k = 0; k < shown; k++) {
-        int64_t slice = (k + 1) * slices / (shown + 1);
-        TQ_TRY(tq_look_load(look, slice));
-        TQ_TRY(tq_look_reconstruct(look, tq_look_center(look), TQ_FILTER_SHEPP_LOGAN));
-        TQ_TRY(put_array(p, tq_by_rows(look->image, TQ_FLOAT32, n, n), "Slice",
-                         tq_row_of_slice(&look->scan, slice)));
+        int64_t which;
+        TQ_TRY(tq_look_at_slice(look, (k + 1) * slices / (shown + 1), &which));
+        TQ_TRY(put_array(p, tq_by_rows(look->image, TQ_FLOAT32, n, n), "Slice", which));
     }
     fputs("</div>\n", p->out);
     return TQ_OK;

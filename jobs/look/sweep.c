@@ -13,8 +13,8 @@ tq_status tq_sweep_open(tq_look *look, double first, double end, double step, tq
            count = ceil((end - first) / step - 1e-9);
     TQ_TRY(tq_expect(call, step > 0 && count >= 1 && count <= MOST_CENTERS,
                      "--range takes first:end:step, rising, with at most 10,000 centres"));
-    *sweep =
-        (tq_sweep){s->slices / 2, .center = tq_alloc(call, 2 * (int64_t)count, sizeof(double))};
+    *sweep = (tq_sweep){tq_look_middle(look),
+                        .center = tq_alloc(call, 2 * (int64_t)count, sizeof(double))};
     TQ_TRY(call->status);
     sweep->score = sweep->center + (int64_t)count;
     for (int k = 0; k < (int)count; k++) {

@@ -155,5 +155,7 @@ const tq_method_entry tq_edges_method = {
     .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_BETA | TQ_TAKES_NONNEGATIVE | TQ_TAKES_EDGE_OPTIONS,
     .cpu_only = true,
     .single_only = true,
+    .takes_cone = true,
+    .on_cone = &tq_cone_edges,
     .check = check,
     .run = run};

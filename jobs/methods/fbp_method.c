@@ -81,4 +81,5 @@ const tq_method_entry tq_fbp_method = {.id = TQ_METHOD_FBP,
                                            "filtered back-projection; the quickest first look",
                                        .takes = TQ_TAKES_FILTER | TQ_TAKES_NONNEGATIVE,
                                        .cpu_only = true,
+                                       .takes_cone = true,
                                        .run = run};

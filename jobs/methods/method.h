@@ -4,6 +4,7 @@
 
 #include "jobs/problem/slice_io.h"
 #include "jobs/store/factor_cache.h"
+#include "solvers/cone/cone_iteration.h"
 #include "solvers/iterative/iterative.h"
 
 /* The options that only some methods take. */
@@ -57,6 +58,8 @@ typedef struct tq_method_entry {
     bool models_outside; /* what the detector cuts off need not be subtracted first */
     bool adapts_lambda;  /* to the size and the noise, unless it is given */
     const tq_iterative_method *iterative;
+    bool takes_cone;               /* whole; else only a narrow one, as a fan for each slice */
+    const tq_cone_method *on_cone; /* what then follows FDK, or NULL */
 
     /* These may be NULL. The first refuses values of options. The second says why the method cannot
      * take this scan, if so; auto then chooses among the others. */

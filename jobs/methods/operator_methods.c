@@ -99,6 +99,8 @@ const tq_method_entry tq_lsqr_method = {.id = TQ_METHOD_LSQR,
                                             TQ_TAKES_ITERATIONS | TQ_TAKES_LAMBDA | TQ_TAKES_MATRIX,
                                         .wants_symmetry = true,
                                         .iterative = &tq_lsqr,
+                                        .takes_cone = true,
+                                        .on_cone = &tq_cone_lsqr,
                                         .cost = lsqr_cost,
                                         .run = run};
 
@@ -151,6 +153,8 @@ const tq_method_entry tq_sirt_method = {.id = TQ_METHOD_SIRT,
                                         .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_RELAX |
                                                  TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
                                         .iterative = &tq_sirt,
+                                        .takes_cone = true,
+                                        .on_cone = &tq_cone_sirt,
                                         .run = run};
 
 const tq_method_entry tq_asd_pocs_method = {.id = TQ_METHOD_ASD_POCS,

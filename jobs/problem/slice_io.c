@@ -74,7 +74,7 @@ tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t 
 
 tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
-    io->b = (tq_port){tq_ray_count(g), s->slices, false, s, read_sinograms};
+    io->b = (tq_port){tq_ray_count(g), tq_slices_wanted(s), false, s, read_sinograms};
     if (s->kept_views == g->views && s->bins == g->detectors)
         return TQ_OK;
     return tq_fail(s->call, TQ_ERR_INPUT,
@@ -113,13 +113,16 @@ static json_t *corrections_of(const tq_sinograms *s) {
 static json_t *preparation_of(const tq_sinograms *s) {
     static const char *const units[] = {NULL, "um", "mm", "cm", "m"};
     const tq_scan_options *o = &s->options;
-    return json_pack(
-        "{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*, s:o}", "input",
-        tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
-        "intensities", s->values != TQ_VALUES_INTEGRALS, "rings", o->rings, "bin",
-        (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices", range_of(o->slices), "views",
-        range_of(o->views), "unit", units[o->unit], "water", o->water, "helix",
-        s->helical ? tq_json_helix(&s->helical->geometry) : NULL, "corrections", corrections_of(s));
+    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*, s:o*, s:o}",
+                     "input", tq_json_text(s->facts.name), "axes",
+                     tq_axes_label(&s->scan.projections).text, "intensities",
+                     s->values != TQ_VALUES_INTEGRALS, "rings", o->rings, "bin",
+                     (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
+                     range_of(s->cone ? s->cone->wanted : o->slices), "views", range_of(o->views),
+                     "unit", units[o->unit], "water", o->water, "helix",
+                     s->helical ? tq_json_helix(&s->helical->geometry) : NULL, "cone",
+                     s->cone ? tq_json_geometry(&s->cone->whole, false) : NULL, "corrections",
+                     corrections_of(s));
 }
 
 static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) {
@@ -135,8 +138,8 @@ static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) 
 static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     const tq_reader *input = s->scan.projections.reader;
-    io->x = (tq_port){tq_pixel_count(g), s->slices, false, NULL, write_images};
-    tq_array_spec spec = {input->axes,           {s->slices, g->size, g->size},
+    io->x = (tq_port){tq_pixel_count(g), tq_slices_wanted(s), false, NULL, write_images};
+    tq_array_spec spec = {input->axes,           {tq_slices_wanted(s), g->size, g->size},
                           tq_reader_type(input), g->pixel_size,
                           s->options.unit,       .water = s->options.water};
     spec.bits = (int)s->options.bits;
@@ -148,6 +151,11 @@ static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
         spec.slice_spacing =
             helical->helix.slice_spacing * (double)tq_max(1, s->options.slices.step);
         tq_job_report(io->context, "helix", tq_json_helix(helical));
+    }
+    if (s->cone) {
+        spec.axes = 3;
+        spec.first_slice = tq_slice_position(&s->cone->whole, s->cone->wanted.first);
+        spec.slice_spacing = s->cone->whole.helix.slice_spacing * (double)s->cone->wanted.step;
     }
     return spec;
 }
@@ -236,7 +244,11 @@ static void report(tq_slice_io *io) {
                 "level) and were interpolated",
                 io->sinograms.repaired, io->sinograms.facts.name);
     tq_report_spots_in_fields(&io->sinograms);
-    judge_residuals(io);
+    const tq_cone_scan *cone = io->sinograms.cone;
+    if (cone)
+        tq_job_report(io->context, "geometry", tq_json_geometry(&cone->whole, false));
+    if (!cone || cone->fan_cosine)
+        judge_residuals(io);
     const tq_array_spec *spec = &io->writer->spec;
     tq_job_report(io->context, "output", tq_json_text(io->writer->name.text));
     tq_job_report(io->context, "shape", tq_json_shape(spec->axes, spec->shape));

@@ -38,7 +38,7 @@ tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_
     f->frames = tq_alloc(call, (frames + 1) * detectors, sizeof *f->frames);
     f->work = tq_alloc(call, (frames + 1) * detectors + frames, sizeof *f->work);
     for (int64_t k = 0; f->flat && k < f->step; k++)
-        f->flat[k] = 1;
+        f->flat[k] = scan->white > 0 ? scan->white : 1;
     return call->status;
 }
 

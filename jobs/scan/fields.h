@@ -20,7 +20,8 @@ typedef struct tq_fields {
     double *frames, *work;
 } tq_fields;
 
-/* Makes room for this many slices. Without flats, `flat` is all ones. */
+/* Makes room for this many slices. Without flats, `flat` is the scan's white level, or else all
+ * ones. */
 tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_fields *fields);
 void tq_fields_close(tq_call *call, tq_fields *fields);
 

@@ -11,6 +11,7 @@
 #include <string.h>
 
 enum { WORK_VALUES = 1 << 17, MOST_SLICES_AT_ONCE = 16, FORESEEN_SLICES = 32 };
+enum { ROWS_FOR_A_TILT = 32 }; /* columns for each row: enough for 3.5 degrees */
 
 /* ---- Before reading ------------------------------------------------------------------------ */
 
@@ -54,14 +55,26 @@ tq_status tq_sinograms_reserve(tq_sinograms *s) {
 static tq_range rows_to_read(const tq_sinograms *s) {
     int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE);
     int64_t reach = slant_reach(s) + tq_paganin_reach(s->paganin_length);
-    if (s->helical || s->options.tilt_choice == TQ_FROM_DATA)
+    if (s->cone && s->options.tilt_choice != TQ_GIVEN)
+        reach += 2 + s->facts.detectors / ROWS_FOR_A_TILT;
+    else if (s->helical || s->options.tilt_choice == TQ_FROM_DATA)
         return (tq_range){0, rows, 1};
     return (tq_range){tq_max(0, tq_row_of_slice(s, 0) - reach),
                       tq_min(rows, tq_row_of_slice(s, s->slices - 1) + 1 + reach), 1};
 }
 
+/* Only near the source's plane are a cone's rows like fans, so those are the ones to examine. */
+static tq_range rows_to_examine(const tq_sinograms *s) {
+    int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE), half = tq_max(32, rows / 8);
+    int64_t middle = tq_clamp(llround(tq_middle_row(s)), 0, rows - 1);
+    return s->cone ? (tq_range){tq_max(0, middle - half), tq_min(rows, middle + half + 1), 1}
+                   : rows_to_read(s);
+}
+
 tq_status tq_sinograms_skip_survey(tq_sinograms *s) {
-    s->rows = rows_to_read(s);
+    s->rows = rows_to_examine(s);
+    if (s->cone)
+        s->cone->surveyed = rows_to_read(s);
     if (s->helical)
         TQ_TRY(tq_helical_prepare(s->helical, s->values == TQ_VALUES_COUNTS, &s->repaired));
     s->roughness = tq_alloc(s->call, s->slices, sizeof *s->roughness);
@@ -70,15 +83,14 @@ tq_status tq_sinograms_skip_survey(tq_sinograms *s) {
 
 tq_status tq_sinograms_survey(tq_sinograms *s, uint64_t *hash) {
     tq_frames *all[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
-    tq_range rows = rows_to_read(s), views = {0};
+    tq_range rows[] = {rows_to_read(s), rows_to_examine(s)}, views = {0};
     if (s->helical)
         views =
             tq_helical_views(s->helical, tq_row_of_slice(s, 0), tq_row_of_slice(s, s->slices - 1));
     *hash = 0;
     for (int k = 0; k < TQ_COUNT(all); k++)
         if (all[k]->reader)
-            TQ_TRY(tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, rows.first,
-                                    rows.end - rows.first, hash));
+            TQ_TRY(tq_frames_survey(all[k], k == 0 ? views : (tq_range){0}, rows, hash));
     return tq_sinograms_skip_survey(s);
 }
 
@@ -149,8 +161,19 @@ static tq_status rebin(tq_sinograms *s, int64_t first, int64_t slices, double *v
     return s->call->status;
 }
 
+static tq_status rebin_cone(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
+    int64_t n = s->facts.detectors, rows = s->rows.end - s->rows.first;
+    for (int64_t k = 0; k < slices * s->views; k++)
+        TQ_TRY(tq_rebin_cone_view(s->cone, &s->stack, k % s->views * rows * n, s->rows,
+                                  first + k / s->views,
+                                  tq_by_rows(values + k * n, TQ_FLOAT64, 1, n), (float *)s->work));
+    return TQ_OK;
+}
+
 static tq_status read_stack(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
     int64_t n = s->facts.detectors, rows = s->rows.end - s->rows.first;
+    if (s->cone && s->cone->fan_cosine)
+        return rebin_cone(s, first, slices, values);
     for (int64_t view = 0; view < s->views; view++) {
         TQ_TRY(tq_floats_read(&s->stack, (view * rows + first - s->rows.first) * n, slices * n,
                               (float *)s->work));
@@ -171,8 +194,9 @@ static tq_status read_rows(tq_sinograms *s, int64_t first, int64_t slices, doubl
 
 /* Of the rows that were read last, number `z`, which is the detector's `row`. */
 static tq_sinogram sinogram_of(const tq_sinograms *s, double *values, int64_t z, int64_t row) {
-    int64_t n = s->facts.detectors, rows = tq_frames_extent(&s->scan.projections, TQ_SLICE);
-    bool has_flat = !s->helical && (s->scan.flats.reader || s->values == TQ_VALUES_TRANSMISSION);
+    int64_t n = s->facts.detectors;
+    bool has_flat =
+        !s->helical && (tq_has_open_beam(&s->scan) || s->values == TQ_VALUES_TRANSMISSION);
     return (tq_sinogram){.values = values + z * s->views * n,
                          .views = s->views,
                          .bins = n,
@@ -180,7 +204,7 @@ static tq_sinogram sinogram_of(const tq_sinograms *s, double *values, int64_t z,
                          .flat = has_flat ? s->fields.flat + z * n : NULL,
                          .dark = s->helical ? NULL : s->fields.dark + z * n,
                          .flat_step = s->fields.step,
-                         .height = (double)row - 0.5 * (double)(rows - 1)};
+                         .height = (double)row - tq_middle_row(s)};
 }
 
 tq_status tq_sinograms_read_stored(tq_sinograms *s, int64_t row, double *values) {

@@ -46,7 +46,7 @@ static void take_facts(tq_sinograms *s) {
 /* What the kind of file suggests. The examination may know better. */
 static void presume_values(tq_sinograms *s) {
     const tq_scan *scan = &s->scan;
-    bool has_fields = scan->flats.reader || scan->darks.reader;
+    bool has_fields = tq_has_open_beam(scan) || scan->darks.reader;
     bool from_a_camera = !scan->plain && scan->projections.reader->element.kind != 'f';
     s->values = s->options.values             ? s->options.values
                 : has_fields || from_a_camera ? TQ_VALUES_COUNTS
@@ -94,12 +94,26 @@ static tq_status take_corrections(tq_sinograms *s) {
                        "--paganin or --values "
                        "transmission; remove that",
                        s->facts.name);
-    s->corrections.tilt = o->tilt_choice == TQ_GIVEN ? tan(o->tilt * M_PI / 180) : 0;
+    s->corrections.tilt = o->tilt_choice == TQ_FROM_DATA ? 0 : tan(o->tilt * M_PI / 180);
     s->corrections.pivot = 0.5 * (double)(s->facts.detectors - 1);
     s->corrections.slants = tq_is_camera_tilt(s, s->corrections.tilt);
     s->fields.rejects_spots = !o->as_is;
     TQ_TRY(take_columns(s));
     return take_skipped_views(s);
+}
+
+/* A geometry's tilt is the user's word. That of a scanner's file only starts the search. */
+static tq_status open_cone(tq_sinograms *s, const tq_geometry *expected) {
+    tq_scan_options *o = &s->options;
+    TQ_TRY(tq_cone_scan_open(s->call, &s->scan, &s->facts, expected, o, &s->cone));
+    const tq_cone_scan *c = s->cone;
+    o->slices = (tq_range){c->rows.first * c->bin, c->rows.end * c->bin, 1};
+    o->unit = o->unit || !s->scan.vendor ? o->unit : TQ_UNIT_MM;
+    if (!o->tilt_choice && c->described.helix.tilt != 0) {
+        o->tilt = c->described.helix.tilt;
+        o->tilt_choice = expected && expected->beam == TQ_CONE ? TQ_GIVEN : TQ_DEFAULT;
+    }
+    return TQ_OK;
 }
 
 tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
@@ -115,16 +129,20 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
         TQ_TRY(tq_helical_open(call, scan, expected, options, &s->helical));
     s->options.water = options->water > 0 ? options->water : scan->water;
     take_facts(s);
+    if (scan->vendor || (expected && expected->beam == TQ_CONE))
+        TQ_TRY(open_cone(s, expected));
     presume_values(s);
     TQ_TRY(select_ranges(s));
     TQ_TRY(take_corrections(s));
-    return tq_find_paganin_length(call, scan, expected, options, &s->paganin_length);
+    return tq_find_paganin_length(call, scan, s->cone ? &s->cone->fan : expected, options,
+                                  &s->paganin_length);
 }
 
 void tq_sinograms_close(tq_sinograms *s) {
     if (!s->call)
         return;
     tq_floats_close(&s->stack);
+    tq_cone_scan_close(s->cone);
     tq_helical_close(s->helical);
     tq_scan_close(s->call, &s->scan);
     tq_fields_close(s->call, &s->fields);

@@ -4,6 +4,7 @@
 
 #include "base/float_store.h"
 #include "jobs/prepare/corrections.h"
+#include "jobs/scan/cone_scan.h"
 #include "jobs/scan/fields.h"
 #include "jobs/scan/helical_scan.h"
 
@@ -15,6 +16,7 @@ typedef struct tq_sinograms {
     tq_values values;    /* never TQ_VALUES_AUTO */
     tq_corrections corrections;
     tq_helical *helical; /* if set, its slices are rebinned to fans, which the facts describe */
+    tq_cone_scan *cone;
 
     /* What comes out: `bins` detectors, the first at `shift` in the binned row. */
     int64_t slices, kept_views, bins;
@@ -47,7 +49,18 @@ void tq_sinograms_close(tq_sinograms *sinograms);
 /* Whether a slope of the centre is what a turned camera would give: up to 6 degrees, in its rows.
  */
 static inline bool tq_is_camera_tilt(const tq_sinograms *s, double slope) {
-    return !s->scan.plain && slope * slope < 0.105 * 0.105;
+    return s->cone || (!s->scan.plain && slope * slope < 0.105 * 0.105);
+}
+
+/* The row at which the centre is given, and about which a tilt turns. */
+static inline double tq_middle_row(const tq_sinograms *s) {
+    return s->cone ? tq_level_row(s->cone)
+                   : 0.5 * (double)(tq_frames_extent(&s->scan.projections, TQ_SLICE) - 1);
+}
+
+/* The slices that are to be reconstructed. */
+static inline int64_t tq_slices_wanted(const tq_sinograms *s) {
+    return s->cone ? s->cone->slices : s->slices;
 }
 
 #endif

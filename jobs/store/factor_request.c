@@ -2,6 +2,7 @@
 
 #include "jobs/store/harmonic_kind.h"
 #include "matgen/complete_geometry.h"
+#include "matgen/cone.h"
 
 static tq_status make_harmonic(tq_problem *p, const tq_factor_options *given) {
     tq_call *call = &p->context->call;
@@ -19,6 +20,13 @@ static tq_status make_harmonic(tq_problem *p, const tq_factor_options *given) {
     tq_use_harmonic_factor(p,
                            tq_polar_model_of(&p->geometry, &p->turn, o->penalty, o->lambda, false));
     return TQ_OK;
+}
+
+static tq_status require_narrow(tq_call *call, const tq_geometry *described, const tq_geometry *fan,
+                                int64_t bin) {
+    tq_geometry cone;
+    TQ_TRY(tq_cone_complete(call, described, fan, 0, bin, &cone));
+    return tq_require_narrow_cone(call, &cone, (tq_range){0, cone.helix.slices, 1}, "a factor");
 }
 
 static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_data *matrix,
@@ -41,6 +49,8 @@ static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_dat
                   "'auto' needs data, so only recon takes it; give the number that recon reports"));
     if (geometry)
         TQ_TRY(tq_geometry_complete(call, geometry, NULL, &scan, complete));
+    if (geometry && geometry->beam == TQ_CONE)
+        TQ_TRY(require_narrow(call, geometry, complete, scan.bin));
     TQ_TRY(tq_problem_define(p->context, geometry ? complete : NULL, matrix, true, &options, p));
     p->kind = &tq_pixel_kind;
     return harmonic ? make_harmonic(p, &given) : TQ_OK;

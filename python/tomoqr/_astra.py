@@ -32,28 +32,44 @@ def from_vectors(rays: Mapping[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def cone_keys(rays: Mapping[str, Any], volume: Mapping[str, Any]) -> dict[str, Any]:
+    if "GridSliceCount" not in volume:
+        raise InputError("ASTRA's cone needs a volume of three axes")
+    slices, window = volume["GridSliceCount"], volume.get("option", {})
+    half = window.get("WindowMaxZ", slices / 2)
+    if not np.isclose(window.get("WindowMinZ", -half), -half):
+        raise InputError("ASTRA's volume must be centred on the source's plane")
+    return {
+        "detector_spacing": rays["DetectorSpacingX"],
+        "rows": rays["DetectorRowCount"],
+        "row_spacing": rays["DetectorSpacingY"],
+        "slices": slices,
+        "slice_spacing": 2 * half / slices,
+    }
+
+
 def keys_of(rays: Mapping[str, Any], volume: Mapping[str, Any]) -> dict[str, Any]:
     kind = rays["type"]
-    if kind not in ("parallel", "fanflat", "parallel_vec", "fanflat_vec"):
-        raise InputError(
-            f"ASTRA's {kind} is not supported; give a 2-D parallel or fanflat geometry"
-        )
+    if kind not in ("parallel", "fanflat", "parallel_vec", "fanflat_vec", "cone"):
+        raise InputError(f"ASTRA's {kind} is not supported; give parallel, fanflat or cone")
     size, window = volume["GridColCount"], volume.get("option", {})
     half = window.get("WindowMaxX", size / 2)
     edges = [window.get(f"Window{edge}", np.nan) for edge in ("MinX", "MinY", "MaxY")]
     if volume["GridRowCount"] != size or (window and not np.allclose(edges, [-half, -half, half])):
         raise InputError("ASTRA's volume must be square, and centred on the axis")
     keys = {
-        "beam": "fan" if kind.startswith("fan") else "parallel",
-        "detectors": rays["DetectorCount"],
+        "beam": "fan" if kind.startswith("fan") else kind.removesuffix("_vec"),
+        "detectors": rays["DetectorColCount" if kind == "cone" else "DetectorCount"],
         "size": size,
         "pixel_size": 2 * half / size,
         "support": "square",
     }
     if kind.endswith("_vec"):
         return keys | from_vectors(rays)
-    if kind == "fanflat":
+    if kind != "parallel":
         keys["source_to_axis"] = rays["DistanceOriginSource"]
         keys["source_to_detector"] = rays["DistanceOriginSource"] + rays["DistanceOriginDetector"]
     angles = np.degrees(np.asarray(rays["ProjectionAngles"], float))
+    if kind == "cone":
+        return keys | {"angles": angles} | cone_keys(rays, volume)
     return keys | {"angles": angles, "detector_spacing": rays["DetectorWidth"]}

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Keys(TypedDict, total=False):
-    beam: Literal["parallel", "fan", "helical"]
+    beam: Literal["parallel", "fan", "helical", "cone"]
     detectors: int
     detector_spacing: float
     center: float
@@ -36,6 +36,7 @@ class Keys(TypedDict, total=False):
     rows: int
     row_spacing: float
     center_row: float
+    tilt: float
     table_feed: float
     count: int
     arc: float
@@ -104,7 +105,7 @@ class Geometry:
     def from_astra(
         cls, projection: Mapping[str, Any], volume: Mapping[str, Any], **keys: Unpack[Keys]
     ) -> Geometry:
-        """From ASTRA's 2-D geometry dicts. Keywords add to them, or replace what they say."""
+        """From ASTRA's geometry dicts. Keywords add to them, or replace what they say."""
         merged = keys_of(projection, volume) | ({} if "angles" in keys else {"unit": "degrees"})
         merged.update(keys)
         return cls(**merged)

@@ -23,6 +23,7 @@ from helpers import FAN, ROOT, SANITIZED, error, geometry, recon
 if SANITIZED:
     pytest.skip("Python cannot load a sanitized library", allow_module_level=True)
 
+import cone
 import tomoqr
 from tomoqr._library import STRUCTS, WORDS
 
@@ -251,3 +252,24 @@ def test_the_page_for_users_of_tomopy_and_astra_runs():
 def test_theta_in_degrees_is_refused():
     with pytest.raises(tomoqr.InputError, match="radians"):
         tomoqr.reconstruct(np.ones((180, 2, 8)), theta=np.arange(180))
+
+
+def test_astras_cone():
+    """ASTRA projects a cone only on a GPU, so its vectors give the rays here."""
+    rays = astra.create_proj_geom("cone", 2, 1.5, 60, 72, np.linspace(0, 6.2, 90), 150, 120)
+    volume = astra.create_vol_geom(40, 40, 30, -24, 24, -24, 24, -18, 18)
+    source, middle, u, v = (
+        astra.geom_2vec(rays)["Vectors"].reshape(-1, 4, 1, 3).transpose(1, 0, 2, 3)
+    )
+    ray = (
+        middle
+        + (np.arange(72)[:, None] - 35.5) * u
+        + (np.arange(60) - 29.5)[:, None, None, None] * v
+        - source
+    )
+    to_ball = np.array([7, -10, 5]) - source
+    miss = (to_ball**2).sum(-1) - (to_ball * ray).sum(-1) ** 2 / (ray**2).sum(-1)
+    found = tomoqr.reconstruct(
+        2 * np.sqrt(np.maximum(0, 64 - miss)), tomoqr.Geometry.from_astra(rays, volume)
+    )
+    assert error(found, cone.truth((30, 40, 40), [(1, 8, (7, -10, 5))], 1.2)) < 0.12

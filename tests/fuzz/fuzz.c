@@ -67,7 +67,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         read_manifest(context, data, size);
     else if (strcmp(target, "options") == 0)
         read_options(data, size);
-    else if (strcmp(target, "ini") == 0)
+    else if (strstr("ini xtekct log pca settings.txt", target) && strcmp(target, "txt") != 0)
         tq_info(context, name, NULL);
     else
         read_array(context, name);

@@ -331,3 +331,17 @@ def test_an_output_resumes_where_space_cannot_be_reserved(monkeypatch):
     refusal = "#include <errno.h>\nint fallocate(void) { errno = EOPNOTSUPP; return -1; }"
     monkeypatch.setenv("LD_PRELOAD", preloaded(refusal)["LD_PRELOAD"])
     test_a_killed_solve_resumes_at_its_last_batch("x.npy", "solve F s.npy")
+
+
+@plain_build
+def test_a_killed_cone_resumes_at_its_last_slab():
+    keys = {"detectors": 64, "rows": 64, "source_to_axis": 400, "source_to_detector": 400}
+    geometry(beam="cone", count=200, size=256, **keys)
+    tq("simulate --geometry g.ini -o s.npy")
+    command = "recon s.npy --geometry g.ini --method fbp --memory 64M --threads 1 -o"
+    with start(command, "out/%03d.tif") as job:
+        wait_for(lambda: any(Path().glob(".*.progress")), job)
+        job.kill()
+    assert not Path("out").exists() and tq(command, "out/%03d.tif")["resumed_slices"] > 0
+    tq(command, "whole.npy")
+    assert tq("compare out whole.npy")["snr"] > 100

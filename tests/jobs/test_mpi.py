@@ -14,6 +14,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
+import cone
 import helix
 from helpers import BUILD, FAN, SANITIZED, STANDIN, TOMOQR, error, geometry, noted, save, tq, words
 
@@ -222,3 +223,10 @@ def test_ranks_divide_a_gpu_that_they_share(devices, share):
     command = "factor -o F --device cuda --matrix", save("A.npy", np.eye(9))
     report = launch(MPIRUN, *command, program=STANDIN, env=env)
     assert report["device_memory"] == pytest.approx(share * 2**30, rel=0.01)
+
+
+def test_a_cone_is_dealt_out_in_slabs():
+    tq("simulate -o s.npy --geometry", geometry(**cone.SCANNER))
+    tq("recon s.npy --geometry g.ini -o one.npy")
+    together(3, "recon s.npy --geometry g.ini -o three.npy")
+    assert error(np.load("three.npy"), np.load("one.npy")) < 1e-5
