@@ -27,6 +27,9 @@ class BuildWithMake(build_py):  # type: ignore[misc]
         package = Path("python" if self.editable_mode else self.build_lib) / "tomoqr"
         for file in [built / "tomoqr", built / "libtomoqr.so", *built.glob("tomoqr-*.so")]:
             subprocess.run(["install", "-s", file, package], check=True)
+        shutil.rmtree(package / "licences", ignore_errors=True)
+        if "TOMOQR_LICENCES" in os.environ:  # of the libraries that scripts/wheel will add
+            shutil.copytree(os.environ["TOMOQR_LICENCES"], package / "licences")
 
 
 class WheelForAnyPython(bdist_wheel):  # type: ignore[misc]

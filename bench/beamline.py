@@ -83,6 +83,12 @@ def against_gridrec(sinogram: Array) -> list[Row]:
     ]
 
 
+def sweep_row() -> Row:
+    report = tomoqr(f"center one.npy -o x.tif --range {CENTER - 25}:{CENTER + 25}:0.5", LIMITS)
+    assert abs(report["sharpest"] - CENTER) <= 0.5
+    return ["`center`, 100 candidates", report["wall"], None, None, report["peak_mib"]]
+
+
 def factor_and_solve(sinogram: Array) -> list[Row]:
     report, rate = settled("recon one.npy --geometry g.ini -o x.tif --method harmonic")
     name = f"The factor, {report['disk_bytes'] / 1e9:.2f} GB, and one slice"
@@ -122,7 +128,8 @@ def main() -> None:
     write_geometry("g.ini", WIDTH, VIEWS, CENTER)
     tomoqr("simulate --geometry g.ini --analytic --scale 0.004 -o one.npy")
     sinogram = np.load("one.npy")
-    rows = first_looks(sinogram) + against_gridrec(sinogram) + factor_and_solve(sinogram) + others()
+    rows = [*first_looks(sinogram), sweep_row(), *against_gridrec(sinogram)]
+    rows += factor_and_solve(sinogram) + others()
     publish("beamline", ["Work", "Seconds", "That is", "R, GFLOP/s", "Peak, MiB"], rows)
 
 

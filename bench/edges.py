@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import svmbir
+
+from common import Array, gemm_rate, timed, tomoqr, workspace
 from edge_cases import Case, cases, short_arc
 from measured import TOOTH
-
-from common import Array, gemm_rate, show, timed, tomoqr, workspace
 from page import Row, publish
 
 
@@ -31,13 +31,13 @@ def mbir(case: Case, sharpness: int = 0) -> Array:
     views = case.sinograms.transpose(1, 0, 2)
     images = svmbir.recon(
         views,
-        np.radians(case.degrees),
+        np.radians(case.degrees) * (-1 if case.fan else 1),  # its fan is our mirror image
         sharpness=sharpness,
         svmbir_lib_path=".",
         **settings,
         **scanner,
     )
-    return np.asarray(images.transpose(0, 2, 1))
+    return np.asarray(images.transpose(0, 2, 1)[:, :, :: -1 if case.fan else 1])
 
 
 def row_of(case: Case) -> Row:
@@ -74,15 +74,14 @@ def speed() -> None:
     seconds = tomoqr("recon", scan, "-o x.npy --force --method edges")["wall"]
     mbir(Case("", case.sinograms[:1], case.degrees, case.error))  # makes its matrix
     peer = timed(lambda: mbir(case))
-    show("sgemm", gemm_rate(np.float32) / 1e9, "GFLOP/s")
-    show("edges, a slice of 592² from 46 views", seconds / 64, "s")
-    show("svMBIR", peer / 64, "s")
-    show("  over edges", peer / seconds)
+    head = ["A slice of 592² from 46 views: `edges`, s", "svMBIR, s", "Ratio", "sgemm, GFLOP/s"]
+    row = [seconds / 64, peer / 64, peer / seconds, gemm_rate(np.float32) / 1e9]
+    publish("edges-speed", head, [row])
 
 
 def beamline() -> None:
     """The factor is made before the harmonic solve is timed."""
-    slices = 64
+    slices = 32
     Path("g.ini").write_text("[scanner]\ndetectors = 2048\n[views]\ncount = 1800\n")
     tomoqr("simulate --geometry g.ini --analytic --precision single --scale 0.003 -o f.npy --force")
     clean, random = np.load("f.npy"), np.random.default_rng(0)
@@ -93,10 +92,9 @@ def beamline() -> None:
     command = "recon s.npy --geometry g.ini --memory 2G -o x.npy --force --method"
     tomoqr(command, "harmonic")
     direct, report = tomoqr(command, "harmonic")["wall"], tomoqr(command, "edges")
-    show("harmonic, a slice of 2048² from 1800 views", direct / slices, "s")
-    show(f"edges, in {report['iterations'][0]} iterations", report["wall"] / slices, "s")
-    show("  over harmonic", report["wall"] / direct)
-    show("  resident", report["peak_mib"], "MiB")
+    head = ["A slice of 2048² from 1800 views: `edges`, s", "`harmonic`, s", "Ratio", "Peak, MiB"]
+    row = [report["wall"] / slices, direct / slices, report["wall"] / direct, report["peak_mib"]]
+    publish("edges-beamline", head, [row])
 
 
 def picture() -> None:

@@ -36,6 +36,7 @@ def ours(sinogram: Array) -> Iterator[Result]:
     tomoqr(command, "direct")
     tomoqr(command, "harmonic")
     variants = [("fbp", ""), ("fft-ml", ""), ("harmonic", ""), ("direct", ""), ("asd-pocs", "")]
+    variants.append(("edges", ""))
     for method, steps in variants + [("lsqr", str(k)) for k in STEPS]:
         seconds = tomoqr(command, method, steps and f"--iterations {steps}")["wall"]
         yield f"tomoqr {method}", steps, seconds / COPIES, np.load("x.npy")[0]

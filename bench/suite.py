@@ -1,9 +1,10 @@
-"""`make bench`: measures in one run, and writes the first part of docs/performance.md."""
+"""`make bench`: measures in one run, and writes the tables of docs/performance.md."""
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.ticker import LogLocator
 
+import beamline
 import costs
 import quality
 from common import gemm_rate, workspace
@@ -51,3 +52,5 @@ def main() -> None:
 if __name__ == "__main__":
     with workspace():
         main()
+    with workspace():
+        beamline.main()

@@ -34,7 +34,7 @@ static tq_status plan_in_full(tq_problem *p, tq_forecast *forecast) {
 /* A wide cone has no factor, so its plan is that of FDK. */
 static tq_status plan_cone(tq_context *context, const tq_geometry *described,
                            const tq_factor_options *theirs, tq_geometry *fan, bool *is_wide) {
-    const double flops_per_update = 30; /* of GEMM's, in the same time: see bench/cone.py */
+    const double flops_per_update = 50; /* of GEMM's, in the same time: see bench/fdk.py */
     tq_call *call = &context->call, narrow = {0};
     tq_factor_options options;
     tq_scan_options scan;

@@ -14,8 +14,8 @@ enum { POWER_STEPS = 6, DENOISING_STEPS = 6 };
 /* The power method approaches the norm from below. */
 #define NORM_MARGIN 1.25
 
-/* Fitted on the 3-D phantom and the measured scan of bench/cone.py. */
-#define WEIGHT_PER_NOISE 0.5
+/* The best for the 3-D phantom with few views or much noise, and for a measured scan of bones. */
+#define WEIGHT_PER_NOISE 1.0
 
 typedef struct solver {
     tq_cone_iteration *it;

@@ -26,10 +26,12 @@ BRUKER = """[Acquisition]\nFilename Prefix=a~00\nNumber Of Files=  120\nNumber o
 Number of Columns=72\nObject to Source (mm)=150.0\nCamera to Source (mm)=300.0
 Image Pixel Size (um)=1000.0\nRotation Step (deg)=3.000\nRotation Direction=CC
 Reference Intensity=50000\nOptical Axis (line)=29.5\n"""
-GE = """[Geometry]\nFDD=300.0\nFOD=150.0\nMagnification=2.0\nVoxelSizeX=1.0\nCalibValue=-2.0\ncx=35.5
-cy=29.5\n[CT]\nNumberImages=120\nRotationSector=360.0\n[CalibValue]\nNumberImages=18\n[Image]\nDimX=72
-DimY=60\nFreeRay=50000\n[Detector]\nPixelsizeX=2.0\nName=µCT\n"""
-TESCAN = """COR : 38.0\nVC : 30.0\nSDD : 300.0\nSOD : 150.0\nBinning value : 2\nBinned pixel size : 2.0
+GE = """[Geometry]\nFDD=300.0\nFOD=150.0\nMagnification=2.0\nVoxelSizeX=1.0\nCalibValue=-2.0
+cx=35.5
+cy=29.5\n[CT]\nNumberImages=120\nRotationSector=360.0\n[CalibValue]\nNumberImages=18\n[Image]
+DimX=72\nDimY=60\nFreeRay=50000\n[Detector]\nPixelsizeX=2.0\nName=µCT\n"""
+TESCAN = """COR : 38.0\nVC : 30.0\nSDD : 300.0\nSOD : 150.0\nBinning value : 2
+Binned pixel size : 2.0
 ROI (LTRB) : 0,12,143,131\n# projections: 120\nStart angle : 0.0\nLast angle : 360.0\n"""
 VENDORS = {
     "nikon": ("a b.xtekct", NIKON, "a b_{:04}.tif", []),

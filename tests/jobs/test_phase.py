@@ -106,3 +106,21 @@ def test_beam_hardening_is_undone():
     tq("simulate --geometry g.ini --analytic --phantom disc --scale 0.05 -o s.npy")
     hardened = (np.sqrt(1 + 0.8 * np.load("s.npy")) - 1) / 0.4
     assert error(recon(hardened, FBP, "--hardening 0.2")[0], recon("s.npy", FBP)[0]) < 1e-5
+
+
+@plain_build
+def test_it_agrees_with_algotom():
+    """Its Fresnel filter divides by 1 + ratio f^2, with f in cycles a pixel."""
+    from algotom.prep.filtering import fresnel_filter
+
+    transmission = propagated(balls())
+    ratio = np.pi * WAVELENGTH * DISTANCE * RATIO / PIXEL**2
+    padded = np.pad(
+        transmission, [(0, 0), (100, 100), (100, 100)], mode="edge"
+    )  # its own stretches f
+    theirs = np.array([fresnel_filter(v, ratio, dim=2, pad=0, apply_log=False) for v in padded])
+    theirs = theirs[:, 100:-100, 100:-100]
+    assert (
+        error(recon(write(transmission), FBP, OPTICS, "--as-is")[0], images_of(-np.log(theirs)))
+        < 0.02
+    )

@@ -249,3 +249,13 @@ def test_the_measured_bones():
     assert report["center"] == pytest.approx(75.1, abs=0.5)
     blurred = recon(DATA / "cone_bones", G, "--center 79")[0]
     assert np.minimum(volume, 0).sum() > 0.7 * np.minimum(blurred, 0).sum()
+
+
+@plain_build
+def test_it_agrees_with_rtk():
+    import rtk  # takes some seconds
+
+    views = scan(SPECKLED)
+    volume, theirs = recon(views, G)[0], rtk.fdk(views, SCANNER)[0]
+    seen_by_all = np.linalg.norm(places(volume.shape), axis=-1) < 26
+    assert error(volume[seen_by_all], theirs[seen_by_all]) < 1e-3
