@@ -55,7 +55,7 @@ static tq_status run(job *j, const tq_geometry *geometry, const tq_data *scan,
     TQ_TRY(tq_protect_input(call, scan, j->images));
     if (j->images)
         TQ_TRY(tq_writer_check(call, j->images, NULL));
-    TQ_TRY(tq_look_open(j->context, geometry, scan, j->options.scan, &j->look));
+    TQ_TRY(tq_look_open(j->context, geometry, scan, j->options.scan, false, &j->look));
     TQ_TRY(list_centers(j));
     if (j->images)
         TQ_TRY(open_output(j));

@@ -28,7 +28,7 @@ static tq_status check(tq_context *context, const tq_geometry *described, const 
     TQ_TRY(tq_take_options(&context->call, theirs, &options, sizeof options));
     if (options.page)
         TQ_TRY(check_page_name(&context->call, options.page));
-    TQ_TRY(tq_look_open(context, described, scan, options.scan, look));
+    TQ_TRY(tq_look_open(context, described, scan, options.scan, options.page, look));
     report(look);
     if (!options.page)
         return TQ_OK;

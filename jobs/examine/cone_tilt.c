@@ -4,10 +4,12 @@
 #include "jobs/examine/examination.h"
 #include "matgen/angles.h"
 
-enum { STEPS_EACH_WAY = 3 }; /* of a degree */
+enum { MOST_ROUNDS = 16 };
 
 /* Reading at a slant also averages the noise, which alone gains up to a sixth. */
 #define CLEARLY_BETTER 0.75
+
+#define STEEPEST (6 * TQ_DEGREE)
 
 typedef struct trial {
     double slope, mismatch;
@@ -31,17 +33,19 @@ static trial better(trial a, trial b) {
     return b.mismatch < a.mismatch ? b : a;
 }
 
-static trial search(tq_examination *e, trial start) {
-    trial best = start;
-    for (int k = 1; k <= STEPS_EACH_WAY; k++) {
-        best = better(best, try_slope(e, start.slope + k * TQ_DEGREE));
-        best = better(best, try_slope(e, start.slope - k * TQ_DEGREE));
-    }
-    double step = TQ_DEGREE;
-    while (step * (double)e->sample.detectors > tq_visible_shift(e->sample.detectors)) {
-        step /= 2;
+/* Steps grow while they gain, and shrink when they do not. A steep slant is slow to read, so they
+ * start at two rows at the detector's ends. */
+static trial search(tq_examination *e, trial best) {
+    double half_width = 0.5 * (double)e->sample.detectors, step = 2 / half_width;
+    double finest = tq_visible_shift(e->sample.detectors) / 4 / half_width;
+    bool has_turned = false;
+    for (int round = 0; round < MOST_ROUNDS && step > finest && fabs(best.slope) < STEEPEST;
+         round++) {
         trial above = try_slope(e, best.slope + step), below = try_slope(e, best.slope - step);
-        best = better(better(best, above), below);
+        trial next = better(better(best, above), below);
+        has_turned |= next.slope == best.slope;
+        step = has_turned ? step / 2 : fmin(2 * step, TQ_DEGREE);
+        best = next;
     }
     return best;
 }

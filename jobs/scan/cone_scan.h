@@ -15,7 +15,8 @@ typedef struct tq_cone_scan {
     int64_t slices;
     tq_range rows; /* of the binned detector, that those need */
 
-    tq_range surveyed; /* of the stored rows: those, and what their corrections need */
+    tq_range surveyed;   /* of the stored rows: those, and what their corrections need */
+    bool middle_will_do; /* the job reads only the rows that are examined */
     float *spare_row;
 
     double *fan_cosine; /* once it is rebinned: for each column before binning */

@@ -84,6 +84,8 @@ tq_status tq_sinograms_skip_survey(tq_sinograms *s) {
 tq_status tq_sinograms_survey(tq_sinograms *s, uint64_t *hash) {
     tq_frames *all[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
     tq_range rows[] = {rows_to_read(s), rows_to_examine(s)}, views = {0};
+    if (s->cone && s->cone->middle_will_do)
+        rows[0] = rows[1];
     if (s->helical)
         views =
             tq_helical_views(s->helical, tq_row_of_slice(s, 0), tq_row_of_slice(s, s->slices - 1));

@@ -7,34 +7,9 @@
 #ifndef TQ_SOLVERS_FOURIER_GRIDDING_H
 #define TQ_SOLVERS_FOURIER_GRIDDING_H
 
-#include "matgen/geometry.h"
-#include "runtime/runtime.h"
+#include "solvers/fourier/gridding_setup.h"
 
 #include <math.h>
-
-typedef struct tq_gridding {
-    tq_runtime *runtime;
-    const tq_geometry *image;
-    int64_t views;
-    const double *angle; /* degrees */
-
-    int64_t bins, period; /* a view is padded with zeros to the second, and then repeats */
-    double spacing, center;
-    const double *response; /* multiplies each frequency up to period / 2 */
-    double band;            /* cycles a bin; higher frequencies are left out */
-
-    double oversampling; /* of the grid: 1.5 leaves errors of a few parts in 10,000, and 2 a tenth
-                            of that */
-
-    /* Fills a view's bins. Workers call it, with a workspace of that many bytes. */
-    void (*fill)(const void *self, int64_t view, float *bins, void *workspace);
-    const void *self;
-    int64_t workspace;
-
-    bool serial; /* instead: for the functions at the end of this file */
-} tq_gridding;
-
-typedef struct tq_gridder tq_gridder;
 
 /* Whether it beats summing the views at each pixel. */
 static inline bool tq_gridding_pays(int64_t size, int64_t views) {

@@ -3,8 +3,8 @@
 #define TQ_SOLVERS_FOURIER_GRIDDING_STATE_H
 
 #include "solvers/fourier/fft_plans.h"
-#include "solvers/fourier/gridding.h"
 #include "solvers/fourier/gridding_kernel.h"
+#include "solvers/fourier/gridding_setup.h"
 
 enum { TQ_STRIP_ROWS = 32, TQ_GRID_COLUMNS = 16, TQ_FIRST_GRID_ROW = -TQ_KERNEL_WIDTH / 2 };
 

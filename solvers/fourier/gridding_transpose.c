@@ -1,5 +1,6 @@
 /* Projects an image by running gridding backwards: its columns are transformed, then strips of its
  * rows, from which each view's spectrum is collected. */
+#include "solvers/fourier/gridding.h"
 #include "solvers/fourier/gridding_state.h"
 
 #include <string.h>

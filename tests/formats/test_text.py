@@ -117,7 +117,7 @@ def test_degrees_and_radians_are_not_confused():
         ("0.0784", "0.0784 mm", ["no unit"]),
         ("0.0784", "nan", ["finite"]),
         ("0.0784", "78.4", ["one unit"]),
-        ("fan", "cone", ["'cone'", "parallel, fan"]),
+        ("fan", "pencil", ["'pencil'", "parallel, fan"]),
         ("beam = fan", "beam = parallel", ["beam = fan"]),
         ("source_to_axis = 75.5", "", ["source_to_axis"]),
         ("= 150", "= 50", ["measured from the source"]),

@@ -115,9 +115,7 @@ def test_it_agrees_with_algotom():
 
     transmission = propagated(balls())
     ratio = np.pi * WAVELENGTH * DISTANCE * RATIO / PIXEL**2
-    padded = np.pad(
-        transmission, [(0, 0), (100, 100), (100, 100)], mode="edge"
-    )  # its own stretches f
+    padded = np.pad(transmission, [(0, 0), (100, 100), (100, 100)], mode="edge")
     theirs = np.array([fresnel_filter(v, ratio, dim=2, pad=0, apply_log=False) for v in padded])
     theirs = theirs[:, 100:-100, 100:-100]
     assert (
