@@ -8,10 +8,10 @@ import astra
 import numpy as np
 import scipy.io
 import tifffile
-from measured import HELSINKI, line_integrals, scans
 from scipy.ndimage import map_coordinates
 
 from common import DATA, Array, tomoqr
+from measured import HELSINKI, line_integrals, scans
 
 SIZE, FINE = 147, 4
 HELSINKI_FAN = (410.66 / 0.1483223, 553.74 / 0.1483223)  # in pixels, each one ray wide
@@ -126,7 +126,7 @@ def short_arc(degrees: int) -> Case:
 
     def solid(image: Array) -> Array:
         image = np.maximum(image, 0)
-        return np.asarray(image > threshold_otsu(image)).ravel()  # type: ignore[no-untyped-call]
+        return np.asarray(image > threshold_otsu(image)).ravel()
 
     reference = scipy.io.loadmat(HELSINKI.with_stem(HELSINKI.stem + "_recon_fbp"))["reconFullFbp"]
     lines = scans()["Helsinki"][1][None, : 2 * degrees + 1]

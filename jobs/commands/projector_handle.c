@@ -23,7 +23,7 @@ static tq_status pass_on(tq_call *call, const tq_projector *p) {
 static tq_status make_operator(tq_projector *p, const tq_geometry *described, tq_type type) {
     tq_operator_config config = {&p->geometry, .type = type, .symmetric = true, .subsets = 1,
                                  .slices = 1};
-    TQ_TRY(tq_expect(&p->inner->call, described->beam != TQ_CONE,
+    TQ_TRY(tq_expect(&p->inner->call, described && described->beam != TQ_CONE,
                      "a projector takes one slice; project a cone's volume with simulate"));
     TQ_TRY(tq_geometry_complete(&p->inner->call, described, NULL, &(tq_scan_options){0},
                                 &p->geometry));

@@ -106,7 +106,8 @@ class Geometry:
         cls, projection: Mapping[str, Any], volume: Mapping[str, Any], **keys: Unpack[Keys]
     ) -> Geometry:
         """From ASTRA's geometry dicts. Keywords add to them, or replace what they say."""
-        merged = keys_of(projection, volume) | ({} if "angles" in keys else {"unit": "degrees"})
+        merged = keys_of(projection, volume)
+        merged["unit"] = None if "angles" in keys else "degrees"
         merged.update(keys)
         return cls(**merged)
 

@@ -73,7 +73,7 @@ static void send_bytes(tq_link *link, int to, int tag, const void *bytes, int co
     copy->next = link->under_way;
     link->under_way = copy;
     MPI_Isend(copy->bytes, count, MPI_BYTE, to, tag, link->world, &copy->request);
-}
+} // NOLINT(clang-analyzer-optin.mpi.MPI-Checker): has_sent_all() completes the request
 
 static bool receive_bytes(tq_link *link, int tag, void *bytes, int count) {
     int found;

@@ -5,20 +5,19 @@
 
 #include <math.h>
 
-/* Of one slice, between two others; either is NULL at an end of the volume. */
+/* Of one slice, between two others; at an end of the volume, it is its own neighbour. */
 static void add_laplacian(const tq_geometry *g, const float *below, const float *own,
                           const float *above, float weight, float *sum) {
     int64_t n = g->size;
     for (int64_t row = 0; row < n; row++)
         for (int64_t col = tq_support_margin(g, row), end = n - col; col < end; col++) {
-            const float *at = own + row * n + col;
-            float rise = below ? *at - below[at - own] : 0;
-            rise += above ? *at - above[at - own] : 0;
-            rise += col > n - end ? *at - at[-1] : 0;
-            rise += col + 1 < end ? *at - at[1] : 0;
-            rise += row > 0 && tq_in_support(g, row - 1, col) ? *at - at[-n] : 0;
-            rise += row + 1 < n && tq_in_support(g, row + 1, col) ? *at - at[n] : 0;
-            sum[at - own] += weight * rise;
+            int64_t p = row * n + col;
+            float rise = own[p] - below[p] + (own[p] - above[p]);
+            rise += col > n - end ? own[p] - own[p - 1] : 0;
+            rise += col + 1 < end ? own[p] - own[p + 1] : 0;
+            rise += row > 0 && tq_in_support(g, row - 1, col) ? own[p] - own[p - n] : 0;
+            rise += row + 1 < n && tq_in_support(g, row + 1, col) ? own[p] - own[p + n] : 0;
+            sum[p] += weight * rise;
         }
 }
 
@@ -36,7 +35,7 @@ static double add_penalty(tq_cone_iteration *it, double weight, const tq_float_s
             tq_floats_read(x, (k + 1) * pixels, pixels, above);
         tq_floats_read(y, k * pixels, pixels, sum);
         if (it->penalty == TQ_PENALTY_GRADIENT)
-            add_laplacian(it->g, k > 0 ? below : NULL, own, k + 1 < slices ? above : NULL,
+            add_laplacian(it->g, k > 0 ? below : own, own, k + 1 < slices ? above : own,
                           (float)weight, sum);
         for (int64_t p = 0; p < pixels; p++) {
             sum[p] += it->penalty == TQ_PENALTY_IDENTITY ? (float)weight * own[p] : 0;

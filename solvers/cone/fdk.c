@@ -200,7 +200,7 @@ static tq_status open_store(state *s) {
     rows->end = tq_clamp(needed.end, rows->first + 1, have.end);
     choose_width(s);
     TQ_TRY(
-        tq_require_memory(s->call, 4 * (TQ_COLUMN_LANES + 1) * tq_pixel_count(s->g) + 8 * TQ_MIB));
+        tq_require_memory(s->call, 4 * tq_pixel_count(s->g) * (TQ_COLUMN_LANES + 1) + 8 * TQ_MIB));
     return tq_floats_open(s->call, tq_view_offset(&s->filtered, s->g->views, rows->first),
                           tq_available(s->call) / 4, &s->filtered.store);
 }

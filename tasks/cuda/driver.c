@@ -163,7 +163,7 @@ static bool find_device(tq_gpu_config *c) {
     else if (c->index >= count)
         c->fail(c->call, TQ_ERR_DEVICE, "there is no cuda:%d; choose from cuda:0 to cuda:%d",
                 c->index, count - 1);
-    if (c->call->status)
+    if (c->call->status || count == 0)
         return false;
     if (c->index < 0) {
         c->index = c->local_rank % count;
