@@ -40,12 +40,30 @@ static bool is_spreadsheet_error(const char *line) {
            (strchr("!?", line[length - 1]) || strncmp(line, "#N/A", 4) == 0);
 }
 
+/* A spreadsheet with decimal commas that saves with commas puts those cells in quotes. Three digits
+ * after the comma could be thousands, and so decide nothing. */
+static void separate_quoted_cells(char *line) {
+    bool quoted = false, has_decimal = false;
+    for (const char *at = line; *at; at++) {
+        quoted ^= *at == '"';
+        size_t digits = *at == ',' ? strspn(at + 1, "0123456789") : 0;
+        has_decimal |= quoted && digits > 0 && digits != 3 && at[1 + digits] == '"';
+    }
+    quoted = false;
+    for (char *at = line; has_decimal && *at; at++) {
+        quoted ^= *at == '"';
+        if (*at == ',' && !quoted)
+            *at = ';';
+    }
+}
+
 /* The next line that holds data; titles may come before the first. */
 static char *data_line(tq_text *text, bool started) {
     for (char *line; (line = tq_text_line(text)) != NULL;) {
         if (is_spreadsheet_error(line))
             return line;
         line[strcspn(line, "#%")] = '\0';
+        separate_quoted_cells(line);
         const char *start = line + strspn(line, BLANKS ",");
         if (*start && (started || !is_title(start)))
             return line;

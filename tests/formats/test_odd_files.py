@@ -135,3 +135,8 @@ def test_a_name_in_latin_1():
     name = Path(os.fsdecode("größe.npy".encode("latin-1")))
     assert "größe.npy" in json.loads(run("info --json", name).stdout)["error"]
     assert tq("info", Path(save(name, STACK)))["projections"]["source"] == "größe.npy"
+
+
+def test_decimal_commas_in_quotes():
+    Path("a.csv").write_text('"168,03","1.665,29"\n4,"0,5"\n')
+    assert holds("a.csv", [[168.03, 1665.29], [4, 0.5]])
