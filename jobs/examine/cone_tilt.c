@@ -1,73 +1,82 @@
-/* A cone's tilt, where the rows' centres do not show it, as for a round object. Only the line that
- * crosses the axis squarely sees one layer from all sides, so its opposite rays match best. */
+/* A cone's tilt. Its rows are no fans, and their own centres mislead. So the projections are turned
+ * until the opposite rays of three rows match best about one centre. */
 #include "imaging/opposite_rays.h"
 #include "jobs/examine/examination.h"
 #include "matgen/angles.h"
 
-enum { MOST_ROUNDS = 16 };
+enum { MOST_ROUNDS = 6 };
 
-/* Reading at a slant also averages the noise, which alone gains up to a sixth. */
-#define CLEARLY_BETTER 0.75
+#define STEEPEST (8 * TQ_DEGREE)
+#define CLEAR_RISE 1.03 /* of the mismatch, on both sides of a minimum */
 
-#define STEEPEST (6 * TQ_DEGREE)
-
-typedef struct trial {
-    double slope, mismatch;
-} trial;
-
-/* Of the mean of the sample's rows. */
-static trial try_slope(tq_examination *e, double slope) {
-    const tq_stack *s = &e->sample;
-    e->scan->corrections.tilt = slope;
-    if (tq_sinograms_reserve(e->scan) || tq_read_sample(e))
-        return (trial){slope, 1};
-    for (int64_t slice = 1; slice < s->slices; slice++)
-        for (int64_t k = 0; k < s->views * s->detectors; k++)
-            s->values[k] += tq_stack_row(s, slice, 0)[k];
-    tq_stack mean = tq_stack_slice(s, 0);
-    tq_center match = tq_match_opposite_rays(e->call, &e->rays, &mean, 1);
-    return (trial){slope, isnan(match.index) ? 1 : match.mismatch};
+static double half_width(const tq_examination *e) {
+    return 0.5 * (double)e->sample.detectors;
 }
 
-static trial better(trial a, trial b) {
-    return b.mismatch < a.mismatch ? b : a;
+/* Reading at a slant averages the noise, which flatters a match. So no trial is quite level. */
+static double mismatch_at(tq_examination *e, double slope) {
+    tq_sinograms *s = e->scan;
+    int64_t count = e->sample.slices, middle = e->row[count / 2];
+    int64_t apart = 3 * tq_min(middle - s->rows.first, s->rows.end - 1 - middle) / 5;
+    s->corrections.tilt = copysign(fmax(fabs(slope), 0.5 / half_width(e)), slope);
+    if (tq_sinograms_reserve(s))
+        return 1;
+    for (int64_t k = 0; k < count; k++)
+        tq_read_sample_slice(e, k, middle + (k - count / 2) * apart);
+    tq_center match = tq_match_opposite_rays(e->call, &e->rays, &e->sample, 1);
+    return isnan(match.index) ? 1 : match.mismatch;
 }
 
-/* Steps grow while they gain, and shrink when they do not. A steep slant is slow to read, so they
- * start at two rows at the detector's ends. */
-static trial search(tq_examination *e, trial best) {
-    double half_width = 0.5 * (double)e->sample.detectors, step = 2 / half_width;
-    double finest = tq_visible_shift(e->sample.detectors) / 4 / half_width;
-    bool has_turned = false;
-    for (int round = 0; round < MOST_ROUNDS && step > finest && fabs(best.slope) < STEEPEST;
-         round++) {
-        trial above = try_slope(e, best.slope + step), below = try_slope(e, best.slope - step);
-        trial next = better(better(best, above), below);
-        has_turned |= next.slope == best.slope;
-        step = has_turned ? step / 2 : fmin(2 * step, TQ_DEGREE);
-        best = next;
+/* By a parabola through trials one and three steps to each side. NaN if the data show no minimum.
+ */
+static double find_slope(tq_examination *e, double slope) {
+    double finest = fmin(TQ_DEGREE, tq_visible_shift(e->sample.detectors) * 2 / half_width(e));
+    double step = finest;
+    for (int round = 0; round < MOST_ROUNDS && fabs(slope) < STEEPEST; round++) {
+        double at[4];
+        for (int k = 0; k < 4; k++)
+            at[k] = mismatch_at(e, slope + (2 * k - 3) * step);
+        double outer = at[0] + at[3], inner = at[1] + at[2];
+        double rise = (3 * (at[3] - at[0]) + at[2] - at[1]) / 20, bend = (outer - inner) / 16;
+        bool is_within = fabs(rise) < 6 * bend;
+        double steps = is_within ? -rise / (2 * bend) : copysign(3, -rise);
+        bool is_clear = is_within && outer > CLEAR_RISE * inner;
+        slope += steps * step;
+        if (is_clear && fabs(steps) < 0.5)
+            return slope;
+        step = is_clear ? fmax(finest, step / 2) : fmin(TQ_DEGREE, 2 * step);
     }
-    return best;
+    return NAN;
+}
+
+/* Returns whether the slope that was found is to replace the one that is described. */
+static bool judge(const tq_examination *e, double described, double slope) {
+    double degrees = atan(slope) / TQ_DEGREE;
+    bool asked = e->options.tilt_choice == TQ_FROM_DATA;
+    if (asked && isnan(slope))
+        tq_warn(e->call, "tilt", "%s does not show its tilt; give it as --tilt DEG", e->name);
+    else if (asked)
+        tq_corrected(
+            e->call, "tilt",
+            "%s: the axis leans by %.3g degrees; turning it upright (--tilt overrides that)",
+            e->name, degrees);
+    if (asked || isnan(slope))
+        return !isnan(slope);
+    return fabs(slope - described) * half_width(e) > tq_visible_shift(e->sample.detectors) &&
+           tq_may_correct(e, "tilt", "turning it upright", "--tilt",
+                          "opposite rays match best if the axis leans by %.3g degrees", degrees);
 }
 
 tq_status tq_check_cone_tilt(tq_examination *e) {
     tq_sinograms *s = e->scan;
-    bool asked = e->options.tilt_choice == TQ_FROM_DATA;
-    if (!s->cone || !(asked || (!e->options.tilt_choice && tq_center_is_open(e))))
+    tq_choice choice = e->options.tilt_choice;
+    if (!s->cone || choice == TQ_GIVEN || (choice == TQ_DEFAULT && !tq_center_is_open(e)))
         return TQ_OK;
-    trial start = try_slope(e, s->corrections.tilt), best = search(e, start);
+    double described = s->corrections.tilt, slope = find_slope(e, described);
     TQ_TRY(e->call->status);
-    double degrees = atan(best.slope) / TQ_DEGREE, gain = start.mismatch / best.mismatch;
-    tq_examination judge = *e;
-    judge.hindrance = asked ? NULL : e->hindrance;
-    bool taken =
-        CLEARLY_BETTER * gain > 1 &&
-        tq_may_correct(&judge, "tilt", "turning it upright", "--tilt",
-                       "opposite rays match %.2g times as well if the axis leans by %.3g degrees",
-                       gain, degrees);
-    if (taken)
-        tq_job_report(e->context, "tilt", json_real(degrees));
-    s->corrections.tilt = taken ? best.slope : start.slope;
+    s->corrections.tilt = judge(e, described, slope) ? slope : described;
+    if (s->corrections.tilt != 0)
+        tq_job_report(e->context, "tilt", json_real(atan(s->corrections.tilt) / TQ_DEGREE));
     TQ_TRY(tq_sinograms_reserve(s));
     return tq_read_sample(e);
 }

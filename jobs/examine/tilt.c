@@ -4,9 +4,6 @@
 #include "imaging/statistics.h"
 #include "jobs/examine/examination.h"
 #include "matgen/angles.h"
-#include "matgen/coverage.h"
-
-#include <string.h>
 
 enum { FIRST_ROWS = 7, TILT_ROWS = 19, LEAST_TILT_ROWS = 4, ROUNDS = 5 };
 
@@ -25,32 +22,16 @@ static bool centers_agree(const tq_examination *e) {
     return high - low < tq_visible_shift(e->rays.detectors) / 2;
 }
 
-/* Away from the source's plane, a cone's opposite rays cross different layers. But the mean view of
- * a full turn is that of an object that is round about the axis, and so mirrors itself exactly. */
-static void average_views(const tq_stack *slice) {
-    double *mean = tq_stack_row(slice, 0, 0);
-    for (int64_t v = 1; v < slice->views; v++)
-        for (int64_t k = 0; k < slice->detectors; k++)
-            mean[k] += (tq_stack_row(slice, 0, v)[k] - mean[k]) / (double)(v + 1);
-    for (int64_t v = 1; v < slice->views; v++)
-        memcpy(tq_stack_row(slice, 0, v), mean, (size_t)slice->detectors * sizeof *mean);
-}
-
 /* Returns how many rows show their centre. It uses up the sample. */
 static int64_t measure_rows(tq_examination *e, int64_t wanted, double *height, double *center) {
     tq_range rows = e->scan->rows;
     int64_t span = rows.end - rows.first, tried = tq_min(wanted, span), count = 0;
-    double middle = tq_middle_row(e->scan);
+    double middle = 0.5 * (double)(tq_frames_extent(&e->scan->scan.projections, TQ_SLICE) - 1);
     for (int64_t k = 0; k < tried; k++) {
         int64_t row = rows.first + (2 * k + 1) * span / (2 * tried);
         if (tq_read_sample_slice(e, 0, row))
             break;
         tq_stack slice = tq_stack_slice(&e->sample, 0);
-        if (e->scan->cone &&
-            tq_mean(slice.values, slice.views * slice.detectors) <= tq_noise_of_air(e) / 2)
-            continue; /* the mean of air mirrors itself anywhere */
-        if (e->scan->cone && tq_goes_all_round(e->call, &e->rays))
-            average_views(&slice);
         tq_center found = tq_center_of_sample(e, &slice);
         height[count] = (double)row - middle;
         center[count] = found.index;
@@ -84,7 +65,7 @@ static tq_status add_tilt(tq_examination *e, const tq_line_fit *fit) {
     c->tilt += fit->slope;
     c->pivot =
         fmin((double)e->scan->facts.detectors, fmax(0, fit->level - fit->slope * fit->middle));
-    if ((!is_first && c->slants) || e->scan->cone)
+    if (!is_first && c->slants)
         return tq_sinograms_reserve(e->scan);
     TQ_TRY(measure_unsteadiness(e, false, &level));
     TQ_TRY(measure_unsteadiness(e, true, &slanted));
@@ -124,8 +105,7 @@ static bool judge_tilt(const tq_examination *e, const tq_line_fit *rest) {
            shift = slope * span_of(e);
     double unexplained = fmax(3 * rest->scatter, fabs(rest->slope) * span_of(e));
     bool straight = unexplained < 3 * tq_visible_shift(e->rays.detectors) + 0.15 * fabs(shift);
-    double all = e->scan->cone ? (double)e->scan->cone->described.helix.rows : span_of(e);
-    bool leans = fabs(slope) * all > 1.5 * tq_visible_shift(e->rays.detectors) &&
+    bool leans = fabs(shift) > 1.5 * tq_visible_shift(e->rays.detectors) &&
                  fabs(slope) * rest->spread > 6 * rest->scatter;
     if (!straight && (leans || unexplained > 6 * tq_visible_shift(e->rays.detectors))) {
         tq_warn(e->call, "tilt",
@@ -157,20 +137,17 @@ static bool judge_tilt(const tq_examination *e, const tq_line_fit *rest) {
 static bool is_worth_seeking(const tq_examination *e) {
     if (e->options.tilt_choice)
         return e->options.tilt_choice == TQ_FROM_DATA;
-    if (span_of(e) + 1 < LEAST_TILT_ROWS)
-        return false;
-    return e->scan->cone ? tq_center_is_open(e) : !(e->sample.slices > 1 && centers_agree(e));
+    return span_of(e) + 1 >= LEAST_TILT_ROWS && !(e->sample.slices > 1 && centers_agree(e));
 }
 
 tq_status tq_check_tilt(tq_examination *e) {
     tq_corrections *c = &e->scan->corrections;
     bool asked = e->options.tilt_choice == TQ_FROM_DATA;
-    double described = c->tilt;
     tq_line_fit rest = {0};
-    if (!is_worth_seeking(e))
+    if (e->scan->cone || !is_worth_seeking(e))
         return e->call->status;
     TQ_TRY(find_tilt(e, asked ? 2 : LEAST_TILT_ROWS, &rest));
-    if (asked && rest.spread == 0 && !e->scan->cone)
+    if (asked && rest.spread == 0)
         tq_warn(e->call, "tilt",
                 "%s has too few slices that show their centre to find a tilt; give it as "
                 "--tilt DEG",
@@ -178,7 +155,7 @@ tq_status tq_check_tilt(tq_examination *e) {
     if (rest.spread > 0 && judge_tilt(e, &rest))
         tq_job_report(e->context, "tilt", json_real(atan(c->tilt) / TQ_DEGREE));
     else
-        c->tilt = rest.spread > 0 ? 0 : described;
+        c->tilt = 0;
     TQ_TRY(tq_sinograms_reserve(e->scan));
     return tq_read_sample(e);
 }

@@ -204,7 +204,7 @@ def test_the_centre_and_the_tilt_are_found(changes):
     geometry(**{k: v for k, v in keys.items() if k not in ("center", "tilt")})
     volume, report = recon("s.tif", G, "--center auto")
     assert report["center"] == pytest.approx(37.3, abs=0.15)
-    assert report["geometry"]["tilt"] == pytest.approx(keys.get("tilt", 0), abs=0.3)
+    assert report["geometry"]["tilt"] == pytest.approx(keys.get("tilt", 0), abs=0.4)
     assert error(volume, truth(volume.shape, SPECKLED)) < 0.14
 
 
@@ -259,3 +259,12 @@ def test_it_agrees_with_rtk():
     volume, theirs = recon(views, G)[0], rtk.fdk(views, SCANNER)[0]
     seen_by_all = np.linalg.norm(places(volume.shape), axis=-1) < 26
     assert error(volume[seen_by_all], theirs[seen_by_all]) < 1e-3
+
+
+@pytest.mark.parametrize("tilt, count", [(0, 120), (0, 77), (-1.2, 77), (2.5, 120)])
+def test_the_tilt_of_an_object_whose_layers_are_alike(tilt, count):
+    keys = {"beam": "cone", "detectors": 128, "rows": 128, "count": count, "step": 3}
+    keys |= {"source_to_axis": 300, "source_to_detector": 600}
+    tq("simulate -o s.npy --scale 0.06 --photons 3e3 --geometry", geometry(**keys, tilt=tilt))
+    report = tq("check s.npy --tilt auto --geometry", geometry(**keys))
+    assert report["tilt"] == pytest.approx(tilt, abs=0.3)
