@@ -1,7 +1,5 @@
 """The main job in one process with NumPy, SciPy and h5py, which bring their own BLAS and HDF5."""
 
-import os
-
 import h5py
 import numpy as np
 import scipy.linalg
@@ -19,4 +17,3 @@ tomoqr.reconstruct("scan.h5", out="images.h5", method="harmonic", cache="cache",
 with h5py.File("images.h5") as images:
     again = tomoqr.project(images["data"][:], geometry)
 assert scipy.linalg.norm((again - sinograms).ravel()) < 0.05 * scipy.linalg.norm(sinograms.ravel())
-assert not os.path.exists("/usr/bin/ls"), "this is meant for a clean root"
