@@ -3,11 +3,12 @@
  * (1 - H)^2 signal + H^2 noise, each weighted by its share of the image. */
 #include "imaging/noise.h"
 
+#include "imaging/statistics.h"
 #include "matgen/even_turn.h"
 
 #include <fftw3.h>
 
-enum { MOST_VIEWS = 96, MOST_DOUBLINGS = 5, LEAST_DETECTORS = 16 };
+enum { MOST_VIEWS = 384, MOST_DOUBLINGS = 5, LEAST_DETECTORS = 16 };
 #define LEAST_GAIN 0.96 /* in squared error: for less, the sharper image looks better */
 
 typedef struct spectrum {
@@ -29,6 +30,17 @@ static void add_view(const float *view, fftw_plan plan, double *line, const spec
     }
 }
 
+/* Where the spectrum cannot be told from its floor, the floor's own error would pass for detail. */
+static void flatten_floor(spectrum *s, int64_t band, int64_t views) {
+    double doubt = 4 * s->floor / sqrt((double)(band * views));
+    for (int64_t end = s->length / 2 + 1; end > band; end -= band) {
+        if (tq_mean(s->power + end - band, band) > s->floor + doubt)
+            return;
+        for (int64_t k = end - band; k < end; k++)
+            s->power[k] = s->floor;
+    }
+}
+
 static void measure(const tq_geometry *g, const float *sinograms, int64_t count, double *line,
                     spectrum *s) {
     int64_t all = count * g->views, views = tq_min(all, MOST_VIEWS), top = s->length / 2;
@@ -42,6 +54,7 @@ static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
     int64_t highest = tq_max(1, top / 8);
     for (int64_t k = top - highest; k < top; k++)
         s->floor += s->power[k + 1] / (double)highest;
+    flatten_floor(s, highest, views);
 }
 
 /* Below `dense` the views overlap in frequency, and their noise averages. Above it each stands
@@ -100,6 +113,15 @@ static double mean_peak(const float *views, int64_t count, int64_t detectors) {
     return sum / (double)count;
 }
 
+/* The deviation of the mean of a view's first bins, from its changes between views. */
+static double noise_of_end(const float *views, int64_t count, int64_t detectors, int64_t bins) {
+    double sum = 0;
+    for (const float *view = views + detectors; view < views + count * detectors; view += detectors)
+        sum += fabs(mean_of(view, bins) - mean_of(view - detectors, bins));
+    return 0.89 * sum /
+           (double)count; /* that of a normal value, from its mean distance to another */
+}
+
 /* A flat field that is a little off lifts the ends too, but not this far. */
 bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count) {
     const double of_the_peak = 0.2, of_the_views = 0.1;
@@ -107,6 +129,7 @@ bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count
     bool inner_left = tq_is_far_off_centre(g) && tq_axis_offset(g) < 0;
     bool inner_right = tq_is_far_off_centre(g) && tq_axis_offset(g) > 0;
     double level = of_the_peak * mean_peak(sinograms, views, n);
+    level = fmax(level, 3 * noise_of_end(sinograms, views, n, end));
     for (const float *view = sinograms; view < sinograms + views * n; view += n)
         cut += (!inner_left && mean_of(view, end) > level) ||
                (!inner_right && mean_of(view + n - end, end) > level);

@@ -34,7 +34,9 @@ static void probe(const tq_stack *s, int64_t probes, double *level, double *chan
         int64_t row = at / s->detectors;
         const double *value =
             tq_stack_row(s, row / (s->views - 2), 1 + row % (s->views - 2)) + at % s->detectors;
-        level[k] = (value[-s->detectors] + value[0] + value[s->detectors]) / 3;
+        double three[] = {value[-s->detectors], value[0], value[s->detectors]};
+        tq_sort_few(three, TQ_COUNT(three));
+        level[k] = three[1]; /* a mean would let spots make levels of their own */
         const double *other = at % s->detectors < APART ? value + APART : value - APART;
         change[k] = (bend_at(value, s->detectors) - bend_at(other, s->detectors)) / sqrt(12);
     }

@@ -99,6 +99,18 @@ static void measure_view(const tq_examination *e, int64_t view, view_measures m)
     m.contrast[view] = sqrt(tq_variance(part, PARTS)) / scale;
 }
 
+/* An object that leaves the detector by turning fades out of it. Those views are true. */
+static void spare_fading(const double *contrast, double usual, int64_t views, bool *empty) {
+    for (int64_t first = 0, end; first < views; first = end + 1) {
+        for (end = first; end < views && empty[end];)
+            end++;
+        double before = first > 0 ? contrast[first - 1] : INFINITY;
+        double after = end < views ? contrast[end] : INFINITY;
+        for (int64_t v = first; v < end; v++)
+            empty[v] = fmin(before, after) > 0.25 * usual;
+    }
+}
+
 /* A view is useless without light, or without the object that the others show. Returns the number
  * that were not known to be so. */
 static int64_t find_useless(const tq_examination *e, double *work, bool *useless) {
@@ -113,11 +125,15 @@ static int64_t find_useless(const tq_examination *e, double *work, bool *useless
     bool counts = e->scan->values != TQ_VALUES_INTEGRALS;
     double contrast =
         counts ? tq_median(work + 2 * views, views) : level_of(m.contrast, views, work + 2 * views);
-    for (int64_t v = 0; v < views && light > 0; v++) {
-        bool unlit = counts && m.light[v] < UNLIT * light / 2;
-        bool empty = m.contrast[v] < 0.04 * contrast &&
+    if (!(light > 0))
+        return 0;
+    for (int64_t v = 0; v < views; v++)
+        useless[v] = m.contrast[v] < 0.04 * contrast &&
                      (counts ? m.light[v] > light && contrast > 0.05 : m.light[v] < UNLIT * light);
-        useless[v] = (unlit || empty) && !(skipped && skipped[v]);
+    spare_fading(m.contrast, contrast, views, useless);
+    for (int64_t v = 0; v < views; v++) {
+        bool unlit = counts && m.light[v] < UNLIT * light / 2;
+        useless[v] = (unlit || useless[v]) && !(skipped && skipped[v]);
         found += useless[v];
     }
     return found;

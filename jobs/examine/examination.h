@@ -37,7 +37,8 @@ typedef tq_status tq_check_fn(tq_examination *e);
 tq_check_fn tq_check_references, tq_check_values, tq_check_margins, tq_check_views;
 
 /* On line integrals. */
-tq_check_fn tq_check_flat_groups, tq_check_air, tq_check_zingers, tq_check_arc;
+tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_zingers,
+    tq_check_arc;
 
 /* With the rays. */
 tq_check_fn tq_check_stored_angles, tq_check_sense, tq_check_tilt, tq_check_cone_tilt,

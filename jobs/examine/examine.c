@@ -94,13 +94,28 @@ static const struct {
     tq_check_fn *run;
     bool always; /* also on a helical scan, or one too small to examine */
 } steps[] = {
-    {read_as_stored, false},       {tq_check_references, false}, {tq_check_values, false},
-    {tq_check_margins, false},     {tq_check_views, false},      {read_as_integrals, false},
-    {tq_check_flat_groups, false}, {tq_check_air, false},        {tq_check_zingers, false},
-    {tq_check_arc, false},         {note_assumptions, true},     {settle_rays, true},
-    {read_for_center, true},       {tq_check_sense, false},      {tq_check_tilt, false},
-    {tq_check_cone_tilt, false},   {tq_check_center, true},      {finish_geometry, true},
-    {tq_check_offset_axis, false}, {tq_check_truncation, false}, {tq_check_rings, false},
+    {read_as_stored, false},
+    {tq_check_references, false},
+    {tq_check_values, false},
+    {tq_check_margins, false},
+    {tq_check_views, false},
+    {read_as_integrals, false},
+    {tq_check_filled_slices, false},
+    {tq_check_flat_groups, false},
+    {tq_check_air, false},
+    {tq_check_zingers, false},
+    {tq_check_arc, false},
+    {note_assumptions, true},
+    {settle_rays, true},
+    {read_for_center, true},
+    {tq_check_sense, false},
+    {tq_check_tilt, false},
+    {tq_check_cone_tilt, false},
+    {tq_check_center, true},
+    {finish_geometry, true},
+    {tq_check_offset_axis, false},
+    {tq_check_truncation, false},
+    {tq_check_rings, false},
     {tq_check_misfit, false},
 };
 
@@ -118,7 +133,7 @@ static bool can_examine(const tq_examination *e) {
 
 static int64_t row_to_sample(const tq_sinograms *s, int64_t k, int64_t count) {
     if (!s->cone)
-        return tq_row_of_slice(s, (2 * k + 1) * s->slices / (2 * count));
+        return tq_row_of_slice(s, tq_sample_slice(s, k, count));
     int64_t first =
         tq_clamp(llround(tq_middle_row(s)) - count / 2, s->rows.first, s->rows.end - count);
     return first + k;
@@ -147,7 +162,7 @@ static tq_status run_steps(tq_examination *e) {
     for (int k = 0; k < TQ_COUNT(steps); k++)
         if (thorough || steps[k].always)
             TQ_TRY(steps[k].run(e));
-    tq_report_spots_in_fields(e->scan);
+    tq_fields_report(e->call, e->name, &e->scan->fields);
     return e->options.strict ? tq_job_refuse_warnings(e->context) : TQ_OK;
 }
 

@@ -28,7 +28,9 @@ static int64_t measure_rows(tq_examination *e, int64_t wanted, double *height, d
     int64_t span = rows.end - rows.first, tried = tq_min(wanted, span), count = 0;
     double middle = 0.5 * (double)(tq_frames_extent(&e->scan->scan.projections, TQ_SLICE) - 1);
     for (int64_t k = 0; k < tried; k++) {
-        int64_t row = rows.first + (2 * k + 1) * span / (2 * tried);
+        int64_t row = e->scan->filled.end
+                          ? tq_row_of_slice(e->scan, tq_sample_slice(e->scan, k, tried))
+                          : rows.first + (2 * k + 1) * span / (2 * tried);
         if (tq_read_sample_slice(e, 0, row))
             break;
         tq_stack slice = tq_stack_slice(&e->sample, 0);

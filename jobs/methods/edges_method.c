@@ -51,7 +51,7 @@ static tq_status compare_neighbours(tq_recon_job *job, neighbours *n) {
             repaired = s->repaired;
     float *pair = tq_alloc(job->call, 2 * rays, sizeof *pair);
     for (int64_t k = 0; pair && k < pairs; k++)
-        if (tq_sinograms_read(s, (2 * k + 1) * (s->slices - 1) / (2 * pairs),
+        if (tq_sinograms_read(s, tq_min(s->slices - 2, tq_sample_slice(s, k, pairs)),
                               tq_by_columns(pair, TQ_FLOAT32, rays, 2)) == TQ_OK)
             compare(&job->problem.geometry, pair, pair + rays, n);
     s->repaired = repaired;

@@ -243,7 +243,7 @@ static void report(tq_slice_io *io) {
                 "%" PRId64 " values of %s had no logarithm (dead pixels, or counts at the dark "
                 "level) and were interpolated",
                 io->sinograms.repaired, io->sinograms.facts.name);
-    tq_report_spots_in_fields(&io->sinograms);
+    tq_fields_report(io->sinograms.call, io->sinograms.facts.name, &io->sinograms.fields);
     const tq_cone_scan *cone = io->sinograms.cone;
     if (cone)
         tq_job_report(io->context, "geometry", tq_json_geometry(&cone->whole, false));

@@ -3,10 +3,12 @@
 #include "imaging/statistics.h"
 #include "imaging/zingers.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { FRAMES_AT_ONCE = 32 };
 
+#define LEAST_SHADE 0.03     /* of a flat's mean */
 #define LEAST_DARK_SPOT 0.02 /* of the open beam; fainter ones are hot pixels' ordinary flicker */
 
 static bool has_views_between(const tq_frames *p, int64_t from, int64_t to) {
@@ -36,7 +38,7 @@ tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_
     f->flat = tq_alloc(call, f->groups * f->step, sizeof *f->flat);
     f->dark = tq_alloc(call, f->step, sizeof *f->dark);
     f->frames = tq_alloc(call, (frames + 1) * detectors, sizeof *f->frames);
-    f->work = tq_alloc(call, (frames + 1) * detectors + frames, sizeof *f->work);
+    f->work = tq_alloc(call, (frames + 1) * detectors + 2 * frames, sizeof *f->work);
     for (int64_t k = 0; f->flat && k < f->step; k++)
         f->flat[k] = scan->white > 0 ? scan->white : 1;
     return call->status;
@@ -49,18 +51,40 @@ void tq_fields_close(tq_call *call, tq_fields *f) {
     f->flat = f->dark = f->frames = f->work = NULL;
 }
 
-/* Many frames are taken in parts of equal size. */
-static tq_status average(const tq_frames *source, tq_range range, int64_t slice, double least_spot,
+/* A few flats may be darker than the rest, if the shutter was late or the object still in view.
+ * Moves the others to the front, and returns their number. */
+static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fields *f) {
+    double *level = f->work, *sorted = f->work + count;
+    for (int64_t k = 0; k < count; k++)
+        sorted[k] = level[k] = tq_mean(frames + k * n, n);
+    double usual = tq_quantile(sorted, count, 0.3), highest = tq_quantile(sorted, count, 0.9);
+    double least = usual - fmax(LEAST_SHADE * usual, 4 * (highest - usual));
+    int64_t kept = 0;
+    for (int64_t k = 0; k < count; k++) {
+        if (level[k] < least)
+            continue;
+        if (f->corrects && kept < k)
+            memcpy(frames + kept * n, frames + k * n, (size_t)n * sizeof *frames);
+        kept++;
+    }
+    f->shaded += count - kept;
+    return f->corrects ? kept : count;
+}
+
+/* Many frames are taken in parts of equal size. `flat` is NULL for flats, and for darks is their
+ * slice's mean flat. */
+static tq_status average(const tq_frames *source, tq_range range, int64_t slice, const double *flat,
                          tq_fields *f, double *mean) {
     int64_t n = tq_frames_extent(source, TQ_DETECTOR), count = range.end - range.first;
     int64_t parts = tq_ceil_div(count, FRAMES_AT_ONCE);
     double *of_part = f->frames, *frames = f->frames + n;
+    double least_spot = flat ? LEAST_DARK_SPOT * tq_mean(flat, n) : 0;
     memset(mean, 0, (size_t)n * sizeof *mean);
     for (int64_t part = 0; part < parts; part++) {
         int64_t first = part * count / parts, length = (part + 1) * count / parts - first;
         TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
-        f->spots +=
-            tq_average_fields(frames, length, n, least_spot, f->rejects_spots, f->work, of_part);
+        int64_t kept = flat ? length : sort_out_shaded(frames, length, n, f);
+        f->spots += tq_average_fields(frames, kept, n, least_spot, f->corrects, f->work, of_part);
         for (int64_t k = 0; k < n; k++)
             mean[k] += of_part[k] * ((double)length / (double)count);
     }
@@ -73,7 +97,7 @@ static tq_status read_flats(const tq_frames *flats, int64_t slice, tq_fields *f,
     for (int64_t g = 0; g < f->groups; g++) {
         tq_range group = {f->group_start[g], f->group_start[g + 1], 1};
         double *own = flat + g * f->step;
-        TQ_TRY(average(flats, group, slice, 0, f, own));
+        TQ_TRY(average(flats, group, slice, NULL, f, own));
         double share = (double)(group.end - group.first) / (double)group.end;
         for (int64_t k = 0; g > 0 && !f->by_group && k < n; k++)
             flat[k] += share * (own[k] - flat[k]);
@@ -88,9 +112,29 @@ tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slice
             TQ_TRY(read_flats(&scan->flats, first_slice + z, f, f->flat + z * n));
         if (scan->darks.reader)
             TQ_TRY(average(&scan->darks, (tq_range){0, scan->darks.count, 1}, first_slice + z,
-                           LEAST_DARK_SPOT * tq_mean(f->flat + z * n, n), f, f->dark + z * n));
+                           f->flat + z * n, f, f->dark + z * n));
     }
     return TQ_OK;
+}
+
+static void report(tq_call *call, const char *name, const tq_fields *f, const char *kind,
+                   const char *fault) {
+    if (f->corrects)
+        tq_corrected(call, kind,
+                     "%s has %s; leaving them out of the means (--as-is overrides that)", name,
+                     fault);
+    else
+        tq_warn(call, kind, "%s has %s, which make rings; not corrected, because of --as-is", name,
+                fault);
+}
+
+void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {
+    if (f->spots && !f->spots_reported)
+        report(call, name, f, "zingers", "bright spots in its flats or darks");
+    if (f->shaded && !f->shaded_reported)
+        report(call, name, f, "references", "flats that are darker than the others");
+    f->spots_reported = f->spots > 0;
+    f->shaded_reported = f->shaded > 0;
 }
 
 static double time_of_group(const tq_frames *flats, const tq_fields *f, int64_t group) {

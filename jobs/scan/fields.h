@@ -1,4 +1,4 @@
-/* The flats and darks of a few slices, as means without their bright spots. */
+/* The flats and darks of a few slices, as means without their bright spots and shaded frames. */
 #ifndef TQ_JOBS_SCAN_FIELDS_H
 #define TQ_JOBS_SCAN_FIELDS_H
 
@@ -11,9 +11,10 @@ typedef struct tq_fields {
     int64_t groups, group_start[TQ_MOST_FLAT_GROUPS + 1];
     bool by_group; /* else all flats make one mean */
 
-    bool rejects_spots;
-    int64_t spots; /* seen so far */
-    bool spots_reported;
+    bool corrects;  /* else these faults are only counted */
+    int64_t spots;  /* seen so far */
+    int64_t shaded; /* flats, likewise */
+    bool spots_reported, shaded_reported;
 
     int64_t step;        /* from one group's means to the next */
     double *flat, *dark; /* [group][slice][detector] and [slice][detector] */
@@ -27,6 +28,9 @@ void tq_fields_close(tq_call *call, tq_fields *fields);
 
 tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices,
                          tq_fields *fields);
+
+/* The findings on the faults that have been read so far, each once. */
+void tq_fields_report(tq_call *call, const char *scan_name, tq_fields *fields);
 
 /* Where a view lies between the groups of flats: 1.5 is halfway from the second to the third. */
 double tq_time_among_flats(const tq_scan *scan, const tq_fields *fields, int64_t view);

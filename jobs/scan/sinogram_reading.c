@@ -371,25 +371,7 @@ tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
 tq_status tq_sinograms_sample(tq_sinograms *s, tq_view sample) {
     int64_t repaired = s->repaired;
     for (int64_t k = 0; k < sample.cols; k++)
-        TQ_TRY(tq_sinograms_read(s, (2 * k + 1) * s->slices / (2 * sample.cols),
-                                 tq_cols(sample, k, 1)));
+        TQ_TRY(tq_sinograms_read(s, tq_sample_slice(s, k, sample.cols), tq_cols(sample, k, 1)));
     s->repaired = repaired;
     return TQ_OK;
-}
-
-void tq_report_spots_in_fields(tq_sinograms *s) {
-    tq_fields *f = &s->fields;
-    if (f->spots == 0 || f->spots_reported)
-        return;
-    f->spots_reported = true;
-    if (f->rejects_spots)
-        tq_corrected(s->call, "zingers",
-                     "%s has bright spots in its flats or darks; leaving them out of the "
-                     "means (--as-is overrides that)",
-                     s->facts.name);
-    else
-        tq_warn(s->call, "zingers",
-                "%s has bright spots in its flats or darks, which make rings; not "
-                "corrected, because of --as-is",
-                s->facts.name);
 }

@@ -18,14 +18,16 @@ static inline int64_t tq_row_of_slice(const tq_sinograms *s, int64_t slice) {
     return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
 }
 
+/* Number `k` of `count` slices that are spread evenly over those with an object. */
+static inline int64_t tq_sample_slice(const tq_sinograms *s, int64_t k, int64_t count) {
+    int64_t end = s->filled.end ? s->filled.end : s->slices;
+    return s->filled.first + (2 * k + 1) * (end - s->filled.first) / (2 * count);
+}
+
 /* One row of the detector in all views: as it is stored, or corrected but not binned or resampled.
  * Either leaves that row's flats and darks in `fields`. */
 tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, int64_t row, double *values);
 tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, int64_t row, double *values);
-
-/* The finding on bright spots in flats and darks, if any have been read and it has not been made.
- */
-void tq_report_spots_in_fields(tq_sinograms *sinograms);
 
 /* Whether stored and corrected rows differ. */
 bool tq_sinograms_are_corrected(tq_sinograms *sinograms);

@@ -97,7 +97,7 @@ static tq_status take_corrections(tq_sinograms *s) {
     s->corrections.tilt = o->tilt_choice == TQ_FROM_DATA ? 0 : tan(o->tilt * M_PI / 180);
     s->corrections.pivot = 0.5 * (double)(s->facts.detectors - 1);
     s->corrections.slants = tq_is_camera_tilt(s, s->corrections.tilt);
-    s->fields.rejects_spots = !o->as_is;
+    s->fields.corrects = !o->as_is;
     TQ_TRY(take_columns(s));
     return take_skipped_views(s);
 }

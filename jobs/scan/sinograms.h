@@ -20,7 +20,8 @@ typedef struct tq_sinograms {
 
     /* What comes out: `bins` detectors, the first at `shift` in the binned row. */
     int64_t slices, kept_views, bins;
-    int64_t views; /* those that are read, with any useless ones */
+    tq_range filled; /* the slices that show an object, if most of the others are known not to */
+    int64_t views;   /* those that are read, with any useless ones */
     double shift;
     int64_t repaired;  /* values that had no logarithm */
     double *roughness; /* of each slice that has been read, relative to its size; else 0 */

@@ -1,0 +1,72 @@
+/* A small or flat object may miss the slices of the sample, which then tell nothing of the centre
+ * or of the detail. The sample is moved to where the object is. */
+#include "imaging/statistics.h"
+#include "jobs/examine/examination.h"
+
+#include <math.h>
+
+enum { BANDS = 16, MOST_VIEWS = 64, MOST_TRIES = 24 };
+
+#define UNEVEN_AIR 0.01 /* in line integrals: what flats leave of a real beam's pattern */
+
+/* How much wide bands of a view differ, as the RMS over the views. */
+static double contrast_of(const tq_stack *s, int64_t slice) {
+    int64_t width = s->detectors / BANDS, views = tq_min(s->views, MOST_VIEWS);
+    double sum = 0;
+    for (int64_t k = 0; k < views; k++) {
+        const double *row = tq_stack_row(s, slice, k * s->views / views);
+        double band[BANDS];
+        for (int b = 0; b < BANDS; b++)
+            band[b] = tq_mean(row + b * width, width);
+        sum += tq_variance(band, BANDS);
+    }
+    return sqrt(sum / (double)views);
+}
+
+static double contrast_of_air(const tq_examination *e) {
+    double noise = tq_noise_of_air(e) * sqrt(BANDS / (double)e->sample.detectors);
+    return 2 * noise + (e->scan->values == TQ_VALUES_INTEGRALS ? 0 : UNEVEN_AIR);
+}
+
+/* Leaves `filled` alone if no slice stands out from the air. It uses up the sample. */
+static tq_status search(tq_examination *e, double air) {
+    tq_sinograms *s = e->scan;
+    int64_t tries = tq_min(s->slices, MOST_TRIES);
+    double contrast[MOST_TRIES], most = 0;
+    for (int64_t k = 0; k < tries; k++) {
+        TQ_TRY(tq_read_sample_slice(e, 0, tq_row_of_slice(s, tq_sample_slice(s, k, tries))));
+        contrast[k] = contrast_of(&e->sample, 0);
+        most = fmax(most, contrast[k]);
+    }
+    if (!(most > 2 * air))
+        return TQ_OK;
+    /* The run of slices around the fullest, so that a gap between two objects stays outside. */
+    int64_t first = 0;
+    while (contrast[first] != most)
+        first++;
+    int64_t last = first;
+    while (first > 0 && contrast[first - 1] > air)
+        first--;
+    while (last + 1 < tries && contrast[last + 1] > air)
+        last++;
+    s->filled =
+        (tq_range){tq_sample_slice(s, first, tries), tq_sample_slice(s, last, tries) + 1, 1};
+    return TQ_OK;
+}
+
+tq_status tq_check_filled_slices(tq_examination *e) {
+    tq_sinograms *s = e->scan;
+    int64_t count = e->sample.slices, empty = 0;
+    if (s->cone || s->slices <= count)
+        return TQ_OK;
+    double air = contrast_of_air(e);
+    for (int64_t k = 0; k < count; k++)
+        empty += contrast_of(&e->sample, k) <= air;
+    if (2 * empty <= count)
+        return TQ_OK;
+    TQ_TRY(search(e, air));
+    for (int64_t k = 0; k < count; k++)
+        e->row[k] = tq_row_of_slice(s, tq_sample_slice(s, k, count));
+    TQ_TRY(tq_read_sample(e));
+    return tq_measure_noise(e->call, &e->sample, &e->noise);
+}
