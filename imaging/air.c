@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { MOST_ENDS = 16 };
+enum { MOST_ENDS = 16, MOST_VIEWS = 128 };
 
 typedef struct end {
     double level, rise;
@@ -36,7 +36,6 @@ static double mean_of_view(const tq_stack *s, int64_t view) {
     return sum / (double)s->slices;
 }
 
-/* The mean of the ends that are as low as the lowest, and their rise. */
 static double score_of(end e) {
     return e.level + 2 * fabs(e.rise);
 }
@@ -128,6 +127,23 @@ tq_status tq_find_air(tq_call *call, const tq_stack *s, double noise, double *le
     *share = steadies_mass(level, mean, s->views, noise) ? *share : 0;
     tq_free(call, mean);
     return TQ_OK;
+}
+
+tq_slice_end tq_measure_end(const tq_stack *slice, int64_t margin, bool right) {
+    int64_t views = tq_min(slice->views, MOST_VIEWS), width = tq_end_width(slice->detectors);
+    int64_t first = right ? slice->detectors - margin - width : margin;
+    double level[MOST_VIEWS], rise[MOST_VIEWS];
+    for (int64_t k = 0; k < views; k++) {
+        const double *band = tq_stack_row(slice, 0, k * slice->views / views) + first;
+        level[k] = window_at(band, width);
+        rise[k] = window_at(right ? band - width : band + width, width) - level[k];
+    }
+    double scatter = tq_quantile(level, views, 0.75) - tq_quantile(level, views, 0.25);
+    return (tq_slice_end){tq_median(level, views), tq_median(rise, views), scatter};
+}
+
+bool tq_is_air(tq_slice_end e, double limit, double scatter) {
+    return fabs(e.level) <= limit && e.scatter <= scatter && fabs(e.rise) <= 0.1 * limit;
 }
 
 double tq_mean_peak(const tq_stack *s) {

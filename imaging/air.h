@@ -14,6 +14,17 @@ static inline int64_t tq_end_width(int64_t detectors) {
     return tq_clamp(detectors / 48, 1, 16);
 }
 
+/* An end of a slice, over all its views. */
+typedef struct tq_slice_end {
+    double level, rise; /* medians; the rise is to the next band inwards */
+    double scatter;     /* the distance between the level's quartiles */
+} tq_slice_end;
+
+tq_slice_end tq_measure_end(const tq_stack *slice, int64_t margin, bool right);
+
+/* Whether it is near zero, level, and the same in most views. */
+bool tq_is_air(tq_slice_end e, double limit, double scatter);
+
 /* The highest band of that width in a view, as a mean of the views. */
 double tq_mean_peak(const tq_stack *sample);
 

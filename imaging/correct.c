@@ -67,13 +67,19 @@ static int64_t changes(const double *column, int64_t views, int64_t detectors, i
 }
 
 void tq_mark_stuck(double *counts, int64_t views, int64_t detectors) {
-    int64_t lively = views * 3 / 4;
-    for (int64_t k = 1; views >= 8 && k + 1 < detectors; k++)
-        if (changes(counts + k, views, detectors, 1) == 0 &&
-            changes(counts + k - 1, views, detectors, lively) == lively &&
-            changes(counts + k + 1, views, detectors, lively) == lively)
-            for (int64_t v = 0; v < views; v++)
+    int64_t lively = views * 3 / 4, widest = tq_max(1, detectors / 24);
+    for (int64_t first = 1, end; views >= 8 && first + 1 < detectors; first = end + 1) {
+        for (end = first; end < detectors && changes(counts + end, views, detectors, 1) == 0;)
+            end++;
+        if (end == first || end == detectors || end - first > widest)
+            continue;
+        if (changes(counts + first - 1, views, detectors, lively) < lively ||
+            changes(counts + end, views, detectors, lively) < lively)
+            continue;
+        for (int64_t v = 0; v < views; v++)
+            for (int64_t k = first; k < end; k++)
                 counts[v * detectors + k] = NAN;
+    }
 }
 
 int64_t tq_bridge_gaps(double *row, int64_t detectors) {

@@ -8,7 +8,8 @@
  * Without a flat, the air at the row's ends stands in for it. */
 void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors);
 
-/* Sets to NaN the detectors whose count never changes, while both neighbours' counts do. */
+/* Sets to NaN short runs of detectors whose counts never change, while both neighbours' counts do.
+ */
 void tq_mark_stuck(double *counts, int64_t views, int64_t detectors);
 
 /* Interpolates over the NaNs of a row, and returns their number. */

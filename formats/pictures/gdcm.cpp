@@ -124,7 +124,7 @@ struct Scale {
 };
 
 /* Puts an item of a sequence, counted from 0, into the place of the data set, if there is one. */
-bool enter(gdcm::File &file, const gdcm::DataSet &outer, Tag tag, size_t index) {
+bool enter(gdcm::File &file, const gdcm::DataSet &outer, const Tag &tag, size_t index) {
     auto items = outer.FindDataElement(tag) ? outer.GetDataElement(tag).GetValueAsSQ() : nullptr;
     if (!items || index >= items->GetNumberOfItems())
         return false;

@@ -6,6 +6,7 @@
 #include <math.h>
 
 #define LEAST_AIR_SHARE 0.4 /* of the views */
+#define MOST_UNEVEN 0.3 /* in line integrals; an end that is further off is taken for an object */
 
 /* Smaller offsets are those of any real scan, and do not show. */
 #define VISIBLE_LEVEL 0.02
@@ -68,6 +69,51 @@ tq_status tq_check_air(tq_examination *e) {
     tq_status status = level ? judge_air(e, level) : e->call->status;
     tq_free(e->call, level);
     return status;
+}
+
+/* Beside an axis near the edge, a centred object's end is as level and as steady as air. */
+static bool has_inner_end(const tq_examination *e, bool right) {
+    double center =
+        tq_find_center(e->call, &e->rays, &e->sample).index / (double)e->sample.detectors;
+    return !((right ? 1 - center : center) > 0.35);
+}
+
+/* The level that lies furthest from zero, of the slices in which that end is air. */
+static double farthest_air(const tq_examination *e, bool right, double scatter) {
+    double farthest = 0;
+    for (int64_t k = 0; k < e->sample.slices; k++) {
+        tq_stack slice = tq_stack_slice(&e->sample, k);
+        tq_slice_end end = tq_measure_end(&slice, 0, right);
+        double limit = fmin(MOST_UNEVEN, 2 * fabs(end.level));
+        if (tq_is_air(end, limit, scatter))
+            farthest = fmax(farthest, fabs(end.level));
+    }
+    return farthest;
+}
+
+tq_status tq_check_uneven_air(tq_examination *e) {
+    const tq_stack *s = &e->sample;
+    tq_corrections *c = &e->scan->corrections;
+    if (isnan(e->air) || (e->air != 0 && e->hindrance) || e->scan->values == TQ_VALUES_INTEGRALS)
+        return TQ_OK;
+    double error = tq_noise_of_air(e) / sqrt((double)tq_end_width(s->detectors));
+    double scatter = 3 * error + VISIBLE_LEVEL;
+    double visible =
+        error + fabs(e->air) +
+        fmax(VISIBLE_LEVEL, VISIBLE_SHARE * tq_mean(s->values, tq_stack_rows(s) * s->detectors));
+    double left = farthest_air(e, false, scatter), right = farthest_air(e, true, scatter);
+    if (fmax(left, right) <= visible)
+        return TQ_OK;
+    c->has_air[0] = !has_inner_end(e, false);
+    c->has_air[1] = !has_inner_end(e, true);
+    double worst = fmax(c->has_air[0] ? left : 0, c->has_air[1] ? right : 0);
+    if (worst <= visible ||
+        !tq_may_correct(e, "beam", "levelling each slice by the air at its ends", "--as-is",
+                        "the air differs between rows or ends by %.2g in line integrals", worst))
+        return e->call->status;
+    c->air_limit = fmin(MOST_UNEVEN, 3 * worst);
+    c->air_scatter = scatter;
+    return tq_read_sample(e);
 }
 
 tq_status tq_check_zingers(tq_examination *e) {

@@ -48,15 +48,20 @@ static void find_margins(const tq_examination *e, double *mean, double *work, in
     }
 }
 
+tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]) {
+    double *work = tq_alloc(e->call, 2 * e->sample.detectors, sizeof *work);
+    if (work)
+        find_margins(e, work, work + e->sample.detectors, margin);
+    tq_free(e->call, work);
+    return e->call->status;
+}
+
 tq_status tq_check_margins(tq_examination *e) {
     tq_corrections *c = &e->scan->corrections;
     int64_t n = e->sample.detectors, margin[2] = {0};
     if (e->scan->values == TQ_VALUES_INTEGRALS)
         return TQ_OK;
-    double *work = tq_alloc(e->call, 2 * n, sizeof *work);
-    if (work)
-        find_margins(e, work, work + n, margin);
-    tq_free(e->call, work);
+    TQ_TRY(tq_find_margins(e, margin));
     if (margin[0] <= c->left_margin && margin[1] <= c->right_margin)
         return e->call->status;
     if (e->options.columns.first || e->options.columns.end) {

@@ -41,8 +41,8 @@ tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check
     tq_check_arc;
 
 /* With the rays. */
-tq_check_fn tq_check_stored_angles, tq_check_sense, tq_check_tilt, tq_check_cone_tilt,
-    tq_check_center;
+tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_sense, tq_check_tilt,
+    tq_check_cone_tilt, tq_check_center;
 
 /* With the finished geometry. */
 tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_misfit;
@@ -51,6 +51,9 @@ tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_
  * warns. `override` is the option that decides otherwise. The rest is the evidence. */
 bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
                     const char *override, const char *format, ...) TQ_PRINTF(5);
+
+/* The columns at each end that would be unlit, if the stored sample were intensities. */
+tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]);
 
 /* Reads the sample with the corrections so far, or one slice of it from any row. */
 tq_status tq_read_sample(tq_examination *e);

@@ -108,6 +108,7 @@ static const struct {
     {note_assumptions, true},
     {settle_rays, true},
     {read_for_center, true},
+    {tq_check_uneven_air, false},
     {tq_check_sense, false},
     {tq_check_tilt, false},
     {tq_check_cone_tilt, false},

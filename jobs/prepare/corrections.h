@@ -14,6 +14,11 @@ typedef struct tq_corrections {
         *flat_time; /* for each view, its place between the groups of flats; NULL for their mean */
     double *air;    /* for each view, the level to subtract */
 
+    /* If the air still differs between the rows or their ends: the most by which it may, and the
+     * most by which it may vary between views. */
+    double air_limit, air_scatter;
+    bool has_air[2]; /* at the left end, and at the right */
+
     bool zingers;
     tq_noise_curve noise;
 

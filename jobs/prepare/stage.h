@@ -8,11 +8,11 @@
 typedef struct tq_sinogram {
     double *values;
     int64_t views, bins;
-    int64_t step;              /* from one view to the next */
-    const double *flat, *dark; /* of this slice; the first is NULL if there are none */
-    int64_t flat_step;         /* from one group of flats to the next */
-    double height;             /* rows from the detector's middle */
-    bool *bad; /* if not NULL, laid out like the values: marks those that are made up */
+    int64_t step;        /* from one view to the next */
+    double *flat, *dark; /* of this slice; the first is NULL if there are none */
+    int64_t flat_step;   /* from one group of flats to the next */
+    double height;       /* rows from the detector's middle */
+    bool *bad;           /* if not NULL, laid out like the values: marks those that are made up */
 } tq_sinogram;
 
 /* What is to be done to every slice of a scan. */
@@ -25,6 +25,7 @@ typedef struct tq_preparation {
         TQ_LATE_STAGES
     } part; /* the late ones start at binning */
     bool rings, as_is;
+    bool lone_flat, lone_dark; /* there is only one frame of it */
     double hardening;
     int64_t bin;
     bool resamples; /* onto `bins` detectors, the first at `shift` in the binned row */
@@ -33,6 +34,7 @@ typedef struct tq_preparation {
 
     double *work;      /* tq_preparation_work() values */
     int64_t *repaired; /* counts the values that had to be interpolated */
+    int64_t *spots;    /* and the bright spots in flats and darks */
 } tq_preparation;
 
 typedef struct tq_preparation_stage {
@@ -45,9 +47,9 @@ static inline tq_stack tq_stack_of(const tq_sinogram *s) {
     return (tq_stack){s->values, 1, s->views, s->bins};
 }
 
-extern const tq_preparation_stage tq_stuck_detector_stage, tq_logarithm_stage, tq_margin_stage,
-    tq_air_stage, tq_view_bridging_stage, tq_zinger_stage, tq_stripe_stage, tq_hardening_stage,
-    tq_shear_stage, tq_binning_stage, tq_truncation_stage, tq_centring_stage,
-    tq_view_dropping_stage;
+extern const tq_preparation_stage tq_lone_field_stage, tq_uneven_air_stage, tq_stuck_detector_stage,
+    tq_logarithm_stage, tq_margin_stage, tq_air_stage, tq_view_bridging_stage, tq_zinger_stage,
+    tq_stripe_stage, tq_hardening_stage, tq_shear_stage, tq_binning_stage, tq_truncation_stage,
+    tq_centring_stage, tq_view_dropping_stage;
 
 #endif

@@ -101,13 +101,14 @@ static json_int_t hash_of(const void *table, int64_t bytes) {
 static json_t *corrections_of(const tq_sinograms *s) {
     const tq_corrections *c = &s->corrections;
     const int64_t margins[] = {c->left_margin, c->right_margin};
-    return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b, s:f, s:f}", "as_is",
+    return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b, s:f, s:f, s:f}", "as_is",
                      s->options.as_is, "transmission", s->values == TQ_VALUES_TRANSMISSION,
                      "margins", tq_json_integers(margins, 2), "useless_views",
                      hash_of(c->useless, s->views), "flats_interpolated", c->flat_time != NULL,
                      "air", hash_of(c->air, 8 * s->views), "zingers", c->zingers, "tilt", c->tilt,
                      "slanted", c->slants && c->tilt != 0, "truncated", c->outside != NULL,
-                     "hardening", s->options.hardening, "paganin_length", s->paganin_length);
+                     "uneven_air", c->air_limit, "hardening", s->options.hardening,
+                     "paganin_length", s->paganin_length);
 }
 
 static json_t *preparation_of(const tq_sinograms *s) {

@@ -8,6 +8,7 @@
 
 enum { FRAMES_AT_ONCE = 32 };
 
+#define BLIND 0.02           /* of the mean open beam */
 #define LEAST_SHADE 0.03     /* of a flat's mean */
 #define LEAST_DARK_SPOT 0.02 /* of the open beam; fainter ones are hot pixels' ordinary flicker */
 
@@ -105,6 +106,22 @@ static tq_status read_flats(const tq_frames *flats, int64_t slice, tq_fields *f,
     return TQ_OK;
 }
 
+/* Gaps between a detector's modules give only noise. With no beam at all they have no logarithm,
+ * and are bridged. What reaches an end of the row is a margin, and is left for that check. */
+static void close_blind_columns(tq_fields *f, double *flat, const double *dark, int64_t n) {
+    double lit = BLIND * (tq_mean(flat, n) - tq_mean(dark, n));
+    for (int64_t first = 1, end; first < n && lit > 0; first = end + 1) {
+        for (end = first; end < n && flat[end] - dark[end] < lit;)
+            end++;
+        if (end == n || flat[first - 1] - dark[first - 1] < lit)
+            continue;
+        for (int64_t k = first; k < end; k++) {
+            f->blind += flat[k] > dark[k];
+            flat[k] = f->corrects ? dark[k] : flat[k];
+        }
+    }
+}
+
 tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices, tq_fields *f) {
     int64_t n = tq_frames_extent(&scan->projections, TQ_DETECTOR);
     for (int64_t z = 0; z < slices; z++) {
@@ -113,16 +130,16 @@ tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slice
         if (scan->darks.reader)
             TQ_TRY(average(&scan->darks, (tq_range){0, scan->darks.count, 1}, first_slice + z,
                            f->flat + z * n, f, f->dark + z * n));
+        for (int64_t g = 0; scan->flats.reader && g < (f->by_group ? f->groups : 1); g++)
+            close_blind_columns(f, f->flat + g * f->step + z * n, f->dark + z * n, n);
     }
     return TQ_OK;
 }
 
 static void report(tq_call *call, const char *name, const tq_fields *f, const char *kind,
-                   const char *fault) {
+                   const char *fault, const char *cure) {
     if (f->corrects)
-        tq_corrected(call, kind,
-                     "%s has %s; leaving them out of the means (--as-is overrides that)", name,
-                     fault);
+        tq_corrected(call, kind, "%s has %s; %s (--as-is overrides that)", name, fault, cure);
     else
         tq_warn(call, kind, "%s has %s, which make rings; not corrected, because of --as-is", name,
                 fault);
@@ -130,11 +147,16 @@ static void report(tq_call *call, const char *name, const tq_fields *f, const ch
 
 void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {
     if (f->spots && !f->spots_reported)
-        report(call, name, f, "zingers", "bright spots in its flats or darks");
+        report(call, name, f, "zingers", "bright spots in its flats or darks",
+               "leaving them out of the means");
     if (f->shaded && !f->shaded_reported)
-        report(call, name, f, "references", "flats that are darker than the others");
+        report(call, name, f, "references", "flats that are darker than the others",
+               "leaving them out of the mean");
+    if (f->blind && !f->blind_reported)
+        report(call, name, f, "margins", "columns that see no beam", "bridging them");
     f->spots_reported = f->spots > 0;
     f->shaded_reported = f->shaded > 0;
+    f->blind_reported = f->blind > 0;
 }
 
 static double time_of_group(const tq_frames *flats, const tq_fields *f, int64_t group) {

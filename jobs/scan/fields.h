@@ -14,7 +14,8 @@ typedef struct tq_fields {
     bool corrects;  /* else these faults are only counted */
     int64_t spots;  /* seen so far */
     int64_t shaded; /* flats, likewise */
-    bool spots_reported, shaded_reported;
+    int64_t blind;  /* and columns */
+    bool spots_reported, shaded_reported, blind_reported;
 
     int64_t step;        /* from one group's means to the next */
     double *flat, *dark; /* [group][slice][detector] and [slice][detector] */

@@ -106,12 +106,15 @@ static tq_preparation preparation_of(tq_sinograms *s) {
                             .hardening = s->options.hardening,
                             .rings = s->options.rings,
                             .as_is = s->options.as_is,
+                            .lone_flat = s->scan.flats.reader && s->scan.flats.count == 1,
+                            .lone_dark = s->scan.darks.reader && s->scan.darks.count == 1,
                             .bin = bin,
                             .resamples = s->shift != 0 || s->bins != s->facts.detectors / bin,
                             .bins = s->bins,
                             .shift = s->shift,
                             .work = s->work,
-                            .repaired = &s->repaired};
+                            .repaired = &s->repaired,
+                            .spots = &s->fields.spots};
 }
 
 static tq_status read_frames(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
