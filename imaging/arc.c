@@ -98,7 +98,7 @@ static match next_dip(const copy *c, int64_t *from) {
     match best = {0, 0, good};
     for (; *from < end; ++*from) {
         match here = best_center(c, *from, span / 4, span - span / 4);
-        if (best.lag && here.cost > good)
+        if (best.lag && here.cost > fmin(good, best.cost + (good - noise) / 4))
             break;
         best = here.cost < best.cost ? here : best;
     }

@@ -123,6 +123,31 @@ static edge partner_of(const search *s, const edge *in) {
     return best;
 }
 
+/* Whether a row has a jump of at least this much, and of its sign, a few detectors from an edge. */
+static bool has_jump_beside(const search *s, const edge *e, int64_t r, double least) {
+    const double *jump = tq_stack_row(&s->jump, 0, r);
+    for (int64_t k = tq_max(1, e->first - REACH);
+         k <= tq_min(s->rows.detectors - 1, e->last + REACH); k++)
+        if ((k < e->first || k > e->last) && jump[k] / least > 1)
+            return true;
+    return false;
+}
+
+/* A dense grain lingers at one detector where its track turns. But it comes from a neighbour and
+ * leaves to one, while a stripe only starts and stops. */
+static bool moves_on(const search *s, const edge *e) {
+    int64_t rows = s->rows.views, ends = 0, moves = 0;
+    double peak = 0;
+    for (int64_t r = 0; r < rows; r++)
+        peak = fabs(e->jump[r]) > fabs(peak) ? e->jump[r] : peak;
+    for (int64_t r = 1; r < rows && peak != 0; r++) {
+        bool was_there = e->jump[r - 1] / peak > 0.3, is_there = e->jump[r] / peak > 0.3;
+        ends += was_there != is_there;
+        moves += was_there != is_there && has_jump_beside(s, e, is_there ? r - 1 : r, 0.3 * peak);
+    }
+    return 2 * moves > ends;
+}
+
 /* The offset runs in a line from one edge to the other. For a dead band that is interpolation. */
 static void take_band(const search *s, const edge *in, const edge *out) {
     for (int64_t k = in->first; k < out->last; k++) {
@@ -146,7 +171,7 @@ static void remove_from(const tq_stack *rows, double *work) {
         measure_row(&s, r);
     for (edge in = next_edge(&s, 1); in.first < end;) {
         edge out = partner_of(&s, &in);
-        if (out.first)
+        if (out.first && !(moves_on(&s, &in) && moves_on(&s, &out)))
             take_band(&s, &in, &out);
         in = next_edge(&s, (out.first ? out.last : in.last) + 1);
     }

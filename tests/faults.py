@@ -16,6 +16,9 @@ def random_object(rng, radius, kind="body"):
     a = radius * (1 - shift)
     b = a if kind in ("full", "tube") else a * rng.uniform(0.65, 0.95)
     shapes = [] if kind == "grains" else [(1, x, y, a, b, rng.uniform(0, 3))]
+    if kind == "wires":
+        turns = rng.uniform(0, 7, 4)
+        shapes += [(radius, 0.6 * b * np.cos(t), 0.6 * b * np.sin(t), 1.2, 1.2, 0) for t in turns]
     if kind == "tube":
         shapes += [(-0.8, 0, 0, 0.9 * a, 0.9 * a, 0), (1, 0, 0, 0.08 * a, 0.08 * a, 0)]
     for _ in range(30 if kind == "grains" else 7):
@@ -145,6 +148,42 @@ def drifting_beam(scan, loss):
 
 def flickering_beam(scan, deviation):
     return scan.relight(scan.rng.normal(1, deviation, len(scan.angles)))
+
+
+def sloping_beam(scan, change):
+    across = np.linspace(-1, 1, scan.counts.shape[2])
+    return scan.relight(np.broadcast_to(1 + change * across, scan.counts.shape))
+
+
+def layered_beam(scan, change):
+    """Its middle row is dimmer than in the flats, and the others brighter."""
+    rows = np.where(np.arange(scan.counts.shape[1]) % 2, -1, 1)[:, None]
+    return scan.relight(np.broadcast_to(1 + change * rows, scan.counts.shape))
+
+
+def shaded_flats(scan):
+    """The object is still in one, and the shutter is late for another."""
+    scan.flats[0], scan.flats[5] = scan.counts[0], scan.darks[0]
+    return scan
+
+
+def lone_references(scan):
+    scan.flats, scan.darks = scan.flats[:1], scan.darks[:1]
+    return scan
+
+
+def module_gap(scan, value=None):
+    """Four columns hold noise at the dark's level, or a constant."""
+    for values in (scan.counts, scan.flats):
+        values[..., 41:45] = value or scan.rng.normal(DARK, 3, values[..., :4].shape)
+    return scan
+
+
+def moved_aside(scan, distance):
+    scan.shapes = [(density, x + distance, *rest) for density, x, *rest in scan.shapes]
+    offsets = np.arange(scan.counts.shape[2]) - scan.center
+    scan.integrals[:] = line_integrals(scan.shapes, scan.angles, offsets)[:, None]
+    return scan.relight(1)
 
 
 def zingers(scan, excess, frames="counts", share=0.003):

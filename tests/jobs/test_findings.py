@@ -106,6 +106,10 @@ FAULTS = {
     "bright": ("beam", lambda scan: faults.dim_beam(scan, -0.2)),
     "drift": ("beam", lambda scan: faults.drifting_beam(scan, 0.15)),
     "flicker": ("beam", lambda scan: faults.flickering_beam(scan, 0.05)),
+    "sloping": ("beam", lambda scan: faults.sloping_beam(scan, 0.06)),
+    "layered": ("beam", lambda scan: faults.layered_beam(scan, 0.07)),
+    "shaded flats": ("references", faults.shaded_flats),
+    "gap": ("margins", faults.module_gap),
     "saturated": ("zingers", lambda scan: faults.zingers(scan, 5)),
     "faint": ("zingers", lambda scan: faults.zingers(scan, 0.3)),
     "in flats": ("zingers", lambda scan: faults.zingers(scan, 2, "flats", 0.01)),
@@ -125,6 +129,73 @@ def test_a_fault_is_corrected_unless_as_is(seed, fault):
     assert found(report)[kind] == "warned"
     assert error(images, recon("scan.h5")[0]) > (0.005 if fault == "flicker" else 0.03)
     fails("recon scan.h5 -o y.npy --as-is --strict", says="--strict")
+
+
+@pytest.mark.parametrize("frames", ["flats", "darks"])
+def test_spots_in_a_lone_reference_go_and_hot_pixels_stay(frames):
+    scan = faults.lone_references(Scan(4))
+    for values in (scan.counts, scan.flats, scan.darks):
+        values[..., 50] += 3000
+    images, report = recon(scan.save())
+    assert found(report) == {}
+    spoilt, report = recon(faults.zingers(scan, 1, frames, 0.03).save())
+    assert found(report) == {"zingers": "corrected"}
+    assert scan.error(spoilt) < scan.error(images) + 0.015
+
+
+def test_a_gap_of_stuck_columns_is_bridged():
+    scan = faults.module_gap(Scan(1), 65535)
+    assert scan.error(recon(scan.save())[0]) < sound_error(1) + 0.015
+
+
+def test_many_spots_do_not_hide_a_dim_beam():
+    scan = faults.zingers(faults.dim_beam(Scan(5, kind="grains"), 0.3), 1, share=0.006)
+    images, report = recon(scan.save())
+    assert found(report) == {"beam": "corrected", "zingers": "corrected"}
+    assert scan.error(images) < sound_error(5, kind="grains") + 0.025
+
+
+def test_an_object_in_a_few_slices_is_found():
+    scan = Scan(2, rows=60, arc=360)
+    scan.integrals[:, :33] = scan.integrals[:, 39:] = 0
+    images, report = recon(scan.relight(1).save(with_angles=False))
+    assert found(report) == {"angles": "corrected"}
+    assert scan.error(images, row=35) < sound_error(2, arc=360) + 0.015
+
+
+def test_views_that_a_small_object_turns_out_of_are_kept():
+    scan = faults.moved_aside(Scan(1, arc=360, views=300, center=15.3, reach=0.4), 70)
+    assert "views" not in found(tq("check", scan.save()))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_small_object_beside_the_axis_shows_its_arc(seed):
+    scan = faults.moved_aside(Scan(seed, arc=360, views=200, reach=0.24), 32)
+    images, report = recon(scan.save(with_angles=False))
+    assert found(report) == {"angles": "corrected"} and scan.error(images) < 0.15
+
+
+def test_counts_with_dark_margins_are_still_counts():
+    scan = Scan(1)
+    counts = scan.rng.poisson(30000 * np.exp(-scan.integrals[:, 1]))
+    counts[:, :6] = counts[:, -4:] = 3
+    tifffile.imwrite("scan.tif", as_camera(counts))
+    images, report = recon("scan.tif")
+    assert found(report) == {"values": "corrected", "margins": "corrected"}
+    assert scan.error(images) < sound_error(1) + 0.015
+
+
+def test_logarithms_without_their_minus_are_a_warning():
+    assert found(recon(save("scan.npy", -Scan(1).integrals[:, 1]))[1])["values"] == "warned"
+
+
+def test_lambda_follows_noise_that_drowns_all_detail():
+    scan = Scan(3, photons=500)
+    scan.integrals *= 0.08
+    scan.shapes = [(0.08 * density, *rest) for density, *rest in scan.shapes]
+    options = f"{scan.relight(1).save()} --center {scan.center} --method harmonic"
+    best = min(scan.error(recon(options, "--lambda", value)[0]) for value in (0.25, 0.5, 1))
+    assert scan.error(recon(options)[0]) < 1.25 * best
 
 
 def all_at_once(**kwargs):
@@ -340,6 +411,14 @@ def test_strong_stripes_are_a_warning_and_go_with_rings(seed, kind):
     assert found(tq("check", scan.save()))["rings"] == "warned"
     images, report = recon("scan.h5 --rings")
     assert found(report) == {} and scan.error(images) < sound_error(seed) + 0.025
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_dense_grains_are_no_stripes(seed):
+    scan = Scan(seed, kind="wires")
+    images, report = recon(scan.save())
+    assert "rings" not in found(report)
+    assert scan.error(recon("scan.h5 --rings")[0]) < scan.error(images) + 0.02
 
 
 # ---- Files ----
