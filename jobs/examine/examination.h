@@ -25,6 +25,7 @@ typedef struct tq_examination {
     double air; /* the sample's mean level of air; NaN if it shows none */
 
     bool is_truncated;
+    bool is_off_plane; /* a cone's sample, whose rows are then only roughly fans */
 
     tq_geometry rays; /* of the sample, once the angles are settled; it then lacks useless views */
     tq_scan_options options; /* with the centre, once that is found */
@@ -37,8 +38,8 @@ typedef tq_status tq_check_fn(tq_examination *e);
 tq_check_fn tq_check_references, tq_check_values, tq_check_margins, tq_check_views;
 
 /* On line integrals. */
-tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_zingers,
-    tq_check_arc;
+tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_missing_air,
+    tq_check_zingers, tq_check_arc;
 
 /* With the rays. */
 tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_sense, tq_check_tilt,

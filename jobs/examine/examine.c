@@ -94,6 +94,7 @@ static const struct {
     tq_check_fn *run;
     bool always; /* also on a helical scan, or one too small to examine */
 } steps[] = {
+    // clang-format off
     {read_as_stored, false},
     {tq_check_references, false},
     {tq_check_values, false},
@@ -103,6 +104,7 @@ static const struct {
     {tq_check_filled_slices, false},
     {tq_check_flat_groups, false},
     {tq_check_air, false},
+    {tq_check_missing_air, false},
     {tq_check_zingers, false},
     {tq_check_arc, false},
     {note_assumptions, true},
@@ -118,6 +120,7 @@ static const struct {
     {tq_check_truncation, false},
     {tq_check_rings, false},
     {tq_check_misfit, false},
+    // clang-format on
 };
 
 static bool can_examine(const tq_examination *e) {

@@ -51,22 +51,42 @@ static tq_status search(tq_examination *e, double air) {
         last++;
     s->filled =
         (tq_range){tq_sample_slice(s, first, tries), tq_sample_slice(s, last, tries) + 1, 1};
+    for (int64_t k = 0; k < e->sample.slices; k++)
+        e->row[k] = tq_row_of_slice(s, tq_sample_slice(s, k, e->sample.slices));
+    return TQ_OK;
+}
+
+/* Of a cone, the three rows nearest to the source's plane that show much. It uses up the sample. */
+static tq_status search_cone(tq_examination *e, double air) {
+    tq_range rows = e->scan->rows;
+    int64_t count = e->sample.slices, middle = e->row[0];
+    int64_t step = tq_ceil_div(rows.end - rows.first, MOST_TRIES);
+    for (int64_t k = 2; k < 2 * (int64_t)MOST_TRIES; k++) {
+        int64_t first = middle + (k % 2 ? -step : step) * (k / 2);
+        if (first < rows.first || first + count > rows.end)
+            continue;
+        TQ_TRY(tq_read_sample_slice(e, 0, first + count / 2));
+        if (contrast_of(&e->sample, 0) <= 4 * air)
+            continue;
+        for (int64_t slice = 0; slice < count; slice++)
+            e->row[slice] = first + slice;
+        e->is_off_plane = true;
+        break;
+    }
     return TQ_OK;
 }
 
 tq_status tq_check_filled_slices(tq_examination *e) {
     tq_sinograms *s = e->scan;
     int64_t count = e->sample.slices, empty = 0;
-    if (s->cone || s->slices <= count)
+    if (!s->cone && s->slices <= count)
         return TQ_OK;
     double air = contrast_of_air(e);
     for (int64_t k = 0; k < count; k++)
         empty += contrast_of(&e->sample, k) <= air;
     if (2 * empty <= count)
         return TQ_OK;
-    TQ_TRY(search(e, air));
-    for (int64_t k = 0; k < count; k++)
-        e->row[k] = tq_row_of_slice(s, tq_sample_slice(s, k, count));
+    TQ_TRY(s->cone ? search_cone(e, air) : search(e, air));
     TQ_TRY(tq_read_sample(e));
     return tq_measure_noise(e->call, &e->sample, &e->noise);
 }

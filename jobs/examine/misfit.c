@@ -21,7 +21,7 @@ static int64_t fullest_slice(const tq_stack *s) {
 }
 
 tq_status tq_check_misfit(tq_examination *e) {
-    if (e->is_truncated)
+    if (e->is_truncated || e->is_off_plane)
         return TQ_OK;
     int64_t which = fullest_slice(&e->sample);
     tq_stack slice = tq_stack_slice(&e->sample, which);

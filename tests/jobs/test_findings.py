@@ -395,6 +395,19 @@ def test_a_wide_object_has_no_rim_or_cupping(method, reach):
     assert np.ptp(rings) < 0.15 and scan.error(images, within=0.9) < 0.25
 
 
+@pytest.mark.parametrize(
+    "kind, reach", [("body", 0.97), ("body", 1.5), ("full", 1.03), ("full", 1.15)]
+)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_counts_without_flats_of_an_object_that_covers_the_air(seed, kind, reach):
+    scan = Scan(seed, kind=kind, reach=reach)
+    counts = scan.rng.poisson(scan.photons * np.exp(-scan.integrals))
+    tifffile.imwrite("s.tif", as_camera(counts), photometric="minisblack")
+    images, report = recon("s.tif")
+    assert ("beam" in found(report)) == (reach > 1)
+    assert scan.error(images, within=0.9) < 0.12
+
+
 # ---- Rings ----
 
 STRIPES = {

@@ -268,3 +268,32 @@ def test_the_tilt_of_an_object_whose_layers_are_alike(tilt, count):
     tq("simulate -o s.npy --scale 0.06 --photons 3e3 --geometry", geometry(**keys, tilt=tilt))
     report = tq("check s.npy --tilt auto --geometry", geometry(**keys))
     assert report["tilt"] == pytest.approx(tilt, abs=0.3)
+
+
+ABOVE_THE_PLANE = [
+    (2 * value, max(0.4 * radius, 2), (0.8 * x, 0.8 * y, 15 + z / 4))
+    for value, radius, (x, y, z) in SPECKLED
+]
+TOO_WIDE = [(0.012, 48, (1, -2, 0)), *SPECKLED[1:]]
+
+
+@pytest.mark.parametrize(
+    "balls, changes, kinds",
+    [
+        (TWO_BALLS, {"count": 80}, set()),
+        (TWO_BALLS, {"center": 14.2}, set()),
+        (ABOVE_THE_PLANE, {}, set()),
+        (TOO_WIDE, {}, {"beam", "truncated"}),
+    ],
+    ids=["short scan", "offset detector", "above the plane", "too wide"],
+)
+def test_awkward_objects_need_no_flats_and_get_no_false_tilt(balls, changes, kinds):
+    keys = SCANNER | {"center": 37.3} | changes
+    counts = np.random.default_rng(0).poisson(3e4 * np.exp(-project(keys, balls))).astype("u2")
+    tifffile.imwrite("s.tif", counts.transpose(1, 0, 2))
+    geometry(**{k: v for k, v in keys.items() if k != "center"})
+    volume, report = recon("s.tif", G, "--center auto")
+    assert report["center"] == pytest.approx(keys["center"], abs=0.15)
+    assert {finding["kind"] for finding in report["findings"]} == kinds
+    inside = np.linalg.norm(places(volume.shape), axis=-1) < 28
+    assert error(volume[inside], truth(volume.shape, balls)[inside]) < 0.17

@@ -3,6 +3,7 @@
 #include "imaging/opposite_rays.h"
 #include "jobs/examine/examination.h"
 #include "matgen/angles.h"
+#include "matgen/even_turn.h"
 
 enum { MOST_ROUNDS = 6 };
 
@@ -14,10 +15,9 @@ static double half_width(const tq_examination *e) {
 }
 
 /* Reading at a slant averages the noise, which flatters a match. So no trial is quite level. */
-static double mismatch_at(tq_examination *e, double slope) {
+static double mismatch_at(tq_examination *e, double slope, int64_t apart) {
     tq_sinograms *s = e->scan;
     int64_t count = e->sample.slices, middle = e->row[count / 2];
-    int64_t apart = 3 * tq_min(middle - s->rows.first, s->rows.end - 1 - middle) / 5;
     s->corrections.tilt = copysign(fmax(fabs(slope), 0.5 / half_width(e)), slope);
     if (tq_sinograms_reserve(s))
         return 1;
@@ -27,15 +27,29 @@ static double mismatch_at(tq_examination *e, double slope) {
     return isnan(match.index) ? 1 : match.mismatch;
 }
 
-/* By a parabola through trials one and three steps to each side. NaN if the data show no minimum.
- */
+/* Rows far apart show a tilt best. But there opposite rays cross different layers of the object,
+ * and where those differ, a short scan would match best at a false tilt. */
+static int64_t distance_of_rows(tq_examination *e, double slope) {
+    tq_range rows = e->scan->rows;
+    int64_t middle = e->row[e->sample.slices / 2];
+    int64_t far = 3 * tq_min(middle - rows.first, rows.end - 1 - middle) / 5;
+    int64_t near = tq_min(far, 1);
+    tq_even_turn turn;
+    if (tq_find_even_turn(e->call, &e->rays, &turn) || turn.closed)
+        return far;
+    double near_mismatch = mismatch_at(e, slope, near);
+    return mismatch_at(e, slope, far) < 3 * near_mismatch ? far : near;
+}
+
+/* By a parabola through trials one and three steps to each side. NaN if there is no minimum. */
 static double find_slope(tq_examination *e, double slope) {
     double finest = fmin(TQ_DEGREE, tq_visible_shift(e->sample.detectors) * 2 / half_width(e));
     double step = finest;
+    int64_t apart = distance_of_rows(e, slope);
     for (int round = 0; round < MOST_ROUNDS && fabs(slope) < STEEPEST; round++) {
         double at[4];
         for (int k = 0; k < 4; k++)
-            at[k] = mismatch_at(e, slope + (2 * k - 3) * step);
+            at[k] = mismatch_at(e, slope + (2 * k - 3) * step, apart);
         double outer = at[0] + at[3], inner = at[1] + at[2];
         double rise = (3 * (at[3] - at[0]) + at[2] - at[1]) / 20, bend = (outer - inner) / 16;
         bool is_within = fabs(rise) < 6 * bend;
@@ -47,6 +61,12 @@ static double find_slope(tq_examination *e, double slope) {
         step = is_clear ? fmax(finest, step / 2) : fmin(TQ_DEGREE, 2 * step);
     }
     return NAN;
+}
+
+/* Far from the source's plane, or with few opposite rays, a level scan may match best aslant. */
+static bool can_be_trusted(const tq_examination *e) {
+    double center = tq_match_opposite_rays(e->call, &e->rays, &e->sample, 1).index;
+    return !e->is_off_plane && !(fabs(center - half_width(e)) > half_width(e) / 3);
 }
 
 /* Returns whether the slope that was found is to replace the one that is described. */
@@ -72,6 +92,8 @@ tq_status tq_check_cone_tilt(tq_examination *e) {
     tq_choice choice = e->options.tilt_choice;
     if (!s->cone || choice == TQ_GIVEN || (choice == TQ_DEFAULT && !tq_center_is_open(e)))
         return TQ_OK;
+    if (choice == TQ_DEFAULT && !can_be_trusted(e))
+        return e->call->status;
     double described = s->corrections.tilt, slope = find_slope(e, described);
     TQ_TRY(e->call->status);
     s->corrections.tilt = judge(e, described, slope) ? slope : described;

@@ -22,7 +22,7 @@ tq_status tq_check_sense(tq_examination *e) {
         return TQ_OK;
     double stated = mismatch_of(e);
     reverse(e->rays.angle, e->rays.views);
-    double ratio = mismatch_of(e) / stated;
+    double ratio = e->is_off_plane ? 1 : mismatch_of(e) / stated;
     bool is_users = !s->scan.vendor || e->described->angle || tq_spells_arc(e->described) ||
                     s->options.angles || s->options.arc != 0;
     if (is_users && ratio < BEYOND_DOUBT)
