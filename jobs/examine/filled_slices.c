@@ -32,19 +32,17 @@ static double contrast_of_air(const tq_examination *e) {
 static tq_status search(tq_examination *e, double air) {
     tq_sinograms *s = e->scan;
     int64_t tries = tq_min(s->slices, MOST_TRIES);
-    double contrast[MOST_TRIES], most = 0;
+    int64_t fullest = 0;
+    double contrast[MOST_TRIES] = {0};
     for (int64_t k = 0; k < tries; k++) {
         TQ_TRY(tq_read_sample_slice(e, 0, tq_row_of_slice(s, tq_sample_slice(s, k, tries))));
         contrast[k] = contrast_of(&e->sample, 0);
-        most = fmax(most, contrast[k]);
+        fullest = contrast[k] > contrast[fullest] ? k : fullest;
     }
-    if (!(most > 2 * air))
+    if (!(contrast[fullest] > 2 * air))
         return TQ_OK;
     /* The run of slices around the fullest, so that a gap between two objects stays outside. */
-    int64_t first = 0;
-    while (contrast[first] != most)
-        first++;
-    int64_t last = first;
+    int64_t first = fullest, last = fullest;
     while (first > 0 && contrast[first - 1] > air)
         first--;
     while (last + 1 < tries && contrast[last + 1] > air)
