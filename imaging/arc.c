@@ -151,7 +151,10 @@ static void judge(const copy *fine, match best, tq_arc *arc) {
                            cost_at(fine, best, best.lag + step), &height);
     arc->lag = snap((double)best.lag + offset * (double)step, 0.3 * (double)step, views);
     arc->step = 180 / arc->lag;
-    arc->ambiguous = cost_at(fine, best, 0) <= height + 0.1 * step_cost + 0.01 * contrast;
+    bool is_symmetric = cost_at(fine, best, 0) <= height + 0.1 * step_cost + 0.01 * contrast;
+    bool is_tight = height <= 1.2 * noise + 0.5 * (step_cost - noise) + 0.004 * contrast;
+    bool overlaps_little = 20 * best.lag > 17 * views; /* so that it may match by chance */
+    arc->ambiguous = is_symmetric || (overlaps_little && !is_tight);
 }
 
 /* A detector that is far off centre mirrors too little. But a full turn runs on into its start. */
@@ -182,8 +185,11 @@ static tq_status search(tq_call *call, const tq_stack *s, copy *coarse, copy *fi
         if (rough.lag)
             judge(fine, best_near(coarse, rough, fine), arc);
     }
-    if (arc->step == 0)
-        look_for_closure(fine, arc);
+    tq_arc closure = {0};
+    look_for_closure(fine, &closure);
+    double turns = closure.step > 0 ? arc->step / closure.step : 1;
+    if (turns < 0.5 || fabs(turns - round(turns)) > 0.03) /* no match, or one by chance */
+        *arc = closure;
     return TQ_OK;
 }
 

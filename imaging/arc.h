@@ -7,8 +7,7 @@
 typedef struct tq_arc {
     double step;    /* degrees from one view to the next; 0 if the views show none */
     double lag;     /* views from one to its opposite */
-    bool ambiguous; /* the object is symmetric, so half a turn would look the same */
-
+    bool ambiguous; /* half a turn of a symmetric object could look the same */
 } tq_arc;
 
 tq_status tq_find_arc(tq_call *call, const tq_stack *sample, tq_arc *arc);

@@ -38,6 +38,8 @@ static tq_status take_options(tq_recon_job *job, inputs in, const tq_recon_optio
 static tq_status check_surroundings(tq_recon_job *job, inputs in) {
     if (!job->method->cpu_only || job->context->options.device == TQ_DEVICE_CUDA)
         TQ_TRY(tq_job_use_device(job->context));
+    if (*job->context->trace_path.text)
+        TQ_TRY(tq_output_check(job->call, job->context->trace_path.text, NULL));
     TQ_TRY(tq_protect_input(job->call, in.scan, job->images));
     TQ_TRY(tq_protect_input(job->call, in.matrix, job->images));
     return tq_writer_check(job->call, job->images, &job->scan);

@@ -61,11 +61,11 @@ static tq_status take_columns(tq_sinograms *s) {
     tq_range columns = tq_range_within(s->options.columns, s->facts.detectors);
     int64_t count = tq_range_count(columns, s->facts.detectors);
     if (count == 0)
-        return tq_fail(s->call, TQ_ERR_INPUT,
-                       "%s has %" PRId64
-                       " columns, and --columns lies outside them; ranges start at 0 "
-                       "and leave their end out",
-                       s->facts.name, s->facts.detectors);
+        return tq_fail(
+            s->call, TQ_ERR_INPUT,
+            "%s has %" PRId64
+            " columns, and --columns lies outside them; ranges start at 0 and leave their end out",
+            s->facts.name, s->facts.detectors);
     s->corrections.left_margin = columns.first;
     s->corrections.right_margin = s->facts.detectors - columns.first - count;
     return TQ_OK;
@@ -91,8 +91,7 @@ static tq_status take_corrections(tq_sinograms *s) {
     if (s->helical && for_flat_scans)
         return tq_fail(s->call, TQ_ERR_USAGE,
                        "%s is helical, and takes no --columns, --skip-views, --tilt, --arc, "
-                       "--paganin or --values "
-                       "transmission; remove that",
+                       "--paganin or --values transmission; remove that",
                        s->facts.name);
     s->corrections.tilt = o->tilt_choice == TQ_FROM_DATA ? 0 : tan(o->tilt * M_PI / 180);
     s->corrections.pivot = 0.5 * (double)(s->facts.detectors - 1);

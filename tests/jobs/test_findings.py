@@ -297,6 +297,18 @@ def test_half_a_turn_without_angles_stays_that():
     assert found(report) == {} and report["last_angle"] == pytest.approx(178.8)
 
 
+def test_a_chance_match_near_the_end_of_half_a_turn_is_no_arc():
+    """Its wires lie close together, and so nearly mirror themselves too soon."""
+    scan = Scan(343, 211, 144, photons=2159, kind="wires", reach=0.56, center=101.17)
+    report = tq("check", scan.save(with_angles=False))
+    assert found(report).get("angles") != "corrected"
+
+
+def test_a_chance_match_beside_an_offset_axis_is_no_warning():
+    scan = Scan(1, 197, 344, arc=360, photons=2195, reach=0.81, center=158.25)
+    assert "angles" not in found(tq("check", scan.save()))
+
+
 def test_an_offset_detector_shows_its_turn_by_closing_it():
     scan = Scan(1, views=240, arc=360, center=15.3, reach=1.6)
     images, report = recon(scan.save(with_angles=False))

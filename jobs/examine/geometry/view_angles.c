@@ -60,21 +60,17 @@ tq_status tq_check_arc(tq_examination *e) {
     if (is_open && arc.ambiguous)
         tq_warn(e->call, "angles",
                 "%s has no angles, and its object is too symmetric to show them: the last view may "
-                "be at "
-                "%.4g degrees; state the arc with --arc",
+                "be at %.4g degrees; state the arc with --arc",
                 e->name, span);
-    else if (is_open &&
-             tq_may_correct(
-                 e, "angles", "using that arc", "--arc or --angles",
-                 "it lists no angles, and its views mirror or repeat themselves as if they "
-                 "ran from 0 to %.5g degrees",
-                 span))
+    else if (is_open && tq_may_correct(e, "angles", "using that arc", "--arc or --angles",
+                                       "it lists no angles, and its views mirror or repeat "
+                                       "themselves as if they ran from 0 to %.5g degrees",
+                                       span))
         return take_step(e, own_step);
     else if (!is_open && contradicts(&arc, step, s->views))
         tq_warn(e->call, "angles",
                 "%s: its views mirror themselves as if they were %.4g degrees apart, but the "
-                "angles say %.4g; "
-                "check those and their unit, or use --arc %.4g",
+                "angles say %.4g; check those and their unit, or use --arc %.4g",
                 e->name, arc.step, step, own_step * (double)s->facts.views);
     return TQ_OK;
 }
@@ -91,11 +87,11 @@ tq_status tq_check_stored_angles(tq_examination *e) {
         apart =
             fmax(apart, fabs(remainder(stored[v * stride] - stored[0] - used[v] + used[0], 360)));
     if (apart > 0.05)
-        tq_warn(e->call, "angles",
-                "%s overrides the angles in %s, and differs from them by up to %.3g degrees: it "
-                "runs from %g "
-                "to %g, and they from %g to %g; to use them, leave the arc out of the geometry",
-                e->described->name, s->scan.angle_name.text, apart, used[0], used[last], stored[0],
-                stored[last * stride]);
+        tq_warn(
+            e->call, "angles",
+            "%s overrides the angles in %s, and differs from them by up to %.3g degrees: it runs "
+            "from %g to %g, and they from %g to %g; to use them, leave the arc out of the geometry",
+            e->described->name, s->scan.angle_name.text, apart, used[0], used[last], stored[0],
+            stored[last * stride]);
     return TQ_OK;
 }
