@@ -5,12 +5,32 @@
 #include <string.h>
 
 void tq_frames_of(tq_frames *frames, tq_reader *reader, const int axis[3]) {
-    *frames = (tq_frames){
-        reader, {axis[0], axis[1], axis[2]}, reader ? reader->shape[axis[TQ_VIEW]] : 0, NULL};
+    *frames = (tq_frames){reader,
+                          {axis[0], axis[1], axis[2]},
+                          reader ? reader->shape[axis[TQ_VIEW]] : 0,
+                          .index = NULL};
 }
 
 static int64_t frame_at(const tq_frames *frames, int64_t k) {
     return frames->index ? frames->index[k] : k;
+}
+
+static tq_status read_row(const tq_frames *frames, int64_t frame, int64_t slice, double *row) {
+    tq_box box = tq_whole(frames->reader->shape);
+    box.start[frames->axis[TQ_VIEW]] = frame_at(frames, frame);
+    box.start[frames->axis[TQ_SLICE]] = slice;
+    box.count[frames->axis[TQ_VIEW]] = box.count[frames->axis[TQ_SLICE]] = 1;
+    return tq_read(frames->reader, box, row);
+}
+
+static tq_status bridge_row(const tq_frames *frames, int64_t frame, int64_t slice, tq_range dead,
+                            double *after, double *row) {
+    double share = (double)(slice - dead.first + 1) / (double)(dead.end - dead.first + 1);
+    TQ_TRY(read_row(frames, frame, dead.first - 1, row));
+    TQ_TRY(read_row(frames, frame, dead.end, after));
+    for (int64_t k = 0; k < tq_frames_extent(frames, TQ_DETECTOR); k++)
+        row[k] += share * (after[k] - row[k]);
+    return TQ_OK;
 }
 
 tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
@@ -33,6 +53,15 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
                 (tq_view){work + z * step[axis[TQ_SLICE]], TQ_FLOAT64, run, detectors,
                           step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
                 tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
+    }
+    for (int k = 0; k < frames->dead.count; k++) {
+        tq_range dead = frames->dead.run[k];
+        int64_t end = tq_min(dead.end, first_slice + slices);
+        for (int64_t slice = tq_max(dead.first, first_slice); slice < end; slice++) {
+            double *rows = values + (slice - first_slice) * slice_step;
+            for (int64_t f = 0; f < count; f++)
+                TQ_TRY(bridge_row(frames, first + f, slice, dead, work, rows + f * detectors));
+        }
     }
     return frames->reader->call->status;
 }
@@ -144,8 +173,7 @@ static tq_box run_from(const tq_frames *frames, int64_t *k, int64_t first_slice,
     return box;
 }
 
-/* Returns how many runs the two make, without a slice in both. */
-static int join(const tq_range two[2], tq_range runs[2]) {
+int tq_join_ranges(const tq_range two[2], tq_range runs[2]) {
     bool apart = two[0].end < two[1].first || two[1].end < two[0].first;
     runs[0] =
         apart ? two[0]
@@ -158,7 +186,7 @@ tq_status tq_frames_survey(tq_frames *frames, tq_range views, const tq_range sli
                            uint64_t *hash) {
     tq_frames used = *frames;
     tq_range runs[2];
-    int count = join(slices, runs);
+    int count = tq_join_ranges(slices, runs);
     used.count = views.end ? views.end : frames->count;
     tq_reader *reader = frames->reader;
     int64_t rows = runs[0].end - runs[0].first + runs[1].end - runs[1].first;

@@ -6,11 +6,20 @@
 
 enum { TQ_VIEW, TQ_SLICE, TQ_DETECTOR };
 
+enum { TQ_MOST_DEAD_RUNS = 32 };
+
+/* Runs of slices that are read as a blend of the slice before them and the one after. */
+typedef struct tq_dead_rows {
+    int count;
+    tq_range run[TQ_MOST_DEAD_RUNS];
+} tq_dead_rows;
+
 typedef struct tq_frames {
     tq_reader *reader; /* NULL if there are none */
     int axis[3];       /* the array's axis for TQ_VIEW, TQ_SLICE and TQ_DETECTOR */
     int64_t count;
     int64_t *index; /* of each frame along the view axis, rising; NULL for all */
+    tq_dead_rows dead;
 } tq_frames;
 
 /* Takes over a reader whose frames all count. */
@@ -40,6 +49,9 @@ void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t sli
  * many values. */
 void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
                        double *frame, double *mean);
+
+/* Returns how many runs the two make, without a slice in both. */
+int tq_join_ranges(const tq_range two[2], tq_range runs[2]);
 
 /* Reads two runs of slices, which may overlap, of a run of frames once, in the file's own order:
  * refuses NaN, and adds them to a hash. If a slice at a time would decode the file again and again,

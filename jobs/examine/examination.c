@@ -19,6 +19,27 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
     return !e->hindrance;
 }
 
+tq_status tq_read_stored_sample(tq_examination *e) {
+    tq_sinograms *s = e->scan;
+    for (int64_t k = 0; k < s->facts.detectors; k++)
+        e->open_beam[k] = e->dark[k] = 0;
+    for (int64_t slice = 0; slice < e->sample.slices; slice++) {
+        double *values = tq_stack_row(&e->sample, slice, 0);
+        TQ_TRY(tq_sinograms_read_stored(s, e->row[slice], values));
+        if (tq_first_not_finite(values, s->views * s->facts.detectors) >= 0)
+            return tq_fail(e->call, TQ_ERR_INPUT,
+                           "%s has a value that is not finite in slice %" PRId64
+                           "; repair it, or leave it "
+                           "out with --slices",
+                           e->name, e->row[slice]);
+        for (int64_t k = 0; k < s->facts.detectors; k++) {
+            e->open_beam[k] += (s->fields.flat[k] - s->fields.dark[k]) / (double)e->sample.slices;
+            e->dark[k] += s->fields.dark[k] / (double)e->sample.slices;
+        }
+    }
+    return TQ_OK;
+}
+
 /* The slice is read whole at its place, and then closed up. So slices must be read in order. */
 tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row) {
     tq_sinograms *s = e->scan;

@@ -35,7 +35,8 @@ typedef struct tq_examination {
 typedef tq_status tq_check_fn(tq_examination *e);
 
 /* On the sample as it is stored. */
-tq_check_fn tq_check_references, tq_check_values, tq_check_margins, tq_check_views;
+tq_check_fn tq_check_references, tq_check_values, tq_check_dead_rows, tq_check_margins,
+    tq_check_views;
 
 /* On line integrals. */
 tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_missing_air,
@@ -55,6 +56,9 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
 
 /* The columns at each end that would be unlit, if the stored sample were intensities. */
 tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]);
+
+/* Reads the sample as it is stored, with its flats and darks. */
+tq_status tq_read_stored_sample(tq_examination *e);
 
 /* Reads the sample with the corrections so far, or one slice of it from any row. */
 tq_status tq_read_sample(tq_examination *e);

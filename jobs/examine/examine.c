@@ -11,25 +11,6 @@ enum { LEAST_VIEWS = 12, LEAST_DETECTORS = 24 };
 
 /* ---- The steps between the checks ---------------------------------------------------------- */
 
-static tq_status read_as_stored(tq_examination *e) {
-    tq_sinograms *s = e->scan;
-    for (int64_t slice = 0; slice < e->sample.slices; slice++) {
-        double *values = tq_stack_row(&e->sample, slice, 0);
-        TQ_TRY(tq_sinograms_read_stored(s, e->row[slice], values));
-        if (tq_first_not_finite(values, s->views * s->facts.detectors) >= 0)
-            return tq_fail(e->call, TQ_ERR_INPUT,
-                           "%s has a value that is not finite in slice %" PRId64
-                           "; repair it, or leave it "
-                           "out with --slices",
-                           e->name, e->row[slice]);
-        for (int64_t k = 0; k < s->facts.detectors; k++) {
-            e->open_beam[k] += (s->fields.flat[k] - s->fields.dark[k]) / (double)e->sample.slices;
-            e->dark[k] += s->fields.dark[k] / (double)e->sample.slices;
-        }
-    }
-    return TQ_OK;
-}
-
 static tq_status read_as_integrals(tq_examination *e) {
     if (tq_sinograms_are_corrected(e->scan))
         TQ_TRY(tq_read_sample(e));
@@ -95,9 +76,10 @@ static const struct {
     bool always; /* also on a helical scan, or one too small to examine */
 } steps[] = {
     // clang-format off
-    {read_as_stored, false},
+    {tq_read_stored_sample, false},
     {tq_check_references, false},
     {tq_check_values, false},
+    {tq_check_dead_rows, false},
     {tq_check_margins, false},
     {tq_check_views, false},
     {read_as_integrals, false},

@@ -148,6 +148,30 @@ def test_a_gap_of_stuck_columns_is_bridged():
     assert scan.error(recon(scan.save())[0]) < sound_error(1) + 0.015
 
 
+def without_rows(rows, value, height=12):
+    scan = Scan(1, rows=height)
+    for values in (scan.counts, scan.flats):
+        shape = values[:, rows].shape
+        values[:, rows] = scan.rng.normal(faults.DARK, 3, shape) if value is None else value
+    return scan
+
+
+@pytest.mark.parametrize("value", [None, 0, 65535], ids=["noise", "zero", "saturated"])
+@pytest.mark.parametrize("storage", [{}, {"compression": "gzip"}], ids=["plain", "compressed"])
+def test_dead_rows_are_bridged(value, storage):
+    scan = without_rows(slice(5, 7), value)
+    images, report = recon(scan.save(**storage))
+    assert found(report) == {"rows": "corrected"} and "rows 5:7" in text_of(report)
+    assert max(scan.error(images, row) for row in (5, 6)) < scan.error(images, 3) + 0.01
+    assert found(tq("check scan.h5 --as-is"))["rows"] == "warned"
+
+
+def test_a_tall_gap_is_a_warning_and_rows_outside_the_beam_are_none():
+    report = tq("check", without_rows(slice(2, 8), None, height=40).save())
+    assert found(report) == {"rows": "warned"} and "rows 2:8" in text_of(report)
+    assert "rows" not in found(tq("check", without_rows(slice(0, 5), None, height=40).save()))
+
+
 def test_many_spots_do_not_hide_a_dim_beam():
     scan = faults.zingers(faults.dim_beam(Scan(5, kind="grains"), 0.3), 1, share=0.006)
     images, report = recon(scan.save())

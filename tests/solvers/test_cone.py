@@ -297,3 +297,12 @@ def test_awkward_objects_need_no_flats_and_get_no_false_tilt(balls, changes, kin
     assert {finding["kind"] for finding in report["findings"]} == kinds
     inside = np.linalg.norm(places(volume.shape), axis=-1) < 28
     assert error(volume[inside], truth(volume.shape, balls)[inside]) < 0.17
+
+
+def test_a_dead_row_leaves_no_band():
+    counts = np.random.default_rng(0).poisson(3e4 * np.exp(-scan(SPECKLED))).astype("u2")
+    counts[28:31] = 0
+    tifffile.imwrite("s.tif", counts.transpose(1, 0, 2))
+    volume, report = recon("s.tif", G)
+    assert noted(report, "rows 28:31")
+    assert error(volume, truth(volume.shape, SPECKLED)) < 0.13
