@@ -19,6 +19,12 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
     return !e->hindrance;
 }
 
+tq_status tq_need_row_signals(tq_examination *e) {
+    if (!e->row_signal)
+        e->row_signal = tq_measure_row_signals(e->scan);
+    return e->call->status;
+}
+
 tq_status tq_read_stored_sample(tq_examination *e) {
     tq_sinograms *s = e->scan;
     for (int64_t k = 0; k < s->facts.detectors; k++)

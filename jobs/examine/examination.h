@@ -4,6 +4,7 @@
 
 #include "imaging/center.h"
 #include "jobs/context/job.h"
+#include "jobs/examine/row_signals.h"
 #include "jobs/scan/sinogram_reading.h"
 
 enum { TQ_SAMPLE_SLICES = 3 };
@@ -21,6 +22,7 @@ typedef struct tq_examination {
     tq_stack sample;               /* as stored at first, then corrected and without the margins */
     int64_t row[TQ_SAMPLE_SLICES]; /* of the detector, for each of its slices */
     double *open_beam, *dark;      /* the sample's mean flat above its mean dark, and that dark */
+    tq_row_signal *row_signal;     /* NULL until it is needed */
     tq_noise_curve noise;
     double air; /* the sample's mean level of air; NaN if it shows none */
 
@@ -34,9 +36,12 @@ typedef struct tq_examination {
 
 typedef tq_status tq_check_fn(tq_examination *e);
 
+/* Before the sample is read. */
+tq_check_fn tq_sample_lit_rows;
+
 /* On the sample as it is stored. */
-tq_check_fn tq_check_references, tq_check_values, tq_check_dead_rows, tq_check_margins,
-    tq_check_views;
+tq_check_fn tq_check_references, tq_check_values, tq_check_dead_rows, tq_check_lit_rows,
+    tq_check_margins, tq_check_views;
 
 /* On line integrals. */
 tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_missing_air,
@@ -56,6 +61,8 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
 
 /* The columns at each end that would be unlit, if the stored sample were intensities. */
 tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]);
+
+tq_status tq_need_row_signals(tq_examination *e);
 
 /* Reads the sample as it is stored, with its flats and darks. */
 tq_status tq_read_stored_sample(tq_examination *e);

@@ -76,10 +76,12 @@ static const struct {
     bool always; /* also on a helical scan, or one too small to examine */
 } steps[] = {
     // clang-format off
+    {tq_sample_lit_rows, false},
     {tq_read_stored_sample, false},
     {tq_check_references, false},
     {tq_check_values, false},
     {tq_check_dead_rows, false},
+    {tq_check_lit_rows, false},
     {tq_check_margins, false},
     {tq_check_views, false},
     {read_as_integrals, false},
@@ -188,6 +190,7 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
     tq_free(e.call, e.sample.values);
     tq_free(e.call, e.open_beam);
     tq_free(e.call, e.dark);
+    tq_free(e.call, e.row_signal);
     return status;
 }
 

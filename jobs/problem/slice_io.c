@@ -213,12 +213,14 @@ static json_t *counts_of(const double *values, int64_t count) {
     return list;
 }
 
-/* Only slices that this process has read have a roughness. */
+/* Only slices that this process has read have a roughness. Those without an object may be unlit. */
 static void judge_residuals(const tq_slice_io *io) {
     const double *residual = io->partition.all.residual, *roughness = io->sinograms.roughness;
     double share = io->unconverged || io->smoothed ? SHARE_ALLOWED_IF_SMOOTHED : SHARE_ALLOWED;
     int64_t worst = -1, judged = 0, suspicious = 0;
-    for (int64_t k = 0; roughness && k < io->partition.b.cols; k++) {
+    tq_range filled = io->sinograms.filled;
+    int64_t end = filled.end ? filled.end : io->partition.b.cols;
+    for (int64_t k = filled.first; roughness && k < end; k++) {
         judged += roughness[k] > 0;
         if (roughness[k] == 0 || residual[k] <= share + ROUGHNESS_ALLOWED * roughness[k])
             continue;

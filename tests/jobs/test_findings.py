@@ -166,10 +166,28 @@ def test_dead_rows_are_bridged(value, storage):
     assert found(tq("check scan.h5 --as-is"))["rows"] == "warned"
 
 
-def test_a_tall_gap_is_a_warning_and_rows_outside_the_beam_are_none():
-    report = tq("check", without_rows(slice(2, 8), None, height=40).save())
-    assert found(report) == {"rows": "warned"} and "rows 2:8" in text_of(report)
-    assert "rows" not in found(tq("check", without_rows(slice(0, 5), None, height=40).save()))
+@pytest.mark.parametrize(
+    "unlit, says, row",
+    [
+        (np.r_[16:24], "rows 16:24", 30),
+        (np.r_[:22], "rows 22:40", 30),
+        (np.r_[:12, 28:40], "rows 12:28", 20),
+    ],
+    ids=["gap", "top", "both"],
+)
+@pytest.mark.parametrize("with_flats", [True, False])
+def test_unlit_rows_are_a_warning_and_mislead_no_check(unlit, says, row, with_flats):
+    scan = without_rows(unlit, None, height=40)
+    with h5py.File(scan.save(), "a") as file:
+        if not with_flats:
+            file["exchange/data"][...] = as_camera(
+                (scan.counts - faults.DARK) / scan.gain + faults.DARK
+            )
+            del file["exchange/data_white"]
+    images, report = recon("scan.h5")
+    assert found(report) == {"rows": "warned"} and says in text_of(report)
+    assert scan.error(images, row) < sound_error(1) + 0.015
+    assert not found(tq(f"check scan.h5 --slices {row}:{row + 5}"))
 
 
 def test_many_spots_do_not_hide_a_dim_beam():

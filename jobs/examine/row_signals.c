@@ -1,0 +1,84 @@
+#include "jobs/examine/row_signals.h"
+
+#include "imaging/statistics.h"
+
+#include <math.h>
+
+enum { PROBED_FRAMES = 3 };
+
+/* A run of rows. It is as tall as the budget allows, since a picture is decoded for each. */
+typedef struct band {
+    int64_t first, rows, detectors;
+    double *work, *values;
+    double *dark; /* the mean of each row */
+    tq_row_signal *signal;
+} band;
+
+static tq_status read_band(const tq_frames *frames, int64_t frame, const band *b) {
+    return tq_frames_read(frames, frame, 1, b->first, b->rows, b->work, b->values, b->detectors);
+}
+
+static void measure_frame(const band *b, bool is_flat) {
+    for (int64_t r = 0; r < b->rows; r++) {
+        double *row = b->values + r * b->detectors;
+        tq_row_signal *signal = &b->signal[b->first + r];
+        for (int64_t k = 1; !is_flat && !signal->varies && k < b->detectors; k++)
+            signal->varies = row[k] != row[0];
+        double *level = is_flat ? &signal->beam : &signal->light;
+        *level = fmax(*level, tq_quantile(row, b->detectors, 0.9) - b->dark[r]);
+    }
+}
+
+static tq_status measure_frames(const tq_frames *frames, const band *b, bool are_flats) {
+    int64_t probes = tq_min(frames->count, PROBED_FRAMES);
+    for (int64_t k = 0; k < probes; k++) {
+        TQ_TRY(read_band(frames, (2 * k + 1) * frames->count / (2 * probes), b));
+        measure_frame(b, are_flats);
+    }
+    return TQ_OK;
+}
+
+static tq_status measure_band(const tq_scan *scan, const band *b) {
+    if (scan->darks.reader)
+        TQ_TRY(read_band(&scan->darks, scan->darks.count / 2, b));
+    for (int64_t r = 0; scan->darks.reader && r < b->rows; r++)
+        b->dark[r] = tq_mean(b->values + r * b->detectors, b->detectors);
+    TQ_TRY(measure_frames(&scan->projections, b, false));
+    if (scan->flats.reader)
+        return measure_frames(&scan->flats, b, true);
+    for (int64_t row = b->first; row < b->first + b->rows; row++)
+        b->signal[row].beam = b->signal[row].light;
+    return TQ_OK;
+}
+
+static void measure_run(const tq_sinograms *s, tq_range run, tq_row_signal *signal) {
+    int64_t n = s->facts.detectors;
+    int64_t most = tq_clamp(tq_available(s->call) / (64 * n), 1, run.end - run.first);
+    double *memory = tq_alloc(s->call, (2 * n + 1) * most, sizeof *memory);
+    for (int64_t first = run.first; first < run.end && s->call->status == TQ_OK; first += most) {
+        band b = {first,
+                  tq_min(most, run.end - first),
+                  n,
+                  memory,
+                  memory + n * most,
+                  memory + 2 * n * most,
+                  signal};
+        measure_band(&s->scan, &b);
+    }
+    tq_free(s->call, memory);
+}
+
+int tq_readable_rows(const tq_sinograms *s, tq_range runs[2]) {
+    const tq_range readable[] = {s->rows, s->cone ? s->cone->surveyed : s->rows};
+    return tq_join_ranges(readable, runs);
+}
+
+tq_row_signal *tq_measure_row_signals(const tq_sinograms *s) {
+    tq_range runs[2];
+    int count = tq_readable_rows(s, runs);
+    tq_row_signal *signal =
+        tq_alloc(s->call, tq_frames_extent(&s->scan.projections, TQ_SLICE), sizeof *signal);
+    for (int k = 0; signal && k < count; k++)
+        measure_run(s, runs[k], signal);
+    return signal;
+}
