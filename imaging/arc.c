@@ -138,8 +138,9 @@ static void judge(const copy *fine, match best, tq_arc *arc) {
     int64_t views = fine->stack.views;
     double step_cost = difference(fine, 1, 0), noise = noise_difference(fine);
     double contrast = usual_difference(fine) - noise, height;
-    if (best.lag < LEAST_LAG || best.lag > views - 4 ||
-        best.cost > 1.3 * step_cost + 0.03 * contrast)
+    double allowed =
+        step_cost + 0.3 * (step_cost - noise) + fmin(0.3 * noise, 0.1 * contrast) + 0.03 * contrast;
+    if (best.lag < LEAST_LAG || best.lag > views - 4 || best.cost > allowed)
         return;
     bool near_the_end = 10 * best.lag > 7 * views;
     if (near_the_end && cost_at(fine, best, views - 1) < 1.5 * best.cost + 0.002 * contrast)

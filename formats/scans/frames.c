@@ -15,12 +15,22 @@ static int64_t frame_at(const tq_frames *frames, int64_t k) {
     return frames->index ? frames->index[k] : k;
 }
 
+/* Photon counters mark a masked pixel by one of the two highest 32-bit counts. As a zero it is
+ * bridged like any dead pixel, and swamps no mean. */
+static tq_status read_unmasked(tq_reader *reader, tq_box box, double *values) {
+    TQ_TRY(tq_read(reader, box, values));
+    bool may_be_masked = reader->element.kind == 'u' && reader->element.size == 4;
+    for (int64_t k = 0; may_be_masked && k < tq_volume(box.count); k++)
+        values[k] = values[k] >= UINT32_MAX - 1 ? 0 : values[k];
+    return TQ_OK;
+}
+
 static tq_status read_row(const tq_frames *frames, int64_t frame, int64_t slice, double *row) {
     tq_box box = tq_whole(frames->reader->shape);
     box.start[frames->axis[TQ_VIEW]] = frame_at(frames, frame);
     box.start[frames->axis[TQ_SLICE]] = slice;
     box.count[frames->axis[TQ_VIEW]] = box.count[frames->axis[TQ_SLICE]] = 1;
-    return tq_read(frames->reader, box, row);
+    return read_unmasked(frames->reader, box, row);
 }
 
 static tq_status bridge_row(const tq_frames *frames, int64_t frame, int64_t slice, tq_range dead,
@@ -46,7 +56,7 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
         box.count[axis[TQ_VIEW]] = run;
         box.start[axis[TQ_SLICE]] = first_slice;
         box.count[axis[TQ_SLICE]] = slices;
-        TQ_TRY(tq_read(frames->reader, box, work));
+        TQ_TRY(read_unmasked(frames->reader, box, work));
         const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
         for (int64_t z = 0; z < slices; z++)
             tq_view_copy(

@@ -68,17 +68,31 @@ void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera) {
                  scan->plain ? (const int[]){1, 0, 2} : (const int[]){0, 1, 2});
 }
 
+/* If the axis of rotation lies level in the pictures, so it does in flats and darks like them. */
+static void turn_with_projections(const tq_frames *p, tq_frames *fields) {
+    if (!fields->reader || p->axis[TQ_VIEW] != 0 || fields->axis[TQ_VIEW] != 0)
+        return;
+    const int64_t *own = fields->reader->shape, *theirs = p->reader->shape;
+    if (p->axis[TQ_DETECTOR] == 1 && own[1] == theirs[1] && own[2] == theirs[2])
+        memcpy(fields->axis, p->axis, sizeof p->axis);
+}
+
 tq_status tq_scan_state_axes(tq_call *call, tq_scan *scan, const char *axes) {
     tq_frames *p = &scan->projections;
     int axis[3];
     if (!axes)
         return TQ_OK;
-    if (p->index || !tq_parse_axes(axes, p->reader->axes, axis))
+    bool is_valid = tq_parse_axes(axes, p->reader->axes, axis);
+    if (!is_valid || (p->index && axis[TQ_VIEW] != p->axis[TQ_VIEW]))
         return tq_fail(
             call, TQ_ERR_USAGE,
             "--axes '%s' does not fit %s, which is %s; name each axis: slice, view or detector",
             axes, p->reader->name.text, tq_shape_label(p->reader->axes, p->reader->shape).text);
-    tq_frames_of(p, p->reader, axis);
+    memcpy(p->axis, axis, sizeof axis);
+    if (!p->index)
+        p->count = p->reader->shape[axis[TQ_VIEW]];
+    turn_with_projections(p, &scan->flats);
+    turn_with_projections(p, &scan->darks);
     scan->axes_known = true;
     return TQ_OK;
 }
@@ -93,6 +107,7 @@ void tq_scan_take_fields(tq_scan *scan, tq_frames *fields, tq_reader *reader) {
                  reader->axes == 3 ? p->axis
                  : one_slice       ? (const int[]){1, 0, 2}
                                    : (const int[]){0, 1, 2});
+    turn_with_projections(p, fields);
 }
 
 void tq_scan_close(tq_call *call, tq_scan *scan) {

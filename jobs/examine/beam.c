@@ -8,7 +8,7 @@
 #define LEAST_AIR_SHARE 0.4 /* of the views */
 #define MOST_UNEVEN 0.3 /* in line integrals; an end that is further off is taken for an object */
 
-/* Smaller offsets are those of any real scan, and do not show. */
+/* Smaller offsets are those of any real scan, and do not show unless the object is faint. */
 #define VISIBLE_LEVEL 0.02
 #define VISIBLE_SHARE 0.03 /* of the mean line integral */
 
@@ -19,7 +19,8 @@ static bool is_visible(const tq_examination *e, const double *level) {
     double squares = e->air * e->air + tq_variance(level, s->views), worst = 0;
     for (int64_t v = 0; v < s->views; v++)
         worst = fmax(worst, fabs(level[v]));
-    double visible = fmax(VISIBLE_LEVEL, VISIBLE_SHARE * mean);
+    double for_faint_object = fmax(VISIBLE_LEVEL / 10, 0.07 * (tq_mean_peak(s) - e->air));
+    double visible = fmax(fmin(VISIBLE_LEVEL, for_faint_object), VISIBLE_SHARE * mean);
     return sqrt(squares) > hypot(visible, 1.5 * error) || worst > 4 * visible + 6 * error;
 }
 

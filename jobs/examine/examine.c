@@ -82,6 +82,7 @@ static const struct {
     {tq_check_values, false},
     {tq_check_dead_rows, false},
     {tq_check_lit_rows, false},
+    {tq_check_saturation, false},
     {tq_check_margins, false},
     {tq_check_views, false},
     {read_as_integrals, false},

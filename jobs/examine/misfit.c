@@ -31,9 +31,9 @@ tq_status tq_check_misfit(tq_examination *e) {
     if (fit.unexplained > hypot(SHARE_ALLOWED + 0.15 * fit.roughness, 1.4 * noise))
         tq_warn(e->call, "misfit",
                 "%s: no image can fit these data: a coarse one of slice %" PRId64
-                " leaves %.1f%% unexplained, and "
-                "their noise is %.1f%%; check the centre, the angles and their sense, and whether "
-                "the object moved",
+                " leaves %.1f%% unexplained, and their noise is %.1f%%; check the centre, the "
+                "angles and their sense, whether the object moved, and whether the axis is upright "
+                "in the pictures (see --axes)",
                 e->name, e->row[which], 100 * fit.unexplained, 100 * noise);
     return TQ_OK;
 }

@@ -54,9 +54,14 @@ static tq_status judge_references(const tq_examination *e, double *work) {
     double bright = brightness_of(e, work), dark = quantile_of(e->dark, n, 0.5, work);
     double open = quantile_of(e->open_beam, n, 0.9, work);
     if (scan->darks.reader && bright <= 0.01 * fmax(0, -open) && dark > 0)
-        return refuse(e, "darks", &scan->darks, dark, bright + dark,
-                      "they are no darker; if flats and darks were swapped, name them with --flats "
-                      "and --darks");
+        return refuse(
+            e, "darks", &scan->darks, dark, bright + dark,
+            "they are no darker; if flats and darks were swapped, name them with --flats and "
+            "--darks, or if the projections have been normalised, say --values transmission");
+    if (scan->flats.reader && open + dark < 0 && scan->flats.reader->element.kind == 'i')
+        return refuse(
+            e, "flats", &scan->flats, open + dark, bright + dark,
+            "unsigned counts seem to have been stored as signed; convert the scan to unsigned");
     if (scan->flats.reader && open < 0.05 * bright)
         return refuse(e, "flats", &scan->flats, open + dark, bright + dark,
                       "the beam was off for them; give this scan's flats by --flats");

@@ -86,13 +86,22 @@ static tq_status look_inside_margins(const tq_examination *e, profile *p) {
     return TQ_OK;
 }
 
+/* Programs that must write flats and darks, but have none, write ones and zeros. */
+static bool has_true_references(const tq_examination *e) {
+    const tq_scan *scan = &e->scan->scan;
+    for (int64_t k = 0; k < e->sample.detectors; k++)
+        if (e->open_beam[k] + e->dark[k] < 0.999 || e->open_beam[k] > 1.001 || e->dark[k] != 0)
+            return tq_has_open_beam(scan) || scan->darks.reader;
+    return false;
+}
+
 tq_status tq_check_values(tq_examination *e) {
     static const char *const names[] = {"", "counts", "transmissions", "line integrals"};
     static const char *const cures[] = {"", "reading them as counts",
                                         "reading them as transmissions",
                                         "reading them as line integrals"};
     tq_sinograms *s = e->scan;
-    if (tq_has_open_beam(&s->scan) || s->scan.darks.reader)
+    if (has_true_references(e))
         return TQ_OK;
     const int64_t stated[] = {s->corrections.left_margin, s->corrections.right_margin};
     profile p = profile_of(&e->sample, stated);

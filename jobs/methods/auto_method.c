@@ -6,6 +6,7 @@
 #include "jobs/methods/lambda_choice.h"
 #include "jobs/methods/method_table.h"
 #include "jobs/scan/centred_detector.h"
+#include "matgen/even_turn.h"
 
 #include <math.h>
 
@@ -168,12 +169,22 @@ static tq_status decide_on_pixels(tq_recon_job *job, bool has_lambda) {
     return job->call->status;
 }
 
+static bool lacks_a_wedge(tq_call *call, const tq_geometry *g) {
+    tq_even_turn turn;
+    return tq_find_even_turn(call, g, &turn) == TQ_OK && turn.gap > 195;
+}
+
 static void suggest_edges(const tq_recon_job *job) {
     const tq_geometry *g = &job->problem.geometry;
-    bool few_views = g->views < g->size / 4;
-    if (job->options.method == TQ_METHOD_AUTO && (few_views || job->noisy))
+    if (job->options.method != TQ_METHOD_AUTO)
+        return;
+    const char *hardship = g->views < g->size / 4        ? "few views for its width"
+                           : job->noisy                  ? "much noise"
+                           : lacks_a_wedge(job->call, g) ? "an arc of less than half a turn"
+                                                         : NULL;
+    if (hardship)
         tq_note(job->call, "this scan has %s; --method edges will likely give a cleaner image",
-                few_views ? "few views for its width" : "much noise");
+                hardship);
 }
 
 tq_status tq_choose_method(tq_recon_job *job) {

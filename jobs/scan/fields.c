@@ -10,6 +10,7 @@ enum { FRAMES_AT_ONCE = 32 };
 
 #define BLIND 0.02           /* of the mean open beam */
 #define LEAST_SHADE 0.03     /* of a flat's mean */
+#define LEAST_LIGHT 0.1      /* of the open beam, in a dark */
 #define LEAST_DARK_SPOT 0.02 /* of the open beam; fainter ones are hot pixels' ordinary flicker */
 
 static bool has_views_between(const tq_frames *p, int64_t from, int64_t to) {
@@ -52,14 +53,9 @@ void tq_fields_close(tq_call *call, tq_fields *f) {
     f->flat = f->dark = f->frames = f->work = NULL;
 }
 
-/* A few flats may be darker than the rest, if the shutter was late or the object still in view.
- * Moves the others to the front, and returns their number. */
-static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fields *f) {
-    double *level = f->work, *sorted = f->work + count;
-    for (int64_t k = 0; k < count; k++)
-        sorted[k] = level[k] = tq_mean(frames + k * n, n);
-    double usual = tq_quantile(sorted, count, 0.3), highest = tq_quantile(sorted, count, 0.9);
-    double least = usual - fmax(LEAST_SHADE * usual, 4 * (highest - usual));
+/* Moves the frames whose level is at least `least` to the front, and returns their number. */
+static int64_t keep_frames(double *frames, const double *level, double least, int64_t count,
+                           int64_t n, const tq_fields *f) {
     int64_t kept = 0;
     for (int64_t k = 0; k < count; k++) {
         if (level[k] < least)
@@ -68,7 +64,30 @@ static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fiel
             memcpy(frames + kept * n, frames + k * n, (size_t)n * sizeof *frames);
         kept++;
     }
+    return kept;
+}
+
+/* A few flats may be darker than the rest, if the shutter was late or the object still in view. */
+static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fields *f) {
+    double *level = f->work, *sorted = f->work + count;
+    for (int64_t k = 0; k < count; k++)
+        sorted[k] = level[k] = tq_mean(frames + k * n, n);
+    double usual = tq_quantile(sorted, count, 0.3), highest = tq_quantile(sorted, count, 0.9);
+    double least = usual - fmax(LEAST_SHADE * usual, 4 * (highest - usual));
+    int64_t kept = keep_frames(frames, level, least, count, n, f);
     f->shaded += count - kept;
+    return f->corrects ? kept : count;
+}
+
+/* Likewise a few darks may have caught some of the beam. */
+static int64_t sort_out_lit(double *frames, int64_t count, int64_t n, double flat, tq_fields *f) {
+    double *darkness = f->work, *sorted = f->work + count;
+    for (int64_t k = 0; k < count; k++)
+        sorted[k] = darkness[k] = -tq_mean(frames + k * n, n);
+    double usual = tq_quantile(sorted, count, 0.5), beam = flat + usual;
+    double least = beam > -usual ? usual - LEAST_LIGHT * beam : -INFINITY;
+    int64_t kept = keep_frames(frames, darkness, least, count, n, f);
+    f->lit += count - kept;
     return f->corrects ? kept : count;
 }
 
@@ -84,7 +103,8 @@ static tq_status average(const tq_frames *source, tq_range range, int64_t slice,
     for (int64_t part = 0; part < parts; part++) {
         int64_t first = part * count / parts, length = (part + 1) * count / parts - first;
         TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
-        int64_t kept = flat ? length : sort_out_shaded(frames, length, n, f);
+        int64_t kept = flat ? sort_out_lit(frames, length, n, tq_mean(flat, n), f)
+                            : sort_out_shaded(frames, length, n, f);
         f->spots += tq_average_fields(frames, kept, n, least_spot, f->corrects, f->work, of_part);
         for (int64_t k = 0; k < n; k++)
             mean[k] += of_part[k] * ((double)length / (double)count);
@@ -152,10 +172,14 @@ void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {
     if (f->shaded && !f->shaded_reported)
         report(call, name, f, "references", "flats that are darker than the others",
                "leaving them out of the mean");
+    if (f->lit && !f->lit_reported)
+        report(call, name, f, "references", "darks that are brighter than the others",
+               "leaving them out of the mean");
     if (f->blind && !f->blind_reported)
         report(call, name, f, "margins", "columns that see no beam", "bridging them");
     f->spots_reported = f->spots > 0;
     f->shaded_reported = f->shaded > 0;
+    f->lit_reported = f->lit > 0;
     f->blind_reported = f->blind > 0;
 }
 

@@ -1,4 +1,4 @@
-/* The flats and darks of a few slices, as means without their bright spots and shaded frames. */
+/* The flats and darks of a few slices, as means without their bright spots and stray frames. */
 #ifndef TQ_JOBS_SCAN_FIELDS_H
 #define TQ_JOBS_SCAN_FIELDS_H
 
@@ -14,8 +14,9 @@ typedef struct tq_fields {
     bool corrects;  /* else these faults are only counted */
     int64_t spots;  /* seen so far */
     int64_t shaded; /* flats, likewise */
+    int64_t lit;    /* darks */
     int64_t blind;  /* and columns */
-    bool spots_reported, shaded_reported, blind_reported;
+    bool spots_reported, shaded_reported, lit_reported, blind_reported;
 
     int64_t step;        /* from one group's means to the next */
     double *flat, *dark; /* [group][slice][detector] and [slice][detector] */

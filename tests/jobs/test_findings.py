@@ -190,6 +190,78 @@ def test_unlit_rows_are_a_warning_and_mislead_no_check(unlit, says, row, with_fl
     assert not found(tq(f"check scan.h5 --slices {row}:{row + 5}"))
 
 
+def replace_datasets(name, **datasets):
+    with h5py.File(name, "a") as file:
+        for key, values in datasets.items():
+            del file["exchange"][key]
+            if values is not None:
+                file["exchange"][key] = values
+    return name
+
+
+def test_saturation_is_a_warning_unless_the_scan_has_no_noise():
+    scan = Scan(1, photons=75000)
+    assert found(tq("check", scan.save())) == {"saturation": "warned"}
+    exact = as_camera(65535 * np.exp(-scan.integrals))
+    assert not found(
+        tq("check", replace_datasets("scan.h5", data=exact, data_white=None, data_dark=None))
+    )
+
+
+@pytest.mark.parametrize("kind, mark", [("u4", 2**32 - 1), ("i4", -2)])
+def test_masked_pixels_of_a_photon_counter_are_bridged(kind, mark):
+    scan = Scan(1)
+    data, flats = ((values - faults.DARK).astype(kind) for values in (scan.counts, scan.flats))
+    data[..., [30, 77]] = flats[..., [30, 77]] = mark
+    images, report = recon(
+        replace_datasets(scan.save(), data=data, data_white=flats, data_dark=None)
+    )
+    assert report["repaired"] == 2 * 3 * 150 and not found(report)
+    assert scan.error(images) < sound_error(1) + 0.01
+
+
+def test_flats_of_ones_do_not_make_line_integrals_counts():
+    scan = Scan(1)
+    ones = np.ones_like(scan.flats)
+    name = replace_datasets(scan.save(), data=scan.integrals, data_white=ones, data_dark=0 * ones)
+    assert_corrected(scan, name, "values", 1)
+
+
+def test_a_dark_that_caught_the_beam_is_left_out():
+    scan = Scan(1)
+    scan.darks[0] = scan.flats[0]
+    assert_corrected(scan, scan.save(), "references", 1)
+
+
+def test_a_slightly_dim_beam_matters_to_a_faint_object():
+    scan = Scan(1, photons=60000)
+    scan.integrals *= 0.03
+    sound = recon(scan.relight(1).save())[0]
+    images, report = recon(scan.relight(0.988).save())
+    assert found(report) == {"beam": "corrected"}
+    assert images.sum() == pytest.approx(sound.sum(), rel=0.1)
+
+
+def test_golden_angles_that_run_on_are_not_questioned():
+    assert not found(tq("check", Scan(1, 160, angles=137.508 * np.arange(200)).save()))
+
+
+@pytest.mark.parametrize("rows, layout", [(128, "save"), (5, "save"), (5, "save_pictures")])
+def test_a_level_axis_turns_the_flats_and_darks_too(rows, layout):
+    scan = faults.lone_references(Scan(1, rows=rows))
+    options = "--slices 0:2 --arc 180"
+    upright = recon(scan.save("upright.h5"), options)[0]
+    scan.counts, scan.flats, scan.darks = (
+        values.transpose(0, 2, 1) for values in (scan.counts, scan.flats, scan.darks)
+    )
+    level = recon(getattr(scan, layout)(), options, "--axes view,detector,slice")[0]
+    assert error(level, upright) < 1e-5
+
+
+def test_a_short_arc_suggests_edges():
+    assert noted(recon(Scan(1, arc=140).save())[1], "--method edges")
+
+
 def test_many_spots_do_not_hide_a_dim_beam():
     scan = faults.zingers(faults.dim_beam(Scan(5, kind="grains"), 0.3), 1, share=0.006)
     images, report = recon(scan.save())

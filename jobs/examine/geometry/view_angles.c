@@ -6,6 +6,10 @@
 
 enum { LEAST_VIEWS = 24 };
 
+#define WIDEST_STEP                                                                                \
+    60 /* degrees; a wider one, such as the golden angle, is meant to wrap around                  \
+        */
+
 static bool geometry_has_angles(const tq_examination *e) {
     return e->described->angle || tq_spells_arc(e->described);
 }
@@ -51,7 +55,7 @@ tq_status tq_check_arc(tq_examination *e) {
     bool is_open = s->scan.angles_assumed && !geometry_has_angles(e);
     double step = stated_step(e);
     tq_arc arc = {0};
-    if (step > 0)
+    if (step > 0 && step < WIDEST_STEP)
         TQ_TRY(tq_find_arc(e->call, &e->sample, &arc));
     if (arc.step == 0)
         return TQ_OK;
