@@ -157,3 +157,18 @@ double tq_mean_peak(const tq_stack *s) {
     }
     return sum / (double)tq_ceil_div(rows, step);
 }
+
+int64_t tq_unlit_margin(const double *light, int64_t step, int64_t count, double beam,
+                        bool must_be_sharp) {
+    int64_t margin = 0, blur = 2 + count / 100;
+    while (margin < count / 2 && light[margin * step] < TQ_UNLIT * beam)
+        margin++;
+    if (margin == 0 || margin + blur >= count / 2)
+        return 0;
+    double inside = light[(margin + blur) * step];
+    if (must_be_sharp && inside < 0.5 * beam)
+        return 0;
+    while (light[margin * step] < 0.8 * inside)
+        margin++;
+    return margin;
+}

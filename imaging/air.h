@@ -25,6 +25,13 @@ tq_slice_end tq_measure_end(const tq_stack *slice, int64_t margin, bool right);
 /* Whether it is near zero, level, and the same in most views. */
 bool tq_is_air(tq_slice_end e, double limit, double scatter);
 
+#define TQ_UNLIT 0.05 /* of the beam */
+
+/* The unlit values at one end of `light`, which is walked in steps of 1 or -1. An edge's half
+ * shadow goes with them. */
+int64_t tq_unlit_margin(const double *light, int64_t step, int64_t count, double beam,
+                        bool must_be_sharp);
+
 /* The highest band of that width in a view, as a mean of the views. */
 double tq_mean_peak(const tq_stack *sample);
 

@@ -6,25 +6,7 @@
 
 #include <math.h>
 
-#define UNLIT 0.05 /* of the beam */
-
 /* ---- Columns ------------------------------------------------------------------------------- */
-
-/* From one end of `light`, in steps of 1 or -1. An edge's half shadow goes with the margin. */
-static int64_t margin_of(const double *light, int64_t step, int64_t count, double beam,
-                         bool must_be_sharp) {
-    int64_t margin = 0, blur = 2 + count / 100;
-    while (margin < count / 2 && light[margin * step] < UNLIT * beam)
-        margin++;
-    if (margin == 0 || margin + blur >= count / 2)
-        return 0;
-    double inside = light[(margin + blur) * step];
-    if (must_be_sharp && inside < 0.5 * beam)
-        return 0;
-    while (light[margin * step] < 0.8 * inside)
-        margin++;
-    return margin;
-}
 
 static double level_of(const double *light, int64_t count, double *work) {
     for (int64_t k = 0; k < count; k++)
@@ -41,10 +23,11 @@ static void find_margins(const tq_examination *e, double *mean, double *work, in
             mean[k] += (tq_stack_row(s, 0, row)[k] - e->dark[k]) / (double)rows;
     for (int side = 0; side < 2; side++) {
         int64_t start = side ? n - 1 : 0, step = side ? -1 : 1;
-        margin[side] = margin_of(mean + start, step, n, level_of(mean, n, work), true);
+        margin[side] = tq_unlit_margin(mean + start, step, n, level_of(mean, n, work), true);
         if (e->scan->scan.flats.reader)
-            margin[side] = tq_max(margin[side], margin_of(e->open_beam + start, step, n,
-                                                          level_of(e->open_beam, n, work), false));
+            margin[side] =
+                tq_max(margin[side], tq_unlit_margin(e->open_beam + start, step, n,
+                                                     level_of(e->open_beam, n, work), false));
     }
 }
 
@@ -133,11 +116,12 @@ static int64_t find_useless(const tq_examination *e, double *work, bool *useless
     if (!(light > 0))
         return 0;
     for (int64_t v = 0; v < views; v++)
-        useless[v] = m.contrast[v] < 0.04 * contrast &&
-                     (counts ? m.light[v] > light && contrast > 0.05 : m.light[v] < UNLIT * light);
+        useless[v] =
+            m.contrast[v] < 0.04 * contrast &&
+            (counts ? m.light[v] > light && contrast > 0.05 : m.light[v] < TQ_UNLIT * light);
     spare_fading(m.contrast, contrast, views, useless);
     for (int64_t v = 0; v < views; v++) {
-        bool unlit = counts && m.light[v] < UNLIT * light / 2;
+        bool unlit = counts && m.light[v] < TQ_UNLIT * light / 2;
         useless[v] = (unlit || useless[v]) && !(skipped && skipped[v]);
         found += useless[v];
     }

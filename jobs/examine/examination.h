@@ -41,11 +41,11 @@ tq_check_fn tq_sample_lit_rows;
 
 /* On the sample as it is stored. */
 tq_check_fn tq_check_references, tq_check_values, tq_check_dead_rows, tq_check_lit_rows,
-    tq_check_saturation, tq_check_margins, tq_check_views;
+    tq_check_saturation, tq_check_margins, tq_check_dark_corners, tq_check_views;
 
 /* On line integrals. */
 tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check_missing_air,
-    tq_check_zingers, tq_check_arc;
+    tq_check_sign, tq_check_zingers, tq_check_arc;
 
 /* With the rays. */
 tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_sense, tq_check_tilt,

@@ -1,5 +1,5 @@
-/* A beam that is lower than the detector. The rows beyond it are noise, which would mislead every
- * check, and so the sample keeps to the lit ones. */
+/* A beam that is lower than the detector, or round. The rows beyond it are noise, which would
+ * mislead every check, and so the sample keeps to the lit ones. */
 #include "jobs/examine/examination.h"
 
 #include <math.h>
@@ -71,4 +71,27 @@ tq_status tq_check_lit_rows(tq_examination *e) {
                 e->name, tq_row_of_slice(s, first), tq_row_of_slice(s, last) + 1);
     return move_sample(e) ? tq_read_stored_sample(e)
                           : TQ_OK; /* if they have only now proved counts */
+}
+
+/* A round beam or lens lights fewer columns of some rows than of the sample's. */
+tq_status tq_check_dark_corners(tq_examination *e) {
+    tq_corrections *c = &e->scan->corrections;
+    if (e->scan->values == TQ_VALUES_INTEGRALS)
+        return TQ_OK;
+    int64_t rows = tq_frames_extent(&e->scan->scan.projections, TQ_SLICE), narrower = 0;
+    int64_t slack = 1 + e->scan->facts.detectors / 100;
+    double lit = WELL_LIT * brightest_beam(e);
+    for (const tq_row_signal *row = e->row_signal; row < e->row_signal + rows; row++)
+        narrower += row->beam > lit && (row->margin[0] > c->left_margin + slack ||
+                                        row->margin[1] > c->right_margin + slack);
+    if (narrower < 3 ||
+        !tq_may_correct(e, "margins", "leaving out the dark ends of each row", "--as-is",
+                        "the beam does not reach the corners of the detector"))
+        return TQ_OK;
+    c->row_margins = tq_alloc(e->call, rows, sizeof *c->row_margins);
+    for (int64_t row = 0; c->row_margins && row < rows; row++)
+        for (int side = 0; side < 2; side++)
+            c->row_margins[row][side] =
+                e->row_signal[row].beam > lit ? e->row_signal[row].margin[side] : 0;
+    return e->call->status;
 }

@@ -1,5 +1,6 @@
 #include "jobs/examine/row_signals.h"
 
+#include "imaging/air.h"
 #include "imaging/statistics.h"
 
 #include <math.h>
@@ -18,14 +19,21 @@ static tq_status read_band(const tq_frames *frames, int64_t frame, const band *b
     return tq_frames_read(frames, frame, 1, b->first, b->rows, b->work, b->values, b->detectors);
 }
 
-static void measure_frame(const band *b, bool is_flat) {
-    for (int64_t r = 0; r < b->rows; r++) {
-        double *row = b->values + r * b->detectors;
-        tq_row_signal *signal = &b->signal[b->first + r];
-        for (int64_t k = 1; !is_flat && !signal->varies && k < b->detectors; k++)
-            signal->varies = row[k] != row[0];
-        double *level = is_flat ? &signal->beam : &signal->light;
-        *level = fmax(*level, tq_quantile(row, b->detectors, 0.9) - b->dark[r]);
+static void measure_row(const band *b, int64_t r, bool is_flat, bool is_first_frame) {
+    int64_t n = b->detectors;
+    double *row = b->values + r * n;
+    tq_row_signal *signal = &b->signal[b->first + r];
+    for (int64_t k = 0; k < n; k++)
+        b->work[k] = row[k] -= b->dark[r];
+    for (int64_t k = 1; !is_flat && !signal->varies && k < n; k++)
+        signal->varies = row[k] != row[0];
+    double level = tq_quantile(b->work, n, 0.9);
+    signal->beam = is_first_frame ? fmax(0, level) : fmax(signal->beam, level);
+    signal->light = is_flat ? signal->light : signal->beam;
+    for (int side = 0; side < 2; side++) {
+        int64_t margin =
+            tq_unlit_margin(side ? row + n - 1 : row, side ? -1 : 1, n, level, !is_flat);
+        signal->margin[side] = is_first_frame ? margin : tq_min(signal->margin[side], margin);
     }
 }
 
@@ -33,7 +41,8 @@ static tq_status measure_frames(const tq_frames *frames, const band *b, bool are
     int64_t probes = tq_min(frames->count, PROBED_FRAMES);
     for (int64_t k = 0; k < probes; k++) {
         TQ_TRY(read_band(frames, (2 * k + 1) * frames->count / (2 * probes), b));
-        measure_frame(b, are_flats);
+        for (int64_t r = 0; r < b->rows; r++)
+            measure_row(b, r, are_flats, k == 0);
     }
     return TQ_OK;
 }
@@ -44,11 +53,8 @@ static tq_status measure_band(const tq_scan *scan, const band *b) {
     for (int64_t r = 0; scan->darks.reader && r < b->rows; r++)
         b->dark[r] = tq_mean(b->values + r * b->detectors, b->detectors);
     TQ_TRY(measure_frames(&scan->projections, b, false));
-    if (scan->flats.reader)
-        return measure_frames(&scan->flats, b, true);
-    for (int64_t row = b->first; row < b->first + b->rows; row++)
-        b->signal[row].beam = b->signal[row].light;
-    return TQ_OK;
+    /* Flats know the beam better, and so replace what the projections have said of it. */
+    return scan->flats.reader ? measure_frames(&scan->flats, b, true) : TQ_OK;
 }
 
 static void measure_run(const tq_sinograms *s, tq_range run, tq_row_signal *signal) {

@@ -9,9 +9,10 @@ enum { TQ_MOST_BRIDGED_ROWS = 4 };
 
 /* A level is what the row's brightest tenth has above the dark, in the brightest of the frames. */
 typedef struct tq_row_signal {
-    double light; /* the level in the projections */
-    double beam;  /* in the flats, or without them in the projections */
-    bool varies;  /* along the row, in some projection */
+    double light;      /* the level in the projections */
+    double beam;       /* in the flats, or without them in the projections */
+    bool varies;       /* along the row, in some projection */
+    int64_t margin[2]; /* the columns at each end that the beam reaches in no frame */
 } tq_row_signal;
 
 /* Returns how many runs they make. A quick look at a cone has two. */

@@ -6,6 +6,7 @@
 
 typedef struct tq_corrections {
     int64_t left_margin, right_margin; /* columns without data */
+    int64_t (*row_margins)[2];         /* for each row, if some have wider ones; else NULL */
 
     bool *useless;      /* for each view; NULL if none is */
     bool drops_useless; /* else they are interpolated, for a factor that needs all its views */

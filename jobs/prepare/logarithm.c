@@ -24,7 +24,7 @@ static const double *flat_for(const tq_preparation *p, const tq_sinogram *s, int
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
     const tq_corrections *c = p->corrections;
-    int64_t first = c->left_margin, count = s->bins - first - c->right_margin;
+    int64_t first = s->margin[0], count = s->bins - first - s->margin[1];
     for (int64_t v = 0; v < s->views; v++) {
         if (c->useless && c->useless[v])
             continue;

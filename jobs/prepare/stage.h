@@ -11,6 +11,7 @@ typedef struct tq_sinogram {
     int64_t step;        /* from one view to the next */
     double *flat, *dark; /* of this slice; the first is NULL if there are none */
     int64_t flat_step;   /* from one group of flats to the next */
+    int64_t margin[2];   /* the columns without data, at the left end and at the right */
     double height;       /* rows from the detector's middle */
     bool *bad;           /* if not NULL, laid out like the values: marks those that are made up */
 } tq_sinogram;

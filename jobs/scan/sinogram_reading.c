@@ -137,7 +137,7 @@ static void slant_field(tq_sinograms *s, tq_detector_rows rows, int64_t first, i
 static tq_status read_slanted(tq_sinograms *s, int64_t first, int64_t slices, double *values) {
     int64_t n = s->facts.detectors, top = tq_max(s->rows.first, first - slant_reach(s));
     int64_t count = tq_min(s->rows.end, first + slices + slant_reach(s)) - top;
-    tq_detector_rows rows = {s->work + count * n, top, count, n};
+    tq_detector_rows rows = {s->work + count * n, top, count, n, s->values == TQ_VALUES_COUNTS};
     for (int64_t view = 0; view < s->views; view++) {
         TQ_TRY(tq_frames_read(&s->scan.projections, view, 1, top, count, s->work,
                               s->work + count * n, n));
@@ -197,19 +197,38 @@ static tq_status read_rows(tq_sinograms *s, int64_t first, int64_t slices, doubl
                           : read_frames(s, first, slices, values);
 }
 
+/* A slanted slice takes the widest margins of the rows that it may cross. */
+static void find_margins(const tq_sinograms *s, int64_t row, int64_t margin[2]) {
+    const tq_corrections *c = &s->corrections;
+    int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE), reach = slant_reach(s);
+    margin[0] = c->left_margin;
+    margin[1] = c->right_margin;
+    for (int64_t k = tq_max(0, row - reach); c->row_margins && k < tq_min(rows, row + reach + 1);
+         k++) {
+        int64_t left = tq_max(margin[0], c->row_margins[k][0]);
+        int64_t right = tq_max(margin[1], c->row_margins[k][1]);
+        if (left + right >= s->facts.detectors)
+            continue;
+        margin[0] = left;
+        margin[1] = right;
+    }
+}
+
 /* Of the rows that were read last, number `z`, which is the detector's `row`. */
 static tq_sinogram sinogram_of(const tq_sinograms *s, double *values, int64_t z, int64_t row) {
     int64_t n = s->facts.detectors;
     bool has_flat =
         !s->helical && (tq_has_open_beam(&s->scan) || s->values == TQ_VALUES_TRANSMISSION);
-    return (tq_sinogram){.values = values + z * s->views * n,
-                         .views = s->views,
-                         .bins = n,
-                         .step = n,
-                         .flat = has_flat ? s->fields.flat + z * n : NULL,
-                         .dark = s->helical ? NULL : s->fields.dark + z * n,
-                         .flat_step = s->fields.step,
-                         .height = (double)row - tq_middle_row(s)};
+    tq_sinogram sinogram = {.values = values + z * s->views * n,
+                            .views = s->views,
+                            .bins = n,
+                            .step = n,
+                            .flat = has_flat ? s->fields.flat + z * n : NULL,
+                            .dark = s->helical ? NULL : s->fields.dark + z * n,
+                            .flat_step = s->fields.step,
+                            .height = (double)row - tq_middle_row(s)};
+    find_margins(s, row, sinogram.margin);
+    return sinogram;
 }
 
 tq_status tq_sinograms_read_stored(tq_sinograms *s, int64_t row, double *values) {

@@ -147,7 +147,7 @@ void tq_sinograms_close(tq_sinograms *s) {
     tq_fields_close(s->call, &s->fields);
     const tq_corrections *c = &s->corrections;
     void *parts[] = {s->work, s->counts,  s->roughness,   c->useless, c->flat_time,
-                     c->air,  c->outside, c->far_outside, s->bad};
+                     c->air,  c->outside, c->far_outside, s->bad,     c->row_margins};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(s->call, parts[k]);
 }

@@ -7,10 +7,18 @@ int64_t tq_slant_reach(const tq_corrections *c, int64_t detectors) {
     return rows < 0.25 ? 0 : (int64_t)ceil(rows);
 }
 
+/* A dead or saturated pixel can be told only before it is blended with a live one. */
+TQ_SPECIALISED bool is_defect(double counts, double neighbour) {
+    return ((counts <= 0) & (neighbour > 50)) | (counts == UINT16_MAX);
+}
+
 TQ_VECTORISED static void blend(const double *low, const double *high, double share, double growth,
-                                int count, double *restrict result) {
-    for (int k = 0; k < count; k++)
-        result[k] = low[k] + (share + growth * k) * (high[k] - low[k]);
+                                int count, bool are_counts, double *restrict result) {
+    for (int k = 0; k < count; k++) {
+        double from = are_counts & is_defect(low[k], high[k]) ? high[k] : low[k];
+        double to = are_counts & is_defect(high[k], low[k]) ? low[k] : high[k];
+        result[k] = from + (share + growth * k) * (to - from);
+    }
 }
 
 /* A run of columns at a time lies between the same two rows. */
@@ -23,6 +31,6 @@ void tq_slanted_row(const tq_corrections *c, tq_detector_rows rows, int64_t slic
         const double *low = rows.values + tq_clamp((int64_t)below, 0, rows.count - 1) * rows.step;
         const double *high =
             rows.values + tq_clamp((int64_t)below + 1, 0, rows.count - 1) * rows.step;
-        blend(low + k, high + k, height - below, -c->tilt, (int)run, result + k);
+        blend(low + k, high + k, height - below, -c->tilt, (int)run, rows.are_counts, result + k);
     }
 }

@@ -8,6 +8,7 @@
 typedef struct tq_detector_rows {
     const double *values;
     int64_t first, count, step;
+    bool are_counts;
 } tq_detector_rows;
 
 /* How many rows a slice reaches above and below its own. */

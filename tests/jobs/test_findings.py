@@ -258,6 +258,24 @@ def test_a_level_axis_turns_the_flats_and_darks_too(rows, layout):
     assert error(level, upright) < 1e-5
 
 
+@pytest.mark.parametrize("with_flats", [True, False])
+def test_the_dark_corners_of_a_round_field_are_left_out(with_flats):
+    scan = Scan(1, rows=41, reach=0.5)
+    row, column = np.ogrid[-0.7:0.7:41j, -1:1:128j]
+    scan.gain = 1.0 * (np.hypot(row, column) < 1.03)
+    scan.flats = scan.expose(np.ones_like(scan.flats))
+    name = scan.relight(1).save()
+    images, report = recon(name if with_flats else replace_datasets(name, data_white=None))
+    assert found(report) == {"margins": "corrected"}
+    assert max(scan.error(images, k) for k in (0, 8, 40)) < scan.error(images, 20) + 0.015
+
+
+def test_inverted_pictures_are_a_warning():
+    counts = Scan(1).counts
+    tifffile.imwrite("s.tif", as_camera(30000 - counts), photometric="minisblack")
+    assert "brighter behind the object" in text_of(tq("check s.tif"))
+
+
 def test_a_short_arc_suggests_edges():
     assert noted(recon(Scan(1, arc=140).save())[1], "--method edges")
 

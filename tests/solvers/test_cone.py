@@ -306,3 +306,16 @@ def test_a_dead_row_leaves_no_band():
     volume, report = recon("s.tif", G)
     assert noted(report, "rows 28:31")
     assert error(volume, truth(volume.shape, SPECKLED)) < 0.13
+
+
+@pytest.mark.parametrize("value", [0, 65535])
+@pytest.mark.parametrize("tilt", [0, 2])
+def test_defective_pixels_neither_feign_nor_spoil_a_tilt(value, tilt):
+    rng = np.random.default_rng(0)
+    keys = SCANNER | {"center": 37.3, "tilt": tilt}
+    counts = rng.poisson(3e4 * np.exp(-project(keys, SPECKLED))).astype("u2").transpose(1, 0, 2)
+    counts[:, rng.random(counts.shape[1:]) < 0.004] = value
+    tifffile.imwrite("s.tif", counts)
+    volume, report = recon("s.tif", "--center auto --geometry", geometry(**SCANNER))
+    assert report["geometry"]["tilt"] == pytest.approx(tilt, abs=0.8)  # half a row at the ends
+    assert error(volume, truth(volume.shape, SPECKLED)) < 0.12

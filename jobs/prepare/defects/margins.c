@@ -6,7 +6,8 @@
 #include <string.h>
 
 static bool applies(const tq_preparation *p) {
-    return p->corrections->left_margin || p->corrections->right_margin;
+    return p->corrections->left_margin || p->corrections->right_margin ||
+           p->corrections->row_margins;
 }
 
 /* A median, since bright spots are still there. */
@@ -15,7 +16,7 @@ static double level_of(const double *row, int64_t width, double *work) {
 }
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
-    int64_t first = p->corrections->left_margin, end = s->bins - p->corrections->right_margin;
+    int64_t first = s->margin[0], end = s->bins - s->margin[1];
     int64_t width = tq_clamp(tq_end_width(end - first), tq_min(5, end - first), end - first);
     for (int64_t v = 0; v < s->views; v++) {
         double *row = s->values + v * s->step;
