@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { VIEWS_PER_TASK = 32, MOST_ROWS_AT_ONCE = 8 };
+enum { VIEWS_PER_TASK = 32, MOST_ROWS_AT_ONCE = 8, COLUMNS_AT_ONCE = 8 };
 
 typedef struct state {
     tq_runtime *runtime;
@@ -145,23 +145,33 @@ TQ_SPECIALISED void locate(const tq_view_batch *b, float x, float y, footing *at
     }
 }
 
+TQ_SPECIALISED void add_view(const tq_slab *s, const footing *at, int k, float *column) {
+    if (!(at->place[k] >= 0 && at->place[k] < (float)(s->width - 1)))
+        return;
+    int left = (int)at->place[k];
+    const float *line = tq_slab_lines(s, k) + left * s->height;
+    float far = at->gain[k] * (at->place[k] - (float)left);
+    tq_column_pair pair = {
+        {line, line + s->height}, {at->gain[k] - far, far}, at->start[k], at->step[k]};
+    s->add_columns(&pair, (int)s->count, column);
+}
+
+/* Neighbouring columns share their lines, so a few take each view in turn while it is in the cache.
+ */
 TQ_VECTORISED static void add_views(const tq_view_batch *b, int64_t row, int64_t col, int64_t end,
                                     float *work) {
     (void)work;
     const tq_slab *s = b->slab;
     double middle = 0.5 * (double)(s->g->size - 1), h = s->g->pixel_size;
-    for (footing at; col < end; col++) {
-        locate(b, (float)(((double)col - middle) * h), (float)((middle - (double)row) * h), &at);
-        for (int k = 0; k < b->count; k++) {
-            if (!(at.place[k] >= 0 && at.place[k] < (float)(s->width - 1)))
-                continue;
-            int left = (int)at.place[k];
-            const float *line = tq_slab_lines(s, k) + left * s->height;
-            float far = at.gain[k] * (at.place[k] - (float)left);
-            tq_column_pair pair = {
-                {line, line + s->height}, {at.gain[k] - far, far}, at.start[k], at.step[k]};
-            s->add_columns(&pair, (int)s->count, tq_slab_column(s, row, col));
-        }
+    float y = (float)((middle - (double)row) * h);
+    for (; col < end; col += COLUMNS_AT_ONCE) {
+        footing at[COLUMNS_AT_ONCE];
+        int64_t count = tq_min(COLUMNS_AT_ONCE, end - col);
+        for (int64_t c = 0; c < count; c++)
+            locate(b, (float)(((double)(col + c) - middle) * h), y, &at[c]);
+        for (int k = 0; k < b->count; k++)
+            for (int64_t c = 0; c < count; c++)
+                add_view(s, &at[c], k, tq_slab_column(s, row, col + c));
     }
 }
 
