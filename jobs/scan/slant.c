@@ -15,8 +15,8 @@ TQ_SPECIALISED bool is_defect(double counts, double neighbour) {
 TQ_VECTORISED static void blend(const double *low, const double *high, double share, double growth,
                                 int count, bool are_counts, double *restrict result) {
     for (int k = 0; k < count; k++) {
-        double from = are_counts & is_defect(low[k], high[k]) ? high[k] : low[k];
-        double to = are_counts & is_defect(high[k], low[k]) ? low[k] : high[k];
+        double from = (are_counts & is_defect(low[k], high[k])) ? high[k] : low[k];
+        double to = (are_counts & is_defect(high[k], low[k])) ? low[k] : high[k];
         result[k] = from + (share + growth * k) * (to - from);
     }
 }
