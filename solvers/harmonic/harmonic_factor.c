@@ -108,9 +108,20 @@ static void compute_own_runs(const factoring *w) {
         commit_prefix(w);
 }
 
+/* All ranks must deal out the same runs. A late one may have read a manifest that the leader had
+ * already advanced. */
+static tq_status agree_on_start(tq_call *call, tq_harmonic *f) {
+    tq_packet start = {.number = {f->committed}};
+    if (call->communicator)
+        TQ_TRY(tq_broadcast(call, &start));
+    f->committed = start.number[0];
+    return TQ_OK;
+}
+
 tq_status tq_harmonic_factor(const tq_harmonic_factoring *job) {
     const tq_harmonic *f = job->factor;
     tq_call *call = tq_runtime_call(job->runtime);
+    TQ_TRY(agree_on_start(call, job->factor));
     double flops =
         tq_cost_of_blocks(f, f->committed, tq_block_count(&f->model)).factor_flops / tq_ranks(call);
     factoring w = {job, call, fmin(flops / RUNS, LONGEST_RUN), .room = most_temporaries(f)};

@@ -109,6 +109,19 @@ def test_recon(options):
     assert report.get("iterations") == expected.get("iterations")
 
 
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+@pytest.mark.parametrize("options", ["--method harmonic", "--tile 16"])
+def test_a_rank_that_reads_the_manifest_late_leaves_no_gap(options):
+    scan(size=40)
+    factor = f"factor --geometry g.ini {options} -o"
+    tq(factor, "A")
+    late = words("strace -o /dev/null -P F/progress.json -e inject=openat:delay_enter=1000000")
+    rank = [TOMOQR, *words(factor, "F")]
+    command = [*MPIRUN.split(), "-n", "2", *rank, ":", "-n", "1", *late, *rank]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    assert np.array_equal(payloads("F"), payloads("A"))
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_deal_out_a_harmonic_factor_and_its_slices(ranks):
     scan(slices=11, size=40)
