@@ -61,8 +61,7 @@ static tq_status judge_air(tq_examination *e, double *level) {
     TQ_TRY(e->call->status);
     calm(e, level, e->scan->corrections.air);
     e->air = 0;
-    TQ_TRY(tq_read_sample(e));
-    return tq_measure_noise(e->call, &e->sample, &e->noise);
+    return tq_renew_sample(e);
 }
 
 tq_status tq_check_air(tq_examination *e) {
@@ -70,13 +69,6 @@ tq_status tq_check_air(tq_examination *e) {
     tq_status status = level ? judge_air(e, level) : e->call->status;
     tq_free(e->call, level);
     return status;
-}
-
-/* Beside an axis near the edge, a centred object's end is as level and as steady as air. */
-static bool has_inner_end(const tq_examination *e, bool right) {
-    double center =
-        tq_find_center(e->call, &e->rays, &e->sample).index / (double)e->sample.detectors;
-    return !((right ? 1 - center : center) > 0.35);
 }
 
 /* The level that lies furthest from zero, of the slices in which that end is air. */
@@ -105,8 +97,10 @@ tq_status tq_check_uneven_air(tq_examination *e) {
     double left = farthest_air(e, false, scatter), right = farthest_air(e, true, scatter);
     if (fmax(left, right) <= visible)
         return TQ_OK;
-    c->has_air[0] = !has_inner_end(e, false);
-    c->has_air[1] = !has_inner_end(e, true);
+    /* Beside an axis near the edge, a centred object's end is as level and as steady as air. */
+    double center = tq_find_center(e->call, &e->rays, s).index / (double)s->detectors;
+    c->has_air[0] = center > 0.35;
+    c->has_air[1] = 1 - center > 0.35;
     double worst = fmax(c->has_air[0] ? left : 0, c->has_air[1] ? right : 0);
     if (worst <= visible ||
         !tq_may_correct(e, "beam", "levelling each slice by the air at its ends", "--as-is",

@@ -1,5 +1,6 @@
 #include "jobs/examine/examination.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -17,6 +18,15 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
         tq_corrected(e->call, kind, "%s: %s; %s (%s overrides that)", e->name, evidence, cure,
                      override);
     return !e->hindrance;
+}
+
+void tq_spread_sample(tq_examination *e) {
+    const tq_sinograms *s = e->scan;
+    int64_t count = e->sample.slices, first = 0;
+    if (s->cone)
+        first = tq_clamp(llround(tq_middle_row(s)) - count / 2, s->rows.first, s->rows.end - count);
+    for (int64_t k = 0; k < count; k++)
+        e->row[k] = s->cone ? first + k : tq_row_of_slice(s, tq_sample_slice(s, k, count));
 }
 
 tq_status tq_need_row_signals(tq_examination *e) {
@@ -70,6 +80,11 @@ tq_status tq_read_sample(tq_examination *e) {
     for (int64_t slice = 0; slice < e->sample.slices; slice++)
         TQ_TRY(tq_read_sample_slice(e, slice, e->row[slice]));
     return TQ_OK;
+}
+
+tq_status tq_renew_sample(tq_examination *e) {
+    TQ_TRY(tq_read_sample(e));
+    return tq_measure_noise(e->call, &e->sample, &e->noise);
 }
 
 void tq_drop_useless_angles(const tq_sinograms *s, tq_geometry *g) {

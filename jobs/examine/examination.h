@@ -62,6 +62,9 @@ bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
 /* The columns at each end that would be unlit, if the stored sample were intensities. */
 tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]);
 
+/* Chooses the sample's rows: evenly over the filled slices, or for a cone at the source's plane. */
+void tq_spread_sample(tq_examination *e);
+
 tq_status tq_need_row_signals(tq_examination *e);
 
 /* Reads the sample as it is stored, with its flats and darks. */
@@ -70,6 +73,9 @@ tq_status tq_read_stored_sample(tq_examination *e);
 /* Reads the sample with the corrections so far, or one slice of it from any row. */
 tq_status tq_read_sample(tq_examination *e);
 tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row);
+
+/* Reads it, and measures its noise anew. */
+tq_status tq_renew_sample(tq_examination *e);
 
 /* Takes the useless views out of a geometry that has all those that are read. */
 void tq_drop_useless_angles(const tq_sinograms *scan, tq_geometry *geometry);

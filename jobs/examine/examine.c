@@ -122,23 +122,14 @@ static bool can_examine(const tq_examination *e) {
     return bytes <= tq_available(e->call);
 }
 
-static int64_t row_to_sample(const tq_sinograms *s, int64_t k, int64_t count) {
-    if (!s->cone)
-        return tq_row_of_slice(s, tq_sample_slice(s, k, count));
-    int64_t first =
-        tq_clamp(llround(tq_middle_row(s)) - count / 2, s->rows.first, s->rows.end - count);
-    return first + k;
-}
-
 static tq_status make_sample(tq_examination *e) {
     const tq_sinograms *s = e->scan;
     int64_t n = s->facts.detectors, rays = s->views * n;
     int64_t slices =
         tq_clamp(tq_available(e->call) / (16 * rays), 1,
                  tq_min(s->cone ? s->rows.end - s->rows.first : s->slices, TQ_SAMPLE_SLICES));
-    for (int64_t k = 0; k < slices; k++)
-        e->row[k] = row_to_sample(s, k, slices);
     e->sample = (tq_stack){tq_alloc(e->call, slices * rays, sizeof(double)), slices, 0, n};
+    tq_spread_sample(e);
     e->open_beam = tq_alloc(e->call, n, sizeof(double));
     e->dark = tq_alloc(e->call, n, sizeof(double));
     return e->call->status;

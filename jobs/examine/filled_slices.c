@@ -49,8 +49,7 @@ static tq_status search(tq_examination *e, double air) {
         last++;
     s->filled =
         (tq_range){tq_sample_slice(s, first, tries), tq_sample_slice(s, last, tries) + 1, 1};
-    for (int64_t k = 0; k < e->sample.slices; k++)
-        e->row[k] = tq_row_of_slice(s, tq_sample_slice(s, k, e->sample.slices));
+    tq_spread_sample(e);
     return TQ_OK;
 }
 
@@ -85,6 +84,5 @@ tq_status tq_check_filled_slices(tq_examination *e) {
     if (2 * empty <= count)
         return TQ_OK;
     TQ_TRY(s->cone ? search_cone(e, air) : search(e, air));
-    TQ_TRY(tq_read_sample(e));
-    return tq_measure_noise(e->call, &e->sample, &e->noise);
+    return tq_renew_sample(e);
 }

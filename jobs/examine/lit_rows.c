@@ -40,8 +40,7 @@ static bool move_sample(tq_examination *e) {
     if (s->cone || s->filled.end || lit.end == 0 || lit.end - lit.first == s->slices)
         return false;
     s->filled = lit;
-    for (int64_t k = 0; k < e->sample.slices; k++)
-        e->row[k] = tq_row_of_slice(s, tq_sample_slice(s, k, e->sample.slices));
+    tq_spread_sample(e);
     return true;
 }
 
@@ -69,8 +68,8 @@ tq_status tq_check_lit_rows(tq_examination *e) {
                 "%s: the beam reaches only rows %" PRId64 ":%" PRId64
                 ", so the slices beyond them will be noise; leave those out with --slices",
                 e->name, tq_row_of_slice(s, first), tq_row_of_slice(s, last) + 1);
-    return move_sample(e) ? tq_read_stored_sample(e)
-                          : TQ_OK; /* if they have only now proved counts */
+    /* It moves here only if the values were not taken for counts at first. */
+    return move_sample(e) ? tq_read_stored_sample(e) : TQ_OK;
 }
 
 /* A round beam or lens lights fewer columns of some rows than of the sample's. */

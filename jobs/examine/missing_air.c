@@ -93,6 +93,5 @@ tq_status tq_check_missing_air(tq_examination *e) {
                                      "it has no flats, and shows no air beside the object"))
         s->scan.white = exp(-air) + tq_mean(e->dark, s->facts.detectors);
     TQ_TRY(tq_sinograms_reserve(s));
-    TQ_TRY(tq_read_sample(e));
-    return tq_measure_noise(e->call, &e->sample, &e->noise);
+    return tq_renew_sample(e);
 }

@@ -130,8 +130,10 @@ tq_status tq_check_values(tq_examination *e) {
 
 /* After the logarithm, counts that are brighter behind the object than beside it. */
 tq_status tq_check_sign(tq_examination *e) {
+    if (e->scan->values == TQ_VALUES_INTEGRALS)
+        return TQ_OK;
     profile p = profile_of(&e->sample, (const int64_t[]){0, 0});
-    if (e->scan->values != TQ_VALUES_INTEGRALS && p.mean < -0.05 && looks_negated(&p))
+    if (p.mean < -0.05 && looks_negated(&p))
         tq_warn(e->call, "values",
                 "%s is brighter behind the object than beside it, so the image will be negative; "
                 "if the pictures were inverted, undo that, or if they hold absorption, say "

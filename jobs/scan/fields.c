@@ -75,7 +75,7 @@ static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fiel
     double usual = tq_quantile(sorted, count, 0.3), highest = tq_quantile(sorted, count, 0.9);
     double least = usual - fmax(LEAST_SHADE * usual, 4 * (highest - usual));
     int64_t kept = keep_frames(frames, level, least, count, n, f);
-    f->shaded += count - kept;
+    f->seen[TQ_SHADED_FLATS] += count - kept;
     return f->corrects ? kept : count;
 }
 
@@ -87,7 +87,7 @@ static int64_t sort_out_lit(double *frames, int64_t count, int64_t n, double fla
     double usual = tq_quantile(sorted, count, 0.5), beam = flat + usual;
     double least = beam > -usual ? usual - LEAST_LIGHT * beam : -INFINITY;
     int64_t kept = keep_frames(frames, darkness, least, count, n, f);
-    f->lit += count - kept;
+    f->seen[TQ_LIT_DARKS] += count - kept;
     return f->corrects ? kept : count;
 }
 
@@ -105,7 +105,8 @@ static tq_status average(const tq_frames *source, tq_range range, int64_t slice,
         TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
         int64_t kept = flat ? sort_out_lit(frames, length, n, tq_mean(flat, n), f)
                             : sort_out_shaded(frames, length, n, f);
-        f->spots += tq_average_fields(frames, kept, n, least_spot, f->corrects, f->work, of_part);
+        f->seen[TQ_FIELD_SPOTS] +=
+            tq_average_fields(frames, kept, n, least_spot, f->corrects, f->work, of_part);
         for (int64_t k = 0; k < n; k++)
             mean[k] += of_part[k] * ((double)length / (double)count);
     }
@@ -136,7 +137,7 @@ static void close_blind_columns(tq_fields *f, double *flat, const double *dark, 
         if (end == n || flat[first - 1] - dark[first - 1] < lit)
             continue;
         for (int64_t k = first; k < end; k++) {
-            f->blind += flat[k] > dark[k];
+            f->seen[TQ_BLIND_COLUMNS] += flat[k] > dark[k];
             flat[k] = f->corrects ? dark[k] : flat[k];
         }
     }
@@ -156,31 +157,31 @@ tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slice
     return TQ_OK;
 }
 
-static void report(tq_call *call, const char *name, const tq_fields *f, const char *kind,
-                   const char *fault, const char *cure) {
-    if (f->corrects)
-        tq_corrected(call, kind, "%s has %s; %s (--as-is overrides that)", name, fault, cure);
-    else
-        tq_warn(call, kind, "%s has %s, which make rings; not corrected, because of --as-is", name,
-                fault);
-}
+static const struct {
+    const char *kind, *fault, *cure;
+} findings[TQ_FIELD_FAULTS] = {
+    [TQ_FIELD_SPOTS] = {"zingers", "bright spots in its flats or darks",
+                        "leaving them out of the means"},
+    [TQ_SHADED_FLATS] = {"references", "flats that are darker than the others",
+                         "leaving them out of the mean"},
+    [TQ_LIT_DARKS] = {"references", "darks that are brighter than the others",
+                      "leaving them out of the mean"},
+    [TQ_BLIND_COLUMNS] = {"margins", "columns that see no beam", "bridging them"},
+};
 
 void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {
-    if (f->spots && !f->spots_reported)
-        report(call, name, f, "zingers", "bright spots in its flats or darks",
-               "leaving them out of the means");
-    if (f->shaded && !f->shaded_reported)
-        report(call, name, f, "references", "flats that are darker than the others",
-               "leaving them out of the mean");
-    if (f->lit && !f->lit_reported)
-        report(call, name, f, "references", "darks that are brighter than the others",
-               "leaving them out of the mean");
-    if (f->blind && !f->blind_reported)
-        report(call, name, f, "margins", "columns that see no beam", "bridging them");
-    f->spots_reported = f->spots > 0;
-    f->shaded_reported = f->shaded > 0;
-    f->lit_reported = f->lit > 0;
-    f->blind_reported = f->blind > 0;
+    for (int k = 0; k < TQ_FIELD_FAULTS; k++) {
+        if (!f->seen[k] || f->reported[k])
+            continue;
+        f->reported[k] = true;
+        if (f->corrects)
+            tq_corrected(call, findings[k].kind, "%s has %s; %s (--as-is overrides that)", name,
+                         findings[k].fault, findings[k].cure);
+        else
+            tq_warn(call, findings[k].kind,
+                    "%s has %s, which make rings; not corrected, because of --as-is", name,
+                    findings[k].fault);
+    }
 }
 
 static double time_of_group(const tq_frames *flats, const tq_fields *f, int64_t group) {

@@ -6,17 +6,16 @@
 
 enum { TQ_MOST_FLAT_GROUPS = 64 };
 
+enum { TQ_FIELD_SPOTS, TQ_SHADED_FLATS, TQ_LIT_DARKS, TQ_BLIND_COLUMNS, TQ_FIELD_FAULTS };
+
 typedef struct tq_fields {
     /* Flats that share an array with the projections come in groups, between runs of those. */
     int64_t groups, group_start[TQ_MOST_FLAT_GROUPS + 1];
     bool by_group; /* else all flats make one mean */
 
-    bool corrects;  /* else these faults are only counted */
-    int64_t spots;  /* seen so far */
-    int64_t shaded; /* flats, likewise */
-    int64_t lit;    /* darks */
-    int64_t blind;  /* and columns */
-    bool spots_reported, shaded_reported, lit_reported, blind_reported;
+    bool corrects;                 /* else their faults are only counted */
+    int64_t seen[TQ_FIELD_FAULTS]; /* so far */
+    bool reported[TQ_FIELD_FAULTS];
 
     int64_t step;        /* from one group's means to the next */
     double *flat, *dark; /* [group][slice][detector] and [slice][detector] */

@@ -114,7 +114,7 @@ static tq_preparation preparation_of(tq_sinograms *s) {
                             .shift = s->shift,
                             .work = s->work,
                             .repaired = &s->repaired,
-                            .spots = &s->fields.spots};
+                            .spots = &s->fields.seen[TQ_FIELD_SPOTS]};
 }
 
 static tq_status read_frames(tq_sinograms *s, int64_t first, int64_t slices, double *values) {

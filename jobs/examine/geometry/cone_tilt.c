@@ -65,8 +65,10 @@ static double find_slope(tq_examination *e, double slope) {
 
 /* Far from the source's plane, or with few opposite rays, a level scan may match best aslant. */
 static bool can_be_trusted(const tq_examination *e) {
+    if (e->is_off_plane)
+        return false;
     double center = tq_match_opposite_rays(e->call, &e->rays, &e->sample, 1).index;
-    return !e->is_off_plane && !(fabs(center - half_width(e)) > half_width(e) / 3);
+    return !(fabs(center - half_width(e)) > half_width(e) / 3);
 }
 
 /* Returns whether the slope that was found is to replace the one that is described. */

@@ -6,9 +6,8 @@
 
 enum { LEAST_VIEWS = 24 };
 
-#define WIDEST_STEP                                                                                \
-    60 /* degrees; a wider one, such as the golden angle, is meant to wrap around                  \
-        */
+/* In degrees. A wider one, such as the golden angle, is meant to wrap around. */
+#define WIDEST_STEP 60
 
 static bool geometry_has_angles(const tq_examination *e) {
     return e->described->angle || tq_spells_arc(e->described);
