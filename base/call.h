@@ -22,6 +22,9 @@ typedef struct tq_call {
     bool has_gdcm; /* and has been charged for it */
     char scratch[TQ_PATH];
     bool overwrite;
+    bool keeps_claims; /* on files: see claims.h */
+    void *claims;
+    struct tq_new_folder *new_folders; /* made for its outputs: see output.h */
 
     tq_progress_fn *progress;
     tq_note_fn *note;

@@ -35,6 +35,15 @@ tq_path tq_parent_of(const char *path) {
     return parent;
 }
 
+tq_path tq_nearest_existing(const char *path) {
+    tq_path place;
+    struct stat found;
+    snprintf(place.text, sizeof place.text, "%s", path);
+    while (stat(place.text, &found) && strcmp(place.text, ".") != 0 && strcmp(place.text, "/") != 0)
+        place = tq_parent_of(place.text);
+    return place;
+}
+
 bool tq_ends_with(const char *text, const char *suffix) {
     size_t length = strlen(text), tail = strlen(suffix);
     return length >= tail && strcasecmp(text + length - tail, suffix) == 0;

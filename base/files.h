@@ -16,6 +16,9 @@ typedef struct tq_path {
 tq_path tq_path_of(tq_call *call, const char *format, ...) TQ_PRINTF(2);
 tq_path tq_parent_of(const char *path);
 
+/* The path itself if it exists, and else the nearest folder above it that does. */
+tq_path tq_nearest_existing(const char *path);
+
 /* Ignores letter case. */
 bool tq_ends_with(const char *text, const char *suffix);
 

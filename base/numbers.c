@@ -19,6 +19,9 @@ typedef struct survey {
     long origin;
     bool delimited; /* by semicolons or tabs, and no cell has a comma that is not a decimal mark */
     bool has_commas, has_semicolons;
+    /* Of the cells with blanks inside: those like "1 200,5", and all others. */
+    int64_t grouped_cells, other_spaced_cells;
+    int64_t grouped_decimals, plain_cells, lines_of_cells;
 } survey;
 
 /* A title starts with a word. A mangled number or a spreadsheet's mark for none must not pass for
@@ -57,21 +60,104 @@ static void separate_quoted_cells(char *line) {
     }
 }
 
-/* The next line that holds data; titles may come before the first. */
-static char *data_line(tq_text *text, bool started) {
+/* The next line that holds data. Titles may come before the first, and the last of them is kept in
+ * `heading`; that is NULL once the data have started. */
+static char *data_line(tq_text *text, char heading[TQ_HEADING]) {
     for (char *line; (line = tq_text_line(text)) != NULL;) {
+        char whole[TQ_HEADING] = "";
         if (is_spreadsheet_error(line))
             return line;
+        strncat(whole, heading ? line : "", sizeof whole - 1);
         line[strcspn(line, "#%")] = '\0';
         separate_quoted_cells(line);
         const char *start = line + strspn(line, BLANKS ",");
-        if (*start && (started || !is_title(start)))
+        if (*start && (!heading || !is_title(start)))
             return line;
         if (*start && isdigit((unsigned char)start[strlen(start) - 1]))
             tq_text_note(text, "skipping this line as a title, though it ends in a number");
+        if (*whole)
+            memcpy(heading, whole, sizeof whole);
     }
     return NULL;
 }
+
+/* A title with a cell for each column, half of them numbers and none a phrase, is a row with a word
+ * in it. */
+static tq_status refuse_row_as_title(tq_call *call, const char *path, const survey *s,
+                                     const tq_numbers *numbers) {
+    char title[TQ_HEADING], *rest = memcpy(title, numbers->heading, sizeof title);
+    const char *separators = strpbrk(title, ";\t")                 ? ";\t"
+                             : s->separators && strchr(title, ',') ? ","
+                                                                   : " ";
+    int64_t cells = 0, numeric = 0;
+    bool has_phrase = false;
+    double value;
+    for (char *cell;
+         !strchr("#%", *numbers->heading) && (cell = tq_next_word(&rest, separators)) != NULL;
+         cells++) {
+        const char *word = tq_next_word(&cell, BLANKS);
+        numeric += word && tq_parse_real(word, &value);
+        has_phrase |= tq_next_word(&cell, BLANKS) != NULL;
+    }
+    if (cells != numbers->columns || 2 * numeric < cells + (*separators == ' ') || has_phrase)
+        return TQ_OK;
+    return tq_fail(
+        call, TQ_ERR_INPUT,
+        "%s: its first row, '%.60s', has both words and numbers; correct it, or if it is "
+        "a title, start it with #",
+        path, numbers->heading);
+}
+
+/* ---- Blanks between the thousands ---------------------------------------------------------- */
+
+/* Such as "-1 200" or "12 345 678,5". */
+static bool is_grouped_by_blanks(const char *at, const char *end) {
+    at += strspn(at, "+-");
+    size_t digits = strspn(at, "0123456789");
+    if (digits < 1 || digits > 3 || *at == '0')
+        return false;
+    for (at += digits; at < end && *at == ' ' && strspn(at + 1, "0123456789") == 3;)
+        at += 4;
+    if (at < end && strchr(",.", *at))
+        at += 1 + strspn(at + 1, "0123456789");
+    return at >= end;
+}
+
+/* Cells lie between semicolons or tabs, or else between commas if the numbers have points. */
+static void survey_cells(survey *s, const char *line) {
+    const char *between = strpbrk(line, ";\t") ? ";\t" : strchr(line, '.') ? "," : "";
+    int64_t cells = 0;
+    for (const char *at = line; *(at += strspn(at, " \"")); at += *at != '\0') {
+        const char *start = at, *end = at += strcspn(at, between);
+        while (end > start && strchr(" \"", end[-1]))
+            end--;
+        bool is_spaced = memchr(start, ' ', (size_t)(end - start));
+        bool is_grouped = is_spaced && is_grouped_by_blanks(start, end);
+        s->grouped_cells += is_grouped;
+        s->grouped_decimals += is_grouped && memchr(start, ',', (size_t)(end - start));
+        s->other_spaced_cells += is_spaced && !is_grouped;
+        s->plain_cells += !is_spaced && end > start;
+        cells += end > start;
+    }
+    s->lines_of_cells += cells > 1;
+}
+
+/* Blanks group the thousands if they do nothing else, in a file of cells or of single numbers. */
+static bool has_blanks_in_numbers(const survey *s) {
+    bool has_cells = s->lines_of_cells == s->lines || (s->plain_cells > 0 && s->has_commas);
+    return s->grouped_cells > 0 && s->other_spaced_cells == 0 && has_cells;
+}
+
+static void join_thousands(char *line) {
+    char *to = line;
+    for (const char *at = line; *at; at++)
+        if (!(*at == ' ' && to > line && isdigit((unsigned char)to[-1]) &&
+              isdigit((unsigned char)at[1])))
+            *to++ = *at;
+    *to = '\0';
+}
+
+/* ---- Commas -------------------------------------------------------------------------------- */
 
 /* Such as -1.665,29: a decimal comma, after digits that points may group by threes. */
 static bool has_decimal_comma(const char *word) {
@@ -105,6 +191,7 @@ static bool is_grouped(const char *word) {
 
 static void survey_line(survey *s, char *line) {
     int words = 0;
+    survey_cells(s, line);
     s->has_semicolons |= strchr(line, ';') != NULL;
     s->delimited &= strpbrk(line, ";\t") != NULL;
     for (char *word; (word = tq_next_word(&line, BLANKS)) != NULL; words++) {
@@ -133,6 +220,8 @@ static bool has_thousands_separator(const char *line) {
 }
 
 static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *numbers) {
+    if (has_blanks_in_numbers(s))
+        join_thousands(line);
     if (s->separators && has_thousands_separator(line))
         tq_text_fail(text, "'%.40s' seems to have a thousands separator; remove it", line);
     int64_t before = numbers->count;
@@ -161,7 +250,7 @@ tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) 
     tq_text *text = NULL;
     *numbers = (tq_numbers){0};
     if (!tq_text_open(call, path, &text))
-        for (char *line; (line = data_line(text, s.lines > 0)) != NULL;)
+        for (char *line; (line = data_line(text, s.lines ? NULL : numbers->heading)) != NULL;)
             survey_line(&s, line);
     tq_text_close(text);
     text = NULL;
@@ -173,24 +262,18 @@ tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) 
                 "%s: its commas could be decimal marks or could follow a line number; write "
                 "decimal points, or one column",
                 path);
+    if (s.grouped_decimals == s.lines && s.lines_of_cells == 0 && s.lines > 0)
+        tq_fail(call, TQ_ERR_INPUT,
+                "%s: its blanks could separate thousands or columns; remove them, or separate the "
+                "columns by semicolons",
+                path);
     numbers->value = tq_alloc(call, s.words, sizeof(double));
     if (numbers->value && !tq_text_open(call, path, &text))
-        for (char *line; !call->status && (line = data_line(text, numbers->count > 0)) != NULL;)
+        for (char *line;
+             !call->status &&
+             (line = data_line(text, numbers->count ? NULL : numbers->heading)) != NULL;)
             parse_line(text, &s, line, numbers);
     tq_text_close(text);
-    return call->status;
-}
-
-void tq_drop_line_numbers(tq_numbers *numbers) {
-    double *value = numbers->value;
-    int64_t lines = numbers->count / 2;
-    if (numbers->columns != 2 || lines < 2 || (value[0] != 0 && value[0] != 1))
-        return;
-    for (int64_t k = 0; k < lines; k++)
-        if (value[2 * k] != value[0] + (double)k)
-            return;
-    for (int64_t k = 0; k < lines; k++)
-        value[k] = value[2 * k + 1];
-    numbers->count = lines;
-    numbers->columns = 1;
+    TQ_TRY(call->status);
+    return refuse_row_as_title(call, path, &s, numbers);
 }

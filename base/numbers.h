@@ -4,17 +4,17 @@
 
 #include "base/call.h"
 
+enum { TQ_HEADING = 256 };
+
 typedef struct tq_numbers {
     double *value; /* free with tq_free() */
     int64_t count;
-    int64_t columns; /* on every line, or 1 if the lines differ */
-    bool is_ragged;  /* they differ, though commas or semicolons make them rows of cells */
+    int64_t columns;          /* on every line, or 1 if the lines differ */
+    char heading[TQ_HEADING]; /* the title or comment just above the first number */
+    bool is_ragged;           /* they differ, though commas or semicolons make them rows of cells */
 } tq_numbers;
 
 /* Skips comments, and titles before the first number. Refuses NaN and an empty list. */
 tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers);
-
-/* Removes a first column that only counts the lines from 0 or 1, if there is one other. */
-void tq_drop_line_numbers(tq_numbers *numbers);
 
 #endif

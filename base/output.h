@@ -14,8 +14,17 @@ typedef struct tq_output {
 /* The hidden name beside `path` that ends with this suffix. */
 tq_path tq_hidden_path(tq_call *call, const char *path, const char *suffix);
 
-/* Fails unless `path` is free or may be replaced. A folder may be if `pattern` is not NULL and
- * matches all that it holds. */
+/* Makes a folder and those above it, as far as they are missing. At the end of a call that has
+ * failed, the second function removes them again if they are empty. */
+tq_status tq_make_folder(tq_call *call, const char *folder);
+void tq_settle_new_folders(tq_call *call);
+
+/* Fails unless the folder of a new file can be written to, or made. */
+tq_status tq_require_place_for(tq_call *call, const char *path);
+
+/* Fails unless `path` is free or may be replaced, which no input of the call may. A folder may be
+ * if `pattern` is not NULL and matches all that it holds. Open the inputs first, or the message
+ * will advise --force for one of them. */
 tq_status tq_output_check(tq_call *call, const char *path, const char *pattern);
 
 /* Opens the temporary with what it holds. */

@@ -1,5 +1,7 @@
 #include "base/text.h"
 
+#include "base/claims.h"
+
 #include <ctype.h>
 #include <errno.h>
 #include <locale.h>
@@ -56,6 +58,7 @@ tq_status tq_text_of_string(tq_call *call, const char *name, const char *string,
 tq_status tq_text_open(tq_call *call, const char *path, tq_text **text) {
     if (tq_text_of_string(call, path, "", text) || !*text)
         return call->status;
+    TQ_TRY(tq_claim_input(call, path));
     errno = ENOMEM; /* gzopen() sets none when it fails to allocate */
     (*text)->file = gzopen(path, "rbe");
     if (!(*text)->file)

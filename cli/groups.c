@@ -78,7 +78,8 @@ const option reading_options[] = {
     {0}};
 
 const option unit_options[] = {{"unit", parse_choice, AT(scan.unit), "um|mm|cm|m",
-                                "of the geometry's lengths, for TIFF and DICOM", TQ_UNIT_UM},
+                                "of the lengths in options, the geometry and the output",
+                                TQ_UNIT_UM},
                                {"water", parse_positive, AT(scan.water), "MU",
                                 "water's attenuation per length unit, for DICOM", 0},
                                {0}};
@@ -90,7 +91,7 @@ const option physics_options[] = {
     {"distance", parse_positive, AT(scan.distance), "L",
      "likewise: from the object to the detector, in mm or --unit", 0},
     {"pixel-pitch", parse_positive, AT(scan.pixel_pitch), "L",
-     "likewise: of the detector, before binning", 0},
+     "an unbinned pixel at the object, in mm or --unit (default: the file's)", 0},
     {"hardening", parse_positive, AT(scan.hardening), "C",
      "undo beam hardening: a line integral p becomes p + C p^2", 0},
     {0}};

@@ -94,6 +94,10 @@ static void print_result(const json_t *report) {
     json_array_foreach(json_object_get(report, "shape"), k, length) {
         printf("%s%.0f", k ? " x " : "", json_number_value(length));
     }
+    const json_t *voxel = json_object_get(report, "voxel_size");
+    if (voxel)
+        printf(", voxels of %.4g x %.4g x %.4g %s", number_at(voxel, "z"), number_at(voxel, "y"),
+               number_at(voxel, "x"), text_at(voxel, "unit"));
     fputs(", in ", stdout);
     console_print_duration(stdout, number_at(report, "seconds"));
     putchar('\n');

@@ -1,5 +1,7 @@
 #include "formats/input.h"
 
+#include "base/claims.h"
+
 #include <errno.h>
 #include <string.h>
 
@@ -14,6 +16,8 @@ const tq_format_table *tq_format_of(const char *path, int *error) {
 const tq_format_table *tq_format_to_read(tq_call *call, const char *path) {
     int error;
     const tq_format_table *format = tq_format_of(path, &error);
+    if (format != &tq_folder_format)
+        tq_claim_input(call, path);
     if (error == ENODATA)
         tq_fail(call, TQ_ERR_INPUT, "%s is empty; copy or make it again", path);
     else if (error)

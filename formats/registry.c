@@ -51,17 +51,27 @@ const tq_format_table *tq_refuse_format(tq_call *call, const char *path, bool wr
     return NULL;
 }
 
+/* An HDF5 file may begin with a block of its writer's own, of 512 bytes times a power of two. */
+static bool is_hdf5_after_a_block(int fd) {
+    char start[8];
+    for (int64_t at = 512; pread(fd, start, sizeof start, at) == sizeof start; at *= 2)
+        if (starts_with(start, tq_hdf5_format.magic[0]))
+            return true;
+    return false;
+}
+
 /* What a file starts with counts for more than its name. */
 const tq_format_table *tq_format_of_file(const char *path, int *error) {
     char start[DICOM_PREAMBLE + 5] = "";
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     ssize_t length = fd < 0 ? -1 : pread(fd, start, sizeof start - 1, 0);
     *error = length < 0 ? errno : length == 0 ? ENODATA : 0;
-    if (fd >= 0)
-        close(fd);
-
     const tq_format_table *format = by_magic(start);
     format = format ? format : tq_format_by_extension(path);
+    if (!format && length > 0 && is_hdf5_after_a_block(fd))
+        format = &tq_hdf5_format;
+    if (fd >= 0)
+        close(fd);
     return format && format->open ? format : NULL;
 }
 
@@ -69,14 +79,20 @@ const tq_format_table *tq_format_to_write(tq_call *call, const char *path) {
     const tq_format_table *format = tq_format_by_extension(path);
     if (!format || !format->begin)
         return tq_refuse_format(call, path, true);
+    if (format != &tq_tiff_format && strstr(path, TQ_SLICE_MARK)) {
+        tq_fail(call, TQ_ERR_USAGE,
+                "%s: only TIFF is written as a file for each slice; end the name with .tif, or "
+                "remove " TQ_SLICE_MARK,
+                path);
+        return NULL;
+    }
     return format == &tq_tiff_format && tq_names_series(path) ? &tq_tiff_series_format : format;
 }
 
-tq_path tq_place_of_output(const char *name) {
-    tq_path file = tq_locate(name).file, folder = tq_parent_of(file.text);
-    bool is_series =
-        tq_format_by_extension(file.text) == &tq_tiff_format && tq_names_series(file.text);
-    return is_series && access(folder.text, F_OK) != 0 ? folder : file;
+bool tq_holds_several(const char *path) {
+    int error;
+    const tq_format_table *format = tq_format_of_file(path, &error);
+    return format && format->holds_several;
 }
 
 tq_location tq_locate(const char *name) {
@@ -87,8 +103,7 @@ tq_location tq_locate(const char *name) {
         return at;
     for (char *colon = at.file.text; (colon = strchr(colon, ':')) != NULL; *colon++ = ':') {
         *colon = '\0';
-        const tq_format_table *format = tq_format_by_extension(at.file.text);
-        if (format && format->holds_several) {
+        if (tq_holds_several(at.file.text)) {
             at.inside = colon[1] ? name + (colon + 1 - at.file.text) : NULL;
             break;
         }

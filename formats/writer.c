@@ -102,7 +102,7 @@ static bool forget(const tq_writer *w) {
 
 /* ---- Files --------------------------------------------------------------------------------- */
 
-tq_status tq_writer_check(tq_call *call, const tq_data *data, const tq_scan_options *o) {
+tq_status tq_writer_check_format(tq_call *call, const tq_data *data, const tq_scan_options *o) {
     tq_path path = tq_locate(data->name.text).file;
     const tq_format_table *format = tq_is_file(data) ? tq_format_to_write(call, path.text) : NULL;
     bool has_bits = o && o->bits, has_range = o && o->range[0] < o->range[1];
@@ -112,10 +112,25 @@ tq_status tq_writer_check(tq_call *call, const tq_data *data, const tq_scan_opti
                        data->name.text);
     if (has_range && !has_bits && !(format && format->has_window))
         return tq_fail(call, TQ_ERR_USAGE, "--range is for a PNG, or a TIFF with --bits; add that");
+    return call->status;
+}
+
+static tq_status check_place(tq_call *call, const char *name, const tq_array_spec *spec) {
+    tq_path path = tq_locate(name).file;
+    const tq_format_table *format = tq_format_to_write(call, path.text);
     if (!format)
         return call->status;
-    return format->check ? format->check(call, path.text)
+    return format->check ? format->check(call, path.text, spec)
                          : tq_output_check(call, path.text, format->folder_pattern);
+}
+
+tq_status tq_writer_check(tq_call *call, const tq_data *data) {
+    return tq_is_file(data) ? check_place(call, data->name.text, NULL) : call->status;
+}
+
+static tq_path place_of(const tq_writer *w, const char *path) {
+    return w->format->place ? w->format->place(w->call, path, &w->spec)
+                            : tq_path_of(w->call, "%s", path);
 }
 
 /* Returns the suffix of the hidden file that takes the values. */
@@ -139,12 +154,14 @@ static bool reserve(const tq_writer *w, int64_t bytes) {
     return lseek(w->raw.fd, 0, SEEK_END) >= end || ftruncate(w->raw.fd, end) == 0;
 }
 
-static tq_status open_file(tq_writer *w, const tq_data *data) {
+static tq_status open_file(tq_writer *w) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
-    tq_path place = tq_place_of_output(w->name.text), folder = tq_parent_of(place.text);
-    TQ_TRY(tq_writer_check(call, data, NULL));
-    TQ_TRY(tq_output_open(call, &w->values, place.text, take_format(w, at.file.text)));
+    TQ_TRY(check_place(call, w->name.text, &w->spec));
+    const char *suffix = take_format(w, at.file.text);
+    tq_path place = place_of(w, at.file.text), folder = tq_parent_of(place.text);
+    TQ_TRY(tq_output_open(call, &w->values, place.text, suffix));
+
     int64_t bytes = tq_product(tq_volume(w->spec.shape), w->raw.element.size);
     w->raw.fd = w->values.fd;
     recall(w, bytes);
@@ -172,7 +189,7 @@ static tq_writer *new_writer(tq_call *call, const tq_data *data, const tq_array_
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                          tq_writer **result) {
     tq_writer *w = *result = new_writer(call, data, spec);
-    return !w ? call->status : tq_is_file(data) ? open_file(w, data) : open_memory(w, data);
+    return !w ? call->status : tq_is_file(data) ? open_file(w) : open_memory(w, data);
 }
 
 tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
@@ -196,9 +213,10 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
                        "the data or options for %s are not rank 0's; give all the same command",
                        w->name.text);
     tq_path file = tq_locate(w->name.text).file;
-    w->raw.fd = open(
-        tq_hidden_path(call, tq_place_of_output(w->name.text).text, take_format(w, file.text)).text,
-        O_RDWR | O_CLOEXEC);
+    const char *suffix = take_format(w, file.text);
+    w->raw.fd =
+        open(tq_hidden_path(call, place_of(w, file.text).text, suffix).text, O_RDWR | O_CLOEXEC);
+
     w->guest = w->raw.fd >= 0;
     w->raw.offset = packet.number[START];
     w->committed = packet.number[COMMITTED];

@@ -8,9 +8,12 @@
 
 #define TQ_SECONDS_BETWEEN_COMMITS 0.5
 
-/* The checks that need no shape: the format, whether it takes the options' bits and range, and
- * whether the file may be replaced. The options may be NULL. */
-tq_status tq_writer_check(tq_call *call, const tq_data *data, const tq_scan_options *options);
+/* The checks that need no shape. The first is of the format, and whether it takes the options' bits
+ * and range; those may be NULL. The second is whether the file may be made or replaced, and comes
+ * once the inputs are open. */
+tq_status tq_writer_check_format(tq_call *call, const tq_data *data,
+                                 const tq_scan_options *options);
+tq_status tq_writer_check(tq_call *call, const tq_data *data);
 
 /* On failure too, the writer must be finished. */
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,

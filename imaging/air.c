@@ -8,6 +8,8 @@
 
 enum { MOST_ENDS = 16, MOST_VIEWS = 128 };
 
+#define LEAST_WANDERING 0.005 /* of the level; scatter from the object moves true air by less */
+
 typedef struct end {
     double level, rise;
 } end;
@@ -117,6 +119,20 @@ static bool steadies_mass(const double *level, double *mean, int64_t views, doub
     return tq_variance(mean, views) <= 1.2 * before + allowed * allowed;
 }
 
+/* A change of the beam moves the whole view. An end that goes its own way lies behind an object.
+ * Both are judged by how they bend over some views, since the mass of a wide object changes slowly.
+ */
+static bool moves_alone(const double *level, const double *mean, int64_t views, double error) {
+    int64_t lag = tq_max(1, views / 12);
+    double of_mean = 0, of_rest = 0, count = (double)(views - 2 * lag);
+    for (int64_t v = lag; v + lag < views; v++) {
+        double bend = mean[v - lag] - 2 * mean[v] + mean[v + lag];
+        of_mean += fabs(bend) / count;
+        of_rest += fabs(bend - (level[v - lag] - 2 * level[v] + level[v + lag])) / count;
+    }
+    return of_rest > of_mean + 2 * error + LEAST_WANDERING * fabs(tq_mean(level, views));
+}
+
 tq_status tq_find_air(tq_call *call, const tq_stack *s, double noise, double *level,
                       double *share) {
     double *mean = tq_alloc(call, 2 * s->views, sizeof *mean);
@@ -124,7 +140,9 @@ tq_status tq_find_air(tq_call *call, const tq_stack *s, double noise, double *le
         return call->status;
     *share = read_levels(s, noise, level, mean, mean + s->views);
     tq_bridge_gaps(level, s->views);
-    *share = steadies_mass(level, mean, s->views, noise) ? *share : 0;
+    double error = noise / sqrt((double)tq_end_width(s->detectors));
+    if (moves_alone(level, mean, s->views, error) || !steadies_mass(level, mean, s->views, noise))
+        *share = 0;
     tq_free(call, mean);
     return TQ_OK;
 }

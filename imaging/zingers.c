@@ -3,8 +3,13 @@
 #include "imaging/statistics.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 enum { MOST_PROBES = 1 << 15, LEAST_PROBES = 24, APART = 6, REACH = 4, DRIFT = 7, RUN = 32 };
+
+/* Of what a dip lacks. A crack gives back a half on each side, and a spot nothing. */
+#define FLANK_SHARE 0.1
+#define SPREAD_SHARE 0.4
 
 /* How deep a spot must be, below the nearer of the views beside it. */
 typedef struct threshold {
@@ -76,11 +81,14 @@ typedef struct rows {
     double *own;
     const double *before, *after;
     int64_t length;
+    int64_t sweep; /* the detectors that a point at the rim crosses from one view to the next, and a
+                      few */
 } rows;
 
 static rows rows_around(const tq_stack *s, int64_t slice, int64_t view) {
     return (rows){tq_stack_row(s, slice, view), tq_stack_row(s, slice, view ? view - 1 : 2),
-                  tq_stack_row(s, slice, view + 1 < s->views ? view + 1 : view - 2), s->detectors};
+                  tq_stack_row(s, slice, view + 1 < s->views ? view + 1 : view - 2), s->detectors,
+                  3 + 2 * s->detectors / s->views};
 }
 
 static double beside(const rows *r, int64_t k, int64_t distance) {
@@ -115,6 +123,42 @@ static bool is_in_other_views(const rows *r, int64_t k, double sign, double dept
            dip_near(r->after, r->length, k, sign) > depth;
 }
 
+/* How far a value lies below the mean of the other views. */
+static double lack_at(const rows *r, int64_t k, double sign) {
+    return sign * ((r->before[k] + r->after[k]) / 2 - r->own[k]);
+}
+
+/* The first detector beyond a dip, in steps of 1 or -1. Adds what the dip lacks on that side. */
+static int64_t end_of_dip(const rows *r, int64_t k, int64_t step, double sign, double *lack) {
+    int64_t at = k + step;
+    for (; tq_within(at, 0, r->length - 1) && llabs(at - k) <= REACH && lack_at(r, at, sign) > 0;
+         at += step)
+        *lack += lack_at(r, at, sign);
+    return at;
+}
+
+/* The most that the view has above the others, over any run from `first` on, beyond its noise. */
+static double surplus_from(const rows *r, int64_t first, int64_t step, double sign,
+                           double deviation) {
+    double sum = 0, most = 0;
+    for (int64_t count = 1, at = first; count <= r->sweep && tq_within(at, 0, r->length - 1);
+         count++, at += step) {
+        sum -= lack_at(r, at, sign);
+        most = fmax(most, sum - deviation * sqrt(1.5 * (double)count));
+    }
+    return most;
+}
+
+/* A flat crack is deep only in the view that sees it edge on. But it takes the same mass from each
+ * view: what this one lacks at the crack, the others lack on both sides of it. */
+static bool is_spread_in_other_views(const rows *r, int64_t k, double sign, double deviation) {
+    double lack = lack_at(r, k, sign);
+    int64_t left = end_of_dip(r, k, -1, sign, &lack), right = end_of_dip(r, k, 1, sign, &lack);
+    double on_left = surplus_from(r, left, -1, sign, deviation);
+    double on_right = surplus_from(r, right, 1, sign, deviation);
+    return fmin(on_left, on_right) > FLANK_SHARE * lack && on_left + on_right > SPREAD_SHARE * lack;
+}
+
 /* A sign of 1 looks for a bright spot, and -1 for a dark one. Spots are a few detectors wide. */
 static bool is_spot(const rows *r, int64_t k, double sign, threshold t,
                     const tq_noise_curve *noise) {
@@ -125,7 +169,8 @@ static bool is_spot(const rows *r, int64_t k, double sign, threshold t,
     double left = fmax(sign * beside(r, k, -REACH / 2), sign * beside(r, k, -REACH));
     double right = fmax(sign * beside(r, k, REACH / 2), sign * beside(r, k, REACH));
     return depth > t.deviations * deviation && fmin(left, right) - own > depth / 2 &&
-           !is_in_other_views(r, k, sign, fmax(0.3 * depth, 3.5 * deviation));
+           !is_in_other_views(r, k, sign, fmax(0.3 * depth, 3.5 * deviation)) &&
+           !is_spread_in_other_views(r, k, sign, deviation);
 }
 
 static double least_depth(const tq_noise_curve *noise, threshold t) {

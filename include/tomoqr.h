@@ -163,7 +163,7 @@ typedef struct tq_scan_options {
     const char *axes; /* the array's order, such as "view,slice,detector" */
     /* Files, or datasets inside the scan's own file. */
     const char *flats, *darks, *angles, *keys;
-    tq_unit unit;     /* of the geometry's lengths, for formats that record it */
+    tq_unit unit;     /* of the lengths in options, the geometry and the output */
     double water;     /* attenuation of water per length unit, for Hounsfield units */
     tq_values values; /* what the data are; `raw` means counts */
     int as_is;        /* warn of faults, but correct none */
@@ -174,8 +174,8 @@ typedef struct tq_scan_options {
     tq_range columns; /* those of the detector that hold data */
     const char *skip_views; /* such as "40:43,99" */
     double hardening;       /* a line integral p becomes p + hardening p^2 */
-    /* Phase retrieval: delta over beta, and what the file does not say. Lengths are in `unit`, or
-     * else in mm. */
+    /* Phase retrieval: delta over beta, and what the file does not say. The pitch also gives the
+     * images their scale. Lengths are in `unit`, or else in mm. */
     double paganin, energy /* keV */, distance, pixel_pitch;
     int64_t bits;    /* 8 or 16, for a TIFF of whole numbers */
     double range[2]; /* the values that become its least and its greatest, or those of a PNG */

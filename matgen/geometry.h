@@ -3,6 +3,7 @@
 #define TQ_MATGEN_GEOMETRY_H
 
 #include "base/call.h"
+#include "base/claims.h"
 
 /* Rays and pixels are indexed by 32 bits with a few to spare. */
 enum {
@@ -34,7 +35,8 @@ typedef struct tq_helix {
 
 /* As read from a file, a count of 0 or a NaN is still open; tq_geometry_complete() settles them. */
 struct tq_geometry {
-    char name[256]; /* for messages */
+    char name[256];       /* for messages */
+    tq_file_id source[2]; /* the file that it was read from, and its list of angles */
     int beam, detector_shape, support, projector;
     bool names_projector; /* which asks for the pixel model */
     int64_t detectors, views, size;

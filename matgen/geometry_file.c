@@ -1,5 +1,6 @@
 #include "matgen/geometry_file.h"
 
+#include "base/angle_table.h"
 #include "base/files.h"
 #include "base/numbers.h"
 #include "base/text.h"
@@ -201,11 +202,12 @@ static void read_angles(parser *p, const char *geometry_path) {
                        : tq_path_of(call, "%s/%s", tq_parent_of(geometry_path).text, p->file);
     tq_numbers list = {0};
     double *position = NULL;
+    g->source[1] = tq_id_of_file(path.text);
     if (!tq_read_numbers(call, path.text, &list)) {
         if (g->beam == TQ_HELICAL && isnan(g->helix.feed))
             position = split_columns(p, path.text, &list);
-        else
-            tq_drop_line_numbers(&list);
+        else if (g->beam != TQ_HELICAL || list.columns != 2 || tq_has_line_numbers(&list))
+            tq_keep_angle_column(call, path.text, g->views, &list);
         if (g->beam == TQ_HELICAL && !position && list.columns == 2)
             tq_fail(call, TQ_ERR_INPUT,
                     "%s gives 'table_feed', and %s has table positions too; remove one", g->name,
@@ -258,6 +260,8 @@ tq_status tq_geometry_read(tq_call *call, const char *name, const char *string,
                            tq_geometry *geometry) {
     parser p = {.call = call, .geometry = geometry, .unit = -1};
     *geometry = tq_geometry_blank(name);
+    if (!string)
+        geometry->source[0] = tq_id_of_file(name);
     if (!(string ? tq_text_of_string(call, name, string, &p.text)
                  : tq_text_open(call, name, &p.text))) {
         int line = ini_parse_stream(next_line, &p, on_key, &p);

@@ -12,6 +12,7 @@ typedef struct tq_runtime_config {
     tq_io_mode io;
     tq_eviction eviction;
     const struct tq_backend *backend;
+    void (*begin_thread)(void);         /* may be NULL; each worker calls it first */
     tq_trace *trace;                    /* may be NULL */
     struct tq_accelerator *accelerator; /* likewise */
 } tq_runtime_config;

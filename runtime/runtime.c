@@ -57,6 +57,8 @@ static void *work(void *argument) {
     /* Fill-in decays into subnormals, which some processors multiply a hundred times slower. */
     _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
 #endif
+    if (runtime->config.begin_thread)
+        runtime->config.begin_thread();
     lock(runtime);
     while (!runtime->stopping) {
         if (run_one(thread))

@@ -19,6 +19,12 @@ def random_object(rng, radius, kind="body"):
     if kind == "wires":
         turns = rng.uniform(0, 7, 4)
         shapes += [(radius, 0.6 * b * np.cos(t), 0.6 * b * np.sin(t), 1.2, 1.2, 0) for t in turns]
+    if kind == "cracks":  # parallel, and each a column thick
+        turn = rng.uniform(0, 3)
+        for away in np.linspace(-0.55, 0.55, 7) * b:
+            place = x - away * np.sin(turn), y + away * np.cos(turn)
+            shapes.append((-1, *place, 0.75 * np.sqrt(b**2 - away**2), rng.uniform(0.5, 0.9), turn))
+        return [(density * 0.6 / radius, *rest) for density, *rest in shapes]
     if kind == "tube":
         shapes += [(-0.8, 0, 0, 0.9 * a, 0.9 * a, 0), (1, 0, 0, 0.08 * a, 0.08 * a, 0)]
     for _ in range(30 if kind == "grains" else 7):

@@ -16,8 +16,10 @@ typedef struct tq_format_table {
 
     const struct tq_format_table *with_bits; /* the entry that writes it in whole numbers */
     bool has_window;                         /* so that a range applies */
-    /* If the output is not one file or folder: fails unless it is free or may be replaced. */
-    tq_status (*check)(tq_call *call, const char *path);
+    /* For an output that is not one file or folder. The first fails unless it is free or may be
+     * replaced; its spec is NULL until that is known. The second names its hidden files. */
+    tq_status (*check)(tq_call *call, const char *path, const tq_array_spec *spec);
+    tq_path (*place)(tq_call *call, const char *path, const tq_array_spec *spec);
 
     tq_status (*open)(tq_reader *reader, const tq_location *at);
     /* Says whether the array is sparse, and if so feeds it to the sink. */

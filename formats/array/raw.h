@@ -59,10 +59,4 @@ void tq_raw_set_order(tq_raw *raw, const int64_t shape[3], bool fortran);
 tq_status tq_raw_read(const tq_raw *raw, tq_box box, double *values);
 tq_status tq_raw_write(const tq_raw *raw, tq_box box, const double *values);
 
-/* Of one unit; a millimetre if none is stated. */
-static inline double tq_millimetres(tq_unit unit) {
-    const double each[] = {1, 1e-3, 1, 10, 1000};
-    return each[unit];
-}
-
 #endif

@@ -4,20 +4,22 @@
 
 #include "base/output.h"
 #include "formats/array/raw.h"
+#include "formats/array/scale.h"
 
 typedef struct tq_array_spec {
     int axes;
     int64_t shape[3];
     tq_type type;      /* formats without float64 take float32 */
-    double pixel_size; /* 0 if it is not an image */
-    tq_unit unit;
+    double pixel_size; /* 0 if it is not an image; like all lengths here, in the geometry's units */
+    tq_scale scale;
     double water;                      /* the value that is 0 HU; 0 if unknown */
     bool is_difference;                /* pictures then show zero as grey */
     const char *history;               /* JSON on how it was made, or NULL */
     double first_slice, slice_spacing; /* along the axis; a spacing of 0 is the pixel size */
 
-    int bits;      /* 8 or 16 for whole numbers, in a format that has them */
-    double *range; /* NULL, or the values that become black and white; equal ones are chosen */
+    int bits;        /* 8 or 16 for whole numbers, in a format that has them */
+    double *range;   /* NULL, or the values that become black and white; equal ones are chosen */
+    tq_range slices; /* where they lie in the whole volume */
     const double *labels; /* NULL, or a number that names each slice */
 
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
@@ -25,6 +27,13 @@ typedef struct tq_array_spec {
     double *notes;
     int64_t note_count;
 } tq_array_spec;
+
+/* As an output records it, along axis 0 for z, 1 for y or 2 for x. */
+static inline double tq_voxel_size(const tq_array_spec *spec, int axis) {
+    double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1;
+    return tq_true_length(spec->scale,
+                          axis == 0 && spec->slice_spacing > 0 ? spec->slice_spacing : pixel);
+}
 
 typedef struct tq_writer {
     tq_call *call;

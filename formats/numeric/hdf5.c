@@ -62,18 +62,31 @@ static bool set_attribute(hid_t object, const char *name, hid_t type, const void
     return written;
 }
 
-static bool describe(hid_t dataset, const tq_array_spec *spec) {
+static bool set_text(hid_t object, const char *name, const char *value) {
     hid_t text = H5Tcopy(H5T_C_S1);
     H5Tset_size(text, H5T_VARIABLE);
     H5Tset_cset(text, H5T_CSET_UTF8);
-    bool written =
-        (!spec->history || set_attribute(dataset, "tomoqr", text, &spec->history)) &&
-        (spec->slice_spacing == 0 ||
-         (set_attribute(dataset, "first_slice", H5T_NATIVE_DOUBLE, &spec->first_slice) &&
-          set_attribute(dataset, "slice_spacing", H5T_NATIVE_DOUBLE, &spec->slice_spacing))) &&
-        (spec->pixel_size == 0 ||
-         set_attribute(dataset, "pixel_size", H5T_NATIVE_DOUBLE, &spec->pixel_size));
+    bool written = set_attribute(object, name, text, (const void *)&value);
     tq_h5_close(text);
+    return written;
+}
+
+static bool set_length(hid_t object, const char *name, const tq_array_spec *spec, double length) {
+    double value = tq_true_length(spec->scale, length);
+    return set_attribute(object, name, H5T_NATIVE_DOUBLE, &value);
+}
+
+static bool describe(hid_t dataset, const tq_array_spec *spec) {
+    bool written = !spec->history || set_text(dataset, "tomoqr", spec->history);
+    if (spec->slice_spacing > 0) {
+        written &= set_length(dataset, "first_slice", spec, spec->first_slice);
+        written &= set_length(dataset, "slice_spacing", spec, spec->slice_spacing);
+    }
+    if (spec->pixel_size > 0) {
+        written &= set_length(dataset, "pixel_size", spec, spec->pixel_size);
+        written &= set_text(dataset, "length_unit", tq_length_unit_name(spec->scale));
+        written &= set_text(dataset, "value_unit", tq_value_unit_name(spec->scale).text);
+    }
     return written;
 }
 

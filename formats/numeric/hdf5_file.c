@@ -1,8 +1,9 @@
 #include "formats/numeric/hdf5_file.h"
 
+#include "base/text.h"
 #include "formats/numeric/hdf5_errors.h"
-#include "formats/numeric/hdf5_filters.h"
 #include "formats/numeric/hdf5_holes.h"
+#include "formats/numeric/hdf5_sources.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -25,12 +26,11 @@ void tq_h5_close(hid_t id) {
 }
 
 hid_t tq_h5_open(tq_call *call, const char *path) {
-    hid_t access = H5Pcreate(H5P_FILE_ACCESS);
-    H5Pset_file_locking(access, false, true); /* we only read, and many clusters cannot lock */
-    hid_t file = H5Fopen(path, H5F_ACC_RDONLY, access);
+    hid_t file = tq_h5_open_unlocked(path);
     if (file < 0)
         tq_fail(call, TQ_ERR_INPUT, "cannot open %s: %s", path, tq_h5_last_error().text);
-    tq_h5_close(access);
+    else
+        tq_h5_claim_file(call, file);
     return file;
 }
 
@@ -41,7 +41,7 @@ bool tq_h5_has_dataset(hid_t file, const char *path) {
 }
 
 tq_label tq_h5_attribute(hid_t file, const char *object, const char *name) {
-    enum { MOST = 4, LONGEST = 23 };
+    enum { MOST = 4, LONGEST = 64 };
     tq_label label = {""};
     hid_t attribute = H5Aopen_by_name(file, object, name, H5P_DEFAULT, H5P_DEFAULT);
     hid_t type = H5Aget_type(attribute), space = H5Aget_space(attribute);
@@ -53,9 +53,10 @@ tq_label tq_h5_attribute(hid_t file, const char *object, const char *name) {
         if (!varies && H5Tset_size(wanted, LONGEST) >= 0)
             H5Tset_strpad(wanted, H5T_STR_NULLTERM);
         H5Aread(attribute, wanted, varies ? (void *)varying : fixed);
-        for (int k = 0, used = 0; k < count; k++) {
-            used += snprintf(label.text + used, sizeof label.text - (size_t)used, "%s%.22s",
-                             k ? ":" : "", varying[k] ? varying[k] : fixed[k]);
+        for (int k = 0; k < count; k++) {
+            size_t used = strlen(label.text);
+            snprintf(label.text + used, sizeof label.text - used, "%s%.63s", k ? ":" : "",
+                     varying[k] ? varying[k] : fixed[k]);
             H5free_memory(varying[k]);
         }
         tq_h5_close(wanted);
@@ -74,6 +75,31 @@ tq_label tq_h5_attribute_of(tq_location at, const char *attribute) {
     tq_h5_close(file);
     tq_h5_restore(printer);
     return label;
+}
+
+static bool read_first_value(hid_t file, const char *path, double *value) {
+    const hsize_t origin[H5S_MAX_RANK] = {0};
+    hid_t dataset = H5Dopen2(file, path, H5P_DEFAULT);
+    hid_t space = H5Dget_space(dataset), one = H5Screate(H5S_SCALAR);
+    if (H5Sget_simple_extent_ndims(space) > 0)
+        H5Sselect_elements(space, H5S_SELECT_SET, 1, origin);
+    bool read = H5Dread(dataset, H5T_NATIVE_DOUBLE, one, space, H5P_DEFAULT, value) >= 0;
+    tq_h5_close(one);
+    tq_h5_close(space);
+    tq_h5_close(dataset);
+    return read;
+}
+
+bool tq_h5_numbers(hid_t file, const char *object, const char *name, int count, double *values) {
+    if (!name)
+        return read_first_value(file, object, values);
+    hid_t attribute = H5Aopen_by_name(file, object, name, H5P_DEFAULT, H5P_DEFAULT);
+    hid_t space = H5Aget_space(attribute);
+    bool read = H5Sget_simple_extent_npoints(space) == count &&
+                H5Aread(attribute, H5T_NATIVE_DOUBLE, values) >= 0;
+    tq_h5_close(space);
+    tq_h5_close(attribute);
+    return read || (count == 1 && tq_parse_real(tq_h5_attribute(file, object, name).text, values));
 }
 
 static bool is_numeric(hid_t type) {
@@ -202,7 +228,6 @@ static tq_status inspect_storage(tq_reader *reader, source *s) {
     hsize_t chunk[H5S_MAX_RANK];
     hid_t creation = H5Dget_create_plist(s->dataset);
     int filters = H5Pget_nfilters(creation);
-    tq_h5_require_filters(reader->call, reader->name.text, creation);
     if (filters > 0 && H5Pget_chunk(creation, H5S_MAX_RANK, chunk) == s->axes)
         for (int k = 0; k < reader->axes; k++)
             reader->unit[3 - reader->axes + k] = (int64_t)chunk[s->skipped + k];
@@ -261,9 +286,10 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     reader->format = "hdf5";
     reader->read = read_dataset;
     reader->close = close_dataset;
-    s->dataset = H5Dopen2(file, path, H5P_DEFAULT);
+    s->dataset = tq_h5_open_dataset(call, file, path);
     if (s->dataset < 0)
         return refuse_absent(reader, file, path);
+    TQ_TRY(tq_h5_check_sources(call, reader->name.text, s->dataset));
     hid_t type = H5Dget_type(s->dataset);
     bool numeric = is_numeric(type);
     s->plain = is_plain_type(type);
@@ -282,7 +308,7 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
         s->skipped++;
     TQ_TRY(tq_reader_set_shape(reader, s->axes, shape));
     TQ_TRY(inspect_storage(reader, s));
-    TQ_TRY(tq_h5_check_sources(reader, s->dataset));
+    tq_h5_warn_of_holes(reader, s->dataset);
     if (s->plain)
         read_past_library(reader, s);
     return TQ_OK;

@@ -31,6 +31,10 @@ tq_label tq_h5_attribute(hid_t file, const char *object, const char *name);
 /* The same for "file.h5:/object"; empty for any other name. */
 tq_label tq_h5_attribute_of(tq_location at, const char *attribute);
 
+/* An attribute of `count` numbers, or with a NULL name the first number of the dataset
+ * itself, since some scans log a setting for each frame. False if there are none. */
+bool tq_h5_numbers(hid_t file, const char *object, const char *name, int count, double *values);
+
 /* Visits the numeric datasets of at least one axis, through soft and external links too. */
 typedef struct tq_h5_dataset {
     const char *path;

@@ -1,67 +1,6 @@
 #include "formats/numeric/hdf5_holes.h"
-#include "formats/numeric/hdf5_filters.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-enum { MOST_NAMED = 4, MOST_CHUNKS = 1 << 20 };
-
-/* Fails the call if the source is there, but needs a filter that is not. */
-static bool holds(tq_call *call, const char *path, const char *dataset) {
-    hid_t access = H5Pcreate(H5P_FILE_ACCESS);
-    H5Pset_file_locking(access, false, true);
-    hid_t file = H5Fopen(path, H5F_ACC_RDONLY, access);
-    hid_t found = H5Dopen2(file, dataset, H5P_DEFAULT), creation = H5Dget_create_plist(found);
-    tq_h5_require_filters(call, tq_path_of(call, "%s:%s", path, dataset).text, creation);
-    H5Pclose(creation);
-    H5Dclose(found);
-    H5Fclose(file);
-    H5Pclose(access);
-    return found >= 0;
-}
-
-/* In the places where the library looks. */
-static bool source_exists(tq_call *call, const char *owner, const char *name, const char *dataset) {
-    const char *slash = strrchr(name, '/'), *relative = *name == '/' ? slash + 1 : name;
-    if (strcmp(name, ".") == 0)
-        return holds(call, owner, dataset);
-    return holds(call, tq_path_of(call, "%s/%s", tq_parent_of(owner).text, relative).text,
-                 dataset) ||
-           holds(call, name, dataset) || holds(call, relative, dataset);
-}
-
-static void warn_of_source(const tq_reader *reader, hid_t creation, size_t k, const char *name) {
-    hsize_t first[H5S_MAX_RANK] = {0}, last[H5S_MAX_RANK] = {0};
-    hid_t region = H5Pget_virtual_vspace(creation, k);
-    H5Sget_select_bounds(region, first, last);
-    H5Sclose(region);
-    tq_warn(reader->call, "missing_data",
-            "%s takes its frames %" PRId64 " to %" PRId64
-            " from %s, which is missing or lacks them; put that file beside it",
-            reader->name.text, (int64_t)first[0], (int64_t)last[0], name);
-}
-
-static void find_missing_sources(const tq_reader *reader, hid_t dataset, hid_t creation) {
-    tq_path owner, name, inside;
-    size_t sources = 0, missing = 0;
-    if (secure_getenv("HDF5_VDS_PREFIX") || H5Pget_virtual_count(creation, &sources) < 0 ||
-        H5Fget_name(dataset, owner.text, sizeof owner.text) <= 0)
-        return;
-    for (size_t k = 0; k < sources; k++) {
-        if (H5Pget_virtual_filename(creation, k, name.text, sizeof name.text) <= 0 ||
-            H5Pget_virtual_dsetname(creation, k, inside.text, sizeof inside.text) <= 0)
-            continue;
-        bool is_pattern = strchr(name.text, '%') || strchr(inside.text, '%');
-        if (is_pattern || source_exists(reader->call, owner.text, name.text, inside.text))
-            continue;
-        if (missing++ < MOST_NAMED)
-            warn_of_source(reader, creation, k, name.text);
-    }
-    if (missing > MOST_NAMED)
-        tq_warn(reader->call, "missing_data", "%s lacks %zu of its %zu source files in all",
-                reader->name.text, missing, sources);
-}
+enum { MOST_CHUNKS = 1 << 20 };
 
 /* Only stacks of frames count: a matrix may leave its zeros unwritten on purpose. */
 static void find_unwritten_chunks(const tq_reader *reader, hid_t dataset, hid_t creation) {
@@ -90,13 +29,9 @@ static void find_unwritten_chunks(const tq_reader *reader, hid_t dataset, hid_t 
                 (int64_t)(all - written), (int64_t)all);
 }
 
-tq_status tq_h5_check_sources(const tq_reader *reader, hid_t dataset) {
+void tq_h5_warn_of_holes(const tq_reader *reader, hid_t dataset) {
     hid_t creation = H5Dget_create_plist(dataset);
-    H5D_layout_t layout = H5Pget_layout(creation);
-    if (layout == H5D_VIRTUAL)
-        find_missing_sources(reader, dataset, creation);
-    if (layout == H5D_CHUNKED)
+    if (H5Pget_layout(creation) == H5D_CHUNKED)
         find_unwritten_chunks(reader, dataset, creation);
     H5Pclose(creation);
-    return reader->call->status;
 }

@@ -6,8 +6,7 @@
 
 #include <hdf5.h>
 
-/* Warns of a virtual dataset's missing sources, and of chunks that were never written. */
-/* Warns of such parts, and fails if a source needs a missing filter. */
-tq_status tq_h5_check_sources(const tq_reader *reader, hid_t dataset);
+/* Warns of chunks that were never written. */
+void tq_h5_warn_of_holes(const tq_reader *reader, hid_t dataset);
 
 #endif

@@ -242,6 +242,7 @@ tq_status tq_mat_scan_details(tq_call *call, const tq_location *at, tq_scan *sca
         scan->source_to_detector = scalar(parameters, "distanceSourceDetector");
         scan->spacing =
             scalar(parameters, member(parameters, "pixelSizePost") ? "pixelSizePost" : "pixelSize");
+        scan->optics.pixel = scan->spacing; /* their lengths are in mm */
     }
     close_variable(&v);
     return call->status;

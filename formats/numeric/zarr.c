@@ -59,12 +59,13 @@ static tq_status describe_level(const pyramid *p, const level *l) {
     json_t *shape = json_array(), *chunks = json_array(), *scale = json_array(),
            *shift = json_array();
     for (int axis = p->first_axis; axis < 3; axis++) {
-        double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1;
-        double voxel = axis == 0 && spec->slice_spacing > 0 ? spec->slice_spacing : pixel;
+        double voxel = tq_voxel_size(spec, axis);
+        double origin = axis == 0 ? tq_true_length(spec->scale, spec->first_slice) : 0;
+
         json_array_append_new(shape, json_integer(l->shape[axis]));
         json_array_append_new(chunks, json_integer(chunk_length(l, axis)));
         json_array_append_new(scale, json_real(voxel * (double)l->scale[axis]));
-        json_array_append_new(shift, json_real(voxel * (double)(l->scale[axis] - 1) / 2));
+        json_array_append_new(shift, json_real(origin + voxel * (double)(l->scale[axis] - 1) / 2));
     }
     json_array_append_new(p->datasets,
                           json_pack("{s:o, s:[{s:s, s:o}, {s:s, s:o}]}", "path",
@@ -85,13 +86,14 @@ static tq_status describe_pyramid(const pyramid *p) {
     json_t *axes = json_array();
     for (int axis = p->first_axis; axis < 3; axis++)
         json_array_append_new(axes, json_pack("{s:s, s:s, s:s*}", "name", names[axis], "type",
-                                              "space", "unit", units[spec->unit]));
-    TQ_TRY(write_json(p, ".zattrs",
-                      json_pack("{s:[{s:s, s:s, s:o, s:O, s:s, s:{s:s}}], s:o*}", "multiscales",
-                                "version", "0.4", "name", "tomoqr", "axes", axes, "datasets",
-                                p->datasets, "type", "mean", "metadata", "description",
-                                "each level holds the means of pairs along each axis", "tomoqr",
-                                spec->history ? json_loads(spec->history, 0, NULL) : NULL)));
+                                              "space", "unit", units[spec->scale.unit]));
+    TQ_TRY(write_json(
+        p, ".zattrs",
+        json_pack("{s:[{s:s, s:s, s:o, s:O, s:s, s:{s:s}}], s:s*, s:o*}", "multiscales", "version",
+                  "0.4", "name", "tomoqr", "axes", axes, "datasets", p->datasets, "type", "mean",
+                  "metadata", "description", "each level holds the means of pairs along each axis",
+                  "value_unit", spec->history ? tq_value_unit_name(spec->scale).text : NULL,
+                  "tomoqr", spec->history ? json_loads(spec->history, 0, NULL) : NULL)));
     return write_json(p, ".zgroup", json_pack("{s:i}", "zarr_format", 2));
 }
 

@@ -75,7 +75,7 @@ static void choose_scale(encoder *e) {
         }
     bool hounsfield = water == 0 && low < -500 && high < 1e5;
     if (water == 0 && !hounsfield) {
-        water = WATER_PER_MM * tq_millimetres(spec->unit);
+        water = WATER_PER_MM * tq_true_length(spec->scale, tq_millimetres(spec->scale.unit));
         tq_note(e->w->call, "%s: taking water's attenuation as %g; set it with --water",
                 e->w->name.text, water);
     }
@@ -102,11 +102,12 @@ static tq_status encode_dicom(tq_writer *w) {
     tq_call *call = w->call;
     const int64_t *shape = w->spec.shape;
     const char *target = w->values.path.text;
-    double mm = tq_millimetres(w->spec.unit),
-           spacing = w->spec.slice_spacing > 0 ? w->spec.slice_spacing : w->spec.pixel_size;
+    double mm = tq_millimetres(w->spec.scale.unit);
     encoder e = {w, tq_alloc(call, shape[1] * shape[2], sizeof(double)),
-                 .series = {shape[1], shape[2], w->spec.pixel_size * mm, w->spec.first_slice * mm,
-                            .slice_spacing = spacing * mm}};
+                 .series = {shape[1], shape[2], tq_voxel_size(&w->spec, 2) * mm,
+                            tq_true_length(w->spec.scale, w->spec.first_slice) * mm,
+                            .slice_spacing = tq_voxel_size(&w->spec, 0) * mm}};
+
     int16_t *pixels = tq_alloc(call, shape[1] * shape[2], sizeof *pixels);
     choose_scale(&e);
     if (w->spec.axes < 3) {

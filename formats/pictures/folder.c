@@ -1,5 +1,6 @@
 #include "formats/pictures/folder.h"
 
+#include "base/claims.h"
 #include "formats/pictures/dicom.h"
 #include "formats/registry.h"
 
@@ -280,6 +281,8 @@ static tq_status open_role(tq_reader *reader, const char *path, const char *pref
     keep_role(f, role);
     if (which >= ALL_WITH_WARNING && f->format != &tq_dicom_format)
         keep_series(call, f, which == ALL_WITH_WARNING);
+    for (int64_t k = 0; k < f->count; k++)
+        TQ_TRY(tq_claim_input(call, path_of(call, f, k).text));
     if (call->status || f->count == 0 || turn_to(reader, f, 0))
         return call->status;
     const tq_reader *first = f->current;

@@ -1,7 +1,9 @@
 #include "formats/pictures/tiff_series.h"
 
+#include "base/claims.h"
 #include "formats/pictures/tiff.h"
 
+#include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -78,19 +80,26 @@ const tq_format_table tq_integer_tiff_format = {
 
 /* ---- The names of a series ----------------------------------------------------------------- */
 
+enum { SLICE_DIGITS = 4 };
+
 /* The name is the user's text, and so never serves as a format. */
 typedef struct series {
     const char *before, *after; /* the number; the first is NULL if there is no place for one */
     int before_length, digits;
+    bool is_part; /* numbered as in the whole volume, so that other files of its name may stay */
 } series;
 
+/* A plain %d before a letter or a digit is part of a word, as in "5%diluted". */
 static series series_of(const char *path) {
     const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    const char *mark = strstr(name, TQ_SLICE_MARK);
+    if (mark)
+        return (series){name, mark + strlen(TQ_SLICE_MARK), (int)(mark - name), SLICE_DIGITS, true};
     for (const char *at = name; (at = strchr(at, '%')) != NULL; at++) {
         bool padded = at[1] == '0' && at[2] >= '1' && at[2] <= '9' && at[3] == 'd';
-        if (padded || at[1] == 'd')
-            return (series){name, at + (padded ? 4 : 2), (int)(at - name),
-                            padded ? at[2] - '0' : 1};
+        if (padded || (at[1] == 'd' && !isalnum((unsigned char)at[2])))
+            return (series){name, at + (padded ? 4 : 2), (int)(at - name), padded ? at[2] - '0' : 1,
+                            false};
     }
     return (series){0};
 }
@@ -99,36 +108,68 @@ bool tq_names_series(const char *path) {
     return series_of(path).before != NULL;
 }
 
-static tq_path member(tq_call *call, const char *folder, series s, int64_t k) {
+static tq_path numbered(tq_call *call, const char *folder, series s, int64_t number) {
     return tq_path_of(call, "%s/%.*s%0*" PRId64 "%s", folder, s.before_length, s.before, s.digits,
-                      k, s.after);
+                      number, s.after);
 }
 
-/* Counts the files of this series from number `first` on, and removes them if asked. */
-static int64_t visit_members(const char *path, int64_t first, bool remove) {
+/* The file for slice k of the array. */
+static tq_path member(tq_call *call, const char *folder, series s, const tq_array_spec *spec,
+                      int64_t k) {
+    int64_t in_volume = spec->slices.first + k * tq_max(1, spec->slices.step);
+    return numbered(call, folder, s, s.is_part ? in_volume : k);
+}
+
+/* Counts the files of a whole series from number `first` on, and claims or removes them. */
+static int64_t visit_members(tq_call *call, const char *path, int64_t first, bool remove) {
     series s = series_of(path);
-    DIR *listing = opendir(tq_parent_of(path).text);
+    tq_path folder = tq_parent_of(path);
+    DIR *listing = opendir(folder.text);
     int64_t count = 0;
     for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {
-        tq_call ignored = {0};
         if (strlen(entry->d_name) <= (size_t)s.before_length)
             continue;
         int64_t k = strtoll(entry->d_name + s.before_length, NULL, 10);
-        if (k < first || strcmp(member(&ignored, "", s, k).text + 1, entry->d_name) != 0)
+        if (k < first || strcmp(numbered(call, "", s, k).text + 1, entry->d_name) != 0)
             continue;
         count++;
         if (remove)
             unlinkat(dirfd(listing), entry->d_name, 0);
+        else
+            tq_claim_output(call, numbered(call, folder.text, s, k).text);
     }
     if (listing)
         closedir(listing);
     return count;
 }
 
-static tq_status check_series(tq_call *call, const char *path) {
-    if (!call->overwrite && visit_members(path, 0, false) > 0)
-        return tq_fail(call, TQ_ERR_INPUT, "a series %s exists; pass --force to replace it", path);
+static tq_status check_part(tq_call *call, const char *path, const tq_array_spec *spec) {
+    tq_path folder = tq_parent_of(path);
+    for (int64_t k = 0; k < spec->shape[0]; k++)
+        TQ_TRY(
+            tq_output_check(call, member(call, folder.text, series_of(path), spec, k).text, NULL));
+    return TQ_OK;
+}
+
+static tq_status check_series(tq_call *call, const char *path, const tq_array_spec *spec) {
+    TQ_TRY(tq_require_place_for(call, path));
+    if (series_of(path).is_part)
+        return spec ? check_part(call, path, spec) : TQ_OK;
+    if (visit_members(call, path, 0, false) > 0 && !call->overwrite)
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "a series %s exists; pass --force to replace it all, or number the files "
+                       "by " TQ_SLICE_MARK " to put several ranges of slices into one folder",
+                       path);
     return call->status;
+}
+
+/* Parts are named after their first file, so that several can be under way in one folder. A whole
+ * series in a new folder appears with it. */
+static tq_path place_of_series(tq_call *call, const char *path, const tq_array_spec *spec) {
+    tq_path folder = tq_parent_of(path);
+    if (series_of(path).is_part)
+        return member(call, folder.text, series_of(path), spec, 0);
+    return access(folder.text, F_OK) != 0 ? folder : tq_path_of(call, "%s", path);
 }
 
 /* ---- Writing a series ---------------------------------------------------------------------- */
@@ -141,7 +182,7 @@ static tq_status write_members(tq_writer *w, const char *folder) {
     if (mkdir(folder, 0777))
         return tq_fail_system(w->call, errno, "create", w->name.text);
     for (int64_t k = 0; k < w->spec.shape[0] && !w->call->status; k++) {
-        tq_path path = member(w->call, folder, series_of(w->name.text), k);
+        tq_path path = member(w->call, folder, series_of(w->name.text), &w->spec, k);
         stack.spec.labels = w->spec.labels ? w->spec.labels + k : NULL;
         stack.file.fd = open(path.text, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
         if (stack.file.fd < 0 || (write_stack(w, stack, k) == TQ_OK && fsync(stack.file.fd)))
@@ -157,11 +198,13 @@ static tq_status move_members(tq_writer *w, const char *from) {
     tq_call *call = w->call;
     tq_path to = tq_parent_of(w->name.text);
     series s = series_of(w->name.text);
-    TQ_TRY(check_series(call, w->name.text));
+    TQ_TRY(check_series(call, w->name.text, &w->spec));
     for (int64_t k = 0; k < w->spec.shape[0]; k++)
-        if (rename(member(call, from, s, k).text, member(call, to.text, s, k).text))
+        if (rename(member(call, from, s, &w->spec, k).text,
+                   member(call, to.text, s, &w->spec, k).text))
             return tq_fail_system(call, errno, "create", w->name.text);
-    visit_members(w->name.text, w->spec.shape[0], true);
+    if (!s.is_part)
+        visit_members(call, w->name.text, w->spec.shape[0], true);
     return tq_sync_path(call, to.text);
 }
 
@@ -181,5 +224,6 @@ static tq_status encode_series(tq_writer *w) {
 const tq_format_table tq_tiff_series_format = {.name = "tiff",
                                                .with_bits = &tq_tiff_series_format,
                                                .check = check_series,
+                                               .place = place_of_series,
                                                .begin = begin_later,
                                                .encode = encode_series};

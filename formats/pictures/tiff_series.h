@@ -4,7 +4,9 @@
 
 #include <stdbool.h>
 
-/* Whether the file's name holds a place for a number, such as %04d. */
+#define TQ_SLICE_MARK "{slice}"
+
+/* Whether the file's name holds a place for a number: that mark, or one such as %04d. */
 bool tq_names_series(const char *path);
 
 #endif

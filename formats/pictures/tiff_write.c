@@ -39,7 +39,7 @@ static void put_tag(directory *d, int tag, TIFFDataType type, uint64_t count, ui
 
 /* Pixels per unit, as the two halves of a fraction. */
 static uint64_t resolution_of(const tq_array_spec *spec) {
-    double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1, scale = 1e9 / fmax(1, pixel);
+    double pixel = tq_voxel_size(spec, 2), scale = 1e9 / fmax(1, pixel);
     return (uint64_t)fmax(1, floor(scale)) | (uint64_t)fmax(1, round(floor(scale) * pixel)) << 32;
 }
 
@@ -104,19 +104,21 @@ static tq_status write_labels(const layout *l) {
 
 /* With whole numbers, ImageJ's calibration turns them back into the values. */
 static int describe(const layout *l, char *text, size_t room) {
-    static const char *const units[] = {"unit", "micron", "mm", "cm", "m"};
     const tq_array_spec *spec = &l->stack->spec;
     tq_window w = l->stack->window;
-    double pixel = spec->pixel_size > 0 ? spec->pixel_size : 1;
+    const char *unit = spec->pixel_size == 0            ? "pixel"
+                       : spec->scale.unit == TQ_UNIT_UM ? "micron"
+                                                        : tq_length_unit_name(spec->scale);
     int length =
         tq_format(text, room,
                   "ImageJ=1.11a\nimages=%" PRId64 "\nslices=%" PRId64 "\nunit=%s\nspacing=%.10g\n",
-                  l->pages, l->pages, spec->pixel_size > 0 ? units[spec->unit] : "pixel",
-                  spec->slice_spacing > 0 ? spec->slice_spacing : pixel);
+                  l->pages, l->pages, unit, tq_voxel_size(spec, 0));
     if (spec->bits)
-        length += tq_format(text + length, room - (size_t)length,
-                            "cf=0\nc0=%.10g\nc1=%.10g\nvunit=value\n", w.low,
-                            (w.high - w.low) / ((1 << spec->bits) - 1));
+        length += tq_format(text + length, room - (size_t)length, "cf=0\nc0=%.10g\nc1=%.10g\n",
+                            w.low, (w.high - w.low) / ((1 << spec->bits) - 1));
+    if (spec->history)
+        length += tq_format(text + length, room - (size_t)length, "vunit=%s\n",
+                            tq_value_unit_name(spec->scale).text);
     return length + 1;
 }
 

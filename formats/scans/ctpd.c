@@ -95,7 +95,7 @@ static void take_detector(tq_call *call, tq_scan *scan, const tq_projection_tags
                  upright ? (const int[]){0, 1, 2} : (const int[]){0, 2, 1});
     scan->layout = "DICOM-CT-PD";
     scan->plain = scan->axes_known = true;
-    scan->spacing = t->spacing;
+    scan->optics.pixel = scan->spacing = t->spacing;
     scan->source_to_axis = t->source_to_axis;
     scan->source_to_detector = t->source_to_detector;
     scan->water = t->water > 0 ? t->water : 0;

@@ -15,6 +15,19 @@ static int64_t frame_at(const tq_frames *frames, int64_t k) {
     return frames->index ? frames->index[k] : k;
 }
 
+/* Where a run of slices starts in the array. */
+static int64_t stored_slice(const tq_frames *frames, int64_t first, int64_t count) {
+    return frames->flips.rows ? tq_frames_extent(frames, TQ_SLICE) - first - count : first;
+}
+
+static void reverse(double *row, int64_t count) {
+    for (int64_t k = 0; k < count / 2; k++) {
+        double held = row[k];
+        row[k] = row[count - 1 - k];
+        row[count - 1 - k] = held;
+    }
+}
+
 /* Photon counters mark a masked pixel by one of the two highest 32-bit counts. As a zero it is
  * bridged like any dead pixel, and swamps no mean. */
 static tq_status read_unmasked(tq_reader *reader, tq_box box, double *values) {
@@ -28,9 +41,12 @@ static tq_status read_unmasked(tq_reader *reader, tq_box box, double *values) {
 static tq_status read_row(const tq_frames *frames, int64_t frame, int64_t slice, double *row) {
     tq_box box = tq_whole(frames->reader->shape);
     box.start[frames->axis[TQ_VIEW]] = frame_at(frames, frame);
-    box.start[frames->axis[TQ_SLICE]] = slice;
+    box.start[frames->axis[TQ_SLICE]] = stored_slice(frames, slice, 1);
     box.count[frames->axis[TQ_VIEW]] = box.count[frames->axis[TQ_SLICE]] = 1;
-    return read_unmasked(frames->reader, box, row);
+    TQ_TRY(read_unmasked(frames->reader, box, row));
+    if (frames->flips.columns)
+        reverse(row, tq_frames_extent(frames, TQ_DETECTOR));
+    return TQ_OK;
 }
 
 static tq_status bridge_row(const tq_frames *frames, int64_t frame, int64_t slice, tq_range dead,
@@ -54,16 +70,18 @@ tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, 
         tq_box box = tq_whole(frames->reader->shape);
         box.start[axis[TQ_VIEW]] = frame_at(frames, first + done);
         box.count[axis[TQ_VIEW]] = run;
-        box.start[axis[TQ_SLICE]] = first_slice;
+        box.start[axis[TQ_SLICE]] = stored_slice(frames, first_slice, slices);
         box.count[axis[TQ_SLICE]] = slices;
         TQ_TRY(read_unmasked(frames->reader, box, work));
         const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
         for (int64_t z = 0; z < slices; z++)
             tq_view_copy(
-                (tq_view){work + z * step[axis[TQ_SLICE]], TQ_FLOAT64, run, detectors,
-                          step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
+                (tq_view){work + (frames->flips.rows ? slices - 1 - z : z) * step[axis[TQ_SLICE]],
+                          TQ_FLOAT64, run, detectors, step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
                 tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
     }
+    for (int64_t k = 0; frames->flips.columns && k < slices * count; k++)
+        reverse(values + k / count * slice_step + k % count * detectors, detectors);
     for (int k = 0; k < frames->dead.count; k++) {
         tq_range dead = frames->dead.run[k];
         int64_t end = tq_min(dead.end, first_slice + slices);
@@ -84,7 +102,8 @@ void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t sli
         return;
     for (int64_t k = 0; k < frames->count; k++)
         posix_fadvise(raw->fd,
-                      raw->offset + size * (frame_at(frames, k) * of_view + first_slice * of_slice),
+                      raw->offset + size * (frame_at(frames, k) * of_view +
+                                            stored_slice(frames, first_slice, slices) * of_slice),
                       size * slices * of_slice, POSIX_FADV_WILLNEED);
 }
 
@@ -178,7 +197,7 @@ static tq_box run_from(const tq_frames *frames, int64_t *k, int64_t first_slice,
                frame_at(frames, *k) - frame_at(frames, *k - 1) <= frames->reader->unit[view];)
         ++*k;
     box.count[view] = frame_at(frames, *k - 1) + 1 - box.start[view];
-    box.start[frames->axis[TQ_SLICE]] = first_slice;
+    box.start[frames->axis[TQ_SLICE]] = stored_slice(frames, first_slice, slices);
     box.count[frames->axis[TQ_SLICE]] = slices;
     return box;
 }

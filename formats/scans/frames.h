@@ -14,12 +14,18 @@ typedef struct tq_dead_rows {
     tq_range run[TQ_MOST_DEAD_RUNS];
 } tq_dead_rows;
 
+/* Directions of the detector that are stored backwards. */
+typedef struct tq_flips {
+    bool rows, columns;
+} tq_flips;
+
 typedef struct tq_frames {
     tq_reader *reader; /* NULL if there are none */
     int axis[3];       /* the array's axis for TQ_VIEW, TQ_SLICE and TQ_DETECTOR */
     int64_t count;
     int64_t *index; /* of each frame along the view axis, rising; NULL for all */
     tq_dead_rows dead;
+    tq_flips flips; /* reading undoes them */
 } tq_frames;
 
 /* Takes over a reader whose frames all count. */

@@ -1,4 +1,4 @@
-/* The energy, the distance and the pixel that phase retrieval needs, where beamlines keep them. */
+/* The energy, the distances and the size of a pixel, where beamlines keep them. */
 #ifndef TQ_FORMATS_SCANS_HDF5_OPTICS_H
 #define TQ_FORMATS_SCANS_HDF5_OPTICS_H
 

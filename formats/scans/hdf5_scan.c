@@ -4,6 +4,7 @@
 #include "formats/input.h"
 #include "formats/numeric/hdf5_file.h"
 #include "formats/scans/hdf5_optics.h"
+#include "formats/scans/nexus.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -131,9 +132,8 @@ static void find_keys(void *self, const tq_h5_dataset *d) {
 static void find_angles(void *self, const tq_h5_dataset *d) {
     search *s = self;
     bool standard = tq_ends_with(d->path, "/rotation_angle");
-    bool likely = (strcasestr(d->path, "theta") || strcasestr(d->path, "angle") ||
-                   strcasestr(d->path, "/rot") || strcasestr(d->path, "omega")) &&
-                  !tq_ends_with(d->path, "_set");
+    bool likely = tq_sounds_like_angles(d->path);
+
     if (d->axes == 1 && (d->shape[0] == s->data.length || d->shape[0] == s->projections) &&
         (standard || likely))
         consider(&s->angles, d, 4096 * (int64_t)standard + shared_start(d->path, s->data.path));
@@ -199,25 +199,47 @@ static void warn_of_other_scans(const finder *f, const char *taken) {
                 taken, f->name, r.path);
 }
 
+static void describe_nexus(const finder *f, const char *data, const char *wanted) {
+    if (!wanted)
+        warn_of_other_scans(f, data);
+    tq_h5_read_optics(f->file, data, f->scan);
+    f->scan->flips = tq_nexus_flips(f->file, data);
+    f->scan->layout = "NeXus";
+    f->scan->axes_known = true;
+}
+
+/* Returns whether there is such a group. */
+static bool open_nxdata(const finder *f, const char *wanted) {
+    tq_nxdata nx = tq_find_nxdata(f->file, wanted);
+    if (!*nx.signal)
+        return false;
+    describe_nexus(f, nx.signal, wanted);
+    tq_frames_of(&f->scan->projections, open_dataset(f, nx.signal), nx.axis);
+    if (f->call->status == TQ_OK)
+        tq_scan_read_angles(f->call, f->scan, name_of(f, nx.angles).text);
+    return true;
+}
+
 static void open_nexus(const finder *f, const char *wanted, const char *keys) {
     search s = {.wanted = wanted};
     tq_h5_unreadable lost = {0};
     tq_h5_visit(f->file, find_data, &s, &lost);
-    if (!s.data.score)
+    if (!s.data.score) {
+        open_nxdata(f, wanted);
         return;
+    }
     if (*lost.path && tq_ends_with(lost.path, "/data"))
         warn_of_loss(f, lost.path, lost.cause);
     tq_h5_visit(f->file, find_keys, &s, NULL);
     tq_path found = name_of(f, s.keys.path);
     keys = keys ? keys : s.keys.score ? found.text : NULL;
+    if (!keys && open_nxdata(f, wanted))
+        return;
     tq_h5_visit(f->file, find_angles, &s, NULL);
     if (!keys && !tq_ends_with(s.angles.path, "/rotation_angle"))
         return; /* a plain array after all */
-    if (!wanted)
-        warn_of_other_scans(f, s.data.path);
-    tq_h5_read_optics(f->file, s.data.path, f->scan);
-    f->scan->layout = "NeXus";
-    f->scan->axes_known = true;
+    describe_nexus(f, s.data.path, wanted);
+
     sort_frames(f, &s, keys);
     s.projections = f->scan->projections.count;
     tq_h5_visit(f->file, find_angles, &s, NULL);

@@ -1,5 +1,6 @@
 #include "formats/scans/scan.h"
 
+#include "base/angle_table.h"
 #include "base/numbers.h"
 #include "base/text.h"
 #include "formats/input.h"
@@ -35,29 +36,30 @@ bool tq_parse_axes(const char *text, int axes, int axis[3]) {
     return true;
 }
 
+static tq_status read_array_as_table(tq_call *call, const char *name, tq_numbers *table) {
+    tq_reader *reader = NULL;
+    if (tq_reader_open_file(call, name, &reader) == TQ_OK) {
+        *table = (tq_numbers){.count = tq_volume(reader->shape), .columns = reader->shape[2]};
+        table->value = tq_alloc(call, table->count, sizeof *table->value);
+        tq_read(reader, tq_whole(reader->shape), table->value);
+    }
+    tq_reader_close(reader);
+    return call->status;
+}
+
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name) {
     int error;
     const tq_format_table *format = tq_format_of(tq_locate(name).file.text, &error);
-    tq_free(call, scan->angle);
-    scan->angle = NULL;
+    bool is_text = !format || format == &tq_table_format;
+    tq_numbers table = {0};
     scan->angle_name = tq_path_of(call, "%s", name);
     scan->angle_unit =
         format == &tq_hdf5_format ? tq_h5_attribute_of(tq_locate(name), "units") : (tq_label){""};
-    if (!format || format == &tq_table_format) {
-        tq_numbers list;
-        if (!tq_read_numbers(call, name, &list))
-            tq_drop_line_numbers(&list);
-        scan->angle = list.value;
-        scan->angles = list.count;
-        return call->status;
-    }
-    tq_reader *reader = NULL;
-    if (!tq_reader_open_file(call, name, &reader)) {
-        scan->angles = tq_volume(reader->shape);
-        scan->angle = tq_alloc(call, scan->angles, sizeof *scan->angle);
-        tq_read(reader, tq_whole(reader->shape), scan->angle);
-    }
-    tq_reader_close(reader);
+    if ((is_text ? tq_read_numbers : read_array_as_table)(call, name, &table) == TQ_OK)
+        tq_keep_angle_column(call, name, scan->projections.count, &table);
+    tq_free(call, scan->angle);
+    scan->angle = table.value;
+    scan->angles = table.count;
     return call->status;
 }
 

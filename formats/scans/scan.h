@@ -10,6 +10,15 @@ typedef struct tq_spot {
     double along, outwards, up;
 } tq_spot;
 
+/* What the files say of the beam and the detector, in keV and mm. What they leave out is 0. */
+typedef struct tq_optics {
+    double energy;
+    double distance;    /* from the object to the detector */
+    double propagation; /* the distance of the parallel beam that would give the same fringes */
+    double pixel, pixel_height;
+    bool pixel_is_at_object; /* and not on the detector, which a fan or cone magnifies */
+} tq_optics;
+
 typedef struct tq_scan {
     const char *layout; /* for people: "Data Exchange", "sinograms"... */
     tq_frames projections, flats, darks;
@@ -28,9 +37,8 @@ typedef struct tq_scan {
     tq_vendor_scan *vendor; /* NULL unless a laboratory scanner's file describes a cone */
     double white;           /* the counts of the open beam, if there are no flats; 0 if unknown */
 
-    struct {
-        double energy, distance, pixel; /* keV, and mm at the object; 0 if unknown */
-    } optics;
+    tq_optics optics;
+    tq_flips flips; /* of the detector, which all frames share */
 
     struct {
         double *position; /* of the source at each view; NULL unless the files describe a helix */

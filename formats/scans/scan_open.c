@@ -12,8 +12,7 @@
 
 /* A name that is no file, but starts with a slash, is a dataset of the scan's own file. */
 static tq_path resolve(tq_call *call, const tq_location *scan, const char *name) {
-    const tq_format_table *format = tq_format_by_extension(scan->file.text);
-    bool inside = format && format->holds_several && *name == '/' &&
+    bool inside = tq_holds_several(scan->file.text) && *name == '/' &&
                   access(tq_locate(name).file.text, F_OK) != 0;
     return tq_path_of(call, "%s%s%s", inside ? scan->file.text : "", inside ? ":" : "", name);
 }

@@ -53,6 +53,10 @@ tq_status tq_vendor_folder_open(tq_call *call, const char *description, const tq
     scan->angle = tq_alloc(call, scan->angles, sizeof *scan->angle);
     TQ_TRY(call->status);
     memcpy(scan->angle, v->angle, (size_t)scan->angles * sizeof *scan->angle);
+    for (int64_t k = 0; v->ends_on_last_angle && scan->angles > v->views && k < scan->angles; k++)
+        scan->angle[k] =
+            v->first + (v->angle[v->views - 1] - v->first) * (double)k / (double)v->views;
+    scan->optics.pixel = v->spacing;
     scan->angle_name = v->file;
     scan->angle_unit = (tq_label){"degrees"};
     return find_fields(call, folder.text, scan);

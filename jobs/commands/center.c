@@ -1,5 +1,6 @@
 /* One slice for each candidate centre. */
 #include "jobs/look/sweep.h"
+#include "jobs/scan/optics.h"
 
 #include <math.h>
 
@@ -30,6 +31,7 @@ static tq_status open_output(job *j) {
                           {j->sweep.count, g->size, g->size},
                           TQ_FLOAT32,
                           g->pixel_size,
+                          tq_scale_of(&j->look.scan.scan, g, &j->look.scan.options),
                           .labels = j->sweep.center};
     tq_job_report(j->context, "output", tq_json_text(j->images->name.text));
     tq_job_report(j->context, "shape", tq_json_shape(3, spec.shape));
@@ -52,10 +54,13 @@ static tq_status run(job *j, const tq_geometry *geometry, const tq_data *scan,
                      const tq_center_options *options) {
     tq_call *call = &j->context->call;
     TQ_TRY(tq_take_options(call, options, &j->options, sizeof j->options));
-    TQ_TRY(tq_protect_input(call, scan, j->images));
     if (j->images)
-        TQ_TRY(tq_writer_check(call, j->images, NULL));
-    TQ_TRY(tq_look_open(j->context, geometry, scan, j->options.scan, false, &j->look));
+        TQ_TRY(tq_writer_check_format(call, j->images, NULL));
+    TQ_TRY(tq_look_open(j->context, geometry, scan, j->options.scan, &j->look));
+    if (j->images)
+        TQ_TRY(tq_writer_check(call, j->images));
+    TQ_TRY(tq_look_examine(&j->look, geometry, false));
+
     TQ_TRY(list_centers(j));
     if (j->images)
         TQ_TRY(open_output(j));

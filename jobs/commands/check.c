@@ -17,9 +17,8 @@ static void report(const tq_look *look) {
 }
 
 static tq_status check_page_name(tq_call *call, const char *page) {
-    TQ_TRY(tq_expect(call, tq_ends_with(page, ".html") || tq_ends_with(page, ".htm"),
-                     "check writes a web page; give it a name that ends in .html"));
-    return tq_output_check(call, page, NULL);
+    return tq_expect(call, tq_ends_with(page, ".html") || tq_ends_with(page, ".htm"),
+                     "check writes a web page; give it a name that ends in .html");
 }
 
 static tq_status check(tq_context *context, const tq_geometry *described, const tq_data *scan,
@@ -28,7 +27,10 @@ static tq_status check(tq_context *context, const tq_geometry *described, const 
     TQ_TRY(tq_take_options(&context->call, theirs, &options, sizeof options));
     if (options.page)
         TQ_TRY(check_page_name(&context->call, options.page));
-    TQ_TRY(tq_look_open(context, described, scan, options.scan, options.page, look));
+    TQ_TRY(tq_look_open(context, described, scan, options.scan, look));
+    if (options.page)
+        TQ_TRY(tq_output_check(&context->call, options.page, NULL));
+    TQ_TRY(tq_look_examine(look, described, options.page));
     report(look);
     if (!options.page)
         return TQ_OK;

@@ -109,7 +109,7 @@ static tq_status measure(comparison *c, tq_context *context) {
     return TQ_OK;
 }
 
-static tq_status open_difference(comparison *c, const tq_data *images, const tq_data *reference) {
+static tq_status open_difference(comparison *c) {
     const tq_reader *x = c->reader[0];
     const tq_data *output = c->options.difference;
     tq_array_spec spec = {x->axes,
@@ -117,8 +117,6 @@ static tq_status open_difference(comparison *c, const tq_data *images, const tq_
                           tq_reader_type(x),
                           x->pixel_size,
                           .is_difference = true};
-    TQ_TRY(tq_protect_input(c->call, images, output));
-    TQ_TRY(tq_protect_input(c->call, reference, output));
     return tq_writer_open(c->call, output, &spec, &c->difference);
 }
 
@@ -166,7 +164,7 @@ static tq_status compare(comparison *c, tq_context *context, const tq_data *imag
     TQ_TRY(check_shapes(c));
     TQ_TRY(make_buffers(c));
     if (c->options.difference)
-        TQ_TRY(open_difference(c, images, reference));
+        TQ_TRY(open_difference(c));
     return measure(c, context);
 }
 

@@ -41,6 +41,7 @@ static tq_status write_matrix(tq_context *context, const tq_geometry *described,
         tq_expect(call, described && described->beam != TQ_CONE,
                   "a cone's matrix is never formed; for that of its middle plane, set beam = fan"));
     TQ_TRY(tq_geometry_complete(call, described, NULL, &(tq_scan_options){0}, &e->geometry));
+    TQ_TRY(tq_claim_geometry(call, described));
     TQ_TRY(tq_output_begin(call, &e->output, path, 0));
     int64_t entries = trace_all(call, g, NULL);
     int64_t bytes = entries * BYTES_PER_ENTRY / (tq_ends_with(path, ".gz") ? GZIP_GAIN : 1);

@@ -12,7 +12,10 @@ static tq_status create(tq_context *context, const tq_geometry *geometry, const 
     tq_factor_job job = {.replace = context->call.overwrite};
     TQ_TRY(tq_job_use_device(context));
     TQ_TRY(tq_expect(&context->call, directory && *directory, "a factor needs a directory"));
+    TQ_TRY(tq_claim_geometry(&context->call, geometry));
     TQ_TRY(tq_problem_from_user(context, geometry, matrix, options, problem));
+    if (job.replace)
+        TQ_TRY(tq_claim_factor(&context->call, directory, tq_claim_output));
     TQ_TRY(tq_make_factor(problem, directory, &job));
     tq_job_report(context, "factor", tq_json_text(directory));
     tq_job_report(context, "reused", json_boolean(job.reused));

@@ -86,7 +86,7 @@ static tq_status plan(tq_context *context, const tq_geometry *geometry, const tq
 tq_status tq_plan(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
                   const tq_factor_options *options) {
     tq_problem problem = {0};
-    tq_job_begin(context, NULL);
+    tq_claim_geometry(tq_job_begin(context, NULL), geometry);
     plan(context, geometry, matrix, options, &problem);
     tq_problem_free(&problem);
     return tq_job_end(context);

@@ -35,14 +35,19 @@ static tq_status take_options(tq_recon_job *job, inputs in, const tq_recon_optio
                      "--log is for one process; run without MPI");
 }
 
-static tq_status check_surroundings(tq_recon_job *job, inputs in) {
-    if (!job->method->cpu_only || job->context->options.device == TQ_DEVICE_CUDA)
-        TQ_TRY(tq_job_use_device(job->context));
-    if (*job->context->trace_path.text)
-        TQ_TRY(tq_output_check(job->call, job->context->trace_path.text, NULL));
-    TQ_TRY(tq_protect_input(job->call, in.scan, job->images));
-    TQ_TRY(tq_protect_input(job->call, in.matrix, job->images));
-    return tq_writer_check(job->call, job->images, &job->scan);
+static tq_status open_device(tq_recon_job *job) {
+    bool is_wanted = !job->method->cpu_only || job->context->options.device == TQ_DEVICE_CUDA;
+    return is_wanted ? tq_job_use_device(job->context) : TQ_OK;
+}
+
+static tq_status check_outputs(tq_recon_job *job, inputs in) {
+    TQ_TRY(tq_claim_geometry(job->call, in.described));
+    TQ_TRY(tq_claim_data(job->call, job->iteration.start));
+    TQ_TRY(tq_claim_data(job->call, job->iteration.reference));
+    TQ_TRY(tq_job_check_trace(job->context));
+    if (job->iteration.log)
+        TQ_TRY(tq_output_check(job->call, job->iteration.log, NULL));
+    return tq_writer_check(job->call, job->images);
 }
 
 /* ---- Open: the headers alone, so that what does not fit is refused at once ------------------ */
@@ -137,8 +142,10 @@ static tq_status solve(tq_recon_job *job) {
 
 static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_options *options) {
     TQ_TRY(take_options(job, in, options));
-    TQ_TRY(check_surroundings(job, in));
+    TQ_TRY(tq_writer_check_format(job->call, job->images, &job->scan));
+    TQ_TRY(open_device(job));
     TQ_TRY(in.matrix ? open_matrix(job, in) : open_scan(job, in));
+    TQ_TRY(check_outputs(job, in));
     TQ_TRY(understand(job, in));
     TQ_TRY(prepare(job));
     if (!is_whole_cone(job))

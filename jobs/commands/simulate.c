@@ -299,8 +299,7 @@ static tq_status check_options(tq_call *call, tq_simulate_options *o, const tq_d
     TQ_TRY(tq_expect(call, o->water == 0 || (o->water > 0 && o->images),
                      "--water needs --images in Hounsfield units"));
     o->scale = o->scale != 0 ? o->scale : 1;
-    TQ_TRY(tq_protect_input(call, o->images, o->truth));
-    return tq_protect_input(call, o->images, sinograms);
+    return TQ_OK;
 }
 
 static tq_status simulate(simulation *s, tq_context *context, const tq_geometry *geometry,
@@ -309,6 +308,7 @@ static tq_status simulate(simulation *s, tq_context *context, const tq_geometry 
         return tq_fail(s->call, TQ_ERR_USAGE, "simulating needs a geometry and an output");
     TQ_TRY(tq_take_options(s->call, options, &s->options, sizeof s->options));
     TQ_TRY(check_options(s->call, &s->options, sinograms));
+    TQ_TRY(tq_claim_geometry(s->call, geometry));
     TQ_TRY(take_geometry(context, s, geometry));
     TQ_TRY(open_source(s));
     TQ_TRY(open_outputs(s, sinograms));

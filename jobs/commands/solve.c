@@ -21,9 +21,16 @@ static tq_status check_arguments(solve *s, const tq_factor *factor,
         tq_expect(call, factor && s->b && s->x, "solving needs a factor, an input and an output"));
     TQ_TRY(tq_take_solve_options(call, options, &s->options));
     TQ_TRY(tq_take_scan_options(call, s->options.scan, &s->scan));
-    TQ_TRY(tq_protect_input(call, s->b, s->x));
-    TQ_TRY(tq_protect_input(call, s->options.matrix, s->x));
-    return tq_writer_check(call, s->x, &s->scan);
+    return tq_writer_check_format(call, s->x, &s->scan);
+}
+
+static tq_status check_output(solve *s) {
+    tq_call *call = &s->context->call;
+    TQ_TRY(tq_claim_geometry(call, s->options.geometry));
+    TQ_TRY(tq_claim_data(call, s->options.matrix));
+    if (*s->problem.source.text)
+        TQ_TRY(tq_claim_data(call, &(tq_data){.name = s->problem.source}));
+    return tq_writer_check(call, s->x);
 }
 
 static tq_status load_factor(solve *s, const tq_factor *factor) {
@@ -42,6 +49,7 @@ static tq_status load_factor(solve *s, const tq_factor *factor) {
 static tq_status open_scan(solve *s) {
     const tq_geometry *expected = s->options.geometry ? s->options.geometry : &s->problem.geometry;
     TQ_TRY(tq_slice_io_of_scan(s->context, s->b, &s->scan, expected, &s->io));
+    TQ_TRY(check_output(s));
     TQ_TRY(tq_check_shape_for_factor(&s->io, &s->problem));
     TQ_TRY(tq_slice_io_check(&s->io));
     TQ_TRY(tq_fit_scan_to_factor(&s->io, &s->problem));
@@ -52,6 +60,7 @@ static tq_status open_scan(solve *s) {
 
 static tq_status open_columns(solve *s) {
     TQ_TRY(tq_slice_io_of_columns(s->context, s->b, s->problem.matrix.rows, &s->io));
+    TQ_TRY(check_output(s));
     return tq_slice_io_check(&s->io);
 }
 

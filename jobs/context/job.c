@@ -1,9 +1,11 @@
 #include "jobs/context/job.h"
 
 #include "base/communicator.h"
+#include "base/output.h"
 #include "formats/input.h"
 #include "jobs/context/device_check.h"
 #include "jobs/context/machine.h"
+#include "matgen/geometry.h"
 #include "runtime/accelerator.h"
 #include "tasks/cpu/cpu.h"
 
@@ -60,16 +62,13 @@ static int pass_progress(void *self, const char *stage, double fraction) {
 
 /* /var/tmp comes before /tmp, which is often memory. */
 static tq_path scratch_for(tq_context *context, const char *output) {
-    tq_call *call = &context->call;
-    struct stat place;
-    if (output && stat(tq_parent_of(output).text, &place))
-        tq_fail_system(call, errno, "create", output);
     if (*context->scratch.text)
         return context->scratch;
-    if (output && access(tq_parent_of(output).text, W_OK) == 0)
-        return tq_parent_of(output);
+    tq_path beside = tq_nearest_existing(tq_parent_of(output ? output : "").text);
+    if (output && access(beside.text, W_OK) == 0)
+        return beside;
     const char *named = secure_getenv("TMPDIR");
-    return tq_path_of(call, "%s",
+    return tq_path_of(&context->call, "%s",
                       named && *named            ? named
                       : access("/var/tmp", W_OK) ? "/tmp"
                                                  : "/var/tmp");
@@ -81,6 +80,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
     *call = (tq_call){.budget = o->memory,
                       .held = PROGRAM_BYTES + (context->communicator ? MPI_BYTES : 0),
                       .overwrite = o->overwrite,
+                      .keeps_claims = true,
                       .progress = o->progress ? pass_progress : NULL,
                       .note = keep_note,
                       .finding = keep_finding,
@@ -103,7 +103,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
 
 tq_call *tq_job_begin_for(tq_context *context, const tq_data *output) {
     return tq_job_begin(
-        context, output && tq_is_file(output) ? tq_place_of_output(output->name.text).text : NULL);
+        context, output && tq_is_file(output) ? tq_locate(output->name.text).file.text : NULL);
 }
 
 void tq_job_together(tq_context *context, const char *command) {
@@ -154,6 +154,7 @@ tq_status tq_job_start_runtime(tq_context *context) {
                                 .io = o->io,
                                 .eviction = o->eviction,
                                 .backend = tq_cpu_backend(),
+                                .begin_thread = tq_cpu_keep_blas_on_thread,
                                 .trace = context->trace,
                                 .accelerator = context->accelerator};
     context->blas_threads = tq_cpu_blas_threads(1);
@@ -206,6 +207,8 @@ tq_status tq_job_end(tq_context *context) {
     tq_accelerator_close(context->accelerator);
     tq_trace_finish(context->trace);
     tq_communicator_end(call);
+    tq_release_claims(call);
+    tq_settle_new_folders(call);
     if (context->blas_threads)
         tq_cpu_blas_threads(context->blas_threads);
     tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));
@@ -221,16 +224,21 @@ tq_status tq_job_end(tq_context *context) {
     return call->status;
 }
 
-tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output) {
-    struct stat in, out;
-    if (!input || !output || !tq_is_file(input) || !tq_is_file(output))
-        return call->status;
-    tq_path source = tq_locate(input->name.text).file, target = tq_locate(output->name.text).file;
-    if (stat(source.text, &in) == 0 && stat(target.text, &out) == 0 && in.st_dev == out.st_dev &&
-        in.st_ino == out.st_ino)
-        return tq_fail(call, TQ_ERR_INPUT,
-                       "%s is both an input and the output; choose another name", target.text);
+tq_status tq_claim_geometry(tq_call *call, const tq_geometry *geometry) {
+    for (int k = 0; geometry && k < TQ_COUNT(geometry->source); k++)
+        TQ_TRY(tq_claim_earlier_input(call, geometry->source[k], geometry->name));
     return call->status;
+}
+
+tq_status tq_claim_data(tq_call *call, const tq_data *input) {
+    if (!input || !tq_is_file(input))
+        return call->status;
+    return tq_claim_input(call, tq_locate(input->name.text).file.text);
+}
+
+tq_status tq_job_check_trace(tq_context *context) {
+    const char *path = context->trace_path.text;
+    return *path ? tq_output_check(&context->call, path, NULL) : context->call.status;
 }
 
 void *tq_new_handle(tq_call *call, size_t size) {

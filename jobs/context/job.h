@@ -51,7 +51,12 @@ tq_status tq_job_refuse_warnings(tq_context *context);
 /* Zeroed memory outside the budget, for what the caller keeps. NULL after a failure. */
 void *tq_new_handle(tq_call *call, size_t size);
 
-/* Refuses an output that would replace this input. Either may be NULL. */
-tq_status tq_protect_input(tq_call *call, const tq_data *input, const tq_data *output);
+/* Keep outputs from replacing the files of a geometry, which an earlier call has read, or an input
+ * that is opened only after the outputs. Readers claim all other inputs. Either may be NULL. */
+tq_status tq_claim_geometry(tq_call *call, const tq_geometry *geometry);
+tq_status tq_claim_data(tq_call *call, const tq_data *input);
+
+/* Fails now if the trace could not be written later. */
+tq_status tq_job_check_trace(tq_context *context);
 
 #endif

@@ -46,8 +46,8 @@ static tq_status check_pictures_and_physics(tq_call *call, const tq_scan_options
     for (int k = 0; k < TQ_COUNT(lengths); k++)
         TQ_TRY(tq_expect(call, lengths[k] >= 0 && lengths[k] < 1e15,
                          "--paganin, --energy, --distance and --pixel-pitch must be above 0"));
-    TQ_TRY(tq_expect(call, o->paganin > 0 || o->energy + o->distance + o->pixel_pitch == 0,
-                     "--energy, --distance and --pixel-pitch are for --paganin; add that"));
+    TQ_TRY(tq_expect(call, o->paganin > 0 || o->energy + o->distance == 0,
+                     "--energy and --distance are for --paganin; add that"));
     TQ_TRY(tq_expect(call, o->hardening >= 0 && o->hardening <= 100,
                      "--hardening must be from 0 to 100"));
     TQ_TRY(

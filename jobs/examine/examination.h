@@ -48,8 +48,8 @@ tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check
     tq_check_sign, tq_check_zingers, tq_check_arc;
 
 /* With the rays. */
-tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_sense, tq_check_tilt,
-    tq_check_cone_tilt, tq_check_center;
+tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_central_row, tq_check_sense,
+    tq_check_tilt, tq_check_cone_tilt, tq_check_center;
 
 /* With the finished geometry. */
 tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_misfit;

@@ -29,6 +29,11 @@ static tq_status note_assumptions(tq_examination *e) {
             e->call,
             "%s has no flats; reading its values as line integrals (--raw if they are intensities)",
             e->name);
+    if (!e->has_geometry && s->options.unit && s->options.pixel_pitch + s->scan.optics.pixel == 0)
+        tq_note(e->call,
+                "%s does not give the size of its pixels, so --unit makes each 1 long; give it "
+                "with --pixel-pitch",
+                e->name);
     if (!e->has_geometry && !s->helical && !s->facts.angle)
         tq_note(e->call,
                 "%s has no angles; taking %" PRId64
@@ -98,6 +103,7 @@ static const struct {
     {settle_rays, true},
     {read_for_center, true},
     {tq_check_uneven_air, false},
+    {tq_check_central_row, false},
     {tq_check_sense, false},
     {tq_check_tilt, false},
     {tq_check_cone_tilt, false},

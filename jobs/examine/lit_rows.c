@@ -12,6 +12,10 @@ static double beam_of(const tq_examination *e, int64_t slice) {
     return e->row_signal[tq_row_of_slice(e->scan, slice)].beam;
 }
 
+static bool is_unlit(const tq_examination *e, int64_t slice, double level) {
+    return e->row_signal[tq_row_of_slice(e->scan, slice)].is_measured && beam_of(e, slice) < level;
+}
+
 static double brightest_beam(const tq_examination *e) {
     double brightest = 0;
     for (int64_t slice = 0; slice < e->scan->slices; slice++)
@@ -59,9 +63,9 @@ tq_status tq_check_lit_rows(tq_examination *e) {
     TQ_TRY(tq_need_row_signals(e));
     double level = UNLIT * brightest_beam(e);
     int64_t first = 0, last = s->slices - 1;
-    while (first < last && beam_of(e, first) < level)
+    while (first < last && is_unlit(e, first, level))
         first++;
-    while (last > first && beam_of(e, last) < level)
+    while (last > first && is_unlit(e, last, level))
         last--;
     if (last - first + 1 < s->slices)
         tq_warn(e->call, "rows",

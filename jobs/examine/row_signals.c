@@ -29,6 +29,7 @@ static void measure_row(const band *b, int64_t r, bool is_flat, bool is_first_fr
         signal->varies = row[k] != row[0];
     double level = tq_quantile(b->work, n, 0.9);
     signal->beam = is_first_frame ? fmax(0, level) : fmax(signal->beam, level);
+    signal->is_measured = true;
     signal->light = is_flat ? signal->light : signal->beam;
     for (int side = 0; side < 2; side++) {
         int64_t margin =

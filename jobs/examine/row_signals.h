@@ -9,6 +9,7 @@ enum { TQ_MOST_BRIDGED_ROWS = 4 };
 
 /* A level is what the row's brightest tenth has above the dark, in the brightest of the frames. */
 typedef struct tq_row_signal {
+    bool is_measured;  /* else the row cannot be read */
     double light;      /* the level in the projections */
     double beam;       /* in the flats, or without them in the projections */
     bool varies;       /* along the row, in some projection */

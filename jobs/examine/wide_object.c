@@ -67,28 +67,38 @@ static double half_chord(double radius, double offset) {
     return sqrt(fmax(0, radius * radius - offset * offset));
 }
 
+/* The offsets of the outermost rays that hold data. Margins beyond them repeat their values. */
+typedef struct ends {
+    double left, right;
+    bool outer[2];
+} ends;
+
 /* The cylinder beyond the radius `inside`. Each end sets its density: on its own side, so that both
  * come to zero, or else `evenly`. */
-static void tabulate(const tq_geometry *g, double radius, double inside, const bool outer[2],
-                     bool evenly, double *table) {
-    double inset = 0.5 * (double)(tq_outermost_bins(g->detectors) - 1);
-    double left = offset_of(g, inset), right = offset_of(g, (double)(g->detectors - 1) - inset);
+static void tabulate(const tq_geometry *g, double radius, double inside, ends at, bool evenly,
+                     double *table) {
     for (int64_t k = 0; k < g->detectors; k++) {
-        double s = offset_of(g, (double)k);
+        double s = fmax(at.left, fmin(at.right, offset_of(g, (double)k)));
         double outside = fmax(0, half_chord(radius, s) - half_chord(inside, s));
-        double share = !outer[0] ? 1 : !outer[1] ? 0 : evenly ? 0.5 : (s - left) / (right - left);
-        table[k] = outside * (1 - share) / half_chord(radius, left);
-        table[g->detectors + k] = outside * share / half_chord(radius, right);
+        double along = evenly ? 0.5 : (s - at.left) / (at.right - at.left);
+        double share = !at.outer[0] ? 1 : !at.outer[1] ? 0 : along;
+        table[k] = outside * (1 - share) / half_chord(radius, at.left);
+        table[g->detectors + k] = outside * share / half_chord(radius, at.right);
     }
 }
 
-/* What stays is the disc that all views see, or for the harmonic method its wider rings. */
-static void tabulate_both(const tq_geometry *g, double radius, const bool outer[2],
-                          tq_corrections *c) {
+/* What stays is the disc that all views see, or for the harmonic method its wider rings. The radius
+ * lies beyond the rays that hold data, so no chord at an end is zero. */
+static void tabulate_both(const tq_examination *e, double radius, const bool outer[2]) {
+    const tq_geometry *g = e->geometry;
+    tq_corrections *c = &e->scan->corrections;
+    double bin = (double)tq_max(1, e->options.bin), last = (double)(e->rays.detectors - 1);
+    double inset = 0.5 * (bin * (double)tq_outermost_bins(g->detectors) - 1);
+    ends at = {offset_of(&e->rays, inset), offset_of(&e->rays, last - inset), {outer[0], outer[1]}};
     double left = -offset_of(g, -0.5), right = offset_of(g, (double)g->detectors - 0.5);
     double always_seen = fmin(outer[0] ? left : INFINITY, outer[1] ? right : INFINITY);
-    tabulate(g, radius, fmin(tq_image_reach(g), always_seen), outer, false, c->outside);
-    tabulate(g, radius, 0.9 * TQ_WIDE_OBJECT * fmax(left, right), outer, true, c->far_outside);
+    tabulate(g, radius, fmin(tq_image_reach(g), always_seen), at, false, c->outside);
+    tabulate(g, radius, 0.9 * TQ_WIDE_OBJECT * fmax(left, right), at, true, c->far_outside);
 }
 
 static tq_status subtract_outside(tq_examination *e, const bool outer[2]) {
@@ -97,7 +107,7 @@ static tq_status subtract_outside(tq_examination *e, const bool outer[2]) {
     c->outside = tq_alloc(e->call, 2 * e->geometry->detectors, sizeof(double));
     c->far_outside = tq_alloc(e->call, 2 * e->geometry->detectors, sizeof(double));
     if (work && c->outside && c->far_outside)
-        tabulate_both(e->geometry, fit_radius(e, work, work + e->sample.detectors), outer, c);
+        tabulate_both(e, fit_radius(e, work, work + e->sample.detectors), outer);
     tq_free(e->call, work);
     return e->call->status;
 }

@@ -18,19 +18,23 @@ static bool is_worth_unpacking(const tq_sinograms *s) {
 }
 
 tq_status tq_look_open(tq_context *context, const tq_geometry *described, const tq_data *scan,
-                       const tq_scan_options *theirs, bool needs_slices, tq_look *look) {
+                       const tq_scan_options *theirs, tq_look *look) {
     tq_call *call = &context->call;
-    tq_sinograms *s = &look->scan;
-    uint64_t hash;
     *look = (tq_look){.context = context};
     TQ_TRY(tq_expect(call, scan != NULL, "this needs a scan"));
     TQ_TRY(tq_take_scan_options(call, theirs, &look->options));
-    TQ_TRY(tq_sinograms_open(call, scan, &look->options, described, s));
+    TQ_TRY(tq_claim_geometry(call, described));
+    return tq_sinograms_open(call, scan, &look->options, described, &look->scan);
+}
+
+tq_status tq_look_examine(tq_look *look, const tq_geometry *described, bool needs_slices) {
+    tq_sinograms *s = &look->scan;
     tq_range asked = look->options.slices;
+    uint64_t hash;
     if (s->cone)
         s->cone->middle_will_do = !needs_slices && !(asked.first | asked.end);
     TQ_TRY(is_worth_unpacking(s) ? tq_sinograms_survey(s, &hash) : tq_sinograms_skip_survey(s));
-    TQ_TRY(tq_examine_scan(context, s, described, false, &look->geometry));
+    TQ_TRY(tq_examine_scan(look->context, s, described, false, &look->geometry));
     tq_leave_out_useless(s, &look->geometry);
     return tq_finish_cone(s, &look->geometry);
 }

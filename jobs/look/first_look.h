@@ -14,10 +14,12 @@ typedef struct tq_look {
     float *image;
 } tq_look;
 
-/* The geometry may be NULL. Unless it `needs_slices`, only the middle sinogram can be loaded. On
- * failure too, it must be closed. */
+/* Opens the files, and then examines them. The geometry may be NULL. Unless it `needs_slices`, only
+ * the middle sinogram can be loaded. On failure too, it must be closed. */
 tq_status tq_look_open(tq_context *context, const tq_geometry *described, const tq_data *scan,
-                       const tq_scan_options *options, bool needs_slices, tq_look *look);
+                       const tq_scan_options *options, tq_look *look);
+tq_status tq_look_examine(tq_look *look, const tq_geometry *described, bool needs_slices);
+
 void tq_look_close(tq_look *look);
 
 /* The centre that recon would use, as a column of the whole detector. */

@@ -27,7 +27,7 @@ static tq_status check(const tq_recon_job *job) {
 
 /* A few pairs of neighbours, spread over the stack. Empty ones say nothing, and are left out. */
 typedef struct neighbours {
-    int64_t count;
+    int64_t count, slice[MOST_PAIRS];
     double noise[MOST_PAIRS], signal[MOST_PAIRS], own_noise[MOST_PAIRS], change[MOST_PAIRS];
 } neighbours;
 
@@ -39,6 +39,7 @@ static void compare(const tq_geometry *g, const float *first, float *second, nei
     double variance = a.noise * a.noise + b.noise * b.noise;
     if (!(variance > 0))
         return;
+    n->slice[n->count] += b.signal > a.signal;
     n->noise[n->count] = sqrt(variance / 2);
     n->signal[n->count] = hypot(a.signal, b.signal) / M_SQRT2;
     n->own_noise[n->count] = fmin(1, apart.noise * apart.noise / variance);
@@ -50,17 +51,40 @@ static tq_status compare_neighbours(tq_recon_job *job, neighbours *n) {
     int64_t rays = job->io.b.rows, pairs = tq_min(MOST_PAIRS, s->slices - 1),
             repaired = s->repaired;
     float *pair = tq_alloc(job->call, 2 * rays, sizeof *pair);
-    for (int64_t k = 0; pair && k < pairs; k++)
-        if (tq_sinograms_read(s, tq_min(s->slices - 2, tq_sample_slice(s, k, pairs)),
-                              tq_by_columns(pair, TQ_FLOAT32, rays, 2)) == TQ_OK)
+    for (int64_t k = 0; pair && k < pairs; k++) {
+        n->slice[n->count] = tq_min(s->slices - 2, tq_sample_slice(s, k, pairs));
+        if (tq_sinograms_read(s, n->slice[n->count], tq_by_columns(pair, TQ_FLOAT32, rays, 2)) ==
+            TQ_OK)
             compare(&job->problem.geometry, pair, pair + rays, n);
+    }
+
     s->repaired = repaired;
     tq_free(job->call, pair);
     return job->call->status;
 }
 
+/* The middle slice, unless it has less than half the signal of another. An empty one would be done
+ * at once. */
+static tq_status choose_pilot(tq_recon_job *job, const neighbours *n, int64_t *pilot) {
+    tq_sinograms *s = &job->io.sinograms;
+    int64_t rays = job->io.b.rows, repaired = s->repaired;
+    float *middle = tq_alloc(job->call, rays, sizeof *middle);
+    *pilot = s->slices / 2;
+    if (middle &&
+        tq_sinograms_read(s, *pilot, tq_by_columns(middle, TQ_FLOAT32, rays, 1)) == TQ_OK) {
+        double to_beat = 2 * tq_measure_levels(&job->problem.geometry, middle).signal;
+        for (int64_t k = 0; k < n->count; k++) {
+            *pilot = n->signal[k] > to_beat ? n->slice[k] : *pilot;
+            to_beat = fmax(to_beat, n->signal[k]);
+        }
+    }
+    s->repaired = repaired;
+    tq_free(job->call, middle);
+    return job->call->status;
+}
+
 /* Leaves the weights at zero for slices that stand alone. */
-static tq_status weigh_volume(tq_recon_job *job, tq_edge_weights *weights) {
+static tq_status weigh_volume(tq_recon_job *job, tq_edge_job *edges) {
     neighbours n = {0};
     if (job->iteration.separate_slices || job->io.sinograms.slices < 2)
         return TQ_OK;
@@ -74,10 +98,11 @@ static tq_status weigh_volume(tq_recon_job *job, tq_edge_weights *weights) {
                 fmin(100, 100 * change));
         return TQ_OK;
     }
+    TQ_TRY(choose_pilot(job, &n, &edges->pilot));
     tq_sinogram_levels levels = {tq_median(n.noise, n.count),
                                  .signal = tq_median(n.signal, n.count)};
-    *weights = tq_edge_weights_for(&job->problem.geometry, levels, tq_median(n.own_noise, n.count),
-                                   job->iteration.beta);
+    edges->weights = tq_edge_weights_for(&job->problem.geometry, levels,
+                                         tq_median(n.own_noise, n.count), job->iteration.beta);
     return TQ_OK;
 }
 
@@ -125,7 +150,7 @@ static tq_status run(tq_recon_job *job) {
     complete_options(job);
     tq_problem_report_objective(&job->problem);
     TQ_TRY(tq_sinograms_mark_bad_rays(&io->sinograms));
-    TQ_TRY(weigh_volume(job, &edges.weights));
+    TQ_TRY(weigh_volume(job, &edges));
     TQ_TRY(report_weights(job, edges.weights));
     io->partition.one_run = true;
     TQ_TRY(tq_slice_io_output(io, job->images, &job->problem,

@@ -40,9 +40,8 @@ static tq_status plan_with_room(tq_recon_job *job) {
     tq_call *call = job->call;
     tq_problem *p = &job->problem;
     tq_path place =
-        tq_path_of(call, "%s", job->cache.limit > 0 ? job->cache.root.text : call->scratch);
-    while (access(place.text, F_OK) != 0 && strlen(place.text) > 1)
-        place = tq_parent_of(place.text);
+        tq_nearest_existing(job->cache.limit > 0 ? job->cache.root.text : call->scratch);
+
     TQ_TRY(tq_require_least_disk(p, place.text));
     TQ_TRY(p->kind->plan(p, p->options.form));
     TQ_TRY(tq_require_memory(call, tq_runtime_least(job->context->runtime, p->kind->needs(p))));

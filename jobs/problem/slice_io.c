@@ -1,6 +1,7 @@
 #include "jobs/problem/slice_io.h"
 
 #include "formats/input.h"
+#include "jobs/scan/optics.h"
 #include "jobs/scan/sinogram_reading.h"
 
 #include <math.h>
@@ -136,28 +137,41 @@ static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) 
         tq_fail(&io->context->call, TQ_ERR_MEMORY, "out of memory");
 }
 
+/* Without a third axis in the geometry, each slice is a row of the detector. */
+static void place_slices(const tq_sinograms *s, tq_array_spec *spec) {
+    const tq_geometry *volume = s->cone      ? &s->cone->whole
+                                : s->helical ? &s->helical->geometry
+                                             : NULL;
+    spec->slices = s->cone ? s->cone->wanted : s->options.slices;
+    double spacing = volume ? volume->helix.slice_spacing : spec->scale.row_height;
+    spec->first_slice =
+        (volume ? volume->helix.first_slice : 0) + spacing * (double)spec->slices.first;
+    spec->slice_spacing = spacing * (double)tq_max(1, spec->slices.step);
+    spec->axes = volume ? 3 : spec->axes;
+}
+
+static void report_scale(tq_context *context, const tq_array_spec *spec) {
+    tq_job_report(context, "voxel_size",
+                  json_pack("{s:o, s:o, s:o, s:s}", "z", tq_json_real(tq_voxel_size(spec, 0)), "y",
+                            tq_json_real(tq_voxel_size(spec, 1)), "x",
+                            tq_json_real(tq_voxel_size(spec, 2)), "unit",
+                            tq_length_unit_name(spec->scale)));
+    tq_job_report(context, "value_unit", json_string(tq_value_unit_name(spec->scale).text));
+}
+
 static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     const tq_reader *input = s->scan.projections.reader;
     io->x = (tq_port){tq_pixel_count(g), tq_slices_wanted(s), false, NULL, write_images};
-    tq_array_spec spec = {input->axes,           {tq_slices_wanted(s), g->size, g->size},
-                          tq_reader_type(input), g->pixel_size,
-                          s->options.unit,       .water = s->options.water};
+    tq_array_spec spec = {
+        input->axes,   {tq_slices_wanted(s), g->size, g->size}, tq_reader_type(input),
+        g->pixel_size, tq_scale_of(&s->scan, g, &s->options),   .water = s->options.water};
     spec.bits = (int)s->options.bits;
     spec.range = memcpy(io->range, s->options.range, sizeof io->range);
-    if (s->helical) {
-        const tq_geometry *helical = &s->helical->geometry;
-        spec.axes = 3;
-        spec.first_slice = tq_slice_position(helical, s->options.slices.first);
-        spec.slice_spacing =
-            helical->helix.slice_spacing * (double)tq_max(1, s->options.slices.step);
-        tq_job_report(io->context, "helix", tq_json_helix(helical));
-    }
-    if (s->cone) {
-        spec.axes = 3;
-        spec.first_slice = tq_slice_position(&s->cone->whole, s->cone->wanted.first);
-        spec.slice_spacing = s->cone->whole.helix.slice_spacing * (double)s->cone->wanted.step;
-    }
+    place_slices(s, &spec);
+    report_scale(io->context, &spec);
+    if (s->helical)
+        tq_job_report(io->context, "helix", tq_json_helix(&s->helical->geometry));
     return spec;
 }
 
@@ -187,6 +201,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                               (uint64_t)spec.axes,
                               (uint64_t)io->b.cols,
                               (uint64_t)spec.bits,
+                              XXH3_64bits(&spec.scale.length, sizeof spec.scale.length),
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
     spec.history = io->history;
     spec.note_count = io->b.cols;

@@ -179,6 +179,19 @@ static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_scan_opti
                                 "correct its 'units' attribute, or give a list with --angles");
 }
 
+static void undo_flips(tq_call *call, tq_scan *scan) {
+    tq_flips flips = scan->flips;
+    scan->projections.flips = scan->flats.flips = scan->darks.flips = flips;
+    if (flips.rows || flips.columns)
+        tq_note(call,
+                "%s says that its detector is flipped; reading its %s backwards, and numbering "
+                "them that way",
+                name_of(&scan->projections),
+                !flips.columns ? "rows"
+                : flips.rows   ? "rows and columns"
+                               : "columns");
+}
+
 tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan_options *options,
                                      const tq_geometry *expected) {
     const tq_frames *p = &scan->projections;
@@ -189,5 +202,6 @@ tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan
     TQ_TRY(orient(call, scan, options, expected));
     TQ_TRY(check_fields(call, p, &scan->flats));
     TQ_TRY(check_fields(call, p, &scan->darks));
+    undo_flips(call, scan);
     return resolve_angles(call, scan, options, expected);
 }

@@ -57,6 +57,17 @@ static tq_status select_slices(tq_cone_scan *c, tq_range asked) {
         c->whole.name, slices);
 }
 
+static double binned_row(const tq_cone_scan *c, double row) {
+    return (row - 0.5 * (double)(c->bin - 1)) / (double)c->bin;
+}
+
+void tq_take_rival_row(tq_cone_scan *c) {
+    double row = c->rival_row;
+    c->rival_row = tq_level_row(c);
+    c->described.helix.center_row = row;
+    c->whole.helix.center_row = binned_row(c, row);
+}
+
 /* The examination may widen an image whose size is open, and that takes more rows. */
 static tq_status foresee_rows(tq_cone_scan *c, const tq_scan_facts *facts, const tq_scan_options *o,
                               tq_geometry *fan) {
@@ -69,6 +80,11 @@ static tq_status foresee_rows(tq_cone_scan *c, const tq_scan_facts *facts, const
     if (!c->described.size && !o->image_size)
         widest.pixel_size *= fmin(2, 0.9 * widest.source_to_axis / tq_image_reach(&widest));
     c->rows = tq_cone_rows_for(&widest, c->wanted);
+    if (isnan(c->rival_row))
+        return TQ_OK;
+    widest.helix.center_row = binned_row(c, c->rival_row);
+    tq_range others = tq_cone_rows_for(&widest, c->wanted);
+    c->rows = (tq_range){tq_min(c->rows.first, others.first), tq_max(c->rows.end, others.end), 1};
     return TQ_OK;
 }
 
@@ -80,6 +96,9 @@ tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_fa
         return call->status;
     int64_t rows = tq_frames_extent(&scan->projections, TQ_SLICE);
     *c = (tq_cone_scan){call, merged(scan, described, o), .bin = tq_max(1, o->bin)};
+    bool is_stated = described && !isnan(described->helix.center_row);
+    c->rival_row =
+        scan->vendor && scan->vendor->has_rival_row && !is_stated ? scan->vendor->rival_row : NAN;
     if (c->described.helix.rows && c->described.helix.rows != rows)
         return tq_fail(call, TQ_ERR_INPUT,
                        "%s has %" PRId64 " detector rows, but %s describes %" PRId64

@@ -11,7 +11,8 @@ typedef struct tq_cone_scan {
     tq_geometry described, fan; /* descriptions, which borrow their angles */
     tq_geometry whole;          /* complete and binned; final once the scan has been examined */
     int64_t bin;
-    tq_range wanted; /* of the volume's slices, with its end and step */
+    double rival_row; /* before binning, another row that may lie in the source's plane; or NaN */
+    tq_range wanted;  /* of the volume's slices, with its end and step */
     int64_t slices;
     tq_range rows; /* of the binned detector, that those need */
 
@@ -39,6 +40,9 @@ tq_status tq_cone_scan_finish(tq_cone_scan *cone, const tq_geometry *fan,
 static inline double tq_level_row(const tq_cone_scan *cone) {
     return cone->whole.helix.center_row * (double)cone->bin + 0.5 * (double)(cone->bin - 1);
 }
+
+/* Exchanges that row and its rival. */
+void tq_take_rival_row(tq_cone_scan *cone);
 
 /* Gets ready for the next function. The fan's first bin is at `shift` in a binned row of `columns`
  * stored ones. */

@@ -65,10 +65,12 @@ static tq_range rows_to_read(const tq_sinograms *s) {
 
 /* Only near the source's plane are a cone's rows like fans, so those are the ones to examine. */
 static tq_range rows_to_examine(const tq_sinograms *s) {
+    if (!s->cone)
+        return rows_to_read(s);
     int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE), half = tq_max(32, rows / 8);
-    int64_t middle = tq_clamp(llround(tq_middle_row(s)), 0, rows - 1);
-    return s->cone ? (tq_range){tq_max(0, middle - half), tq_min(rows, middle + half + 1), 1}
-                   : rows_to_read(s);
+    int64_t low = tq_clamp(llround(fmin(tq_middle_row(s), s->cone->rival_row)), 0, rows - 1);
+    int64_t high = tq_clamp(llround(fmax(tq_middle_row(s), s->cone->rival_row)), 0, rows - 1);
+    return (tq_range){tq_max(0, low - half), tq_min(rows, high + half + 1), 1};
 }
 
 tq_status tq_sinograms_skip_survey(tq_sinograms *s) {
@@ -332,7 +334,7 @@ static bool is_read_as_it_is(tq_sinograms *s) {
     const tq_frames *p = &s->scan.projections;
     tq_preparation preparation = preparation_of(s);
     return !s->helical && !s->stack.call && !tq_needs_preparing(&preparation) && !p->index &&
-           p->axis[TQ_VIEW] == 1 && p->axis[TQ_SLICE] == 0;
+           !p->flips.rows && !p->flips.columns && p->axis[TQ_VIEW] == 1 && p->axis[TQ_SLICE] == 0;
 }
 
 static void read_as_it_is(tq_sinograms *s, int64_t slice, tq_view result) {

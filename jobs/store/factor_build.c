@@ -4,6 +4,7 @@
 #include "jobs/store/factor_build.h"
 
 #include "base/communicator.h"
+#include "base/output.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
 #include "jobs/store/factor_mpi.h"
@@ -160,6 +161,7 @@ static tq_status make_locked(tq_problem *p, tq_factor_job *job, records *found) 
                        directory, finished ? "a" : "an unfinished");
     if (finished && !job->replace) {
         job->reused = true;
+        TQ_TRY(tq_claim_factor(call, directory, tq_claim_input));
         if (stale)
             abandon(p, finished);
         TQ_TRY(tq_manifest_layout(finished, p));
@@ -191,7 +193,7 @@ tq_status tq_make_factor(tq_problem *p, const char *directory, tq_factor_job *jo
     if (!tq_leads(call))
         return tq_follow_leader(p);
     p->directory = tq_path_of(call, "%s", directory);
-    TQ_TRY(call->status);
+    TQ_TRY(tq_make_folder(call, tq_parent_of(directory).text));
     bool is_new = mkdir(directory, 0777) == 0;
     if (!is_new && errno != EEXIST)
         return tq_fail_system(call, errno, "create", directory);

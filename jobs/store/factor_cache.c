@@ -1,5 +1,6 @@
 #include "jobs/store/factor_cache.h"
 
+#include "base/output.h"
 #include "jobs/store/factor_build.h"
 #include "jobs/store/factor_directory.h"
 #include "jobs/store/factor_files.h"
@@ -76,16 +77,15 @@ tq_status tq_factor_cache_find(const tq_problem *p, const char *directory, int64
     return call->status;
 }
 
-static bool make_directories(tq_path path) {
-    for (char *slash = path.text; (slash = strchr(slash + 1, '/')) != NULL; *slash = '/') {
-        *slash = '\0';
-        mkdir(path.text, 0777);
-    }
-    return (mkdir(path.text, 0777) == 0 || errno == EEXIST) && access(path.text, W_OK) == 0;
+static bool can_hold_factors(const char *root) {
+    tq_call quiet = {0};
+    bool is_there = tq_make_folder(&quiet, root) == TQ_OK;
+    tq_settle_new_folders(&quiet);
+    return is_there && access(root, W_OK) == 0;
 }
 
 tq_status tq_factor_cache_prepare(tq_call *call, tq_factor_cache *cache) {
-    if (cache->holds || (cache->limit > 0 && make_directories(cache->root)))
+    if (cache->holds || (cache->limit > 0 && can_hold_factors(cache->root.text)))
         return TQ_OK;
     if (cache->limit > 0)
         tq_note(call, "cannot write to the cache %s, so the factor will not be kept (see --cache)",

@@ -114,6 +114,17 @@ bool tq_holds_foreign_files(const char *directory) {
     return holds_kind(directory, FOREIGN);
 }
 
+tq_status tq_claim_factor(tq_call *call, const char *directory,
+                          tq_status (*claim)(tq_call *call, const char *path)) {
+    DIR *listing = opendir(directory);
+    for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;)
+        if (*entry->d_name != '.' && kind_of(entry->d_name) != FOREIGN)
+            claim(call, tq_path_of(call, "%s/%s", directory, entry->d_name).text);
+    if (listing)
+        closedir(listing);
+    return call->status;
+}
+
 void tq_sweep_factors(const char *directory, const uint64_t *keep) {
     DIR *listing = opendir(directory);
     for (const struct dirent *entry; listing && (entry = readdir(listing)) != NULL;) {

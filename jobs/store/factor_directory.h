@@ -28,4 +28,8 @@ void tq_sweep_factors(const char *directory, const uint64_t *keep);
 bool tq_holds_tiles(const char *directory);
 bool tq_holds_foreign_files(const char *directory);
 
+/* Claims the files of a factor with tq_claim_input() or tq_claim_output(). */
+tq_status tq_claim_factor(tq_call *call, const char *directory,
+                          tq_status (*claim)(tq_call *call, const char *path));
+
 #endif

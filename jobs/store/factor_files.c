@@ -70,6 +70,7 @@ static tq_status describe(tq_problem *p, json_t **manifest) {
 tq_status tq_factor_describe(tq_context *context, const char *directory, tq_problem *p) {
     json_t *manifest = NULL;
     *p = (tq_problem){.context = context, .directory = tq_path_of(&context->call, "%s", directory)};
+    TQ_TRY(tq_claim_factor(&context->call, directory, tq_claim_input));
     tq_status status = describe(p, &manifest);
     json_decref(manifest);
     return status;

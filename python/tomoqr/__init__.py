@@ -1,6 +1,14 @@
 """CT reconstruction and least squares by out-of-core factorisation."""
 
-from ._errors import CorruptError, DeviceError, Error, InputError, RankError, ResourceError
+from ._errors import (
+    CorruptError,
+    DeviceError,
+    Error,
+    InputError,
+    RankError,
+    ResourceError,
+    ScanWarning,
+)
 from ._geometry import Geometry
 from ._jobs import Factor, center, check, factor, find_center, lstsq, plan, project, reconstruct
 from ._library import library as _library
@@ -17,6 +25,7 @@ __all__ = [
     "Projector",
     "RankError",
     "ResourceError",
+    "ScanWarning",
     "center",
     "check",
     "factor",

@@ -27,6 +27,10 @@ class DeviceError(Error):
     """The GPU is missing, or has failed."""
 
 
+class ScanWarning(UserWarning):
+    """A fault of the scan that was not corrected. The message names the way out."""
+
+
 # By tq_status.
 ERRORS: dict[int, type[Error]] = {
     1: InputError,

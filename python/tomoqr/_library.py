@@ -43,7 +43,8 @@ STRUCTS = {
             (c_char_p, "scratch trace"),
             (Progress, "progress"),
             (Note, "note"),
-            (c_void_p, "user warning"),
+            (c_void_p, "user"),
+            (Note, "warning"),
         ),
         struct(
             "sparse_arrays",

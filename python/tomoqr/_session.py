@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from ctypes import addressof, byref, c_int64, c_void_p
@@ -16,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import ERRORS, Error, InputError
+from ._errors import ERRORS, Error, InputError, ScanWarning
 from ._fields import RENAMED, fields_for, text
 from ._library import STRUCTS, Allocate, Note, Progress, library
 from ._messages import for_python
@@ -69,11 +70,17 @@ class Session(ExitStack):
         self.kept: list[Any] = []  # what the library has pointers into
         self.inputs: list[Array] = []
         self.result: Any = None
+        self.warnings: list[str] = []
         self.raised: BaseException | None = None
         self.meter = options.get("progress") or (None if options.get("quiet") else Meter())
 
     def __enter__(self) -> "Session":
-        limits = self.struct("context_options", progress=Progress(self.tick), note=Note(self.note))
+        limits = self.struct(
+            "context_options",
+            progress=Progress(self.tick),
+            note=Note(self.note),
+            warning=Note(self.hold_warning),
+        )
         status = library.tq_context_create(byref(limits), byref(self.context))
         self.callback(library.tq_context_free, self.context)
         if status:
@@ -92,6 +99,18 @@ class Session(ExitStack):
     def note(self, _: object, message: bytes) -> None:
         if not self.options.get("quiet"):
             print("note:", for_python(message), file=sys.stderr, flush=True)
+
+    def hold_warning(self, _: object, message: bytes) -> None:
+        """A filter may turn a warning into an exception, which cannot pass through C."""
+        self.warnings.append(for_python(message))
+
+    def issue_warnings(self) -> None:
+        """They point at the first caller outside this package."""
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__package__") == __package__:
+            frame, level = frame.f_back, level + 1
+        while self.warnings:
+            warnings.warn(self.warnings.pop(0), ScanWarning, stacklevel=level)
 
     @contextmanager
     def deferred_interrupt(self) -> Iterator[None]:
@@ -123,9 +142,10 @@ class Session(ExitStack):
     def call(self, function: str, *arguments: Any) -> dict[str, Any]:
         with self.deferred_interrupt():
             status = getattr(library, function)(self.context, *arguments)
-        self.check(status)
         report: dict[str, Any] = json.loads(library.tq_report(self.context))
         self.options.get("report", {}).update(report)
+        self.issue_warnings()
+        self.check(status)
         return report
 
     def make(self, function: str, *arguments: Any) -> c_void_p:

@@ -4,10 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._errors import InputError
 
 MOST_TURNS = 20  # more would be degrees, which span at least 180
+GOLDEN_STEPS = np.outer([180, 360], [0.6180339887, 0.3819660113])
+
+
+def looks_like_degrees(degrees: NDArray[np.float64]) -> bool:
+    """Of theta after its conversion. A scan by the golden angle does make many turns."""
+    if degrees.size < 2 or np.ptp(degrees) <= 360 * MOST_TURNS:
+        return False
+    return not np.isclose(abs(degrees[1] - degrees[0]), GOLDEN_STEPS, rtol=0, atol=0.01).any()
 
 
 def translated(scan: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,7 +27,7 @@ def translated(scan: Any, options: Mapping[str, Any]) -> dict[str, Any]:
         if ours.get("angles") is not None:
             raise InputError("give theta or angles, not both")
         ours["angles"] = np.degrees(np.asarray(theta, float))
-        if ours["angles"].size and np.ptp(ours["angles"]) > 360 * MOST_TURNS:
+        if looks_like_degrees(ours["angles"].ravel()):
             raise InputError(
                 "theta is in radians, but these look like degrees; pass them as angles"
             )

@@ -274,12 +274,11 @@ static tq_status begin_phase(solver *s) {
     return tq_runtime_call(s->runtime)->status;
 }
 
-/* A volume's slices go in step, for as many rounds as its middle one needs alone. */
+/* A volume's slices go in step, for as many rounds as its pilot needs alone. */
 static tq_status count_rounds(solver *s) {
-    int64_t middle = s->job->stack->cols / 2;
-    submit_read(s, middle);
-    submit_round(s, middle, PILOT);
-    drop_tiles(s, middle);
+    submit_read(s, s->job->pilot);
+    submit_round(s, s->job->pilot, PILOT);
+    drop_tiles(s, s->job->pilot);
     TQ_TRY(tq_wait(s->runtime));
     s->unconverged = s->unconverged ? s->job->slices.b->cols : 0;
     return TQ_OK;

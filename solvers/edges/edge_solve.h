@@ -18,6 +18,7 @@ typedef struct tq_edge_job {
     int64_t first;        /* the first of them that `slices` has */
     tq_solve_job slices;  /* those to solve; its `b` only counts them */
     double *iterations;   /* receives those of each */
+    int64_t pilot;        /* the slice of a volume that sets the number of iterations for all */
 } tq_edge_job;
 
 /* Sets how many slices reached the limit of iterations before the tolerance. */

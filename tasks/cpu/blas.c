@@ -127,6 +127,14 @@ int tq_cpu_blas_threads(int threads) {
     return before;
 }
 
+/* It is there only if some library has brought OpenMP along. */
+extern void omp_set_num_threads(int threads) __attribute__((weak));
+
+void tq_cpu_keep_blas_on_thread(void) {
+    if (omp_set_num_threads)
+        omp_set_num_threads(1);
+}
+
 /* OpenBLAS packs a block of A of about a megabyte, and up to 384 rows of all of B. */
 int64_t tq_cpu_blas_buffer(int64_t width) {
     return 3 * TQ_MIB / 2 + 384 * width * (int64_t)sizeof(double);

@@ -9,6 +9,9 @@ const tq_backend *tq_cpu_backend(void);
 /* Sets the BLAS's own thread count and returns the one before. Workers want 1. */
 int tq_cpu_blas_threads(int threads);
 
+/* A BLAS that is built on OpenMP has a setting for each thread, which that one does not reach. */
+void tq_cpu_keep_blas_on_thread(void);
+
 /* The bytes of packing buffer that the BLAS touches on one thread, for tiles this wide. */
 int64_t tq_cpu_blas_buffer(int64_t width);
 

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import astra
@@ -16,6 +17,7 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 import tifffile
+from faults import Scan, lit_darks
 
 import oracles
 from helpers import FAN, ROOT, SANITIZED, error, geometry, recon
@@ -273,3 +275,19 @@ def test_astras_cone():
         2 * np.sqrt(np.maximum(0, 64 - miss)), tomoqr.Geometry.from_astra(rays, volume)
     )
     assert error(found, cone.truth((30, 40, 40), [(1, 8, (7, -10, 5))], 1.2)) < 0.12
+
+
+def test_warnings_are_issued_even_when_quiet(capfd):
+    name = lit_darks(Scan(1), 0.1).save()
+    with pytest.warns(tomoqr.ScanWarning, match="darks") as caught:
+        tomoqr.reconstruct(name, quiet=True)
+    assert caught[0].filename == __file__ and capfd.readouterr().err == ""
+    with warnings.catch_warnings(), pytest.raises(tomoqr.ScanWarning):
+        warnings.simplefilter("error")
+        tomoqr.reconstruct(name)
+
+
+def test_theta_may_follow_the_golden_angle():
+    scan = Scan(1, detectors=48, angles=np.arange(120) * 90 * (np.sqrt(5) - 1))
+    images = tomoqr.reconstruct(scan.integrals, theta=np.radians(scan.angles), method="fbp")
+    assert scan.error(images) < 0.17

@@ -165,3 +165,35 @@ def test_a_skipped_title_that_could_be_data_is_noted():
     Path("b.csv").write_text("about 1.5,2.5\n3.5,4.5\n5.5,6.5\n")
     report = tq("info b.csv")
     assert report["shape"] == [2, 2] and noted(report, "b.csv:1: skipping")
+
+
+@pytest.mark.parametrize("blank", [" ", "\u00a0", "\u202f"])
+@pytest.mark.parametrize(
+    "text, shape, total",
+    [
+        ("1_200,5;3,5\n2_000,25;4\n", [2, 2], 3208.25),
+        ("1_200,5\t-1_000_000\n7\t8\n9\t1\n", [3, 2], -998774.5),
+        ('"1_200,5","3,5"\n"2,5","4,5"\n', [2, 2], 1211),
+        ("1_200.5,3.5\n2.5,4.5\n", [2, 2], 1211),
+        ("1_200,5\n3,5\n7\n", [3], 1211),
+        ("1_200\n3_400\n", [2, 2], 604),
+    ],
+)
+def test_blanks_between_the_thousands(text, shape, total, blank):
+    Path("a.csv").write_text(text.replace("_", blank))
+    report = tq("info a.csv")
+    assert (report["shape"], report["sum"]) == (shape, total)
+
+
+@pytest.mark.parametrize(
+    "text, says",
+    [
+        ("1 200,5\n3 400,5\n", "thousands or columns"),
+        ("x,2.5,3.5\n1.5,2.5,3.5\n4.5,5.5,6.5\n", "words and numbers"),
+        ("null;2,5\n1,5;2,5\n4,5;5,5\n", "words and numbers"),
+        ("oops 2 3\n4 5 6\n7 8 9\n", "words and numbers"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(text, says):
+    Path("a.csv").write_text(text)
+    fails("info a.csv", says=["a.csv", says])

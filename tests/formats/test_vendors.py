@@ -16,7 +16,6 @@ KEYS = {
     "source_to_axis": 150,
     "source_to_detector": 300,
     "count": 120,
-    "step": -3,
     "center": 37.5,
 }
 NIKON = """[XTekCT]\nName=a b\nInputSeparator=_\nSrcToObject=150.0\nSrcToDetector=300.0
@@ -25,7 +24,7 @@ Projections=120\nInitialAngle=0.0\nAngularStep=3.0\nWhiteLevel=50000\nObjectOffs
 BRUKER = """[Acquisition]\nFilename Prefix=a~00\nNumber Of Files=  120\nNumber of Rows=60
 Number of Columns=72\nObject to Source (mm)=150.0\nCamera to Source (mm)=300.0
 Image Pixel Size (um)=1000.0\nRotation Step (deg)=3.000\nRotation Direction=CC
-Reference Intensity=50000\nOptical Axis (line)=29.5\n"""
+Reference Intensity=50000\nOptical Axis (line)=30\n"""
 GE = """[Geometry]\nFDD=300.0\nFOD=150.0\nMagnification=2.0\nVoxelSizeX=1.0\nCalibValue=-2.0
 cx=35.5
 cy=29.5\n[CT]\nNumberImages=120\nRotationSector=360.0\n[CalibValue]\nNumberImages=18\n[Image]
@@ -41,23 +40,28 @@ VENDORS = {
 }
 
 
-def folder(vendor, change=str, encoding="utf-8", degrees=None, **keys):
+# As other readers turn each vendor's scans. Tescan's last view is at its last angle.
+STEPS = {"nikon": -3, "bruker": 3, "ge": 3, "tescan": 360 / 119}
+
+
+def folder(vendor, change=str, encoding="utf-8", degrees=None, balls=SPECKLED, **keys):
+    keys = {"step": 3 if (vendor, keys.get("count")) == ("tescan", 121) else STEPS[vendor]} | keys
     name, text, pattern, others = VENDORS[vendor]
     Path("scan").mkdir()
     Path("scan", name).write_bytes(change(text).replace("\n", "\r\n").encode(encoding))
-    counts = (5e4 * np.exp(-project(KEYS | keys, SPECKLED, degrees))).round().astype("u2")
+    counts = (5e4 * np.exp(-project(KEYS | keys, balls, degrees))).round().astype("u2")
     for view in range(counts.shape[1]):
         tifffile.imwrite(Path("scan", pattern.format(view)), counts[:, view])
     for other in others:
         tifffile.imwrite(Path("scan", other), np.full((60, 72), 5e4, "u2"))
 
 
-def is_the_object(name="scan"):
+def is_the_object(name="scan", balls=SPECKLED, bound=0.14):
     report = tq("recon -o v.tif --force", Path(name))
     with tifffile.TiffFile("v.tif") as file:
         volume, described = file.asarray(), file.imagej_metadata
     assert (described["unit"], described["spacing"]) == ("mm", pytest.approx(1))
-    assert error(volume, truth(volume.shape, SPECKLED)) < 0.14
+    assert error(volume, truth(volume.shape, balls)) < bound
     return report
 
 
@@ -107,9 +111,48 @@ def test_the_data_overrule_the_sense_and_the_offset():
 )
 def test_measured_angles_are_used(vendor, name, head, line):
     degrees = 3 * np.arange(120) + 12 * np.sin(np.arange(120) * np.pi / 60)
-    folder(vendor, degrees=-degrees)
-    Path("scan", name).write_text(head + "\n".join(map(line.format, range(1, 121), degrees)))
+    folder(vendor, degrees=np.sign(STEPS[vendor]) * degrees)
+    listed = -degrees if name.endswith(".ang") else degrees
+    Path("scan", name).write_text(head + "\n".join(map(line.format, range(1, 121), listed)))
+    assert is_the_object()["findings"] == []
+
+
+def test_a_list_of_angles_that_nikon_does_not_use():
+    folder("nikon", lambda text: text + "AngleFile_Use=False\n")
+    Path("scan/a b.ang").write_text("\n".join(f"{k + 1}:\t{-k}" for k in range(120)))
     is_the_object()
+
+
+@pytest.mark.parametrize("vendor", VENDORS)
+def test_an_object_above_the_plane_of_the_source(vendor):
+    balls = [(0.02, 6, (11, -7, 16)), (0.03, 4, (-13, 9, 18))]
+    folder(vendor, balls=balls)
+    assert noted(is_the_object(balls=balls, bound=0.25), "may be mirrored")
+
+
+@pytest.mark.parametrize("row", [24, 35.5])
+@pytest.mark.parametrize("count", [120, 72])
+def test_the_data_say_from_which_end_the_optical_axis_counts(row, count):
+    def change(text):
+        return text.replace("(line)=30", "(line)=24").replace("=  120", f"={count}")
+
+    folder("bruker", change, center_row=row, count=count)
+    assert is_the_object(bound=0.2)["geometry"]["center_row"] == row
+
+
+def test_connected_scans_are_named():
+    folder("bruker", lambda text: text + "Number of connected scans=3\n")
+    assert is_the_object()["findings"] == []
+    Path("scan/a.log").write_bytes(Path("scan/a~00.log").read_bytes())
+    (finding,) = is_the_object()["findings"]
+    assert finding["kind"] == "several_scans" and "a~02.log" in finding["text"]
+
+
+def test_a_unit_converts_the_lengths_of_a_scanner():
+    folder("ge")
+    report = tq("recon scan -o v.npy --unit um --bin 2")
+    assert report["voxel_size"] == pytest.approx({"z": 2e3, "y": 2e3, "x": 2e3, "unit": "um"})
+    assert report["value_unit"] == "1/mm"
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_wrong_usage(factor, line):
 def test_bad_input_is_refused_before_the_work(factor):
     fails("solve F missing.npy -o x.npy", says=["missing.npy", "No such file"])
     fails("solve nowhere s.npy -o x.npy", says=["nowhere", "not a factor"])
-    fails("solve F s.npy -o no/x.npy", says="no/x.npy")
+    fails("solve F s.npy -o s.npy/x.npy", says="s.npy/x.npy")
     fails(
         "solve F",
         save("w.npy", np.ones((21, 16))),

@@ -74,8 +74,9 @@ static double height_beyond(const tq_examination *e, double reach) {
     const tq_stack *s = &e->sample;
     int64_t width = 2 * tq_end_width(s->detectors);
     double highest = 0;
-    for (int64_t k = 0; k + width <= s->detectors; k += width) {
-        if (fabs(tq_ray_line(&e->rays, 0, (double)k + 0.5 * (double)width).s) < reach)
+    for (int64_t from_end = 0; from_end + width <= s->detectors; from_end += width) {
+        int64_t k = tq_axis_offset(&e->rays) > 0 ? from_end : s->detectors - width - from_end;
+        if (fabs(tq_ray_line(&e->rays, 0, (double)k + 0.5 * (double)(width - 1)).s) < reach)
             continue;
         for (int64_t row = 0; row < tq_stack_rows(s); row++)
             highest = fmax(highest, tq_mean(tq_stack_row(s, 0, row) + k, width));

@@ -34,6 +34,8 @@ static double excess_in_views(const tq_sinogram *s, int64_t k, bool in_counts) {
 static void clean(const tq_preparation *p, const tq_sinogram *s, double *field) {
     bool is_dark = field == s->dark;
     for (int64_t k = 0; k < s->bins; k++) {
+        if (s->flat[k] == s->dark[k])
+            continue; /* a blind column, which is bridged later */
         double level = level_around(field, s->bins, k), excess = field[k] - level;
         double open = is_dark ? s->flat[k] - level : level - s->dark[k];
         if (!(open > 0 && excess > open * (is_dark ? LEAST_SPOT / 3 : LEAST_SPOT)))

@@ -1,0 +1,49 @@
+/* The stages that move a slice along the detector. */
+#include "imaging/correct.h"
+#include "jobs/prepare/stage.h"
+
+#include <math.h>
+#include <string.h>
+
+/* What comes in from beyond the detector was not measured. */
+static void shift_marks(bool *bad, int64_t count, int64_t shift, int64_t kept) {
+    for (int64_t step = 0; step < kept; step++) {
+        int64_t k = shift > 0 ? step : kept - 1 - step;
+        bad[k] = !tq_within(k + shift, 0, count - 1) || bad[k + shift];
+    }
+}
+
+/* Bin k takes the value at k + shift, and its mark. */
+static void shift_views(tq_sinogram *s, double shift, int64_t kept, double *work) {
+    for (int64_t v = 0; v < s->views; v++) {
+        double *row = s->values + v * s->step;
+        tq_shift_row(row, s->bins, shift, kept, work);
+        memcpy(row, work, (size_t)kept * sizeof *row);
+        if (s->bad)
+            shift_marks(s->bad + v * s->step, s->bins, llround(shift), kept);
+    }
+    s->bins = kept;
+}
+
+/* Moves each slice of a tilted scan to the centre of the middle one. Reading the rows at a slant is
+ * the other half of turning the projections upright. */
+static bool is_tilted(const tq_preparation *p) {
+    return p->corrections->tilt != 0;
+}
+
+static void shear(const tq_preparation *p, tq_sinogram *s) {
+    shift_views(s, p->corrections->tilt * s->height, s->bins, p->work);
+}
+
+const tq_preparation_stage tq_shear_stage = {is_tilted, shear};
+
+/* Resamples an off-centre detector for the pixel model's symmetry, or cuts off a margin. */
+static bool is_resampled(const tq_preparation *p) {
+    return p->resamples;
+}
+
+static void resample(const tq_preparation *p, tq_sinogram *s) {
+    shift_views(s, p->shift, p->bins, p->work);
+}
+
+const tq_preparation_stage tq_centring_stage = {is_resampled, resample};
