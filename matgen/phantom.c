@@ -1,6 +1,6 @@
 #include "matgen/phantom.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "matgen/angles.h"
 #include "matgen/helix.h"
 

@@ -1,6 +1,6 @@
 #include "formats/array/reader.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "jobs/context/device_check.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "tasks/cpu/cpu.h"
 
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "solvers/cone/store_algebra.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "tasks/cpu/vectors.h"
 
 enum { PIECE = 8192 };

@@ -1,6 +1,6 @@
 #include "solvers/direct/condition.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "solvers/direct/cholesky.h"
 #include "solvers/operator/lanczos.h"
 #include "tasks/dense.h"

@@ -1,6 +1,6 @@
 #include "solvers/direct/forecast.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "solvers/direct/lstsq.h"
 #include "solvers/direct/panels.h"
 #include "solvers/direct/tile_plan.h"

@@ -1,6 +1,6 @@
 #include "solvers/direct/random_check.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "solvers/direct/cholesky.h"
 #include "solvers/direct/qr.h"
 #include "solvers/direct/tile_plan.h"

@@ -1,6 +1,6 @@
 #include "solvers/edges/edge_step.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "matgen/even_turn.h"
 #include "solvers/edges/total_variation.h"
 

@@ -2,7 +2,7 @@
 #ifndef TQ_SOLVERS_FOURIER_GRIDDING_KERNEL_H
 #define TQ_SOLVERS_FOURIER_GRIDDING_KERNEL_H
 
-#include "base/lanes.h"
+#include "base/math/lanes.h"
 
 enum { TQ_KERNEL_WIDTH = 5, TQ_KERNEL_STEPS = 64 };
 

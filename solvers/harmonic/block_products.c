@@ -2,7 +2,7 @@
  * are copied into tiles, which any back end can multiply. */
 #include "solvers/harmonic/block_products.h"
 
-#include "base/lanes.h"
+#include "base/math/lanes.h"
 #include "tasks/cpu/cpu.h"
 #include "tasks/dense.h"
 

@@ -1,6 +1,6 @@
 #include "solvers/harmonic/even_sinogram.h"
 
-#include "base/lanes.h"
+#include "base/math/lanes.h"
 #include "matgen/angles.h"
 
 #include <string.h>

@@ -2,7 +2,7 @@
  * Gauss's rule takes the stretch's first four moments, for several lines side by side. */
 #include "solvers/harmonic/line_integrals.h"
 
-#include "base/fast_math.h"
+#include "base/math/fast_math.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -4,7 +4,7 @@
 #ifndef TQ_SOLVERS_HARMONIC_RING_FFT_H
 #define TQ_SOLVERS_HARMONIC_RING_FFT_H
 
-#include "base/lanes.h"
+#include "base/math/lanes.h"
 #include "solvers/fourier/fft_plans.h"
 #include "solvers/harmonic/spectrum.h"
 

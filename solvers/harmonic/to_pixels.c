@@ -2,7 +2,7 @@
  * image. Each stands for its eight turned and mirrored copies. */
 #include "solvers/harmonic/to_pixels.h"
 
-#include "base/fast_math.h"
+#include "base/math/fast_math.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "solvers/operator/lanczos.h"
 
-#include "base/random.h"
+#include "base/math/random.h"
 #include "tasks/cpu/cpu.h"
 
 #include <math.h>

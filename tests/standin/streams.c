@@ -1,5 +1,5 @@
 /* Devices, streams and events. */
-#include "base/random.h"
+#include "base/math/random.h"
 #include "tests/standin/standin.h"
 
 #include <pthread.h>

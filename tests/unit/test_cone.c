@@ -1,5 +1,5 @@
 /* The cone's projector is the transpose of its back-projector. */
-#include "base/random.h"
+#include "base/math/random.h"
 #include "jobs/context/job.h"
 #include "matgen/complete_geometry.h"
 #include "matgen/geometry_file.h"

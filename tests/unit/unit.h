@@ -10,7 +10,7 @@
 #include <cmocka.h>
 
 #include "base/files.h"
-#include "base/random.h"
+#include "base/math/random.h"
 
 #include <ftw.h>
 #include <math.h>

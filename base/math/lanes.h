@@ -1,6 +1,6 @@
 /* Eight floats in a vector register, or in as many as the processor needs for them. */
-#ifndef TQ_BASE_LANES_H
-#define TQ_BASE_LANES_H
+#ifndef TQ_BASE_MATH_LANES_H
+#define TQ_BASE_MATH_LANES_H
 
 #include "base/view.h"
 

@@ -1,6 +1,6 @@
 /* Seeded random numbers that are the same on every machine (SplitMix64). */
-#ifndef TQ_BASE_RANDOM_H
-#define TQ_BASE_RANDOM_H
+#ifndef TQ_BASE_MATH_RANDOM_H
+#define TQ_BASE_MATH_RANDOM_H
 
 #include <stdint.h>
 

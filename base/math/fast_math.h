@@ -1,6 +1,6 @@
 /* Functions in single precision without branches or calls, so that loops over them vectorise. */
-#ifndef TQ_BASE_FAST_MATH_H
-#define TQ_BASE_FAST_MATH_H
+#ifndef TQ_BASE_MATH_FAST_MATH_H
+#define TQ_BASE_MATH_FAST_MATH_H
 
 #include <math.h>
 
