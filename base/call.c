@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <time.h>
 
 tq_status tq_fail(tq_call *call, tq_status status, const char *format, ...) {
@@ -97,21 +98,24 @@ tq_status tq_advance(tq_call *call, double work) {
     return call->status;
 }
 
+static tq_status refuse_memory(tq_call *call, int64_t needed) {
+    return tq_fail(call, TQ_ERR_MEMORY,
+                   "too little memory: this job needs at least %" PRId64
+                   "M and the budget is %s; raise --memory",
+                   tq_ceil_div(needed, TQ_MIB), tq_bytes_label((double)call->budget).text);
+}
+
 tq_status tq_require_memory(tq_call *call, int64_t bytes) {
-    if (bytes > tq_available(call))
-        return tq_fail(call, TQ_ERR_MEMORY,
-                       "too little memory: this job needs at least %" PRId64
-                       "M and the budget is %s; raise --memory",
-                       tq_ceil_div(call->held + bytes, TQ_MIB),
-                       tq_bytes_label((double)call->budget).text);
-    return call->status;
+    return bytes > tq_available(call) ? refuse_memory(call, call->held + bytes) : call->status;
 }
 
 tq_status tq_charge(tq_call *call, int64_t bytes) {
-    if (tq_require_memory(call, bytes))
-        return call->status;
-    call->held += bytes;
-    return TQ_OK;
+    TQ_TRY(tq_require_memory(call, bytes));
+    int64_t held = call->held += bytes;
+    if (held <= call->budget)
+        return TQ_OK;
+    call->held -= bytes; /* another thread came in between */
+    return refuse_memory(call, held);
 }
 
 void tq_refund(tq_call *call, int64_t bytes) {
@@ -122,14 +126,27 @@ int64_t tq_available(const tq_call *call) {
     return call->budget - call->held;
 }
 
+int64_t tq_room_for_copy(const tq_call *call) {
+    return tq_available(call) / 3;
+}
+
+/* The first touch of a huge page costs a fraction of that of its small ones. */
+static void ask_for_huge_pages(char *memory, int64_t bytes) {
+    const int64_t huge = 2 * TQ_MIB;
+    int64_t skipped = huge - (int64_t)((uintptr_t)memory % (uintptr_t)huge);
+    if (memory && bytes >= 2 * huge)
+        madvise(memory + skipped, (size_t)((bytes - skipped) / huge * huge), MADV_HUGEPAGE);
+}
+
 void *tq_alloc(tq_call *call, int64_t count, int64_t size) {
     int64_t bytes = tq_max(1, tq_product(count, size));
     if (tq_charge(call, bytes))
         return NULL;
     void *memory = calloc(1, (size_t)bytes);
     /* The allocator's own figure is the one that tq_free() can find again. */
-    call->held += (int64_t)malloc_usable_size(memory) - bytes;
-    call->peak = tq_max(call->peak, call->held);
+    int64_t held = call->held += (int64_t)malloc_usable_size(memory) - bytes;
+    call->peak = tq_max(call->peak, held);
+    ask_for_huge_pages(memory, bytes);
     if (!memory)
         tq_fail(call, TQ_ERR_MEMORY, "the machine refused %s of memory; lower --memory",
                 tq_bytes_label((double)bytes).text);

@@ -18,8 +18,9 @@ typedef struct tq_call {
     char message[TQ_MESSAGE];
 
     int64_t budget; /* bytes */
-    int64_t held, peak;
-    bool has_gdcm; /* and has been charged for it */
+    _Atomic int64_t held, peak;
+    const struct tq_team *team; /* NULL until a runtime lends its workers */
+    bool has_gdcm;              /* and has been charged for it */
     char scratch[TQ_PATH];
     bool overwrite;
     bool keeps_claims; /* on files: see claims.h */
@@ -54,6 +55,19 @@ tq_status tq_fail_system(tq_call *call, int error, const char *action, const cha
             return tq_step_status;                                                                 \
     } while (0)
 
+/* Fails, with the budget that would do, unless this much is free. Charging also takes it. */
+tq_status tq_require_memory(tq_call *call, int64_t bytes);
+tq_status tq_charge(tq_call *call, int64_t bytes);
+void tq_refund(tq_call *call, int64_t bytes);
+int64_t tq_available(const tq_call *call);
+
+/* What a copy of a whole scan may keep in memory. The rest is for the work on it. */
+int64_t tq_room_for_copy(const tq_call *call);
+
+/* Zeroed memory inside the budget; NULL if this or anything before it failed. */
+void *tq_alloc(tq_call *call, int64_t count, int64_t size);
+void tq_free(tq_call *call, void *memory);
+
 /* The rest is for the calling thread only. */
 
 /* Clears a failure that the caller has a way around. No task may be under way. */
@@ -71,16 +85,6 @@ void tq_stage_of_flops(tq_call *call, const char *name, double flops);
 
 /* Adds finished work, and gives the user the chance to cancel. Returns the call's status. */
 tq_status tq_advance(tq_call *call, double work);
-
-/* Fails, with the budget that would do, unless this much is free. Charging also takes it. */
-tq_status tq_require_memory(tq_call *call, int64_t bytes);
-tq_status tq_charge(tq_call *call, int64_t bytes);
-void tq_refund(tq_call *call, int64_t bytes);
-int64_t tq_available(const tq_call *call);
-
-/* Zeroed memory inside the budget; NULL if this or anything before it failed. */
-void *tq_alloc(tq_call *call, int64_t count, int64_t size);
-void tq_free(tq_call *call, void *memory);
 
 double tq_seconds(void);
 

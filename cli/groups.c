@@ -3,7 +3,7 @@
 
 const option common_options[] = {
     {"memory", parse_bytes, AT(context.memory), "SIZE",
-     "bound on resident memory, such as 512M (default: half of RAM, up to 4G)", 0},
+     "bound on resident memory, such as 512M (default: half of RAM)", 0},
     {"threads", parse_threads, AT(context.threads), "N", "workers (default: all cores)", 0},
     {"scratch", parse_text, AT(context.scratch), "DIR",
      "where temporary files go (default: beside the output)", 0},

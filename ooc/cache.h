@@ -16,6 +16,7 @@ typedef struct tq_tile {
     int64_t bytes;
     const tq_store *store; /* NULL: a temporary, which spills to scratch if it must */
     int64_t offset;
+    bool is_token; /* it only orders the tasks that name it, and stands for memory of their own */
 
     tq_frame *frame;                     /* the cache's; NULL unless in memory */
     struct tq_use *first_use, *last_use; /* the runtime's */

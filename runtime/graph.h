@@ -10,6 +10,9 @@
 
 enum { TQ_WINDOW = 8192 };
 
+/* Who runs a task. The issuer queues tasks on the device, and saving and dropping need nobody. */
+typedef enum tq_runner { TQ_CALLER, TQ_WORKER, TQ_ISSUER, TQ_NOBODY, TQ_RUNNERS } tq_runner;
+
 typedef struct tq_node tq_node;
 
 typedef struct tq_use {
@@ -23,6 +26,7 @@ struct tq_node {
     tq_task task;
     enum { TQ_RUN, TQ_SAVE, TQ_DROP } kind;
     enum { TQ_WAITING, TQ_STARTED, TQ_FINISHED } state;
+    tq_runner runner;
     int64_t number;
     int operands;
     int blockers;    /* uses not granted, and tiles still loading */
@@ -33,6 +37,9 @@ struct tq_node {
 /* Tasks before `oldest` have finished, and those before `staged` hold their tiles in memory. */
 typedef struct tq_graph {
     int64_t oldest, staged, submitted;
+    /* A bit for each staged task that nothing blocks and nobody has started. */
+    uint64_t ready[TQ_RUNNERS][TQ_WINDOW / 64];
+    int ready_count[TQ_RUNNERS];
     tq_node node[TQ_WINDOW];
 } tq_graph;
 
@@ -41,7 +48,13 @@ static inline tq_node *tq_graph_node(tq_graph *graph, int64_t number) {
 }
 
 /* The window must have room. */
-tq_node *tq_graph_add(tq_graph *graph, const tq_task *task, int kind);
+tq_node *tq_graph_add(tq_graph *graph, const tq_task *task, int kind, tq_runner runner);
+void tq_graph_stage_next(tq_graph *graph);
+void tq_graph_unblock(tq_graph *graph, tq_node *node);
+
+/* The oldest task that is ready for this runner, or NULL. */
+tq_node *tq_graph_first_ready(tq_graph *graph, tq_runner runner);
+void tq_graph_start(tq_graph *graph, tq_node *node);
 void tq_graph_finish(tq_graph *graph, tq_node *node);
 
 #endif

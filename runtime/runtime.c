@@ -57,16 +57,19 @@ static void *work(void *argument) {
     /* Fill-in decays into subnormals, which some processors multiply a hundred times slower. */
     _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
 #endif
+    tq_join_team(thread);
     if (runtime->config.begin_thread)
         runtime->config.begin_thread();
     lock(runtime);
     while (!runtime->stopping) {
-        if (run_one(thread))
+        if (run_one(thread) ||
+            (thread->kind == TQ_WORKER && (tq_run_item(thread) || tq_help(thread))))
             continue;
         runtime->idle += thread->kind == TQ_WORKER;
         pthread_cond_wait(&runtime->wake[thread->kind], &runtime->lock);
         tq_count_stall(runtime);
         runtime->idle -= thread->kind == TQ_WORKER;
+        runtime->waking -= thread->kind == TQ_WORKER && runtime->waking > 0;
     }
     unlock(runtime);
     return NULL;
@@ -95,7 +98,7 @@ static void report_progress(tq_runtime *runtime) {
     lock(runtime);
 }
 
-static void nap(tq_runtime *runtime) {
+void tq_nap(tq_runtime *runtime) {
     /* Other ranks wait for the answers of this one. */
     const long second = 1000000000, interval = second / (runtime->call->communicator ? 200 : 10);
     struct timespec until;
@@ -114,7 +117,7 @@ static void serve_until(tq_runtime *runtime, int64_t number, bool transfers) {
             !(transfers && runtime->cache && tq_cache_transfers(runtime->cache)))
             break;
         if (!run_one(&runtime->thread[0]))
-            nap(runtime);
+            tq_nap(runtime);
     }
     runtime->wake_caller_at = TQ_NEVER;
 }
@@ -228,8 +231,9 @@ tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_r
     runtime->config = *config;
     runtime->wake_caller_at = TQ_NEVER;
     pthread_mutex_init(&runtime->lock, NULL);
-    for (int kind = 0; kind < TQ_THREAD_KINDS; kind++)
+    for (int kind = 0; kind < TQ_RUNNERS; kind++)
         pthread_cond_init(&runtime->wake[kind], NULL);
+    pthread_cond_init(&runtime->helpers_gone, NULL);
     runtime->thread = tq_alloc(call, config->threads + 2, sizeof *runtime->thread);
     if (!runtime->thread)
         return call->status;
@@ -240,6 +244,8 @@ tq_status tq_runtime_create(tq_call *call, const tq_runtime_config *config, tq_r
     pthread_sigmask(SIG_BLOCK, &all, &previous);
     start_threads(runtime);
     pthread_sigmask(SIG_SETMASK, &previous, NULL);
+    runtime->team = (tq_team){runtime, config->threads, tq_serve_stream, tq_split_among};
+    call->team = &runtime->team;
     return call->status;
 }
 
@@ -256,9 +262,11 @@ void tq_runtime_free(tq_runtime *runtime) {
     for (int lane = 1; runtime->thread && lane <= runtime->started; lane++)
         pthread_join(runtime->thread[lane].handle, NULL);
     tq_io_free(runtime->io);
-    for (int kind = 0; kind < TQ_THREAD_KINDS; kind++)
+    for (int kind = 0; kind < TQ_RUNNERS; kind++)
         pthread_cond_destroy(&runtime->wake[kind]);
+    pthread_cond_destroy(&runtime->helpers_gone);
     pthread_mutex_destroy(&runtime->lock);
+    runtime->call->team = NULL;
     tq_refund(runtime->call, runtime->hidden);
     tq_free(runtime->call, runtime->thread);
     tq_free(runtime->call, runtime);

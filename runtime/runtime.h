@@ -57,6 +57,11 @@ int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs);
 
 void tq_submit(tq_runtime *runtime, const tq_task *task);
 
+/* Like tq_split(), for parts that need the phase's workspace. Whoever calls it must keep nothing in
+ * its own. */
+typedef void tq_worker_part_fn(void *self, int64_t part, void *workspace);
+void tq_share_out(tq_runtime *runtime, int64_t parts, tq_worker_part_fn *run, void *self);
+
 /* Calls `side` each time that another `flops` have been submitted, until this is called with NULL.
  * What it submits, tasks without flops, then runs beside those instead of holding them up. */
 void tq_interleave(tq_runtime *runtime, double flops, void (*side)(void *self), void *self);

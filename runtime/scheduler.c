@@ -3,19 +3,27 @@
  * one. Staged tasks then run in any order that their dependences allow, oldest first. */
 #include "runtime/state.h"
 
-#include <string.h>
-
-enum { LOOKAHEAD = 512 }; /* tasks; bounds the search for a ready one */
+enum { LEAST_LOOKAHEAD = 512, LOOKAHEAD_EACH = 32 }; /* tasks: in all, and for each worker */
 
 static void foresee(tq_runtime *runtime, tq_tile *tile) {
+    if (tile->is_token)
+        return;
     const tq_use *next = tile->first_use;
     bool contents = !next || next->access & TQ_READ;
     bool computes = next && next->node->kind == TQ_RUN;
     tq_cache_foresee(runtime->cache, tile, computes ? next->node->number : TQ_NEVER, contents);
 }
 
+static tq_runner runner_of(const tq_runtime *runtime, const tq_task *task, int kind) {
+    if (kind != TQ_RUN)
+        return TQ_NOBODY;
+    if (task->on_caller)
+        return TQ_CALLER;
+    return task->on_device && runtime->config.accelerator ? TQ_ISSUER : TQ_WORKER;
+}
+
 void tq_schedule_add(tq_runtime *runtime, const tq_task *task, int kind) {
-    tq_node *node = tq_graph_add(&runtime->graph, task, kind);
+    tq_node *node = tq_graph_add(&runtime->graph, task, kind, runner_of(runtime, task, kind));
     for (int k = 0; k < node->operands; k++)
         if (!node->use[k].previous)
             foresee(runtime, task->operand[k].tile);
@@ -40,7 +48,7 @@ static int next_to_pin(const tq_node *node) {
     const tq_operand *operand = node->task.operand;
     int best = -1;
     for (int k = 0; k < node->operands; k++)
-        if (!node->use[k].pinned &&
+        if (!node->use[k].pinned && !operand[k].tile->is_token &&
             (best < 0 || operand[k].tile->bytes > operand[best].tile->bytes))
             best = k;
     return best;
@@ -76,35 +84,32 @@ static bool pin_operands(tq_runtime *runtime, tq_node *node) {
 
 static void stage(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
-    while (graph->staged < tq_min(graph->submitted, graph->oldest + LOOKAHEAD)) {
+    int64_t lookahead = tq_max(LEAST_LOOKAHEAD, (int64_t)LOOKAHEAD_EACH * runtime->config.threads);
+    while (graph->staged < tq_min(graph->submitted, graph->oldest + lookahead)) {
         tq_node *node = tq_graph_node(graph, graph->staged);
         if (node->kind == TQ_RUN && !pin_operands(runtime, node))
             break;
-        graph->staged++;
+        tq_graph_stage_next(graph);
         runtime->holding++;
     }
 }
 
-static bool is_ready(const tq_node *node) {
-    return node->state == TQ_WAITING && node->blockers == 0;
+/* After a failure, no task needs a thread. */
+static tq_node *next_without_thread(tq_runtime *runtime) {
+    tq_node *node = tq_graph_first_ready(&runtime->graph, TQ_NOBODY);
+    for (tq_runner runner = 0; !node && runtime->call->status && runner < TQ_NOBODY; runner++)
+        node = tq_graph_first_ready(&runtime->graph, runner);
+    return node;
 }
 
-static tq_thread_kind runner_of(const tq_runtime *runtime, const tq_node *node) {
-    return node->task.on_caller                                  ? TQ_CALLER
-           : node->task.on_device && runtime->config.accelerator ? TQ_ISSUER
-                                                                 : TQ_WORKER;
-}
-
-/* Saving and dropping need no thread, and after a failure nothing does. */
-static bool run_in_place(tq_runtime *runtime, tq_node *node) {
+static void run_in_place(tq_runtime *runtime, tq_node *node) {
     tq_tile *tile = node->task.operand[0].tile;
-    node->state = TQ_STARTED;
+    tq_graph_start(&runtime->graph, node);
     if (node->kind == TQ_SAVE && !runtime->call->status && tq_cache_save(runtime->cache, tile))
-        return false;
+        return;
     if (node->kind == TQ_DROP)
         tq_cache_drop(runtime->cache, tile);
     tq_schedule_finish(runtime, node);
-    return true;
 }
 
 /* The caller's tasks keep their order, so only the first that waits can be taken. */
@@ -115,51 +120,39 @@ static tq_node *callers_turn(tq_runtime *runtime) {
         tq_node *node = tq_graph_node(graph, runtime->caller_next);
         bool early = node->task.after_all && node->number > graph->oldest;
         if (node->task.on_caller && node->state == TQ_WAITING)
-            return is_ready(node) && !early ? node : NULL;
+            return node->blockers == 0 && !early ? node : NULL;
     }
     return NULL;
 }
 
+void tq_wake_workers(tq_runtime *runtime, int64_t wanted) {
+    for (; runtime->waking < tq_min(wanted, runtime->idle); runtime->waking++)
+        pthread_cond_signal(&runtime->wake[TQ_WORKER]);
+}
+
 void tq_schedule(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
-    int runnable[TQ_THREAD_KINDS];
-    for (bool again = true; again;) {
-        stage(runtime);
-        again = false;
-        memset(runnable, 0, sizeof runnable);
-        for (int64_t n = graph->oldest; n < graph->staged; n++) {
-            tq_node *node = tq_graph_node(graph, n);
-            if (!is_ready(node))
-                continue;
-            if (node->kind != TQ_RUN || runtime->call->status)
-                again |= run_in_place(runtime, node);
-            else
-                runnable[runner_of(runtime, node)]++;
-        }
-    }
-    for (int k = 0; k < tq_min(runnable[TQ_WORKER], runtime->idle); k++)
-        pthread_cond_signal(&runtime->wake[TQ_WORKER]);
-    if (runnable[TQ_ISSUER])
+    stage(runtime);
+    for (tq_node *node; (node = next_without_thread(runtime)) != NULL; stage(runtime))
+        run_in_place(runtime, node);
+    tq_wake_workers(runtime, graph->ready_count[TQ_WORKER]);
+    if (graph->ready_count[TQ_ISSUER])
+
         pthread_cond_signal(&runtime->wake[TQ_ISSUER]);
     if (graph->oldest >= runtime->wake_caller_at || callers_turn(runtime))
         pthread_cond_signal(&runtime->wake[TQ_CALLER]);
 }
 
-tq_node *tq_schedule_take(tq_runtime *runtime, tq_thread_kind kind) {
+tq_node *tq_schedule_take(tq_runtime *runtime, tq_runner kind) {
     tq_graph *graph = &runtime->graph;
-    tq_node *node = kind == TQ_CALLER ? callers_turn(runtime) : NULL;
-    for (int64_t n = graph->oldest; kind != TQ_CALLER && !node && n < graph->staged; n++) {
-        tq_node *candidate = tq_graph_node(graph, n);
-        if (is_ready(candidate) && candidate->kind == TQ_RUN &&
-            runner_of(runtime, candidate) == kind)
-            node = candidate;
-    }
+    tq_node *node = kind == TQ_CALLER ? callers_turn(runtime) : tq_graph_first_ready(graph, kind);
     if (!node)
         return NULL;
-    node->state = TQ_STARTED;
+    tq_graph_start(graph, node);
+
     for (int k = 0; k < node->operands; k++) {
         tq_operand *operand = &node->task.operand[k];
-        if (node->use[k].pinned) /* all are, unless the call has failed */
+        if (node->use[k].pinned) /* all but tokens are, unless the call has failed */
             operand->view.data = tq_tile_data(operand->tile) + operand->offset;
     }
     return node;
@@ -170,7 +163,8 @@ void tq_schedule_transferred(tq_runtime *runtime, tq_tile *tile, bool write) {
     for (tq_use *use = tile->first_use, *next; use && use->node->number <= runtime->graph.staged;
          use = next) {
         next = use->next;
-        use->node->blockers -= use->loading;
+        if (use->loading)
+            tq_graph_unblock(&runtime->graph, use->node);
         use->loading = false;
         if (write && use->node->kind == TQ_SAVE && use->node->state == TQ_STARTED)
             tq_schedule_finish(runtime, use->node);

@@ -20,9 +20,8 @@
 #define MPI_BYTES (16 * TQ_MIB)
 #define LEAST_MEMORY_WITH_CUDA (1024 * TQ_MIB)
 
-/* A worker with its buffers and the tiles it works on. OpenBLAS has buffers for 64 threads. */
+/* A worker with its buffers and the tiles it works on. */
 #define BYTES_PER_THREAD (32 * TQ_MIB)
-enum { MOST_THREADS = 64 };
 
 /* A step that is repeated need not repeat itself. Returns whether the text is new. */
 static bool keep_text(tq_context *context, const char *text, tq_note_fn *tell) {
@@ -149,7 +148,7 @@ tq_status tq_job_start_runtime(tq_context *context) {
         return call->status;
     if (*context->trace_path.text)
         TQ_TRY(tq_trace_begin(call, context->trace_path.text, &context->trace));
-    int64_t affordable = tq_min(MOST_THREADS, o->memory / BYTES_PER_THREAD);
+    int64_t affordable = o->memory / BYTES_PER_THREAD;
     tq_runtime_config config = {.threads = (int)tq_clamp(o->threads, 1, affordable),
                                 .io = o->io,
                                 .eviction = o->eviction,

@@ -116,7 +116,7 @@ static int64_t free_addresses(void) {
 
 int64_t tq_default_memory(int sharers, int threads) {
     int64_t share = memory_of_job() / sharers;
-    int64_t budget = tq_clamp(share / 2, tq_min(256 * TQ_MIB, share), 4096 * TQ_MIB);
+    int64_t budget = tq_max(share / 2, tq_min(256 * TQ_MIB, share));
     int64_t addressable = (free_addresses() - threads * ADDRESSES_PER_THREAD) / 2;
     return tq_clamp(addressable, 64 * TQ_MIB, budget);
 }
