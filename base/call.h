@@ -25,6 +25,7 @@ typedef struct tq_call {
     bool overwrite;
     bool keeps_claims; /* on files: see claims.h */
     void *claims;
+    uint64_t input_stamps; /* a sum over the sizes and times of the files claimed as inputs */
     struct tq_new_folder *new_folders; /* made for its outputs: see output.h */
 
     tq_progress_fn *progress;

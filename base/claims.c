@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <xxhash.h>
 
 typedef struct claim {
     tq_file_id id;
@@ -46,7 +47,17 @@ static tq_status stake(tq_call *call, claim wanted, const char *name) {
     return tq_fail(call, TQ_ERR_MEMORY, "out of memory");
 }
 
+static uint64_t stamp_of(const char *path) {
+    struct stat file;
+    if (stat(path, &file))
+        return 0;
+    const int64_t facts[] = {file.st_size, file.st_mtim.tv_sec, file.st_mtim.tv_nsec,
+                             (int64_t)file.st_ino};
+    return XXH3_64bits(facts, sizeof facts);
+}
+
 tq_status tq_claim_input(tq_call *call, const char *path) {
+    call->input_stamps += stamp_of(path);
     return stake(call, (claim){tq_id_of_file(path), .is_output = false}, path);
 }
 

@@ -12,7 +12,16 @@ typedef struct tq_port {
     bool by_rows;
     void *self;
     tq_status (*move)(void *self, int64_t row, int64_t col, tq_view part);
+
+    /* For a scanner: moves one whole slice, on any thread that has `work` bytes for it. */
+    tq_status (*move_slice)(void *self, int64_t slice, float *values, void *work);
+    int64_t work;
 } tq_port;
+
+static inline tq_status tq_move_slice(const tq_port *port, int64_t slice, float *values,
+                                      void *work) {
+    return port->move_slice(port->self, slice, values, work);
+}
 
 static inline tq_view tq_port_view(const tq_port *port, void *data, int64_t rows, int64_t cols) {
     return (port->by_rows ? tq_by_rows : tq_by_columns)(data, TQ_FLOAT64, rows, cols);

@@ -140,3 +140,30 @@ static int by_value(const void *left, const void *right) {
 void tq_sort(double *values, int64_t count) {
     qsort(values, (size_t)count, sizeof *values, by_value);
 }
+
+int64_t tq_bridge_gaps(double *row, int64_t detectors) {
+    int64_t bridged = 0;
+    if (tq_first_not_finite(row, detectors) < 0)
+        return 0;
+    for (int64_t from = 0, to; from < detectors; from = to + 1) {
+        for (to = from; to < detectors && isnan(row[to]);)
+            to++;
+        double left = from > 0 ? row[from - 1] : to < detectors ? row[to] : 0;
+        double right = to < detectors ? row[to] : left;
+        for (int64_t k = from; k < to; k++)
+            row[k] = left + (right - left) * (double)(k - from + 1) / (double)(to - from + 1);
+        bridged += to - from;
+    }
+    return bridged;
+}
+
+TQ_VECTORISED static bool singles_are_finite(const float *values, int64_t count) {
+    int beyond = 0;
+    for (int64_t k = 0; k < count; k++)
+        beyond |= !(fabsf(values[k]) <= FLT_MAX);
+    return !beyond;
+}
+
+bool tq_singles_are_finite(const float *values, int64_t count) {
+    return singles_are_finite(values, count);
+}

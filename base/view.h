@@ -117,6 +117,10 @@ int64_t tq_rows_before_zeros(tq_view a);
 
 /* Index of the first value that is NaN or infinite, or -1. */
 int64_t tq_first_not_finite(const double *values, int64_t count);
+bool tq_singles_are_finite(const float *values, int64_t count);
+
+/* Interpolates over the NaNs of a row, and returns their number. */
+int64_t tq_bridge_gaps(double *row, int64_t detectors);
 double tq_dot(const double *a, const double *b, int64_t count);
 /* Into rising order. */
 void tq_sort(double *values, int64_t count);

@@ -47,7 +47,7 @@ static tq_path record_path(const tq_writer *w, const char *suffix) {
 
 static uint64_t checksum(const tq_writer *w, const uint64_t *record) {
     return XXH3_64bits_withSeed(record + OFFSET, (size_t)(WORDS - OFFSET + record[COUNT]) * 8,
-                                w->spec.key);
+                                w->spec.key + w->spec.stamp);
 }
 
 /* A record for another key fails its checksum, like a damaged one. */
@@ -236,18 +236,16 @@ static tq_status start_writeback(const tq_writer *w) {
     return w->call->status;
 }
 
-TQ_VECTORISED static bool all_within(tq_view values, double largest) {
+TQ_VECTORISED static bool all_within(const double *values, int64_t count, double largest) {
     int beyond = 0;
-    for (int64_t k = 0; values.type == TQ_FLOAT32 && k < values.rows; k++)
-        beyond |= !(fabsf(((const float *)values.data)[k]) <= FLT_MAX);
-    for (int64_t k = 0; values.type == TQ_FLOAT64 && k < values.rows; k++)
-        beyond |= !(fabs(((const double *)values.data)[k]) <= largest);
+    for (int64_t k = 0; k < count; k++)
+        beyond |= !(fabs(values[k]) <= largest);
     return !beyond;
 }
 
 tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
     double largest = w->spec.type == TQ_FLOAT32 ? FLT_MAX : DBL_MAX;
-    if (!all_within(tq_by_columns((void *)values, TQ_FLOAT64, tq_volume(box.count), 1), largest))
+    if (!all_within(values, tq_volume(box.count), largest))
         return refuse_overflow(w);
     tq_raw_write(&w->raw, box, values);
     return start_writeback(w);
@@ -262,7 +260,7 @@ tq_status tq_write_single(tq_writer *w, tq_box box, const float *values) {
         tq_view piece = tq_by_columns((void *)values, TQ_FLOAT32, tq_volume(part.count), 1);
         int64_t first =
             part.start[0] * w->raw.stride[0] + part.start[1] * w->raw.stride[1] + part.start[2];
-        if (!all_within(piece, FLT_MAX))
+        if (!tq_singles_are_finite(values, piece.rows))
             return refuse_overflow(w);
         if (as_they_are) {
             TQ_TRY(tq_write_at(w->call, w->raw.fd, w->name.text, values, 4 * piece.rows,

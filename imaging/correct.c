@@ -58,44 +58,41 @@ void tq_take_log(double *row, const double *flat, const double *dark, int64_t de
     take_log(row, flat, flat ? 0 : air_level(row, dark, detectors), dark, detectors);
 }
 
-/* Noise makes a live detector change from most views to the next. */
-static int64_t changes(const double *column, int64_t views, int64_t detectors, int64_t enough) {
-    int64_t count = 0;
-    for (int64_t v = 1; v < views && count < enough; v++)
-        count += column[v * detectors] != column[(v - 1) * detectors];
-    return count;
+TQ_VECTORISED static bool count_changes(const double *row, const double *before, int64_t detectors,
+                                        int32_t *restrict changes) {
+    int unchanged = 0;
+    for (int64_t k = 0; k < detectors; k++) {
+        changes[k] += row[k] != before[k];
+        unchanged |= changes[k] == 0;
+    }
+    return unchanged;
 }
 
-void tq_mark_stuck(double *counts, int64_t views, int64_t detectors) {
+bool tq_count_changes(const double *counts, const double *before, int64_t views, int64_t detectors,
+                      int32_t *changes) {
+    for (const double *row = counts; row < counts + views * detectors;
+         before = row, row += detectors)
+        if (before && !count_changes(row, before, detectors, changes))
+            return false;
+    return true;
+}
+
+/* Noise makes a live detector change from most views to the next. */
+bool tq_find_stuck(const int32_t *changes, int64_t views, int64_t detectors, bool *stuck) {
     int64_t lively = views * 3 / 4, widest = tq_max(1, detectors / 24);
+    bool found = false;
+    memset(stuck, false, (size_t)detectors);
     for (int64_t first = 1, end; views >= 8 && first + 1 < detectors; first = end + 1) {
-        for (end = first; end < detectors && changes(counts + end, views, detectors, 1) == 0;)
+        for (end = first; end < detectors && changes[end] == 0;)
             end++;
         if (end == first || end == detectors || end - first > widest)
             continue;
-        if (changes(counts + first - 1, views, detectors, lively) < lively ||
-            changes(counts + end, views, detectors, lively) < lively)
+        if (changes[first - 1] < lively || changes[end] < lively)
             continue;
-        for (int64_t v = 0; v < views; v++)
-            for (int64_t k = first; k < end; k++)
-                counts[v * detectors + k] = NAN;
+        memset(stuck + first, true, (size_t)(end - first));
+        found = true;
     }
-}
-
-int64_t tq_bridge_gaps(double *row, int64_t detectors) {
-    int64_t bridged = 0;
-    if (tq_first_not_finite(row, detectors) < 0)
-        return 0;
-    for (int64_t from = 0, to; from < detectors; from = to + 1) {
-        for (to = from; to < detectors && isnan(row[to]);)
-            to++;
-        double left = from > 0 ? row[from - 1] : to < detectors ? row[to] : 0;
-        double right = to < detectors ? row[to] : left;
-        for (int64_t k = from; k < to; k++)
-            row[k] = left + (right - left) * (double)(k - from + 1) / (double)(to - from + 1);
-        bridged += to - from;
-    }
-    return bridged;
+    return found;
 }
 
 void tq_bin_row(const double *row, int64_t detectors, int64_t bin, double *binned) {

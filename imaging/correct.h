@@ -8,12 +8,14 @@
  * Without a flat, the air at the row's ends stands in for it. */
 void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors);
 
-/* Sets to NaN short runs of detectors whose counts never change, while both neighbours' counts do.
- */
-void tq_mark_stuck(double *counts, int64_t views, int64_t detectors);
+/* Adds to each detector's count how often its value changes from one view to the next. `before` is
+ * the view ahead of these, or NULL. Stops and returns false once every detector has changed. */
+bool tq_count_changes(const double *counts, const double *before, int64_t views, int64_t detectors,
+                      int32_t *changes);
 
-/* Interpolates over the NaNs of a row, and returns their number. */
-int64_t tq_bridge_gaps(double *row, int64_t detectors);
+/* Marks short runs of detectors that never change, while both neighbours do. Returns whether there
+ * are any. */
+bool tq_find_stuck(const int32_t *changes, int64_t views, int64_t detectors, bool *stuck);
 
 /* Averages every `bin` neighbours into `binned`, which may be `row`. Those left over are dropped.
  */

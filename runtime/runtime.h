@@ -57,8 +57,8 @@ int64_t tq_runtime_keepable(const tq_runtime *runtime, tq_needs needs);
 
 void tq_submit(tq_runtime *runtime, const tq_task *task);
 
-/* Like tq_split(), for parts that need the phase's workspace. Whoever calls it must keep nothing in
- * its own. */
+/* Like tq_split(), for parts that need the phase's workspace. A worker that calls it runs some of
+ * them, and so must keep nothing where they write. */
 typedef void tq_worker_part_fn(void *self, int64_t part, void *workspace);
 void tq_share_out(tq_runtime *runtime, int64_t parts, tq_worker_part_fn *run, void *self);
 

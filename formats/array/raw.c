@@ -113,6 +113,41 @@ void tq_decode(tq_element e, const void *bytes, int64_t count, double *values, i
         decode_as(1, e, bytes, count, values, step);
 }
 
+tq_element tq_kept_element(tq_element e) {
+    bool is_kept = e.kind == 'f' ? e.size == 4 : e.size <= 4;
+    return is_kept ? (tq_element){e.kind, e.size, false} : tq_element_of(tq_exact_type(e));
+}
+
+TQ_SPECIALISED bool encode_whole(int size, bool is_signed, const double *values, int64_t count,
+                                 char *bytes) {
+    double span = (double)((int64_t)1 << 8 * size), least = is_signed ? -span / 2 : 0;
+    bool exact = true;
+    for (int64_t k = 0; k < count; k++) {
+        int64_t whole = values[k] >= least && values[k] < least + span ? (int64_t)values[k] : 0;
+        exact &= (double)whole == values[k];
+        memcpy(bytes + k * size, &whole, (size_t)size);
+    }
+    return exact;
+}
+
+bool tq_encode(tq_element e, const double *values, int64_t count, void *bytes) {
+    if (e.kind != 'f')
+        return e.size == 1   ? encode_whole(1, e.kind == 'i', values, count, bytes)
+               : e.size == 2 ? encode_whole(2, e.kind == 'i', values, count, bytes)
+                             : encode_whole(4, e.kind == 'i', values, count, bytes);
+    if (e.size == 8) {
+        memcpy(bytes, values, (size_t)count * sizeof *values);
+        return true;
+    }
+    bool exact = true;
+    float *singles = bytes;
+    for (int64_t k = 0; k < count; k++) {
+        singles[k] = (float)values[k];
+        exact &= singles[k] == values[k] || isnan(values[k]);
+    }
+    return exact;
+}
+
 void tq_raw_set_order(tq_raw *raw, const int64_t shape[3], bool fortran) {
     for (int64_t k = 0, stride = 1; k < 3; k++) {
         int64_t axis = fortran ? k : 2 - k;

@@ -37,11 +37,22 @@ static inline tq_type tq_exact_type(tq_element e) {
     return e.size < 4 || (e.size == 4 && e.kind == 'f') ? TQ_FLOAT32 : TQ_FLOAT64;
 }
 
+static inline bool tq_same_element(tq_element a, tq_element b) {
+    return a.kind == b.kind && a.size == b.size && a.big_endian == b.big_endian;
+}
+
 bool tq_element_is_known(tq_element element);
 tq_label tq_element_label(tq_element element);
 
 /* Converts `count` packed elements to doubles `step` apart. */
 void tq_decode(tq_element element, const void *bytes, int64_t count, double *values, int64_t step);
+
+/* The reverse, for little-endian elements other than half and long floats. Returns whether they
+ * hold the values exactly. */
+bool tq_encode(tq_element element, const double *values, int64_t count, void *bytes);
+
+/* The element in which a copy keeps such values: their own, if tq_encode() can write it. */
+tq_element tq_kept_element(tq_element element);
 
 typedef struct tq_raw {
     tq_call *call;

@@ -96,6 +96,43 @@ tq_status tq_read(tq_reader *reader, tq_box box, double *values) {
                         : tq_raw_read(&reader->raw, box, values);
 }
 
+static int64_t doubles_for_piece(const tq_reader *reader, const int64_t piece[3]) {
+    enum { LEAST = 1 << 14 };
+    int64_t unit = tq_min(reader->unit[0], piece[0]) * tq_min(reader->unit[1], piece[1]) * piece[2];
+    return tq_min(tq_volume(piece), tq_max(LEAST, unit));
+}
+
+int64_t tq_read_piece_bytes(const tq_reader *reader, const int64_t piece[3]) {
+    return doubles_for_piece(reader, piece) * (int64_t)sizeof(double);
+}
+
+/* The parts have whole lines, and so follow each other unless they cut across the first axis. */
+static void pack_part(tq_piece *piece, tq_box part, const double *values) {
+    const tq_box *box = &piece->box;
+    int64_t plane = part.count[1] * part.count[2];
+    for (int64_t k = 0; k < part.count[0]; k++) {
+        int64_t line =
+            (part.start[0] + k - box->start[0]) * box->count[1] + part.start[1] - box->start[1];
+        char *elements = (char *)piece->values + line * box->count[2] * piece->element.size;
+        piece->lossy |= !tq_encode(piece->element, values + k * plane, plane, elements);
+    }
+}
+
+tq_status tq_read_piece(tq_reader *reader, tq_piece *piece) {
+    tq_call *call = reader->call;
+    if (reader->read_stored && tq_same_element(reader->element, piece->element) &&
+        reader->read_stored(reader, piece->box, piece->values))
+        return call->status;
+    const int64_t lines[] = {reader->unit[0], reader->unit[1], piece->box.count[2]};
+    int64_t most = doubles_for_piece(reader, piece->box.count);
+    double *values = tq_alloc(call, most, sizeof *values);
+    for (tq_box part = {0};
+         values && tq_next_box(piece->box, lines, most, &part) && !tq_read(reader, part, values);)
+        pack_part(piece, part, values);
+    tq_free(call, values);
+    return call->status;
+}
+
 bool tq_read_stored_singles(tq_reader *reader, tq_box box, float *values) {
     const tq_raw *raw = &reader->raw;
     bool single = raw->element.kind == 'f' && raw->element.size == 4 && !raw->element.big_endian;
@@ -140,9 +177,12 @@ tq_status tq_reader_spool(tq_reader *reader) {
 }
 
 void tq_reader_leave_source(tq_reader *reader) {
-    reader->close(reader);
+    if (reader->close)
+        reader->close(reader);
     reader->close = NULL;
     reader->read = NULL;
+    reader->read_stored = NULL;
+    reader->decoder = NULL;
     reader->allocates = false;
     reader->unit[0] = reader->unit[1] = reader->unit[2] = 1;
 }

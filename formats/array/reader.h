@@ -34,6 +34,29 @@ typedef struct tq_location {
 
 typedef struct tq_reader tq_reader;
 
+/* A box of an array, unpacked in C order. */
+typedef struct tq_piece {
+    tq_box box;
+    tq_element element;
+    void *values;
+    void *work; /* the decoder's */
+    bool lossy; /* the element could not hold all of the values */
+} tq_piece;
+
+typedef struct tq_decoder_needs {
+    int64_t work, allocates; /* bytes */
+} tq_decoder_needs;
+
+/* How workers unpack the pieces of a format whose `read` is for one thread. */
+typedef struct tq_decoder {
+    /* May be NULL. It comes first, and may change the reader: drop its decoder, or find that the
+     * file can be read by any thread as it is. */
+    tq_status (*begin)(tq_reader *reader);
+    tq_decoder_needs (*needs)(const tq_reader *reader, const int64_t piece[3]);
+    void (*fetch)(tq_reader *reader, tq_piece *piece); /* on the calling thread; may be NULL */
+    void (*decode)(tq_reader *reader, tq_piece *piece);
+} tq_decoder;
+
 struct tq_reader {
     tq_call *call;
     tq_path name;
@@ -44,12 +67,19 @@ struct tq_reader {
     int64_t unit[3];    /* reading any of a box this size costs as much as reading it all */
     bool allocates;     /* while it reads; so it is spooled before a cache takes the budget */
 
+    atomic_bool had_gaps; /* its user has met values that are not finite */
+
     double pixel_size; /* 0 if the file does not say */
     tq_label gap;      /* for a folder: the first number missing from its files' names */
     void *owned;       /* memory behind `raw` */
 
     tq_raw raw; /* used unless `read` is set */
     tq_status (*read)(tq_reader *reader, tq_box box, double *values);
+    /* May be NULL. Gives the elements as they are, or does nothing and returns false. */
+    bool (*read_stored)(tq_reader *reader, tq_box box, void *elements);
+    bool any_thread;           /* may call `read` */
+    const tq_decoder *decoder; /* may be NULL */
+    int64_t least_piece[3];    /* if it is more than the unit */
     void (*close)(tq_reader *reader);
     void *self;
 };
@@ -57,6 +87,20 @@ struct tq_reader {
 void tq_reader_close(tq_reader *reader);
 
 tq_status tq_read(tq_reader *reader, tq_box box, double *values);
+
+static inline bool tq_any_thread_reads(const tq_reader *reader) {
+    return !reader->read || reader->any_thread;
+}
+
+/* Fills a piece by the reader's own `read`. The second gives the bytes that this allocates. */
+tq_status tq_read_piece(tq_reader *reader, tq_piece *piece);
+int64_t tq_read_piece_bytes(const tq_reader *reader, const int64_t piece[3]);
+
+/* The same for a picture, whose library also holds a unit twice, and tables of its own. */
+static inline int64_t tq_picture_bytes(const tq_reader *reader, const int64_t piece[3]) {
+    return tq_read_piece_bytes(reader, piece) + 2 * tq_volume(reader->unit) * reader->element.size +
+           TQ_MIB / 4;
+}
 
 /* Reads whole rows of one slice in single precision, if the file holds them so. Else it does
  * nothing, and returns false. */

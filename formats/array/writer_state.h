@@ -24,6 +24,8 @@ typedef struct tq_array_spec {
 
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
     uint64_t key;
+    uint64_t
+        stamp; /* the part of that which ranks need not agree on: of the files that were read */
     double *notes;
     int64_t note_count;
 } tq_array_spec;

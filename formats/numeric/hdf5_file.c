@@ -1,6 +1,7 @@
 #include "formats/numeric/hdf5_file.h"
 
 #include "base/text.h"
+#include "formats/numeric/hdf5_chunks.h"
 #include "formats/numeric/hdf5_errors.h"
 #include "formats/numeric/hdf5_holes.h"
 #include "formats/numeric/hdf5_sources.h"
@@ -168,34 +169,9 @@ void tq_h5_visit(hid_t file, tq_h5_visit_fn *visit, void *self, tq_h5_unreadable
 
 /* ---- Reading a dataset --------------------------------------------------------------------- */
 
-typedef struct source {
-    hid_t dataset;
-    int axes, skipped; /* in the file; leading ones that the reader dropped */
-    int64_t charged;
-    bool plain; /* of a type that tq_decode() takes as it is */
-} source;
+typedef tq_h5_source source;
 
-/* The library converts slowly, so plain elements come as they are, into the end of `values`. They
- * are widened from the front, and so before anything overwrites them. */
-static bool read_selection(const tq_reader *reader, hid_t in_file, hid_t in_memory, int64_t count,
-                           double *values) {
-    enum { PIECE = 2048 };
-    const source *s = reader->self;
-    int64_t size = reader->element.size;
-    if (!s->plain || size == 8)
-        return H5Dread(s->dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0;
-    char *packed = (char *)(values + count) - count * size, piece[4 * PIECE];
-    hid_t type = H5Dget_type(s->dataset);
-    bool read = H5Dread(s->dataset, type, in_memory, in_file, H5P_DEFAULT, packed) >= 0;
-    tq_h5_close(type);
-    for (int64_t done = 0; read && done < count; done += PIECE) {
-        memcpy(piece, packed + done * size, (size_t)(tq_min(PIECE, count - done) * size));
-        tq_decode(reader->element, piece, tq_min(PIECE, count - done), values + done, 1);
-    }
-    return read;
-}
-
-static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
+static bool select_box(const tq_reader *reader, tq_box box, hid_t in_file, hid_t *in_memory) {
     const source *s = reader->self;
     hsize_t start[H5S_MAX_RANK], count[H5S_MAX_RANK];
     for (int k = 0; k < s->axes; k++) {
@@ -204,21 +180,80 @@ static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
         start[k] = kept ? (hsize_t)box.start[axis] : 0;
         count[k] = kept ? (hsize_t)box.count[axis] : 1;
     }
+    *in_memory = H5Screate_simple(s->axes, count, NULL);
+    return H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL) >= 0;
+}
+
+static tq_label frames_label(const tq_reader *reader, tq_box box) {
+    tq_label label = {""};
+    int64_t first = box.start[0], last = first + box.count[0] - 1;
+    if (reader->axes == 3)
+        snprintf(label.text, sizeof label.text,
+                 first == last ? ", frame %" PRId64 : ", frames %" PRId64 " to %" PRId64, first,
+                 last);
+    return label;
+}
+
+static tq_status read_box(tq_reader *reader, tq_box box, bool as_stored, void *values) {
+    const source *s = reader->self;
     tq_h5_printer printer = tq_h5_silence();
-    hid_t in_file = H5Dget_space(s->dataset), in_memory = H5Screate_simple(s->axes, count, NULL);
-    if (H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL) < 0 ||
-        !read_selection(reader, in_file, in_memory, tq_volume(box.count), values))
-        tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s: %s", reader->name.text,
-                tq_h5_last_error().text);
+    hid_t in_file = H5Dget_space(s->dataset), in_memory, type = H5Dget_type(s->dataset);
+    if (!select_box(reader, box, in_file, &in_memory) ||
+        H5Dread(s->dataset, as_stored ? type : H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT,
+                values) < 0)
+        tq_fail(reader->call, TQ_ERR_INPUT, "cannot read %s%s: %s", reader->name.text,
+                frames_label(reader, box).text, tq_h5_last_error().text);
+    tq_h5_close(type);
     tq_h5_close(in_file);
     tq_h5_close(in_memory);
     tq_h5_restore(printer);
     return reader->call->status;
 }
 
+static bool read_stored(tq_reader *reader, tq_box box, void *elements) {
+    read_box(reader, box, true, elements);
+    return true;
+}
+
+/* The library converts slowly, so plain elements come as they are, into the end of `values`. They
+ * are widened from the front, and so before anything overwrites them. */
+static tq_status read_dataset(tq_reader *reader, tq_box box, double *values) {
+    enum { PIECE = 2048 };
+    int64_t size = reader->element.size, count = tq_volume(box.count);
+    if (!((const source *)reader->self)->plain || size == 8)
+        return read_box(reader, box, false, values);
+    char *packed = (char *)(values + count) - count * size, piece[4 * PIECE];
+    TQ_TRY(read_box(reader, box, true, packed));
+    for (int64_t done = 0; done < count; done += PIECE) {
+        memcpy(piece, packed + done * size, (size_t)(tq_min(PIECE, count - done) * size));
+        tq_decode(reader->element, piece, tq_min(PIECE, count - done), values + done, 1);
+    }
+    return TQ_OK;
+}
+
+static tq_status begin_decoding(tq_reader *reader) {
+    source *s = reader->self;
+    tq_h5_printer printer = tq_h5_silence();
+    if (tq_h5_map(reader, s->dataset, &s->map) == TQ_OK)
+        tq_h5_begin_chunks(reader);
+    tq_h5_restore(printer);
+    return reader->call->status;
+}
+
+static void fetch_piece(tq_reader *reader, tq_piece *piece) {
+    tq_h5_printer printer = tq_h5_silence();
+    if (!tq_h5_fetch_chunks(reader, piece))
+        read_box(reader, piece->box, true, piece->values);
+    tq_h5_restore(printer);
+}
+
+static const tq_decoder decoder = {begin_decoding, tq_h5_chunk_needs, fetch_piece,
+                                   tq_h5_decode_chunks};
+
 static void close_dataset(tq_reader *reader) {
     source *s = reader->self;
     tq_h5_close(s->dataset);
+    tq_h5_map_free(reader->call, s->map);
     tq_refund(reader->call, s->charged);
     tq_free(reader->call, s);
 }
@@ -309,7 +344,10 @@ tq_status tq_h5_attach(tq_reader *reader, hid_t file, const char *path) {
     TQ_TRY(tq_reader_set_shape(reader, s->axes, shape));
     TQ_TRY(inspect_storage(reader, s));
     tq_h5_warn_of_holes(reader, s->dataset);
-    if (s->plain)
-        read_past_library(reader, s);
+    if (!s->plain)
+        return TQ_OK;
+    reader->read_stored = read_stored;
+    reader->decoder = &decoder;
+    read_past_library(reader, s);
     return TQ_OK;
 }

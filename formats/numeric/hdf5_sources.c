@@ -137,6 +137,17 @@ static hid_t open_source(tq_call *call, hid_t dataset, const mapping *m) {
     return source;
 }
 
+tq_path tq_h5_source_name(hid_t dataset, hid_t creation, size_t index) {
+    mapping m = mapping_of(creation, index, 0);
+    tq_call ignored = {0};
+    return tq_path_of(&ignored, "%s:%s:%s", file_of(dataset).text, m.file.text, m.inside.text);
+}
+
+hid_t tq_h5_open_source(tq_call *call, hid_t dataset, hid_t creation, size_t index) {
+    mapping m = mapping_of(creation, index, 0);
+    return open_source(call, dataset, &m);
+}
+
 /* ---- The sources of a dataset -------------------------------------------------------------- */
 
 static tq_status check_sources(tq_call *call, const char *name, hid_t dataset, int depth);

@@ -2,7 +2,7 @@
 #ifndef TQ_FORMATS_NUMERIC_HDF5_SOURCES_H
 #define TQ_FORMATS_NUMERIC_HDF5_SOURCES_H
 
-#include "base/call.h"
+#include "base/files.h"
 
 #include <hdf5.h>
 
@@ -15,6 +15,11 @@ tq_status tq_h5_claim_file(tq_call *call, hid_t file);
 
 /* Opens a dataset, and claims each file on the way to it. Negative if there is none. */
 hid_t tq_h5_open_dataset(tq_call *call, hid_t place, const char *path);
+
+/* The source of one mapping of a virtual dataset: a name that no other has; and opened, or
+ * negative. */
+tq_path tq_h5_source_name(hid_t dataset, hid_t creation, size_t mapping);
+hid_t tq_h5_open_source(tq_call *call, hid_t dataset, hid_t creation, size_t mapping);
 
 /* Claims all files that hold a dataset's values, through virtual datasets of any depth. Warns of
  * sources that are missing, and fails if one needs a filter that is not installed. */

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { LEAST_SERIES = 8 };
+enum { LEAST_SERIES = 8, PAGES_AT_ONCE = 8 };
 
 /* Which of a folder's pictures make the stack. */
 typedef enum selection {
@@ -206,22 +206,52 @@ static void find_gap(tq_reader *reader, const folder *f) {
 
 /* ---- Reading ------------------------------------------------------------------------------- */
 
+/* On failure too, the file must be closed. */
+static tq_status open_picture(const tq_reader *reader, int64_t k, tq_reader **file) {
+    const folder *f = reader->self;
+    tq_location at = {.file = path_of(reader->call, f, k)};
+    tq_reader_open_as(reader->call, f->format, at.file.text, &at, file);
+    if (reader->call->status || !*file || !f->pages)
+        return reader->call->status;
+    const int64_t *shape = (*file)->shape;
+    if (shape[0] != f->pages || shape[1] != reader->shape[1] || shape[2] != reader->shape[2])
+        return tq_fail(reader->call, TQ_ERR_INPUT, "%s is %s, unlike %s before it; move it away",
+                       (*file)->name.text, tq_shape_label((*file)->axes, shape).text,
+                       f->file[0].name);
+    return TQ_OK;
+}
+
 static tq_status turn_to(tq_reader *reader, folder *f, int64_t k) {
     if (f->current && f->current_index == k)
         return reader->call->status;
     tq_reader_close(f->current);
     f->current_index = k;
-    tq_location at = {.file = path_of(reader->call, f, k)};
-    tq_reader_open_as(reader->call, f->format, at.file.text, &at, &f->current);
-    if (reader->call->status || !f->current || !f->pages)
-        return reader->call->status;
-    const int64_t *shape = f->current->shape;
-    if (shape[0] != f->pages || shape[1] != reader->shape[1] || shape[2] != reader->shape[2])
-        return tq_fail(reader->call, TQ_ERR_INPUT, "%s is %s, unlike %s before it; move it away",
-                       f->current->name.text, tq_shape_label(f->current->axes, shape).text,
-                       f->file[0].name);
-    return TQ_OK;
+    return open_picture(reader, k, &f->current);
 }
+
+static tq_decoder_needs needs_of_piece(const tq_reader *reader, const int64_t piece[3]) {
+    return (tq_decoder_needs){.allocates = tq_picture_bytes(reader, piece)};
+}
+
+static void decode_piece(tq_reader *reader, tq_piece *piece) {
+    const folder *f = reader->self;
+    int64_t end = piece->box.start[0] + piece->box.count[0];
+    int64_t frame_bytes = piece->box.count[1] * piece->box.count[2] * piece->element.size;
+    tq_piece part = *piece;
+    for (int64_t frame = piece->box.start[0]; frame < end && !reader->call->status;
+         frame += part.box.count[0]) {
+        tq_reader *file = NULL;
+        part.box.start[0] = frame % f->pages;
+        part.box.count[0] = tq_min(f->pages - frame % f->pages, end - frame);
+        part.values = (char *)piece->values + (frame - piece->box.start[0]) * frame_bytes;
+        if (open_picture(reader, frame / f->pages, &file) == TQ_OK)
+            tq_read_piece(file, &part);
+        tq_reader_close(file);
+    }
+    piece->lossy = part.lossy;
+}
+
+static const tq_decoder decoder = {.needs = needs_of_piece, .decode = decode_piece};
 
 static tq_status read_folder(tq_reader *reader, tq_box box, double *values) {
     folder *f = reader->self;
@@ -293,6 +323,9 @@ static tq_status open_role(tq_reader *reader, const char *path, const char *pref
     reader->unit[1] = tq_max(2, first->owned ? first->shape[1] : first->unit[1]);
     reader->unit[2] = first->shape[2];
     reader->allocates = true;
+    reader->decoder = f->format == &tq_dicom_format ? NULL : &decoder; /* GDCM is for one thread */
+    reader->least_piece[0] = tq_min(f->pages, PAGES_AT_ONCE);
+    reader->least_piece[1] = first->shape[1];
     bool numbered =
         first->format != tq_dicom_format.name && isnan(tq_angle_in_name(f->file[0].name));
     if (role == TQ_PICTURES && numbered)

@@ -14,6 +14,7 @@ typedef struct page_shape {
 } page_shape;
 
 typedef struct source {
+    tq_path path;
     TIFF *file;
     uint64_t *offset; /* of each page's directory */
     page_shape shape;
@@ -83,8 +84,29 @@ static pieces pieces_of(const source *s) {
     return p;
 }
 
-static void read_page(tq_reader *reader, tq_box box, double *values) {
+/* A strip that the box holds whole is decoded where it belongs. */
+static bool read_strips_in_place(tq_reader *reader, tq_box box, char *elements) {
     const source *s = reader->self;
+    pieces p = pieces_of(s);
+    int64_t top = box.start[1], bottom = top + box.count[1];
+    int64_t row_bytes = (int64_t)p.cols * reader->element.size;
+    if (p.tiled || box.count[2] != p.cols || top % p.rows ||
+        (bottom % p.rows && bottom != s->shape.rows))
+        return false;
+    for (int64_t y = top; y < bottom && !reader->call->status; y += p.rows) {
+        int64_t bytes = tq_min(p.rows, bottom - y) * row_bytes;
+        if (TIFFReadEncodedStrip(s->file, (uint32_t)(y / p.rows), elements + (y - top) * row_bytes,
+                                 bytes) < bytes)
+            damaged(reader);
+    }
+    return true;
+}
+
+/* Gives doubles, or else the elements as they are. */
+static void read_page(tq_reader *reader, tq_box box, bool as_stored, void *values) {
+    const source *s = reader->self;
+    if (as_stored && read_strips_in_place(reader, box, values))
+        return;
     pieces p = pieces_of(s);
     int64_t size = reader->element.size, bytes = tq_product((int64_t)p.rows * size, p.cols);
     int64_t bottom = box.start[1] + box.count[1], right = box.start[2] + box.count[2];
@@ -94,6 +116,7 @@ static void read_page(tq_reader *reader, tq_box box, double *values) {
         for (int64_t x = box.start[2] / p.cols * p.cols; x < right && !reader->call->status;
              x += p.cols) {
             int64_t from = tq_max(x, box.start[2]), end = tq_min(y + p.rows, bottom);
+            int64_t count = tq_min(x + p.cols, right) - from;
             tmsize_t got =
                 p.tiled
                     ? TIFFReadEncodedTile(s->file,
@@ -102,10 +125,14 @@ static void read_page(tq_reader *reader, tq_box box, double *values) {
                     : TIFFReadEncodedStrip(s->file, (uint32_t)(y / p.rows), piece, bytes);
             if (got < (end - y) * p.cols * size)
                 damaged(reader);
-            for (int64_t row = tq_max(y, box.start[1]); row < end; row++)
-                tq_decode(reader->element, piece + ((row - y) * p.cols + from - x) * size,
-                          tq_min(x + p.cols, right) - from,
-                          values + (row - box.start[1]) * box.count[2] + from - box.start[2], 1);
+            for (int64_t row = tq_max(y, box.start[1]); row < end; row++) {
+                const char *line = piece + ((row - y) * p.cols + from - x) * size;
+                int64_t place = (row - box.start[1]) * box.count[2] + from - box.start[2];
+                if (as_stored)
+                    memcpy((char *)values + place * size, line, (size_t)(count * size));
+                else
+                    tq_decode(reader->element, line, count, (double *)values + place, 1);
+            }
         }
     if (!piece)
         damaged(reader);
@@ -141,20 +168,56 @@ static void apply_white_is_zero(const source *s, double *values, int64_t count) 
         values[k] = white - values[k];
 }
 
-static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
+static tq_status turn_to_page(const tq_reader *reader, int64_t page) {
     const source *s = reader->self;
-    for (int64_t k = 0; k < box.count[0] && !reader->call->status; k++) {
-        uint64_t offset = s->offset[box.start[0] + k];
-        if (TIFFCurrentDirOffset(s->file) != offset && !TIFFSetSubDirectory(s->file, offset))
-            return damaged(reader);
-        double *page = values + k * box.count[1] * box.count[2];
-        read_page(reader, box, page);
-        TQ_TRY(reader->call->status);
-        apply_grey_palette(s, page, box.count[1] * box.count[2]);
-        apply_white_is_zero(s, page, box.count[1] * box.count[2]);
-    }
+    uint64_t offset = s->offset[page];
+    if (TIFFCurrentDirOffset(s->file) != offset && !TIFFSetSubDirectory(s->file, offset))
+        return damaged(reader);
     return reader->call->status;
 }
+
+static tq_status read_tiff(tq_reader *reader, tq_box box, double *values) {
+    const source *s = reader->self;
+    int64_t count = box.count[1] * box.count[2];
+    for (int64_t k = 0; k < box.count[0]; k++) {
+        TQ_TRY(turn_to_page(reader, box.start[0] + k));
+        read_page(reader, box, false, values + k * count);
+        TQ_TRY(reader->call->status);
+        apply_grey_palette(s, values + k * count, count);
+        apply_white_is_zero(s, values + k * count, count);
+    }
+    return TQ_OK;
+}
+
+static bool read_stored(tq_reader *reader, tq_box box, void *elements) {
+    int64_t bytes = box.count[1] * box.count[2] * reader->element.size;
+    if (((const source *)reader->self)->shape.photometric != PHOTOMETRIC_MINISBLACK)
+        return false;
+    for (int64_t k = 0; k < box.count[0] && !turn_to_page(reader, box.start[0] + k); k++)
+        read_page(reader, box, true, (char *)elements + k * bytes);
+    return true;
+}
+
+static tq_decoder_needs needs_of_piece(const tq_reader *reader, const int64_t piece[3]) {
+    return (tq_decoder_needs){.allocates = tq_picture_bytes(reader, piece)};
+}
+
+/* A handle is for one thread, so each piece gets its own. */
+static void decode_piece(tq_reader *reader, tq_piece *piece) {
+    tq_reader own = *reader;
+    source s = *(const source *)reader->self;
+    own.self = &s;
+    s.file = NULL;
+    open_file(&s, s.path.text, reader->call->budget);
+    if (!s.file) {
+        damaged(reader);
+        return;
+    }
+    tq_read_piece(&own, piece);
+    TIFFClose(s.file);
+}
+
+static const tq_decoder decoder = {.needs = needs_of_piece, .decode = decode_piece};
 
 static void close_tiff(tq_reader *reader) {
     source *s = reader->self;
@@ -236,6 +299,7 @@ tq_status tq_tiff_open(tq_reader *reader, const tq_location *at) {
         return call->status;
     reader->read = read_tiff;
     reader->close = close_tiff;
+    s->path = at->file;
     open_file(s, at->file.text, tq_available(call));
     if (!s->file)
         return damaged(reader);
@@ -251,6 +315,9 @@ tq_status tq_tiff_open(tq_reader *reader, const tq_location *at) {
         reader->unit[1] = tq_max(2, pieces_of(s).rows);
         reader->unit[2] = shape[2];
         reader->allocates = true;
+        reader->read_stored = read_stored;
+        reader->decoder = &decoder;
+        reader->least_piece[1] = shape[1];
     }
     return call->status;
 }

@@ -2,9 +2,7 @@
 #ifndef TQ_FORMATS_SCANS_FRAMES_H
 #define TQ_FORMATS_SCANS_FRAMES_H
 
-#include "formats/array/reader.h"
-
-enum { TQ_VIEW, TQ_SLICE, TQ_DETECTOR };
+#include "formats/unpack/copy.h"
 
 enum { TQ_MOST_DEAD_RUNS = 32 };
 
@@ -47,6 +45,21 @@ tq_status tq_frames_select(tq_frames *frames, int64_t first, int64_t count, int6
 tq_status tq_frames_read(const tq_frames *frames, int64_t first, int64_t count, int64_t first_slice,
                          int64_t slices, double *work, double *values, int64_t slice_step);
 
+/* Values that are not finite are bridged along their row by that function. This one leaves them as
+ * NaN, for a caller who has a better way. */
+tq_status tq_frames_read_with_gaps(const tq_frames *frames, int64_t first, int64_t count,
+                                   int64_t first_slice, int64_t slices, double *work,
+                                   double *values, int64_t slice_step);
+
+/* Where a frame and a run of slices start in the array. */
+static inline int64_t tq_stored_frame(const tq_frames *frames, int64_t k) {
+    return frames->index ? frames->index[k] : k;
+}
+
+static inline int64_t tq_stored_slice(const tq_frames *frames, int64_t first, int64_t count) {
+    return frames->flips.rows ? tq_frames_extent(frames, TQ_SLICE) - first - count : first;
+}
+
 /* Asks the system to fetch these slices of a plain file of projections. A scan that is larger than
  * memory would else come from the disk a few rows at a time. */
 void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t slices);
@@ -55,14 +68,5 @@ void tq_frames_foresee(const tq_frames *frames, int64_t first_slice, int64_t sli
  * many values. */
 void tq_frames_average(const tq_frames *frames, int64_t first_slice, int64_t slices, double *work,
                        double *frame, double *mean);
-
-/* Returns how many runs the two make, without a slice in both. */
-int tq_join_ranges(const tq_range two[2], tq_range runs[2]);
-
-/* Reads two runs of slices, which may overlap, of a run of frames once, in the file's own order:
- * refuses NaN, and adds them to a hash. If a slice at a time would decode the file again and again,
- * leaves them unpacked in a scratch file. The rest cannot be read after that. */
-tq_status tq_frames_survey(tq_frames *frames, tq_range views, const tq_range slices[2],
-                           uint64_t *hash);
 
 #endif

@@ -247,7 +247,7 @@ static tq_status offer_cone(inquiry *q) {
 /* Finding the centre reads the data, so it waits until a geometry is asked for. */
 static tq_status describe_data(inquiry *q) {
     tq_data data = {.name = tq_path_of(q->call, "%s", q->name)};
-    uint64_t hash;
+    tq_survey survey;
     TQ_TRY(tq_scan_open(q->call, &data, &q->options, &q->scan));
     TQ_TRY(describe_array(q, &q->scan));
     const tq_reader *reader = q->scan.projections.reader;
@@ -259,7 +259,7 @@ static tq_status describe_data(inquiry *q) {
     describe_reading(q, &q->sinograms);
     if (!q->output && q->options.center_choice != TQ_FROM_DATA)
         return TQ_OK;
-    TQ_TRY(tq_sinograms_survey(&q->sinograms, &hash));
+    TQ_TRY(tq_sinograms_survey(q->context, &q->sinograms, false, &survey));
     TQ_TRY(tq_examine_scan(q->context, &q->sinograms, NULL, false, &q->geometry));
     if (q->sinograms.cone)
         return offer_cone(q);

@@ -5,7 +5,7 @@
 #include "jobs/methods/cone_methods.h"
 #include "jobs/methods/method_table.h"
 #include "jobs/scan/cone_reading.h"
-#include "jobs/scan/sinogram_reading.h"
+#include "jobs/scan/whole_views.h"
 #include "matgen/complete_geometry.h"
 
 /* What the caller has passed beside the options. */
@@ -95,7 +95,7 @@ static tq_status define_scanner(tq_recon_job *job, inputs in, tq_geometry *g) {
 }
 
 static tq_status understand(tq_recon_job *job, inputs in) {
-    TQ_TRY(tq_slice_io_check(&job->io));
+    TQ_TRY(tq_slice_io_check(&job->io, in.described));
     if (in.matrix)
         return TQ_OK;
     tq_geometry g = {0};
@@ -111,7 +111,7 @@ static tq_status prepare(tq_recon_job *job) {
         return TQ_OK;
     tq_sinograms *s = &job->io.sinograms;
     TQ_TRY(tq_finish_cone(s, &job->problem.geometry));
-    TQ_TRY(tq_sinograms_retrieve_phase(job->context, s));
+    TQ_TRY(tq_prepare_whole_views(s));
     if (s->cone && !job->method->takes_cone)
         TQ_TRY(tq_rebin_cone(s, job->method->name));
     return tq_slice_io_match(&job->io, &job->problem.geometry);

@@ -2,7 +2,7 @@
 #include "jobs/examine/factor_fit.h"
 #include "jobs/methods/factor_solve.h"
 #include "jobs/scan/cone_reading.h"
-#include "jobs/scan/sinogram_reading.h"
+#include "jobs/scan/whole_views.h"
 #include "jobs/store/factor_files.h"
 
 typedef struct solve {
@@ -51,17 +51,17 @@ static tq_status open_scan(solve *s) {
     TQ_TRY(tq_slice_io_of_scan(s->context, s->b, &s->scan, expected, &s->io));
     TQ_TRY(check_output(s));
     TQ_TRY(tq_check_shape_for_factor(&s->io, &s->problem));
-    TQ_TRY(tq_slice_io_check(&s->io));
+    TQ_TRY(tq_slice_io_check(&s->io, true));
     TQ_TRY(tq_fit_scan_to_factor(&s->io, &s->problem));
     TQ_TRY(tq_finish_cone(&s->io.sinograms, &s->problem.geometry));
-    TQ_TRY(tq_sinograms_retrieve_phase(s->context, &s->io.sinograms));
+    TQ_TRY(tq_prepare_whole_views(&s->io.sinograms));
     return s->io.sinograms.cone ? tq_rebin_cone(&s->io.sinograms, "a factor") : TQ_OK;
 }
 
 static tq_status open_columns(solve *s) {
     TQ_TRY(tq_slice_io_of_columns(s->context, s->b, s->problem.matrix.rows, &s->io));
     TQ_TRY(check_output(s));
-    return tq_slice_io_check(&s->io);
+    return tq_slice_io_check(&s->io, true);
 }
 
 static tq_status run(solve *s, const tq_factor *factor, const tq_solve_options *options) {

@@ -36,35 +36,31 @@ tq_status tq_need_row_signals(tq_examination *e) {
 }
 
 tq_status tq_read_stored_sample(tq_examination *e) {
-    tq_sinograms *s = e->scan;
-    for (int64_t k = 0; k < s->facts.detectors; k++)
+    int64_t n = e->scan->facts.detectors, slices = e->sample.slices;
+    double *flats = tq_alloc(e->call, 2 * slices * n, sizeof *flats);
+    if (!flats)
+        return e->call->status;
+    double *darks = flats + slices * n;
+    tq_sinograms_read_stored(e->scan, e->row, slices, e->sample.values, flats, darks);
+    for (int64_t k = 0; k < n; k++) {
         e->open_beam[k] = e->dark[k] = 0;
-    for (int64_t slice = 0; slice < e->sample.slices; slice++) {
-        double *values = tq_stack_row(&e->sample, slice, 0);
-        TQ_TRY(tq_sinograms_read_stored(s, e->row[slice], values));
-        if (tq_first_not_finite(values, s->views * s->facts.detectors) >= 0)
-            return tq_fail(e->call, TQ_ERR_INPUT,
-                           "%s has a value that is not finite in slice %" PRId64
-                           "; repair it, or leave it "
-                           "out with --slices",
-                           e->name, e->row[slice]);
-        for (int64_t k = 0; k < s->facts.detectors; k++) {
-            e->open_beam[k] += (s->fields.flat[k] - s->fields.dark[k]) / (double)e->sample.slices;
-            e->dark[k] += s->fields.dark[k] / (double)e->sample.slices;
+        for (int64_t at = k; at < slices * n; at += n) {
+            e->open_beam[k] += (flats[at] - darks[at]) / (double)slices;
+            e->dark[k] += darks[at] / (double)slices;
         }
     }
-    return TQ_OK;
+    tq_free(e->call, flats);
+    return e->call->status;
 }
 
-/* The slice is read whole at its place, and then closed up. So slices must be read in order. */
-tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row) {
-    tq_sinograms *s = e->scan;
+/* A slice is read whole at its place, and then closed up. So slices must be closed up in order. */
+static void close_up(tq_examination *e, int64_t slice) {
+    const tq_sinograms *s = e->scan;
     const tq_corrections *c = &s->corrections;
     int64_t width = s->facts.detectors, views = 0;
-    double *whole = e->sample.values + slice * s->views * width;
+    const double *whole = e->sample.values + slice * s->views * width;
     e->sample.detectors = width - c->left_margin - c->right_margin;
     e->sample.views = e->rays.angle ? e->rays.views : s->views;
-    TQ_TRY(tq_sinograms_read_corrected(s, row, whole));
     for (int64_t v = 0; v < s->views; v++) {
         if (e->rays.angle && c->useless && c->useless[v])
             continue;
@@ -73,13 +69,21 @@ tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row) {
         if (place != live)
             memmove(place, live, (size_t)e->sample.detectors * sizeof *live);
     }
-    return tq_advance(e->call, 0);
+}
+
+tq_status tq_read_sample_slice(tq_examination *e, int64_t slice, int64_t row) {
+    tq_sinograms *s = e->scan;
+    tq_sinograms_read_corrected(s, &row, 1,
+                                e->sample.values + slice * s->views * s->facts.detectors);
+    close_up(e, slice);
+    return e->call->status;
 }
 
 tq_status tq_read_sample(tq_examination *e) {
+    tq_sinograms_read_corrected(e->scan, e->row, e->sample.slices, e->sample.values);
     for (int64_t slice = 0; slice < e->sample.slices; slice++)
-        TQ_TRY(tq_read_sample_slice(e, slice, e->row[slice]));
-    return TQ_OK;
+        close_up(e, slice);
+    return e->call->status;
 }
 
 tq_status tq_renew_sample(tq_examination *e) {

@@ -150,7 +150,7 @@ static tq_status run_steps(tq_examination *e) {
     for (int k = 0; k < TQ_COUNT(steps); k++)
         if (thorough || steps[k].always)
             TQ_TRY(steps[k].run(e));
-    tq_fields_report(e->call, e->name, &e->scan->fields);
+    tq_sinograms_report(e->scan);
     return e->options.strict ? tq_job_refuse_warnings(e->context) : TQ_OK;
 }
 

@@ -27,7 +27,8 @@ static tq_status read_ends(tq_examination *e, ends *all) {
     int64_t left = s->corrections.left_margin, width = tq_ceil_div(live / 8, BANDS);
     all->count = tq_min(2 * s->views, MOST_ENDS);
     all->bands = live / 8 / width;
-    TQ_TRY(tq_sinograms_read_stored(e->scan, e->row[e->sample.slices / 2], e->sample.values));
+    TQ_TRY(tq_sinograms_read_stored(e->scan, &e->row[e->sample.slices / 2], 1, e->sample.values,
+                                    NULL, NULL));
     for (int64_t b = 0; b < all->bands; b++) {
         all->offset[b] = 1 - (double)((2 * b + 1) * width) / (double)live;
         for (int64_t k = 0; k < all->count; k++) {

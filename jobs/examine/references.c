@@ -78,10 +78,10 @@ tq_status tq_check_references(tq_examination *e) {
 }
 
 /* The RMS of the relative difference between the last group of flats that was read, and another. */
-static double change_of_flats(const tq_examination *e, int64_t group) {
-    const tq_fields *f = &e->scan->fields;
+static double change_of_flats(const tq_examination *e, const tq_field_rows *f, int64_t group) {
     int64_t first = e->scan->corrections.left_margin, count = e->sample.detectors;
-    const double *last = f->flat + (f->groups - 1) * f->step, *other = f->flat + group * f->step;
+    const double *last = f->flat + (f->all->groups - 1) * f->step,
+                 *other = f->flat + group * f->step;
     double squares = 0, level = 0;
     for (int64_t k = first; k < first + count; k++) {
         squares += pow(other[k] - last[k], 2) / (double)count;
@@ -97,9 +97,10 @@ tq_status tq_check_flat_groups(tq_examination *e) {
     if (f->groups < 2)
         return TQ_OK;
     f->by_group = true;
-    TQ_TRY(tq_fields_read(&s->scan, e->row[e->sample.slices / 2], 1, f));
+    tq_field_rows rows = tq_field_rows_in(&(tq_lane){s->lane, 0}, &s->scan, f, 1);
+    TQ_TRY(tq_fields_read(&s->scan, e->row[e->sample.slices / 2], 1, &rows));
     for (int64_t group = 0; group < f->groups; group++) {
-        change = fmax(change, change_of_flats(e, group));
+        change = fmax(change, change_of_flats(e, &rows, group));
         fewest = fmin(fewest, (double)(f->group_start[group + 1] - f->group_start[group]));
     }
     bool differ = change > hypot(0.005, 1.6 * tq_noise_of_air(e) * sqrt(2 / fewest));

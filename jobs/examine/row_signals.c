@@ -75,9 +75,19 @@ static void measure_run(const tq_sinograms *s, tq_range run, tq_row_signal *sign
     tq_free(s->call, memory);
 }
 
+/* Returns how many runs the two make, without a row in both. */
+static int join_ranges(const tq_range two[2], tq_range runs[2]) {
+    bool apart = two[0].end < two[1].first || two[1].end < two[0].first;
+    runs[0] =
+        apart ? two[0]
+              : (tq_range){tq_min(two[0].first, two[1].first), tq_max(two[0].end, two[1].end), 1};
+    runs[1] = apart ? two[1] : (tq_range){0};
+    return apart ? 2 : 1;
+}
+
 int tq_readable_rows(const tq_sinograms *s, tq_range runs[2]) {
     const tq_range readable[] = {s->rows, s->cone ? s->cone->surveyed : s->rows};
-    return tq_join_ranges(readable, runs);
+    return join_ranges(readable, runs);
 }
 
 tq_row_signal *tq_measure_row_signals(const tq_sinograms *s) {

@@ -7,6 +7,7 @@
 #include "solvers/fourier/gridded_fbp.h"
 
 #include <math.h>
+#include <string.h>
 
 /* The sample is read several times. That costs more than reading all once if the scan is small, or
  * if each slice takes much of the others with it. */
@@ -30,10 +31,11 @@ tq_status tq_look_open(tq_context *context, const tq_geometry *described, const 
 tq_status tq_look_examine(tq_look *look, const tq_geometry *described, bool needs_slices) {
     tq_sinograms *s = &look->scan;
     tq_range asked = look->options.slices;
-    uint64_t hash;
+    tq_survey survey;
     if (s->cone)
         s->cone->middle_will_do = !needs_slices && !(asked.first | asked.end);
-    TQ_TRY(is_worth_unpacking(s) ? tq_sinograms_survey(s, &hash) : tq_sinograms_skip_survey(s));
+    TQ_TRY(is_worth_unpacking(s) ? tq_sinograms_survey(look->context, s, described, &survey)
+                                 : tq_sinograms_skip_survey(look->context, s));
     TQ_TRY(tq_examine_scan(look->context, s, described, false, &look->geometry));
     tq_leave_out_useless(s, &look->geometry);
     return tq_finish_cone(s, &look->geometry);
@@ -60,20 +62,24 @@ tq_status tq_look_load(tq_look *look, int64_t slice) {
         look->sinogram = tq_alloc(call, rays, sizeof *look->sinogram);
         look->image = tq_alloc(call, tq_pixel_count(&look->geometry), sizeof *look->image);
     }
-    TQ_TRY(tq_job_start_runtime(look->context));
+    TQ_TRY(call->status);
     return tq_sinograms_read(&look->scan, slice,
                              tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1));
 }
 
-static tq_status give_sinogram(void *self, int64_t row, int64_t col, tq_view part) {
-    (void)row, (void)col;
-    tq_view_copy(tq_by_columns(((tq_look *)self)->sinogram, TQ_FLOAT64, part.rows, 1), part);
+static tq_status give_sinogram(void *self, int64_t slice, float *values, void *work) {
+    (void)slice, (void)work;
+    const tq_look *look = self;
+    int64_t rays = tq_ray_count(&look->geometry);
+    tq_view_copy(tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1),
+                 tq_by_columns(values, TQ_FLOAT32, rays, 1));
     return TQ_OK;
 }
 
-static tq_status take_image(void *self, int64_t row, int64_t col, tq_view part) {
-    (void)row, (void)col;
-    tq_view_copy(part, tq_by_columns(((tq_look *)self)->image, TQ_FLOAT32, part.rows, 1));
+static tq_status take_image(void *self, int64_t slice, float *values, void *work) {
+    (void)slice, (void)work;
+    tq_look *look = self;
+    memcpy(look->image, values, (size_t)tq_pixel_count(&look->geometry) * sizeof *values);
     return TQ_OK;
 }
 
@@ -84,7 +90,8 @@ static tq_status sum_directly(tq_look *look, const tq_geometry *g, tq_filter fil
     if (tq_fbp_create(look->context->runtime, g, filter, 1, &fbp) == TQ_OK)
         tq_fbp_start(fbp, 1, look->sinogram, image);
     if (tq_wait(look->context->runtime) == TQ_OK)
-        take_image(look, 0, 0, tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1));
+        tq_view_copy(tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1),
+                     tq_by_columns(look->image, TQ_FLOAT32, tq_pixel_count(g), 1));
     tq_fbp_free(fbp);
     tq_free(call, image);
     return call->status;
@@ -97,8 +104,8 @@ tq_status tq_look_reconstruct(tq_look *look, double center, tq_filter filter) {
         TQ_TRY(sum_directly(look, &g, filter));
         return tq_advance(&look->context->call, 1);
     }
-    tq_port b = {tq_ray_count(&g), 1, false, look, give_sinogram},
-            x = {tq_pixel_count(&g), 1, false, look, take_image};
+    tq_port b = {tq_ray_count(&g), 1, false, look, .move_slice = give_sinogram},
+            x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
     return tq_gridded_fbp(look->context->runtime, &g, filter, false,
                           &(tq_solve_job){.b = &b, .x = &x});
 }
@@ -120,7 +127,8 @@ tq_status tq_look_at_slice(tq_look *look, int64_t slice, int64_t *number) {
     if (!cone)
         return tq_look_reconstruct(look, tq_look_center(look), filter);
     tq_geometry g = tq_upright_cone(&look->scan);
-    tq_port b = tq_cone_rows(&look->scan), x = {tq_pixel_count(&g), 1, false, look, take_image};
+    tq_port b = tq_cone_rows(&look->scan),
+            x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
     return tq_fdk_run(
         look->context->runtime,
         &(tq_fdk){&g, filter, false, cone->rows, {*number, *number + 1, 1}, {.b = &b, .x = &x}});

@@ -162,7 +162,7 @@ static tq_status run(tq_recon_job *job) {
     edges.first = tq_partition_slice(&io->partition, 0);
     edges.slices = tq_slice_io_job(io, 0);
     edges.iterations = io->partition.own.iterations;
-    io->sinograms.reads_ahead = true;
+
     TQ_TRY(tq_job_start_runtime(job->context));
     TQ_TRY(tq_edge_solve(job->context->runtime, &edges, &unconverged));
     if (unconverged)

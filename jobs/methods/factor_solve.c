@@ -19,7 +19,7 @@ tq_status tq_begin_factor_output(tq_slice_io *io, const tq_data *x, const tq_pro
 
 tq_status tq_solve_with_factor(tq_problem *p, tq_slice_io *io, const tq_solve_options *options) {
     tq_solve_job job = tq_slice_io_job(io, options->refine);
-    io->sinograms.reads_ahead = p->kind->reads_one_by_one;
+
     tq_job_report(p->context, "refine", json_integer(options->refine));
     return p->kind->solve(p, &job, options->matrix);
 }

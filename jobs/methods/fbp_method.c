@@ -71,7 +71,7 @@ static tq_status run(tq_recon_job *job) {
     if (!gridding)
         return sum_directly(job);
     tq_solve_job slices = tq_slice_io_job(&job->io, 0);
-    job->io.sinograms.reads_ahead = true;
+
     return tq_gridded_fbp(job->context->runtime, &p->geometry, o->filter, o->nonnegative, &slices);
 }
 

@@ -7,10 +7,10 @@ static bool applies(const tq_preparation *p) {
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
     for (int64_t v = 0; v < s->views; v++) {
-        double *row = s->values + v * s->step, air = p->corrections->air[v];
+        double *row = s->values + v * s->step, air = p->corrections->air[s->first_view + v];
         for (int64_t k = 0; k < s->bins; k++)
             row[k] -= air;
     }
 }
 
-const tq_preparation_stage tq_air_stage = {applies, run};
+const tq_preparation_stage tq_air_stage = {applies, run, .needs_all_views = false};

@@ -11,4 +11,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         s->values[k] += s->values[k] > 0 ? p->hardening * s->values[k] * s->values[k] : 0;
 }
 
-const tq_preparation_stage tq_hardening_stage = {applies, run};
+const tq_preparation_stage tq_hardening_stage = {applies, run, .needs_all_views = false};

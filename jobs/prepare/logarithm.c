@@ -22,19 +22,38 @@ static const double *flat_for(const tq_preparation *p, const tq_sinogram *s, int
     return p->work;
 }
 
-static void run(const tq_preparation *p, tq_sinogram *s) {
-    const tq_corrections *c = p->corrections;
-    int64_t first = s->margin[0], count = s->bins - first - s->margin[1];
-    for (int64_t v = 0; v < s->views; v++) {
-        if (c->useless && c->useless[v])
-            continue;
-        double *row = s->values + v * s->step + first;
-        const double *flat = flat_for(p, s, v);
-        tq_take_log(row, flat ? flat + first : NULL, s->dark + first, count);
-        for (int64_t k = 0; s->bad && k < count; k++)
-            s->bad[v * s->step + first + k] = isnan(row[k]);
-        *p->repaired += tq_bridge_gaps(row, count);
-    }
+static int64_t bridge(tq_sinogram *s, int64_t view, int64_t first, int64_t count) {
+    double *row = s->values + view * s->step + first;
+    for (int64_t k = 0; s->bad && k < count; k++)
+        s->bad[view * s->step + first + k] = isnan(row[k]);
+    return tq_bridge_gaps(row, count);
 }
 
-const tq_preparation_stage tq_logarithm_stage = {applies, run};
+static void run(const tq_preparation *p, tq_sinogram *s) {
+    const tq_corrections *c = p->corrections;
+    int64_t first = s->margin[0], count = s->bins - first - s->margin[1], repaired = 0;
+    for (int64_t v = 0; v < s->views; v++) {
+        if (c->useless && c->useless[s->first_view + v])
+            continue;
+        double *row = s->values + v * s->step + first;
+        const double *flat = flat_for(p, s, s->first_view + v);
+        tq_take_log(row, flat ? flat + first : NULL, s->dark + first, count);
+        repaired += bridge(s, v, first, count);
+    }
+    *p->repaired += repaired;
+}
+
+const tq_preparation_stage tq_logarithm_stage = {applies, run, .needs_all_views = false};
+
+/* Line integrals need no logarithm, but may lack values too. */
+static bool has_gaps(const tq_preparation *p) {
+    return p->values == TQ_VALUES_INTEGRALS && p->has_gaps;
+}
+
+static void bridge_gaps(const tq_preparation *p, tq_sinogram *s) {
+    (void)p;
+    for (int64_t v = 0; v < s->views; v++)
+        bridge(s, v, 0, s->bins);
+}
+
+const tq_preparation_stage tq_gap_stage = {has_gaps, bridge_gaps, .needs_all_views = false};

@@ -35,7 +35,7 @@ static void shear(const tq_preparation *p, tq_sinogram *s) {
     shift_views(s, p->corrections->tilt * s->height, s->bins, p->work);
 }
 
-const tq_preparation_stage tq_shear_stage = {is_tilted, shear};
+const tq_preparation_stage tq_shear_stage = {is_tilted, shear, .needs_all_views = false};
 
 /* Resamples an off-centre detector for the pixel model's symmetry, or cuts off a margin. */
 static bool is_resampled(const tq_preparation *p) {
@@ -46,4 +46,4 @@ static void resample(const tq_preparation *p, tq_sinogram *s) {
     shift_views(s, p->shift, p->bins, p->work);
 }
 
-const tq_preparation_stage tq_centring_stage = {is_resampled, resample};
+const tq_preparation_stage tq_centring_stage = {is_resampled, resample, .needs_all_views = false};

@@ -32,4 +32,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_truncation_stage = {applies, run};
+const tq_preparation_stage tq_truncation_stage = {applies, run, .needs_all_views = true};

@@ -27,4 +27,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
             s->values[v * s->step + k] -= p->work[k];
 }
 
-const tq_preparation_stage tq_uneven_air_stage = {applies, run};
+const tq_preparation_stage tq_uneven_air_stage = {applies, run, .needs_all_views = true};

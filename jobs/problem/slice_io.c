@@ -29,6 +29,16 @@ static tq_status write_images(void *self, int64_t row, int64_t col, tq_view part
                                    : tq_write(writer, box, part.data);
 }
 
+static tq_status read_sinogram(void *self, int64_t slice, float *values, void *work) {
+    return tq_sinograms_read_slice(self, slice, values, work);
+}
+
+static tq_status write_image(void *self, int64_t slice, float *values, void *work) {
+    (void)work;
+    const int64_t *shape = ((tq_writer *)self)->spec.shape;
+    return tq_write_single(self, (tq_box){{slice, 0, 0}, {1, shape[1], shape[2]}}, values);
+}
+
 /* A single vector may lie along the last axis. */
 static tq_box columns_box(const int64_t shape[3], bool lying, int64_t row, int64_t col,
                           tq_view part) {
@@ -69,13 +79,14 @@ tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t 
                        "%s has the shape %s, but the matrix has %" PRId64 " rows; give %" PRId64
                        " values, or %" PRId64 " x k",
                        r->name.text, tq_shape_label(r->axes, r->shape).text, rows, rows, rows);
-    io->b = (tq_port){rows, lying ? 1 : r->shape[2], true, io, read_columns};
+    io->b = (tq_port){rows, lying ? 1 : r->shape[2], true, io, .move = read_columns};
     return tq_volume(r->unit) > 1 ? tq_reader_spool(io->columns) : TQ_OK;
 }
 
 tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
-    io->b = (tq_port){tq_ray_count(g), tq_slices_wanted(s), false, s, read_sinograms};
+    io->b = (tq_port){tq_ray_count(g), tq_slices_wanted(s),        false, s, read_sinograms,
+                      read_sinogram,   tq_sinograms_slice_bytes(s)};
     if (s->kept_views == g->views && s->bins == g->detectors)
         return TQ_OK;
     return tq_fail(s->call, TQ_ERR_INPUT,
@@ -85,9 +96,14 @@ tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
                    g->name, g->views, g->detectors);
 }
 
-tq_status tq_slice_io_check(tq_slice_io *io) {
-    return io->columns ? tq_check_array(io->columns, &io->hash)
-                       : tq_sinograms_survey(&io->sinograms, &io->hash);
+tq_status tq_slice_io_check(tq_slice_io *io, bool has_geometry) {
+    tq_survey survey = {0};
+    if (io->columns)
+        return tq_check_array(io->columns, &io->hash);
+    TQ_TRY(tq_sinograms_survey(io->context, &io->sinograms, has_geometry, &survey));
+    io->hash = survey.hash;
+    io->stamp = survey.is_partial ? io->sinograms.file_stamps : 0;
+    return TQ_OK;
 }
 
 static json_t *range_of(tq_range range) {
@@ -162,7 +178,9 @@ static void report_scale(tq_context *context, const tq_array_spec *spec) {
 static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     const tq_reader *input = s->scan.projections.reader;
-    io->x = (tq_port){tq_pixel_count(g), tq_slices_wanted(s), false, NULL, write_images};
+    io->x = (tq_port){tq_pixel_count(g), tq_slices_wanted(s), false, NULL,
+                      write_images,      write_image,         0};
+    io->b.work = tq_sinograms_slice_bytes(s); /* the method may have asked for marks */
     tq_array_spec spec = {
         input->axes,   {tq_slices_wanted(s), g->size, g->size}, tq_reader_type(input),
         g->pixel_size, tq_scale_of(&s->scan, g, &s->options),   .water = s->options.water};
@@ -177,7 +195,7 @@ static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
 
 static tq_array_spec columns_of(tq_slice_io *io, int64_t length) {
     bool vector = io->columns->axes == 1;
-    io->x = (tq_port){length, io->b.cols, true, NULL, write_columns};
+    io->x = (tq_port){length, io->b.cols, true, NULL, .move = write_columns};
     return (tq_array_spec){vector ? 1 : 2,
                            {1, vector ? 1 : length, vector ? length : io->b.cols},
                            .type = tq_reader_type(io->columns)};
@@ -204,6 +222,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                               XXH3_64bits(&spec.scale.length, sizeof spec.scale.length),
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
     spec.history = io->history;
+    spec.stamp = io->stamp;
     spec.note_count = io->b.cols;
     spec.key = resumable ? XXH3_64bits_withSeed(spec.history, strlen(spec.history),
                                                 XXH3_64bits(facts, sizeof facts)) |
@@ -261,7 +280,7 @@ static void report(tq_slice_io *io) {
                 "%" PRId64 " values of %s had no logarithm (dead pixels, or counts at the dark "
                 "level) and were interpolated",
                 io->sinograms.repaired, io->sinograms.facts.name);
-    tq_fields_report(io->sinograms.call, io->sinograms.facts.name, &io->sinograms.fields);
+    tq_sinograms_report(&io->sinograms);
     const tq_cone_scan *cone = io->sinograms.cone;
     if (cone)
         tq_job_report(io->context, "geometry", tq_json_geometry(&cone->whole, false));

@@ -19,7 +19,8 @@ typedef struct tq_slice_io {
     bool unconverged; /* the method stops where it is told to */
     bool smoothed;    /* by a strong penalty */
     bool unmeasured;  /* the method gives no residuals */
-    uint64_t hash;    /* of the input */
+    uint64_t hash;    /* of the input, or of a sample of it; and then: */
+    uint64_t stamp;   /* of its files */
     char *history;
     double range[2]; /* that the output shows, if it has whole numbers */
 } tq_slice_io;
@@ -34,8 +35,8 @@ tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t 
 /* Sets the port of a scan, which must have the views and detectors of this geometry. */
 tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *geometry);
 
-/* Reads all of the input once, so that bad values are refused before the long work. */
-tq_status tq_slice_io_check(tq_slice_io *io);
+/* Makes the input ready, and refuses bad values before the long work. */
+tq_status tq_slice_io_check(tq_slice_io *io, bool has_geometry);
 
 /* Begins the output, or takes up the one that the same job left unfinished if it is `resumable`.
  * Takes the reference to `method`, the settings beside the problem's that decide the result. */

@@ -45,14 +45,24 @@ static tq_status write_own(void *self, int64_t row, int64_t col, tq_view part) {
     return move_runs(self, &((const tq_slice_partition *)self)->x, row, col, part);
 }
 
+static tq_status read_own_slice(void *self, int64_t k, float *values, void *work) {
+    const tq_slice_partition *s = self;
+    return tq_move_slice(&s->b, tq_partition_slice(s, k), values, work);
+}
+
+static tq_status write_own_slice(void *self, int64_t k, float *values, void *work) {
+    const tq_slice_partition *s = self;
+    return tq_move_slice(&s->x, tq_partition_slice(s, k), values, work);
+}
+
 tq_status tq_partition_open(tq_slice_partition *s, tq_port *b, tq_port *x) {
     int ranks = tq_ranks(s->call);
     s->first = s->writer->committed;
     int64_t each = tq_max(1, tq_ceil_div(s->b.cols - s->first, ranks));
     s->run = s->one_run || ranks == 1 ? each : tq_clamp(each / RUNS_EACH, 1, LONGEST_RUN);
     int64_t count = count_of(s, own_rank(s));
-    *b = (tq_port){s->b.rows, count, s->b.by_rows, s, read_own};
-    *x = (tq_port){s->x.rows, count, s->x.by_rows, s, write_own};
+    *b = (tq_port){s->b.rows, count, s->b.by_rows, s, read_own, read_own_slice, s->b.work};
+    *x = (tq_port){s->x.rows, count, s->x.by_rows, s, write_own, write_own_slice, s->x.work};
     s->own.residual = tq_alloc(s->call, count, sizeof(double));
     s->own.iterations = tq_alloc(s->call, count, sizeof(double));
     s->done = tq_alloc(s->call, ranks, sizeof *s->done);

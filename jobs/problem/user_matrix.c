@@ -39,7 +39,7 @@ static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_w
     m->cols = m->reader->shape[2];
     m->transposed = transpose_wide && m->cols > m->rows;
     m->port = (tq_port){m->transposed ? m->cols : m->rows, m->transposed ? m->rows : m->cols,
-                        !m->transposed, m, read_part};
+                        !m->transposed, m, .move = read_part};
     /* Tiles cut across compressed chunks, which would be decoded again for each. */
     if (tq_volume(m->reader->unit) > 1)
         TQ_TRY(tq_reader_spool(m->reader));

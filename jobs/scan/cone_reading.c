@@ -1,6 +1,7 @@
 #include "jobs/scan/cone_reading.h"
 
 #include "jobs/scan/sinogram_reading.h"
+#include "jobs/scan/whole_views.h"
 
 #include <math.h>
 
@@ -14,8 +15,7 @@ tq_status tq_finish_cone(tq_sinograms *s, const tq_geometry *fan) {
     s->options.slices = (tq_range){c->rows.first * c->bin, c->rows.end * c->bin, 1};
     s->slices = s->options.slices.end - s->options.slices.first;
     s->rows = c->surveyed;
-    if (c->bin > 1)
-        c->spare_row = tq_alloc(s->call, tq_ray_count(fan), sizeof *c->spare_row);
+
     return tq_sinograms_reserve(s);
 }
 
@@ -28,25 +28,26 @@ tq_geometry tq_upright_cone(const tq_sinograms *s) {
     return g;
 }
 
-static tq_status read_rows(void *self, int64_t row, int64_t col, tq_view part) {
-    (void)row;
+static tq_status read_row(void *self, int64_t row, float *values, void *work) {
     tq_sinograms *s = self;
     const tq_cone_scan *c = s->cone;
-    tq_view spare = tq_by_columns(c->spare_row, TQ_FLOAT32, part.rows, 1);
     if (c->bin == 1)
-        return tq_sinograms_read(s, col, part);
-    tq_view_zero(part);
-    for (int64_t k = 0; k < part.cols * c->bin; k++) {
-        TQ_TRY(tq_sinograms_read(s, col * c->bin + k, spare));
-        tq_view_add(1 / (double)c->bin, spare, tq_cols(part, k / c->bin, 1));
+        return tq_sinograms_read_slice(s, row, values, work);
+    tq_view mean = tq_by_columns(values, TQ_FLOAT32, tq_ray_count(&c->whole), 1), one = mean;
+    one.data = (char *)work + tq_sinograms_slice_bytes(s);
+    tq_view_zero(mean);
+    for (int64_t k = 0; k < c->bin; k++) {
+        TQ_TRY(tq_sinograms_read_slice(s, row * c->bin + k, one.data, work));
+        tq_view_add(1 / (double)c->bin, one, mean);
     }
     return TQ_OK;
 }
 
 tq_port tq_cone_rows(tq_sinograms *s) {
     const tq_cone_scan *c = s->cone;
-    s->reads_ahead = true;
-    return (tq_port){tq_ray_count(&c->whole), c->rows.end - c->rows.first, false, s, read_rows};
+    int64_t rays = tq_ray_count(&c->whole),
+            work = tq_sinograms_slice_bytes(s) + (c->bin > 1 ? 4 * rays : 0);
+    return (tq_port){rays, c->rows.end - c->rows.first, false, s, NULL, read_row, work};
 }
 
 tq_status tq_rebin_cone(tq_sinograms *s, const char *method) {

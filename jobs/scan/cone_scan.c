@@ -115,7 +115,7 @@ tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_fa
 void tq_cone_scan_close(tq_cone_scan *c) {
     if (!c)
         return;
-    tq_free(c->call, c->spare_row);
+
     tq_free(c->call, c->fan_cosine);
     tq_free(c->call, c);
 }

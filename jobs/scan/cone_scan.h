@@ -18,7 +18,6 @@ typedef struct tq_cone_scan {
 
     tq_range surveyed;   /* of the stored rows: those, and what their corrections need */
     bool middle_will_do; /* the job reads only the rows that are examined */
-    float *spare_row;
 
     double *fan_cosine; /* once it is rebinned: for each column before binning */
 } tq_cone_scan;

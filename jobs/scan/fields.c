@@ -20,7 +20,7 @@ static bool has_views_between(const tq_frames *p, int64_t from, int64_t to) {
     return false;
 }
 
-static void find_groups(const tq_scan *scan, tq_fields *f) {
+void tq_fields_find_groups(const tq_scan *scan, tq_fields *f) {
     const tq_frames *flats = &scan->flats, *p = &scan->projections;
     f->groups = 1;
     for (int64_t k = 1; flats->index && p->index && k < flats->count; k++) {
@@ -32,35 +32,25 @@ static void find_groups(const tq_scan *scan, tq_fields *f) {
     f->group_start[f->groups] = flats->count;
 }
 
-tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_fields *f) {
+tq_field_rows tq_field_rows_in(tq_lane *lane, const tq_scan *scan, tq_fields *all, int64_t slices) {
     int64_t detectors = tq_frames_extent(&scan->projections, TQ_DETECTOR);
     int64_t frames = tq_min(FRAMES_AT_ONCE, tq_max(scan->flats.count, scan->darks.count));
-    find_groups(scan, f);
-    f->step = slices * detectors;
-    f->flat = tq_alloc(call, f->groups * f->step, sizeof *f->flat);
-    f->dark = tq_alloc(call, f->step, sizeof *f->dark);
-    f->frames = tq_alloc(call, (frames + 1) * detectors, sizeof *f->frames);
-    f->work = tq_alloc(call, (frames + 1) * detectors + 2 * frames, sizeof *f->work);
-    for (int64_t k = 0; f->flat && k < f->step; k++)
-        f->flat[k] = scan->white > 0 ? scan->white : 1;
-    return call->status;
-}
-
-void tq_fields_close(tq_call *call, tq_fields *f) {
-    void *parts[] = {f->flat, f->dark, f->frames, f->work};
-    for (int k = 0; k < TQ_COUNT(parts); k++)
-        tq_free(call, parts[k]);
-    f->flat = f->dark = f->frames = f->work = NULL;
+    tq_field_rows r = {all, .step = slices * detectors};
+    r.flat = tq_lane_take(lane, all->groups * r.step, sizeof *r.flat);
+    r.dark = tq_lane_take(lane, r.step, sizeof *r.dark);
+    r.frames = tq_lane_take(lane, (frames + 1) * detectors, sizeof *r.frames);
+    r.work = tq_lane_take(lane, (frames + 1) * detectors + 2 * frames, sizeof *r.work);
+    return r;
 }
 
 /* Moves the frames whose level is at least `least` to the front, and returns their number. */
 static int64_t keep_frames(double *frames, const double *level, double least, int64_t count,
-                           int64_t n, const tq_fields *f) {
+                           int64_t n, const tq_field_rows *f) {
     int64_t kept = 0;
     for (int64_t k = 0; k < count; k++) {
         if (level[k] < least)
             continue;
-        if (f->corrects && kept < k)
+        if (f->all->corrects && kept < k)
             memcpy(frames + kept * n, frames + k * n, (size_t)n * sizeof *frames);
         kept++;
     }
@@ -68,33 +58,34 @@ static int64_t keep_frames(double *frames, const double *level, double least, in
 }
 
 /* A few flats may be darker than the rest, if the shutter was late or the object still in view. */
-static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, tq_fields *f) {
+static int64_t sort_out_shaded(double *frames, int64_t count, int64_t n, const tq_field_rows *f) {
     double *level = f->work, *sorted = f->work + count;
     for (int64_t k = 0; k < count; k++)
         sorted[k] = level[k] = tq_mean(frames + k * n, n);
     double usual = tq_quantile(sorted, count, 0.3), highest = tq_quantile(sorted, count, 0.9);
     double least = usual - fmax(LEAST_SHADE * usual, 4 * (highest - usual));
     int64_t kept = keep_frames(frames, level, least, count, n, f);
-    f->seen[TQ_SHADED_FLATS] += count - kept;
-    return f->corrects ? kept : count;
+    f->all->seen[TQ_SHADED_FLATS] += count - kept;
+    return f->all->corrects ? kept : count;
 }
 
 /* Likewise a few darks may have caught some of the beam. */
-static int64_t sort_out_lit(double *frames, int64_t count, int64_t n, double flat, tq_fields *f) {
+static int64_t sort_out_lit(double *frames, int64_t count, int64_t n, double flat,
+                            const tq_field_rows *f) {
     double *darkness = f->work, *sorted = f->work + count;
     for (int64_t k = 0; k < count; k++)
         sorted[k] = darkness[k] = -tq_mean(frames + k * n, n);
     double usual = tq_quantile(sorted, count, 0.5), beam = flat + usual;
     double least = beam > -usual ? usual - LEAST_LIGHT * beam : -INFINITY;
     int64_t kept = keep_frames(frames, darkness, least, count, n, f);
-    f->seen[TQ_LIT_DARKS] += count - kept;
-    return f->corrects ? kept : count;
+    f->all->seen[TQ_LIT_DARKS] += count - kept;
+    return f->all->corrects ? kept : count;
 }
 
 /* Many frames are taken in parts of equal size. `flat` is NULL for flats, and for darks is their
  * slice's mean flat. */
 static tq_status average(const tq_frames *source, tq_range range, int64_t slice, const double *flat,
-                         tq_fields *f, double *mean) {
+                         const tq_field_rows *f, double *mean) {
     int64_t n = tq_frames_extent(source, TQ_DETECTOR), count = range.end - range.first;
     int64_t parts = tq_ceil_div(count, FRAMES_AT_ONCE);
     double *of_part = f->frames, *frames = f->frames + n;
@@ -105,8 +96,8 @@ static tq_status average(const tq_frames *source, tq_range range, int64_t slice,
         TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
         int64_t kept = flat ? sort_out_lit(frames, length, n, tq_mean(flat, n), f)
                             : sort_out_shaded(frames, length, n, f);
-        f->seen[TQ_FIELD_SPOTS] +=
-            tq_average_fields(frames, kept, n, least_spot, f->corrects, f->work, of_part);
+        f->all->seen[TQ_FIELD_SPOTS] +=
+            tq_average_fields(frames, kept, n, least_spot, f->all->corrects, f->work, of_part);
         for (int64_t k = 0; k < n; k++)
             mean[k] += of_part[k] * ((double)length / (double)count);
     }
@@ -114,14 +105,15 @@ static tq_status average(const tq_frames *source, tq_range range, int64_t slice,
 }
 
 /* Groups are cleaned apart, since the beam may change from one to the next. */
-static tq_status read_flats(const tq_frames *flats, int64_t slice, tq_fields *f, double *flat) {
+static tq_status read_flats(const tq_frames *flats, int64_t slice, const tq_field_rows *f,
+                            double *flat) {
     int64_t n = tq_frames_extent(flats, TQ_DETECTOR);
-    for (int64_t g = 0; g < f->groups; g++) {
-        tq_range group = {f->group_start[g], f->group_start[g + 1], 1};
+    for (int64_t g = 0; g < f->all->groups; g++) {
+        tq_range group = {f->all->group_start[g], f->all->group_start[g + 1], 1};
         double *own = flat + g * f->step;
         TQ_TRY(average(flats, group, slice, NULL, f, own));
         double share = (double)(group.end - group.first) / (double)group.end;
-        for (int64_t k = 0; g > 0 && !f->by_group && k < n; k++)
+        for (int64_t k = 0; g > 0 && !f->all->by_group && k < n; k++)
             flat[k] += share * (own[k] - flat[k]);
     }
     return TQ_OK;
@@ -129,7 +121,8 @@ static tq_status read_flats(const tq_frames *flats, int64_t slice, tq_fields *f,
 
 /* Gaps between a detector's modules give only noise. With no beam at all they have no logarithm,
  * and are bridged. What reaches an end of the row is a margin, and is left for that check. */
-static void close_blind_columns(tq_fields *f, double *flat, const double *dark, int64_t n) {
+static void close_blind_columns(const tq_field_rows *f, double *flat, const double *dark,
+                                int64_t n) {
     double lit = BLIND * (tq_mean(flat, n) - tq_mean(dark, n));
     for (int64_t first = 1, end; first < n && lit > 0; first = end + 1) {
         for (end = first; end < n && flat[end] - dark[end] < lit;)
@@ -137,21 +130,26 @@ static void close_blind_columns(tq_fields *f, double *flat, const double *dark, 
         if (end == n || flat[first - 1] - dark[first - 1] < lit)
             continue;
         for (int64_t k = first; k < end; k++) {
-            f->seen[TQ_BLIND_COLUMNS] += flat[k] > dark[k];
-            flat[k] = f->corrects ? dark[k] : flat[k];
+            f->all->seen[TQ_BLIND_COLUMNS] += flat[k] > dark[k];
+            flat[k] = f->all->corrects ? dark[k] : flat[k];
         }
     }
 }
 
-tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices, tq_fields *f) {
+tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices,
+                         const tq_field_rows *f) {
     int64_t n = tq_frames_extent(&scan->projections, TQ_DETECTOR);
+    for (int64_t k = 0; k < slices * n; k++) {
+        f->flat[k] = scan->white > 0 ? scan->white : 1;
+        f->dark[k] = 0;
+    }
     for (int64_t z = 0; z < slices; z++) {
         if (scan->flats.reader)
             TQ_TRY(read_flats(&scan->flats, first_slice + z, f, f->flat + z * n));
         if (scan->darks.reader)
             TQ_TRY(average(&scan->darks, (tq_range){0, scan->darks.count, 1}, first_slice + z,
                            f->flat + z * n, f, f->dark + z * n));
-        for (int64_t g = 0; scan->flats.reader && g < (f->by_group ? f->groups : 1); g++)
+        for (int64_t g = 0; scan->flats.reader && g < (f->all->by_group ? f->all->groups : 1); g++)
             close_blind_columns(f, f->flat + g * f->step + z * n, f->dark + z * n, n);
     }
     return TQ_OK;

@@ -2,6 +2,7 @@
 #ifndef TQ_JOBS_SCAN_FIELDS_H
 #define TQ_JOBS_SCAN_FIELDS_H
 
+#include "base/team.h"
 #include "formats/scans/scan.h"
 
 enum { TQ_MOST_FLAT_GROUPS = 64 };
@@ -13,22 +14,26 @@ typedef struct tq_fields {
     int64_t groups, group_start[TQ_MOST_FLAT_GROUPS + 1];
     bool by_group; /* else all flats make one mean */
 
-    bool corrects;                 /* else their faults are only counted */
-    int64_t seen[TQ_FIELD_FAULTS]; /* so far */
+    bool corrects;                         /* else their faults are only counted */
+    _Atomic int64_t seen[TQ_FIELD_FAULTS]; /* so far */
     bool reported[TQ_FIELD_FAULTS];
+} tq_fields;
 
+void tq_fields_find_groups(const tq_scan *scan, tq_fields *fields);
+
+/* One thread's means. Without flats, `flat` is the scan's white level, or else all ones. */
+typedef struct tq_field_rows {
+    tq_fields *all;
     int64_t step;        /* from one group's means to the next */
     double *flat, *dark; /* [group][slice][detector] and [slice][detector] */
     double *frames, *work;
-} tq_fields;
+} tq_field_rows;
 
-/* Makes room for this many slices. Without flats, `flat` is the scan's white level, or else all
- * ones. */
-tq_status tq_fields_open(tq_call *call, const tq_scan *scan, int64_t slices, tq_fields *fields);
-void tq_fields_close(tq_call *call, tq_fields *fields);
-
+/* With room for this many slices. */
+tq_field_rows tq_field_rows_in(tq_lane *lane, const tq_scan *scan, tq_fields *fields,
+                               int64_t slices);
 tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices,
-                         tq_fields *fields);
+                         const tq_field_rows *rows);
 
 /* The findings on the faults that have been read so far, each once. */
 void tq_fields_report(tq_call *call, const char *scan_name, tq_fields *fields);

@@ -168,7 +168,15 @@ static void find_directions(tq_helical *h) {
     tq_free(h->call, sinogram);
 }
 
-tq_status tq_helical_prepare(tq_helical *h, bool intensities, int64_t *repaired) {
+void tq_helical_in(tq_lane *lane, const tq_helical *h, tq_helical *own) {
+    int64_t view = h->geometry.helix.rows * h->geometry.detectors;
+    *own = *h;
+    own->port.self = own;
+    own->work = tq_lane_take(lane, TQ_VIEWS_AT_ONCE * view, sizeof *own->work);
+    own->whole_view = tq_lane_take(lane, view, sizeof *own->whole_view);
+}
+
+tq_status tq_helical_prepare(tq_helical *h, bool intensities, _Atomic int64_t *repaired) {
     const tq_geometry *g = &h->geometry;
     int64_t rows = g->helix.rows, n = g->detectors;
     h->intensities = intensities;

@@ -2,6 +2,7 @@
 #ifndef TQ_JOBS_SCAN_HELICAL_SCAN_H
 #define TQ_JOBS_SCAN_HELICAL_SCAN_H
 
+#include "base/team.h"
 #include "formats/scans/scan.h"
 #include "jobs/context/json.h"
 #include "matgen/helix.h"
@@ -14,7 +15,7 @@ typedef struct tq_helical {
     tq_cone_port port;
 
     bool intensities, reversed_rows, reversed_columns;
-    int64_t *repaired;
+    _Atomic int64_t *repaired;
     double z_first, z_last;                           /* of the slices in use */
     double *work, *cosine, *flat, *dark, *whole_view; /* all but the first [row][detector] */
 } tq_helical;
@@ -31,7 +32,10 @@ bool tq_is_fan_of(const tq_helical *helical, const tq_geometry *described);
 tq_range tq_helical_views(tq_helical *helical, int64_t first, int64_t last);
 
 /* Readies the port, once the scan's frames have been surveyed. */
-tq_status tq_helical_prepare(tq_helical *helical, bool intensities, int64_t *repaired);
+tq_status tq_helical_prepare(tq_helical *helical, bool intensities, _Atomic int64_t *repaired);
+
+/* Makes `own` a copy for one more thread, whose buffers lie in the lane. */
+void tq_helical_in(tq_lane *lane, const tq_helical *helical, tq_helical *own);
 
 /* Notes it if the cone is too wide for rebinning to be trusted. */
 void tq_helical_warn_of_cone(const tq_helical *helical);

@@ -2,21 +2,20 @@
 #ifndef TQ_JOBS_SCAN_SINOGRAM_READING_H
 #define TQ_JOBS_SCAN_SINOGRAM_READING_H
 
+#include "formats/scans/survey.h"
+#include "jobs/context/job.h"
 #include "jobs/scan/sinograms.h"
 
-/* Reads the files once, to refuse NaN and to hash them. Must come before reading. */
-tq_status tq_sinograms_survey(tq_sinograms *sinograms, uint64_t *hash);
+/* Starts the workers, unpacks what the job can need, and hashes it: see formats/scans/survey.h.
+ * Must come before reading. With a geometry, a plain array must hold only finite values. */
+tq_status tq_sinograms_survey(tq_context *context, tq_sinograms *sinograms, bool has_geometry,
+                              tq_survey *survey);
 
 /* Instead of that, for a job that reads only a sample. */
-tq_status tq_sinograms_skip_survey(tq_sinograms *sinograms);
+tq_status tq_sinograms_skip_survey(tq_context *context, tq_sinograms *sinograms);
 
 /* Makes the buffers anew, after a change of the tilt. */
 tq_status tq_sinograms_reserve(tq_sinograms *sinograms);
-
-/* The detector's row for a slice. */
-static inline int64_t tq_row_of_slice(const tq_sinograms *s, int64_t slice) {
-    return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
-}
 
 /* Number `k` of `count` slices that are spread evenly over those with an object. */
 static inline int64_t tq_sample_slice(const tq_sinograms *s, int64_t k, int64_t count) {
@@ -24,18 +23,16 @@ static inline int64_t tq_sample_slice(const tq_sinograms *s, int64_t k, int64_t 
     return s->filled.first + (2 * k + 1) * (end - s->filled.first) / (2 * count);
 }
 
-/* One row of the detector in all views: as it is stored, or corrected but not binned or resampled.
- * Either leaves that row's flats and darks in `fields`. */
-tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, int64_t row, double *values);
-tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, int64_t row, double *values);
+/* Some rows of the detector in all views, as [row][view][detector]: as they are stored, or
+ * corrected but not binned or resampled. The first also fills [row][detector] with their mean flats
+ * and darks, unless `flats` is NULL. */
+tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, const int64_t *rows, int64_t count,
+                                   double *values, double *flats, double *darks);
+tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, const int64_t *rows, int64_t count,
+                                      double *values);
 
 /* Whether stored and corrected rows differ. */
 bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
-
-/* After the examination. The first fills the stack, unless that has been done. The second does so
- * only for --paganin, and filters it. */
-tq_status tq_sinograms_stack(tq_sinograms *sinograms);
-tq_status tq_sinograms_retrieve_phase(tq_context *context, tq_sinograms *sinograms);
 
 /* From now on, rays that were found bad or missing are read as NaN, and not interpolated. */
 tq_status tq_sinograms_mark_bad_rays(tq_sinograms *sinograms);
@@ -43,7 +40,16 @@ tq_status tq_sinograms_mark_bad_rays(tq_sinograms *sinograms);
 /* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
 tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);
 
-/* The same for a few slices spread over the stack. What they repair is not counted. */
+/* One slice, on any thread that has this many bytes for it. */
+int64_t tq_sinograms_slice_bytes(tq_sinograms *sinograms);
+tq_status tq_sinograms_read_slice(tq_sinograms *sinograms, int64_t slice, float *values,
+                                  void *lane);
+
+/* The findings on what reading has met so far, each once. */
+void tq_sinograms_report(tq_sinograms *sinograms);
+
+/* Like tq_sinograms_read(), for a few slices spread over the stack. What they repair is not
+ * counted. */
 tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_view sinograms_by_columns);
 
 #endif

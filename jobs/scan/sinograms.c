@@ -119,7 +119,9 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
                             const tq_geometry *expected, tq_sinograms *s) {
     *s = (tq_sinograms){.call = call, .options = *options};
     tq_scan *scan = &s->scan;
+    uint64_t earlier_stamps = call->input_stamps;
     TQ_TRY(tq_scan_open(call, data, options, scan));
+    s->file_stamps = call->input_stamps - earlier_stamps;
     bool described_as_helical = expected && expected->beam == TQ_HELICAL;
     if (scan->helix.position && !described_as_helical)
         expected = NULL;
@@ -141,13 +143,14 @@ void tq_sinograms_close(tq_sinograms *s) {
     if (!s->call)
         return;
     tq_floats_close(&s->stack);
+    tq_floats_close(&s->upright);
     tq_cone_scan_close(s->cone);
     tq_helical_close(s->helical);
     tq_scan_close(s->call, &s->scan);
-    tq_fields_close(s->call, &s->fields);
+
     const tq_corrections *c = &s->corrections;
-    void *parts[] = {s->work, s->counts,  s->roughness,   c->useless, c->flat_time,
-                     c->air,  c->outside, c->far_outside, s->bad,     c->row_margins};
+    void *parts[] = {s->lane, s->roughness, c->useless,     c->flat_time,
+                     c->air,  c->outside,   c->far_outside, c->row_margins};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(s->call, parts[k]);
 }

@@ -23,8 +23,8 @@ typedef struct tq_sinograms {
     tq_range filled; /* the slices that show an object, if most of the others are known not to */
     int64_t views;   /* those that are read, with any useless ones */
     double shift;
-    int64_t repaired;  /* values that had no logarithm */
-    double *roughness; /* of each slice that has been read, relative to its size; else 0 */
+    _Atomic int64_t repaired; /* values that had no logarithm */
+    double *roughness;        /* of each slice that has been read, relative to its size; else 0 */
     int64_t bins_in_a_pixel;
 
     /* Once the early stages have run on all of `rows`, they are read from here:
@@ -32,12 +32,15 @@ typedef struct tq_sinograms {
     tq_float_store stack;
     double paganin_length;
 
-    bool reads_ahead; /* the slices will be asked for one by one, in order */
+    /* Likewise some of the slices of a tilted scan, as they are before any stage. */
+    tq_float_store upright;
+    tq_range upright_rows;
 
-    int64_t slices_at_once, views_at_once;
-    int64_t held_first, held_next, held_end; /* in `counts`; those before the second are used up */
-    double *work, *counts;
-    bool *bad; /* of one slice, if they are to be marked */
+    bool marks_bad_rays; /* they are read as NaN, and not interpolated */
+    bool has_reported_gaps;
+    uint64_t file_stamps; /* differ once a file of the scan has been changed */
+    void *lane;           /* the calling thread's */
+
     tq_fields fields;
     tq_range rows; /* of the detector, that can be read */
 } tq_sinograms;
@@ -57,6 +60,11 @@ static inline bool tq_is_camera_tilt(const tq_sinograms *s, double slope) {
 static inline double tq_middle_row(const tq_sinograms *s) {
     return s->cone ? tq_level_row(s->cone)
                    : 0.5 * (double)(tq_frames_extent(&s->scan.projections, TQ_SLICE) - 1);
+}
+
+/* The detector's row for a slice. */
+static inline int64_t tq_row_of_slice(const tq_sinograms *s, int64_t slice) {
+    return s->options.slices.first + slice * tq_max(1, s->options.slices.step);
 }
 
 /* The slices that are to be reconstructed. */

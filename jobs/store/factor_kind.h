@@ -17,10 +17,9 @@ typedef struct tq_factor_part {
 typedef tq_status tq_commit_fn(void *problem);
 
 typedef struct tq_factor_kind {
-    const char *name;      /* of its method */
-    int version;           /* of the format */
-    const char *unit;      /* of progress, for people */
-    bool reads_one_by_one; /* the sinograms */
+    const char *name; /* of its method */
+    int version;      /* of the format */
+    const char *unit; /* of progress, for people */
 
     /* Lays the factor out, without files. */
     tq_status (*plan)(tq_problem *problem, tq_form form);

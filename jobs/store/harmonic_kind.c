@@ -215,7 +215,7 @@ static tq_status check(const tq_problem *p, bool with_matrix, double *error, dou
 const tq_factor_kind tq_harmonic_kind = {.name = "harmonic",
                                          .version = 2,
                                          .unit = "blocks",
-                                         .reads_one_by_one = true,
+
                                          .plan = plan,
                                          .parts = parts,
                                          .part = part,

@@ -31,21 +31,20 @@ typedef struct start {
 } start;
 
 /* FDK reads each row once, so the data are kept on their way to it. */
-static tq_status keep_rows(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status keep_row(void *self, int64_t row, float *values, void *work) {
     const start *s = self;
     const tq_cone_views *data = &s->it->data;
-    TQ_TRY(s->rows->move(s->rows->self, row, col, part));
-    for (int64_t k = 0; k < part.cols; k++)
-        for (int64_t view = 0; view < s->it->g->views; view++)
-            TQ_TRY(tq_floats_write(&data->store,
-                                   tq_view_offset(data, view, data->rows.first + col + k),
-                                   data->width, tq_part(part, view * data->width, k, 0, 0).data));
+    TQ_TRY(tq_move_slice(s->rows, row, values, work));
+    for (int64_t view = 0; view < s->it->g->views; view++)
+        TQ_TRY(tq_floats_write(&data->store, tq_view_offset(data, view, data->rows.first + row),
+                               data->width, values + view * data->width));
     return TQ_OK;
 }
 
-static tq_status keep_image(void *self, int64_t row, int64_t col, tq_view part) {
-    (void)row;
-    return tq_floats_write(self, col * part.rows, part.rows, part.data);
+static tq_status keep_image(void *self, int64_t slice, float *values, void *work) {
+    (void)work;
+    const tq_cone_iteration *it = self;
+    return tq_floats_write(&it->x, slice * tq_pixel_count(it->g), tq_pixel_count(it->g), values);
 }
 
 /* A ray that leaves the wanted slices still crosses the object, so all that it meets is solved for.
@@ -79,9 +78,9 @@ static tq_status open_vectors(tq_cone_iteration *it, const tq_cone_method *metho
 
 static tq_status start_from_fdk(tq_cone_iteration *it, tq_fdk fdk) {
     start s = {it, fdk.job.b};
-    tq_port b = {s.rows->rows, s.rows->cols, false, &s, keep_rows};
-    tq_port x = {tq_pixel_count(it->g), it->slices.end - it->slices.first, false, &it->x,
-                 keep_image};
+    tq_port b = {s.rows->rows, s.rows->cols, false, &s, NULL, keep_row, s.rows->work};
+    tq_port x = {tq_pixel_count(it->g), it->slices.end - it->slices.first, false, it,
+                 .move_slice = keep_image};
     fdk.slices = it->slices;
     fdk.job = (tq_solve_job){.b = &b, .x = &x};
     return tq_fdk_run(it->runtime, &fdk);

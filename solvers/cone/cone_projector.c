@@ -10,7 +10,7 @@ tq_status tq_cone_projector_open(tq_runtime *runtime, const tq_geometry *g, tq_r
                                  tq_cone_projector *p) {
     p->image = tq_alloc(tq_runtime_call(runtime), tq_pixel_count(g), sizeof *p->image);
     p->slab = (tq_slab){runtime, g, slices, .width = g->detectors};
-    return tq_slab_open(&p->slab);
+    return tq_slab_open(&p->slab, 0);
 }
 
 void tq_cone_projector_close(tq_cone_projector *p) {
@@ -108,7 +108,7 @@ TQ_VECTORISED static void add_views(const tq_view_batch *b, int64_t row, int64_t
         for (int k = 0; k < b->count; k++) {
             shadow at = shadow_of(s, b->cosine[k], b->sine[k], row, col);
             for (int column = at.first; column <= at.last; column += 2) {
-                const float *line = tq_slab_lines(s, k) + column * s->height;
+                const float *line = tq_batch_lines(b, k) + column * s->height;
                 tq_column_pair pair = {{line, column < at.last ? line + s->height : line},
                                        {weight_of(&at, column), weight_of(&at, column + 1)},
                                        at.bottom,

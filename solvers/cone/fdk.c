@@ -2,6 +2,7 @@
  * rows that they need from there, and smear them back with bilinear interpolation. */
 #include "solvers/cone/fdk.h"
 
+#include "base/team.h"
 #include "matgen/coverage.h"
 #include "solvers/cone/row_filter.h"
 #include "solvers/cone/slab.h"
@@ -10,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { VIEWS_PER_TASK = 32, MOST_ROWS_AT_ONCE = 8, COLUMNS_AT_ONCE = 8 };
+enum { VIEWS_AT_ONCE = 32, COLUMNS_AT_ONCE = 8 };
 
 typedef struct state {
     tq_runtime *runtime;
@@ -20,11 +21,9 @@ typedef struct state {
     tq_cone_views filtered;
 
     tq_row_filter filter;
-    int64_t rows_at_once;
-    float *weight, *sinograms; /* the second for two runs of rows */
+    float *weight;
 
     tq_slab slab;
-    float *image;
 } state;
 
 /* ---- Filtering ----------------------------------------------------------------------------- */
@@ -52,27 +51,39 @@ TQ_VECTORISED static void weigh(const tq_geometry *g, int64_t row, const float *
     }
 }
 
-/* Views from index[0] on, of the index[2] rows from index[1] on, which lie in buffer index[3]. */
-static void run_filter(const tq_task *task, const tq_worker *worker) {
-    const state *s = task->context;
+typedef struct row_in_lane {
+    const state *all;
+    int64_t row;
+    const float *sinogram;
+} row_in_lane;
+
+static void filter_views(void *self, int64_t part, void *workspace) {
+    const row_in_lane *r = self;
+    const state *s = r->all;
     const tq_geometry *g = s->g;
-    int64_t width = s->filtered.width, rays = tq_ray_count(g), first = task->index[1],
-            count = task->index[2];
-    const float *sinograms = s->sinograms + task->index[3] * s->rows_at_once * rays;
-    float *rows = worker->workspace;
-    for (int64_t view = task->index[0]; view < tq_min(task->index[0] + VIEWS_PER_TASK, g->views);
-         view++) {
-        for (int64_t k = 0; k < count; k++) {
-            float *line = tq_row_filter_line(&s->filter, rows + count * width);
-            weigh(g, first + k, sinograms + k * rays + view * g->detectors,
-                  s->weight + view * g->detectors, line + s->filtered.margin);
-            tq_filter_row(&s->filter, line);
-            line[0] = line[width - 1] = 0;
-            memcpy(rows + k * width, line, (size_t)width * sizeof *line);
-        }
-        tq_floats_write(&s->filtered.store, tq_view_offset(&s->filtered, view, first),
-                        count * width, rows);
+    int64_t width = s->filtered.width, end = tq_min((part + 1) * VIEWS_AT_ONCE, g->views);
+    for (int64_t view = part * VIEWS_AT_ONCE; view < end; view++) {
+        float *line = tq_row_filter_line(&s->filter, workspace);
+        weigh(g, r->row, r->sinogram + view * g->detectors, s->weight + view * g->detectors,
+              line + s->filtered.margin);
+        tq_filter_row(&s->filter, line);
+        line[0] = line[width - 1] = 0;
+        tq_floats_write(&s->filtered.store, tq_view_offset(&s->filtered, view, r->row), width,
+                        line);
     }
+}
+
+static int64_t bytes_of_slice(const tq_port *port) {
+    return tq_round_up(4 * port->rows, TQ_LINE);
+}
+
+static void filter_row(void *self, int64_t number, void *lane) {
+    const state *s = self;
+    const tq_port *b = s->fdk->job.b;
+    row_in_lane r = {s, s->filtered.rows.first + number, lane};
+    if (tq_move_slice(b, r.row - s->fdk->rows.first, lane, (char *)lane + bytes_of_slice(b)) ==
+        TQ_OK)
+        tq_share_out(s->runtime, tq_ceil_div(s->g->views, VIEWS_AT_ONCE), filter_views, &r);
 }
 
 static tq_status prepare_filter(state *s) {
@@ -86,33 +97,19 @@ static tq_status prepare_filter(state *s) {
         s->filter.response[k] *=
             tq_filter_gain(s->fdk->filter, 2 * (double)k / (double)period) / g->spacing;
     s->weight = tq_alloc(s->call, rays, sizeof *s->weight);
-    s->rows_at_once = tq_clamp(tq_available(s->call) / (32 * rays), 1, MOST_ROWS_AT_ONCE);
-    s->sinograms = tq_alloc(s->call, 2 * s->rows_at_once * rays, sizeof *s->sinograms);
     TQ_TRY(s->call->status);
     return tq_ray_weights(s->call, g, tq_by_rows(s->weight, TQ_FLOAT32, g->views, g->detectors));
 }
 
-/* While the workers filter a run of rows, this thread reads the next. */
 static tq_status filter_rows(state *s) {
     const tq_port *b = s->fdk->job.b;
-    tq_range rows = s->filtered.rows;
+    int64_t rows = s->filtered.rows.end - s->filtered.rows.first;
     TQ_TRY(prepare_filter(s));
-    int64_t workspace =
-        tq_row_filter_workspace(&s->filter) + 4 * s->rows_at_once * s->filtered.width;
-    TQ_TRY(tq_phase_begin(s->runtime, (tq_needs){.workspace = workspace}));
-    tq_stage(s->call, "filter", (double)(rows.end - rows.first));
-    for (int64_t row = rows.first, turn = 0; row < rows.end; row += s->rows_at_once, turn = !turn) {
-        int64_t count = tq_min(s->rows_at_once, rows.end - row);
-        float *sinograms = s->sinograms + turn * s->rows_at_once * b->rows;
-        TQ_TRY(b->move(b->self, 0, row - s->fdk->rows.first,
-                       tq_by_columns(sinograms, TQ_FLOAT32, b->rows, count)));
-        TQ_TRY(tq_wait(s->runtime));
-        for (int64_t view = 0; view < s->g->views; view += VIEWS_PER_TASK)
-            tq_submit(s->runtime, &(tq_task){"filter", run_filter, .context = s,
-                                             .index = {view, row, count, turn}});
-        TQ_TRY(tq_advance(s->call, (double)count));
-    }
-    return TQ_OK;
+    TQ_TRY(
+        tq_phase_begin(s->runtime, (tq_needs){.workspace = tq_row_filter_workspace(&s->filter)}));
+    tq_stage(s->call, "filter", (double)rows);
+    return tq_run_stream(s->call, &(tq_stream){"filter", rows, bytes_of_slice(b) + b->work,
+                                               .work = 1, .self = s, .run = filter_row});
 }
 
 /* ---- Back-projecting ----------------------------------------------------------------------- */
@@ -145,11 +142,12 @@ TQ_SPECIALISED void locate(const tq_view_batch *b, float x, float y, footing *at
     }
 }
 
-TQ_SPECIALISED void add_view(const tq_slab *s, const footing *at, int k, float *column) {
+TQ_SPECIALISED void add_view(const tq_view_batch *b, const footing *at, int k, float *column) {
+    const tq_slab *s = b->slab;
     if (!(at->place[k] >= 0 && at->place[k] < (float)(s->width - 1)))
         return;
     int left = (int)at->place[k];
-    const float *line = tq_slab_lines(s, k) + left * s->height;
+    const float *line = tq_batch_lines(b, k) + left * s->height;
     float far = at->gain[k] * (at->place[k] - (float)left);
     tq_column_pair pair = {
         {line, line + s->height}, {at->gain[k] - far, far}, at->start[k], at->step[k]};
@@ -171,33 +169,39 @@ TQ_VECTORISED static void add_views(const tq_view_batch *b, int64_t row, int64_t
             locate(b, (float)(((double)(col + c) - middle) * h), y, &at[c]);
         for (int k = 0; k < b->count; k++)
             for (int64_t c = 0; c < count; c++)
-                add_view(s, &at[c], k, tq_slab_column(s, row, col + c));
+                add_view(b, &at[c], k, tq_slab_column(s, row, col + c));
     }
 }
 
-static tq_status write_slab(state *s) {
+static void write_slice(void *self, int64_t k, void *lane) {
+    state *s = self;
+    const tq_port *x = s->fdk->job.x;
+    float *image = lane;
+    tq_slab_copy(&s->slab, k, image, true);
+    for (int64_t p = 0; s->fdk->nonnegative && p < x->rows; p++)
+        image[p] = image[p] < 0 ? 0 : image[p];
+    tq_move_slice(x, s->slab.first + k, image, (char *)lane + bytes_of_slice(x));
+}
+
+static tq_status write_slab(state *s, int64_t lane) {
     const tq_solve_job *job = &s->fdk->job;
     TQ_TRY(tq_slab_turn(&s->slab, true));
-    for (int64_t k = 0; k < s->slab.count; k++) {
-        tq_slab_copy(&s->slab, k, s->image, true);
-        for (int64_t p = 0; s->fdk->nonnegative && p < job->x->rows; p++)
-            s->image[p] = s->image[p] < 0 ? 0 : s->image[p];
-        TQ_TRY(job->x->move(job->x->self, 0, s->slab.first + k,
-                            tq_by_columns(s->image, TQ_FLOAT32, job->x->rows, 1)));
-    }
+    TQ_TRY(tq_run_stream(
+        s->call, &(tq_stream){"write", s->slab.count, lane, .self = s, .run = write_slice}));
     return job->finished ? job->finished(job->self, s->slab.first + s->slab.count) : TQ_OK;
 }
 
 static tq_status back_project(state *s) {
     tq_view_batch batch = {&s->slab, &s->filtered, load_view, add_views, .progress = 1};
-    s->image = tq_alloc(s->call, tq_pixel_count(s->g), sizeof *s->image);
+    int64_t lane = bytes_of_slice(s->fdk->job.x) + s->fdk->job.x->work;
+    int64_t lanes = tq_clamp(tq_available(s->call) / 8 / lane, 1, tq_team_size(s->call));
     s->slab = (tq_slab){s->runtime, s->g, s->fdk->slices, .width = s->filtered.width};
-    TQ_TRY(tq_slab_open(&s->slab));
+    TQ_TRY(tq_slab_open(&s->slab, lanes * lane));
     tq_stage(s->call, "fdk", (double)(s->slab.all * s->g->views));
     for (int64_t first = 0; first < s->slab.all; first += s->slab.most) {
         tq_slab_move(&s->slab, first);
         TQ_TRY(tq_slab_back_project(&batch));
-        TQ_TRY(write_slab(s));
+        TQ_TRY(write_slab(s, lane));
     }
     return TQ_OK;
 }
@@ -212,7 +216,7 @@ static tq_status open_store(state *s) {
     TQ_TRY(
         tq_require_memory(s->call, 4 * tq_pixel_count(s->g) * (TQ_COLUMN_LANES + 1) + 8 * TQ_MIB));
     return tq_floats_open(s->call, tq_view_offset(&s->filtered, s->g->views, rows->first),
-                          tq_available(s->call) / 4, &s->filtered.store);
+                          tq_room_for_copy(s->call), &s->filtered.store);
 }
 
 tq_status tq_fdk_run(tq_runtime *runtime, const tq_fdk *fdk) {
@@ -222,11 +226,11 @@ tq_status tq_fdk_run(tq_runtime *runtime, const tq_fdk *fdk) {
     tq_phase_end(runtime);
     tq_row_filter_close(&s.filter);
     tq_free(s.call, s.weight);
-    tq_free(s.call, s.sinograms);
+
     if (s.call->status == TQ_OK)
         back_project(&s);
     tq_slab_close(&s.slab);
-    tq_free(s.call, s.image);
+
     tq_floats_close(&s.filtered.store);
     return s.call->status;
 }

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-enum { ROWS_AT_ONCE = 16, PATCH = 16, DEEPEST = 528 };
+enum { ROWS_AT_ONCE = 16, PATCH = 16, DEEPEST = 528, PARTS_ACROSS = 8 };
 
 /* ---- Its size ------------------------------------------------------------------------------ */
 
@@ -42,9 +42,9 @@ static int64_t try_depth(tq_slab *s, int64_t depth) {
            tq_runtime_least(s->runtime, needs_of(s));
 }
 
-tq_status tq_slab_open(tq_slab *s) {
+tq_status tq_slab_open(tq_slab *s, int64_t later) {
     tq_call *call = tq_runtime_call(s->runtime);
-    int64_t room = tq_available(call) - 4 * TQ_MIB, step = tq_max(1, s->slices.step);
+    int64_t room = tq_available(call) - later - 4 * TQ_MIB, step = tq_max(1, s->slices.step);
     s->add_columns = tq_column_kernel();
     s->all = tq_ceil_div(s->slices.end - s->slices.first, step);
     s->dz = (double)step * s->g->helix.slice_spacing;
@@ -52,7 +52,7 @@ tq_status tq_slab_open(tq_slab *s) {
     while (try_depth(s, depth) > room && depth > TQ_COLUMN_LANES)
         depth -= TQ_COLUMN_LANES;
     int64_t evenly = tq_ceil_div(s->all, tq_ceil_div(s->all, s->most));
-    TQ_TRY(tq_require_memory(call, try_depth(s, tq_round_up(evenly + 1, TQ_COLUMN_LANES))));
+    TQ_TRY(tq_require_memory(call, later + try_depth(s, tq_round_up(evenly + 1, TQ_COLUMN_LANES))));
     s->values = tq_alloc(call, tq_pixel_count(s->g) * s->depth + TQ_COLUMN_SLACK, sizeof(float));
     s->lines = tq_alloc(call, line_floats(s), sizeof(float));
     return tq_phase_begin(s->runtime, needs_of(s));
@@ -67,13 +67,19 @@ void tq_slab_close(tq_slab *s) {
     s->values = s->lines = NULL;
 }
 
+static void clear_row(void *self, int64_t row, void *workspace) {
+    (void)workspace;
+    const tq_slab *s = self;
+    memset(tq_slab_column(s, row, 0), 0, (size_t)(s->g->size * s->depth) * sizeof(float));
+}
+
 void tq_slab_move(tq_slab *s, int64_t first) {
     s->first = first;
     s->count = tq_min(s->most, s->all - first);
     s->z = tq_slice_position(s->g, s->slices.first) + (double)first * s->dz;
     s->rows = rows_of(s, first, s->count);
     s->height = height_of(s->rows);
-    memset(s->values, 0, (size_t)(tq_pixel_count(s->g) * s->depth) * sizeof(float));
+    tq_share_out(s->runtime, s->g->size, clear_row, s);
 }
 
 /* ---- Copying ------------------------------------------------------------------------------- */
@@ -120,42 +126,103 @@ void tq_slab_load_view(const tq_slab *s, const tq_cone_views *views, int64_t vie
 
 /* ---- Back-projecting ----------------------------------------------------------------------- */
 
+/* Two batches take turns: one is loaded while the other is added. Tokens stand for their lines and
+ * for the parts of the image, so that no part waits for another. */
+typedef struct sweep {
+    tq_view_batch batch[2];
+    tq_tile lines[2], *part;
+} sweep;
+
+enum { FIRST_VIEW }; /* task->index */
+enum { ROW, COLUMN };
+
+static void load_view(void *self, int64_t k, void *workspace) {
+    const tq_view_batch *b = self;
+    b->load(b, b->first + k, tq_batch_lines(b, (int)k), workspace);
+}
+
 static void run_load(const tq_task *task, const tq_worker *worker) {
-    const tq_view_batch *b = task->context;
-    b->load(b, b->first + task->index[0], tq_slab_lines(b->slab, task->index[0]),
-            worker->workspace);
+    (void)worker;
+    tq_view_batch *b = task->context;
+    const tq_geometry *g = b->slab->g;
+    b->first = task->index[FIRST_VIEW];
+    b->count = (int)tq_min(TQ_SLAB_VIEWS, g->views - b->first);
+    for (int k = 0; k < b->count; k++) {
+        double sine, cosine;
+        tq_sincos_degrees(g->angle[b->first + k], &sine, &cosine);
+        b->sine[k] = (float)sine;
+        b->cosine[k] = (float)cosine;
+    }
+    tq_share_out(b->slab->runtime, b->count, load_view, b);
+}
+
+static int64_t columns_in_part(const tq_geometry *g) {
+    return tq_round_up(tq_ceil_div(g->size, PARTS_ACROSS), PATCH);
 }
 
 /* The columns of a small patch meet the same few lines, which so stay in the cache. */
 static void run_add(const tq_task *task, const tq_worker *worker) {
     const tq_view_batch *b = task->context;
     const tq_geometry *g = b->slab->g;
-    for (int64_t col = 0; col < g->size; col += PATCH)
-        for (int64_t row = task->index[0]; row < tq_min(task->index[0] + PATCH, g->size); row++) {
+    int64_t top = task->index[ROW], end = tq_min(task->index[COLUMN] + columns_in_part(g), g->size);
+    for (int64_t col = task->index[COLUMN]; col < end; col += PATCH)
+        for (int64_t row = top; row < tq_min(top + PATCH, g->size); row++) {
             int64_t margin = tq_support_margin(g, row);
             b->add(b, row, tq_max(col, margin), tq_min(col + PATCH, g->size - margin),
                    worker->workspace);
         }
 }
 
-tq_status tq_slab_back_project(tq_view_batch *b) {
+static void run_progress(const tq_task *task, const tq_worker *worker) {
+    tq_advance(worker->call, task->scalar);
+}
+
+static void submit_load(sweep *s, int64_t first) {
+    int turn = first / TQ_SLAB_VIEWS % 2;
+    const tq_slab *slab = s->batch->slab;
+    if (first < slab->g->views)
+        tq_submit(slab->runtime, &(tq_task){"load",
+                                            run_load,
+                                            {{&s->lines[turn], .access = TQ_UPDATE}},
+                                            .context = &s->batch[turn],
+                                            .index = {first}});
+}
+
+static void submit_adding(sweep *s, int64_t first) {
+    int turn = first / TQ_SLAB_VIEWS % 2;
+    const tq_slab *slab = s->batch->slab;
+    const tq_geometry *g = slab->g;
+    tq_operand lines = {&s->lines[turn], .access = TQ_READ}, part = {s->part, .access = TQ_UPDATE};
+    double work =
+        s->batch->progress * (double)(tq_min(TQ_SLAB_VIEWS, g->views - first) * slab->count);
+    tq_submit(slab->runtime,
+              &(tq_task){"progress", run_progress, {lines}, .on_caller = true, .scalar = work});
+    for (int64_t row = 0; row < g->size; row += PATCH)
+        for (int64_t col = 0; col < g->size; col += columns_in_part(g), part.tile++)
+            tq_submit(slab->runtime, &(tq_task){"back-project",
+                                                run_add,
+                                                {lines, part},
+                                                .context = &s->batch[turn],
+                                                .index = {row, col}});
+}
+
+tq_status tq_slab_back_project(const tq_view_batch *b) {
     tq_runtime *runtime = b->slab->runtime;
-    const tq_geometry *g = b->slab->g;
-    for (b->first = 0; b->first < g->views; b->first += b->count) {
-        b->count = (int)tq_min(TQ_SLAB_VIEWS, g->views - b->first);
-        for (int k = 0; k < b->count; k++) {
-            double sine, cosine;
-            tq_sincos_degrees(g->angle[b->first + k], &sine, &cosine);
-            b->sine[k] = (float)sine;
-            b->cosine[k] = (float)cosine;
-            tq_submit(runtime, &(tq_task){"load", run_load, .context = b, .index = {k}});
-        }
-        TQ_TRY(tq_wait(runtime));
-        for (int64_t row = 0; row < g->size; row += PATCH)
-            tq_submit(runtime, &(tq_task){"back-project", run_add, .context = b, .index = {row}});
-        TQ_TRY(tq_wait(runtime));
-        TQ_TRY(tq_advance(tq_runtime_call(runtime),
-                          b->progress * (double)(b->count * b->slab->count)));
+    tq_call *call = tq_runtime_call(runtime);
+    int64_t parts = tq_ceil_div(b->slab->g->size, PATCH) * PARTS_ACROSS;
+    sweep s = {
+        {*b, *b}, {{.is_token = true}, {.is_token = true}}, tq_alloc(call, parts, sizeof *s.part)};
+    if (!s.part)
+        return call->status;
+    s.batch[1].first_lines = TQ_SLAB_VIEWS;
+    for (int64_t k = 0; k < parts; k++)
+        s.part[k].is_token = true;
+    submit_load(&s, 0);
+    for (int64_t first = 0; first < b->slab->g->views; first += TQ_SLAB_VIEWS) {
+        submit_load(&s, first + TQ_SLAB_VIEWS);
+        submit_adding(&s, first);
     }
-    return TQ_OK;
+    tq_wait(runtime);
+    tq_free(call, s.part);
+    return call->status;
 }

@@ -30,7 +30,7 @@ typedef struct tq_slab {
     tq_column_fn *add_columns;
     int64_t all, most, depth; /* slices: in all, in one slab, and with room for the kernels */
     float *values; /* [row][column][depth] for projecting, and [row][depth][column] for copying */
-    float *lines;  /* [view][column][height], for TQ_SLAB_VIEWS views or one for each worker */
+    float *lines;  /* [view][column][height], for two batches of views or one for each worker */
     int64_t most_height;
 
     /* The slab at hand. */
@@ -40,10 +40,10 @@ typedef struct tq_slab {
     int64_t height;
 } tq_slab;
 
-/* Takes the fields above `add_columns`, and what is left of the budget, and begins a phase in which
- * a worker has room for 16 rows of a view, or a column of the slab and two lines. On failure too,
- * close it. */
-tq_status tq_slab_open(tq_slab *slab);
+/* Takes the fields above `add_columns`, and what is left of the budget but `later` bytes, and
+ * begins a phase in which a worker has room for 16 rows of a view, or a column of the slab and two
+ * lines. On failure too, close it. */
+tq_status tq_slab_open(tq_slab *slab, int64_t later);
 void tq_slab_close(tq_slab *slab);
 
 /* Moves to the slab that starts at this slice, and clears it. */
@@ -60,7 +60,7 @@ static inline float *tq_slab_column(const tq_slab *s, int64_t row, int64_t col) 
 }
 
 static inline int64_t tq_slab_sets_of_lines(const tq_slab *s) {
-    return tq_max(TQ_SLAB_VIEWS, tq_runtime_threads(s->runtime));
+    return tq_max(2 * (int64_t)TQ_SLAB_VIEWS, tq_runtime_threads(s->runtime));
 }
 
 static inline float *tq_slab_lines(const tq_slab *s, int64_t which) {
@@ -82,10 +82,15 @@ typedef struct tq_view_batch {
     double progress; /* for each slice and view */
 
     int64_t first;
-    int count;
+    int count, first_lines;
     float cosine[TQ_SLAB_VIEWS], sine[TQ_SLAB_VIEWS];
 } tq_view_batch;
 
-tq_status tq_slab_back_project(tq_view_batch *batch);
+static inline float *tq_batch_lines(const tq_view_batch *b, int k) {
+    return tq_slab_lines(b->slab, b->first_lines + k);
+}
+
+/* Takes the fields above `first`. */
+tq_status tq_slab_back_project(const tq_view_batch *batch);
 
 #endif

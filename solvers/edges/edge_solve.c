@@ -15,6 +15,7 @@ enum { LEAST_ROUNDS = 8, PILOT = -1 };
 
 typedef struct slice_tiles {
     tq_tile state, image, outflow;
+    tq_tile written; /* a token, which a commit waits for */
 } slice_tiles;
 
 typedef struct solver {
@@ -45,10 +46,8 @@ static void run_calibrate(const tq_task *task, const tq_worker *worker) {
 }
 
 static void run_read(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    const tq_port *stack = ((const solver *)task->context)->job->stack;
-    stack->move(stack->self, 0, task->index[SLICE],
-                tq_by_columns(data_of(task, STATE), TQ_FLOAT32, stack->rows, 1));
+    const solver *s = task->context;
+    tq_move_slice(s->job->stack, task->index[SLICE], data_of(task, STATE), worker->workspace);
 }
 
 static void record(const solver *s, int64_t slice, double residual, int64_t iterations) {
@@ -120,13 +119,15 @@ static void crop(const tq_geometry *field, const tq_geometry *g, float *image) {
 
 static void run_write(const tq_task *task, const tq_worker *worker) {
     const solver *s = task->context;
-    const tq_solve_job *slices = &s->job->slices;
-    int64_t own = task->index[SLICE] - s->job->first;
     crop(&s->field, s->job->geometry, data_of(task, 0));
-    slices->x->move(slices->x->self, 0, own,
-                    tq_by_columns(data_of(task, 0), TQ_FLOAT32, slices->x->rows, 1));
-    if (!worker->call->status)
-        slices->finished(slices->self, own + 1);
+    tq_move_slice(s->job->slices.x, task->index[SLICE] - s->job->first, data_of(task, 0),
+                  worker->workspace);
+}
+
+static void run_commit(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    const tq_edge_job *job = ((const solver *)task->context)->job;
+    job->slices.finished(job->slices.self, task->index[SLICE] - job->first + 1);
 }
 
 /* ---- Submitting them ----------------------------------------------------------------------- */
@@ -152,7 +153,7 @@ static void drop_tiles(solver *s, int64_t slice) {
 static void submit_read(solver *s, int64_t slice) {
     tq_submit(s->runtime,
               &(tq_task){"read", run_read, .operand = {use(&tiles_of(s, slice)->state, TQ_WRITE)},
-                         .on_caller = true, .context = s, .index = {slice}});
+                         .context = s, .index = {slice}});
 }
 
 static void submit_round(solver *s, int64_t slice, int64_t round) {
@@ -189,8 +190,13 @@ static void submit_write(solver *s, int64_t slice) {
     slice_tiles *own = tiles_of(s, slice);
     tq_drop(s->runtime, &own->state);
     tq_drop(s->runtime, &own->outflow);
-    tq_submit(s->runtime, &(tq_task){"write", run_write, .operand = {use(&own->image, TQ_UPDATE)},
-                                     .on_caller = true, .context = s, .index = {slice}});
+    tq_submit(s->runtime,
+              &(tq_task){"write", run_write,
+                         .operand = {use(&own->image, TQ_UPDATE), use(&own->written, TQ_UPDATE)},
+                         .context = s, .index = {slice}});
+    tq_submit(s->runtime,
+              &(tq_task){"commit", run_commit, .operand = {use(&own->written, TQ_UPDATE)},
+                         .on_caller = true, .context = s, .index = {slice}});
     tq_drop(s->runtime, &own->image);
 }
 
@@ -251,7 +257,8 @@ static slice_tiles new_tiles(const solver *s) {
     int64_t image = tq_pixel_count(&s->field) * (int64_t)sizeof(float);
     return (slice_tiles){{.bytes = tq_edge_state_floats(&s->field) * (int64_t)sizeof(float)},
                          {.bytes = image},
-                         {.bytes = image}};
+                         {.bytes = image},
+                         {.is_token = true}};
 }
 
 static tq_status begin_phase(solver *s) {
@@ -260,7 +267,8 @@ static tq_status begin_phase(solver *s) {
     int64_t threads = tq_runtime_threads(s->runtime), longest = s->job->stack->cols;
     tq_needs needs = {.tiles = tq_room_for(t.state.bytes, t.image.bytes,
                                            s->is_volume ? 2 * t.image.bytes + TQ_PAGE : 0),
-                      .workspace = tq_edge_work_floats(&s->model) * (int64_t)sizeof(float),
+                      .workspace = tq_max(4 * tq_edge_work_floats(&s->model),
+                                          tq_max(s->job->stack->work, s->job->slices.x->work)),
                       .later = (longest + 1) * (int64_t)sizeof t + TQ_MIB};
     int64_t fitting = tq_runtime_keepable(s->runtime, needs) / each;
     /* A window that does not fit is read back once for each block, so blocks are then long. */
@@ -287,9 +295,11 @@ static tq_status count_rounds(solver *s) {
 static tq_status solve(solver *s) {
     tq_call *call = tq_runtime_call(s->runtime);
     const tq_edge_job *job = s->job;
-    s->model = (tq_edge_model){&s->field, .nonnegative = !job->options.allow_negative};
+    s->model = (tq_edge_model){
+        s->runtime, &s->field, !job->options.allow_negative,
+        .workers = tq_ceil_div(tq_runtime_threads(s->runtime), job->slices.b->cols)};
     s->rounds = s->is_volume ? job->options.iterations : 1;
-    TQ_TRY(tq_edge_model_open(s->runtime, &s->model));
+    TQ_TRY(tq_edge_model_open(&s->model));
     TQ_TRY(begin_phase(s));
     tq_stage(call, "pace", 0);
     tq_submit(s->runtime, &(tq_task){"calibrate", run_calibrate,

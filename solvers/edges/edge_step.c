@@ -2,7 +2,7 @@
 
 #include "base/math/random.h"
 #include "matgen/even_turn.h"
-#include "solvers/edges/total_variation.h"
+#include "solvers/edges/long_vectors.h"
 
 #include <string.h>
 
@@ -12,19 +12,29 @@ enum { POWER_STEPS = 8 };
 
 /* The parts of a slice's state, and of a worker's workspace. */
 typedef struct arrays {
+    tq_call *call;
     int64_t rays, pixels;
     float *b, *x, *flows, *y;
     bool *bad;
     float *image, *sinogram, *work;
 } arrays;
 
-static arrays arrays_of(const tq_geometry *g, const tq_edge_slice *s, float *work) {
-    arrays a = {tq_ray_count(g), tq_pixel_count(g), .x = s->state + tq_ray_count(g),
-                .b = s->state,   .image = s->image, .sinogram = work};
+/* The start of a workspace is for the parts into which the steps are split. */
+static int64_t floats_for_parts(const tq_edge_model *m) {
+    int64_t others =
+        tq_max(tq_view_filter_floats(&m->filter), tq_denoising_workspace_floats(m->denoising));
+    return tq_round_up(tq_max(tq_gridded_projector_workspace(m->projector) / 4, others), 16);
+}
+
+static arrays arrays_of(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
+    const tq_geometry *g = m->g;
+    arrays a = {tq_runtime_call(m->runtime),           tq_ray_count(g), tq_pixel_count(g),
+                .x = s->state + tq_ray_count(g),       .b = s->state,   .image = s->image,
+                .sinogram = work + floats_for_parts(m)};
     a.flows = a.x + a.pixels;
     a.y = a.flows + 2 * a.pixels;
     a.bad = (bool *)(a.y + a.rays);
-    a.work = work + a.rays;
+    a.work = a.sinogram + a.rays;
     return a;
 }
 
@@ -33,40 +43,8 @@ int64_t tq_edge_state_floats(const tq_geometry *g) {
 }
 
 int64_t tq_edge_work_floats(const tq_edge_model *m) {
-    int64_t others = tq_max(tq_view_filter_floats(&m->filter), tq_denoising_floats(m->g->size));
-    return tq_ray_count(m->g) + tq_max(tq_gridded_projector_floats(m->projector), others);
-}
-
-/* ---- Loops over arrays --------------------------------------------------------------------- */
-
-/* y = alpha a + beta y */
-TQ_VECTORISED static void combine(int64_t count, float alpha, const float *a, float beta,
-                                  float *y) {
-    for (int64_t k = 0; k < count; k++)
-        y[k] = alpha * a[k] + beta * y[k];
-}
-
-TQ_VECTORISED static double squared_norm(int64_t count, const float *a) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int64_t k = 0; k < count; k++)
-        sum += a[k] * a[k];
-    return sum;
-}
-
-/* Moves x towards x+, and replaces that by 2 x+ - x. Returns their relative difference. */
-TQ_VECTORISED static double extrapolate(int64_t count, float relax, float *restrict x,
-                                        float *restrict next) {
-    double change = 0, size = 0;
-#pragma omp simd reduction(+ : change, size)
-    for (int64_t k = 0; k < count; k++) {
-        float step = next[k] - x[k];
-        change += step * step;
-        size += next[k] * next[k];
-        x[k] += relax * step;
-        next[k] += step;
-    }
-    return change > 0 ? sqrt(change / fmax(size, change)) : 0;
+    return floats_for_parts(m) + tq_ray_count(m->g) +
+           tq_max(tq_gridded_projector_floats(m->projector), tq_denoising_floats(m->denoising));
 }
 
 /* ---- Rays without weight ------------------------------------------------------------------- */
@@ -104,12 +82,12 @@ static double move_bad_rays(const tq_edge_model *m, arrays a, float relax) {
 /* ---- The iteration ------------------------------------------------------------------------- */
 
 void tq_edge_begin(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
-    arrays a = arrays_of(m->g, s, work);
+    arrays a = arrays_of(m, s, work);
     for (int64_t first = 0; first < a.rays; first += m->g->detectors)
         guess_bad_rays(m->g->detectors, a.b + first, a.bad + first);
     for (int64_t k = 0; k < a.rays; k++)
         a.y[k] = a.b[k] = (float)(a.b[k] / s->weights.unit);
-    tq_filter_views(&m->filter, s->weights.mu, a.y, a.work);
+    tq_filter_views(m->runtime, &m->filter, s->weights.mu, a.y);
     memset(a.flows, 0, (size_t)(2 * a.pixels) * sizeof *a.flows);
     memset(a.x, 0, (size_t)a.pixels * sizeof *a.x);
 }
@@ -120,43 +98,43 @@ static void take_primal_step(const tq_edge_model *m, const tq_edge_slice *s, arr
     tq_variation variation = {(float)(w->in_plane / w->mu), (float)w->rounding,
                               m->nonnegative ? 0 : -INFINITY};
     tq_back_project_sinogram(m->projector, a.y, a.image, a.work);
-    combine(a.pixels, 1, a.x, 1, a.image);
+    tq_combine(a.call, a.pixels, 1, a.x, 1, a.image);
     if (s->inflow)
-        combine(a.pixels, 1, s->inflow, 1, a.image);
+        tq_combine(a.call, a.pixels, 1, s->inflow, 1, a.image);
     if (s->outflow)
-        combine(a.pixels, -1, s->outflow, 1, a.image);
-    tq_denoise(m->g, variation, a.image, a.flows, a.work);
+        tq_combine(a.call, a.pixels, -1, s->outflow, 1, a.image);
+    tq_denoise(m->denoising, variation, a.image, a.flows, a.work);
 }
 
 /* Leaves b - A image in the workspace's sinogram. */
 static void take_residual(const tq_edge_model *m, arrays a) {
     tq_project_image(m->projector, a.image, a.sinogram, a.work);
-    combine(a.rays, 1, a.b, -1, a.sinogram);
+    tq_combine(a.call, a.rays, 1, a.b, -1, a.sinogram);
 }
 
 /* The first step comes from nothing, and going beyond it would only overshoot. */
 double tq_edge_step(const tq_edge_model *m, const tq_edge_slice *s, int64_t done, float *work) {
-    arrays a = arrays_of(m->g, s, work);
+    arrays a = arrays_of(m, s, work);
     float relax = done > 0 ? TQ_EDGE_RELAXATION : 1;
     take_primal_step(m, s, a);
-    double change = extrapolate(a.pixels, relax, a.x, a.image);
+    double change = tq_extrapolate(a.call, a.pixels, relax, a.x, a.image);
     take_residual(m, a);
-    combine(a.rays, (float)-s->weights.mu, a.y, 1, a.sinogram);
+    tq_combine(a.call, a.rays, (float)-s->weights.mu, a.y, 1, a.sinogram);
     double room = move_bad_rays(m, a, relax);
-    tq_filter_views(&m->filter, s->weights.mu + room, a.sinogram, a.work);
-    combine(a.rays, relax, a.sinogram, 1, a.y);
+    tq_filter_views(m->runtime, &m->filter, s->weights.mu + room, a.sinogram);
+    tq_combine(a.call, a.rays, relax, a.sinogram, 1, a.y);
     return change;
 }
 
 double tq_edge_finish(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
-    arrays a = arrays_of(m->g, s, work);
+    arrays a = arrays_of(m, s, work);
     take_primal_step(m, s, a);
     take_residual(m, a);
-    combine(a.pixels, 0, a.x, (float)(s->weights.unit / m->g->pixel_size), a.image);
+    tq_combine(a.call, a.pixels, 0, a.x, (float)(s->weights.unit / m->g->pixel_size), a.image);
     for (int64_t k = 0; k < a.rays; k++)
         a.sinogram[k] = a.bad[k] ? 0 : a.sinogram[k];
-    double size = squared_norm(a.rays, a.b);
-    return size > 0 ? sqrt(squared_norm(a.rays, a.sinogram) / size) : 0;
+    double size = tq_squared_norm(a.call, a.rays, a.b);
+    return size > 0 ? sqrt(tq_squared_norm(a.call, a.rays, a.sinogram) / size) : 0;
 }
 
 /* ---- The model ----------------------------------------------------------------------------- */
@@ -169,7 +147,7 @@ static bool is_plain(const tq_geometry *g) {
 /* Most eigenvalues of A'M A are below 1, and the few above belong to waves at the rim. So the
  * powers start there, and are those of A'M A - 1/2, which damps the others most. */
 void tq_calibrate_filter(tq_edge_model *m, const tq_edge_slice *spare, float *work) {
-    arrays a = arrays_of(m->g, spare, work);
+    arrays a = arrays_of(m, spare, work);
     int64_t n = m->g->size;
     uint64_t seed = 1;
     double largest = 1;
@@ -184,17 +162,19 @@ void tq_calibrate_filter(tq_edge_model *m, const tq_edge_slice *spare, float *wo
         }
     for (int step = 0; step < POWER_STEPS; step++) {
         tq_project_image(m->projector, a.x, a.sinogram, a.work);
-        tq_filter_views(&m->filter, 0, a.sinogram, a.work);
+        tq_filter_views(m->runtime, &m->filter, 0, a.sinogram);
         tq_back_project_sinogram(m->projector, a.sinogram, a.image, a.work);
-        largest = sqrt(squared_norm(a.pixels, a.image) / squared_norm(a.pixels, a.x));
-        combine(a.pixels, 1, a.image, -0.5F, a.x);
+        largest = sqrt(tq_squared_norm(a.call, a.pixels, a.image) /
+                       tq_squared_norm(a.call, a.pixels, a.x));
+        tq_combine(a.call, a.pixels, 1, a.image, -0.5F, a.x);
     }
     m->filter.scale = fmax(PLAIN_SCALE, 1.1 * largest);
 }
 
-tq_status tq_edge_model_open(tq_runtime *runtime, tq_edge_model *m) {
-    TQ_TRY(tq_gridded_projector_create(runtime, m->g, &m->projector));
-    return tq_view_filter_open(tq_runtime_call(runtime), m->g, &m->filter);
+tq_status tq_edge_model_open(tq_edge_model *m) {
+    m->denoising = tq_denoising_for(m->runtime, m->g, m->workers);
+    TQ_TRY(tq_gridded_projector_create(m->runtime, m->g, &m->projector));
+    return tq_view_filter_open(tq_runtime_call(m->runtime), m->g, &m->filter);
 }
 
 void tq_edge_model_close(tq_edge_model *m) {

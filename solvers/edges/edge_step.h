@@ -10,6 +10,7 @@
 #define TQ_SOLVERS_EDGES_EDGE_STEP_H
 
 #include "solvers/edges/edge_weights.h"
+#include "solvers/edges/total_variation.h"
 #include "solvers/edges/view_filter.h"
 #include "solvers/fourier/gridded_projector.h"
 
@@ -17,14 +18,17 @@
 
 /* What all slices share. */
 typedef struct tq_edge_model {
+    tq_runtime *runtime;
     const tq_geometry *g;
     bool nonnegative;
+    int64_t workers; /* that a slice can expect to have */
     tq_gridded_projector *projector;
     tq_view_filter filter;
+    tq_denoising denoising;
 } tq_edge_model;
 
-/* Takes the first two fields. On failure too, it must be closed. */
-tq_status tq_edge_model_open(tq_runtime *runtime, tq_edge_model *model);
+/* Takes the first four fields. On failure too, it must be closed. */
+tq_status tq_edge_model_open(tq_edge_model *model);
 void tq_edge_model_close(tq_edge_model *model);
 
 typedef struct tq_edge_slice {
@@ -35,6 +39,7 @@ typedef struct tq_edge_slice {
 } tq_edge_slice;
 
 int64_t tq_edge_state_floats(const tq_geometry *geometry);
+/* Of the phase's workspace, which is the `work` below. */
 int64_t tq_edge_work_floats(const tq_edge_model *model);
 
 /* Scales the filter so that the iteration converges. Must come before the steps. */

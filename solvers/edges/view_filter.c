@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+enum { VIEWS_AT_ONCE = 16 };
+
 /* ---- Filtering ----------------------------------------------------------------------------- */
 
 /* An end that drops to zero would be an edge, which the filter sharpens until the iteration must
@@ -39,19 +41,33 @@ int64_t tq_view_filter_floats(const tq_view_filter *f) {
     return 2 * f->period + 32;
 }
 
-void tq_filter_views(const tq_view_filter *f, double mu, float *sinogram, float *work) {
+typedef struct filtering {
+    const tq_view_filter *filter;
+    float mu, *sinogram;
+} filtering;
+
+static void filter_run(void *self, int64_t part, void *workspace) {
+    const filtering *job = self;
+    const tq_view_filter *f = job->filter;
     int64_t n = f->g->detectors;
-    float *line = tq_align(work, TQ_LINE), *waves = line + f->period;
-    for (int64_t v = 0; v < f->g->views; v++) {
+    float *line = tq_align(workspace, TQ_LINE), *waves = line + f->period,
+          *sinogram = job->sinogram;
+    for (int64_t v = part * VIEWS_AT_ONCE; v < tq_min((part + 1) * VIEWS_AT_ONCE, f->g->views);
+         v++) {
         memcpy(line, sinogram + v * n, (size_t)n * sizeof *line);
         memset(line + n, 0, (size_t)(f->period - n) * sizeof *line);
         turn_ends(f, 1, line);
         fftwf_execute_dft_r2c(f->forward, line, (fftwf_complex *)waves);
-        divide(f, f->overlap + v * f->octaves, (float)mu, waves);
+        divide(f, f->overlap + v * f->octaves, job->mu, waves);
         fftwf_execute_dft_c2r(f->backward, (fftwf_complex *)waves, line);
         turn_ends(f, -1, line);
         memcpy(sinogram + v * n, line, (size_t)n * sizeof *line);
     }
+}
+
+void tq_filter_views(tq_runtime *runtime, const tq_view_filter *f, double mu, float *sinogram) {
+    tq_share_out(runtime, tq_ceil_div(f->g->views, VIEWS_AT_ONCE), filter_run,
+                 &(filtering){f, (float)mu, sinogram});
 }
 
 /* ---- Counting the views that overlap ------------------------------------------------------- */

@@ -7,6 +7,7 @@
 #define TQ_SOLVERS_EDGES_VIEW_FILTER_H
 
 #include "matgen/geometry.h"
+#include "runtime/runtime.h"
 #include "solvers/fourier/fft_plans.h"
 
 typedef struct tq_view_filter {
@@ -28,6 +29,6 @@ void tq_view_filter_close(tq_view_filter *filter);
 int64_t tq_view_filter_floats(const tq_view_filter *filter);
 
 /* In place. */
-void tq_filter_views(const tq_view_filter *filter, double mu, float *sinogram, float *work);
+void tq_filter_views(tq_runtime *runtime, const tq_view_filter *filter, double mu, float *sinogram);
 
 #endif

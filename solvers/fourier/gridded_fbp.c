@@ -1,5 +1,6 @@
 #include "solvers/fourier/gridded_fbp.h"
 
+#include "base/team.h"
 #include "matgen/coverage.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/fft_plans.h"
@@ -12,15 +13,23 @@ typedef struct fbp {
     const tq_solve_job *job;
     bool nonnegative;
 
-    float *sinogram, *weight; /* of a parallel beam */
-    tq_geometry field;        /* for a fan: an image that covers all of its rays */
+    float *weight;     /* of a parallel beam */
+    tq_geometry field; /* for a fan: an image that covers all of its rays */
     tq_parallel_views regrouped;
 
     tq_gridding gridding;
     tq_gridder *gridder;
     double *response;
-    float *image;
 } fbp;
+
+/* One slice in its lane. The image takes the place of the sinogram. */
+typedef struct slice {
+    const fbp *all;
+    float *values;
+    double *fan; /* the sinogram again, as regrouping takes it */
+    void *work;  /* for reading, gridding and writing in turn */
+    int64_t bytes;
+} slice;
 
 /* Regrouping a fan interpolates between its views, which must be close at the rim. */
 bool tq_suits_gridded_fbp(tq_call *call, const tq_geometry *g) {
@@ -34,28 +43,28 @@ bool tq_suits_gridded_fbp(tq_call *call, const tq_geometry *g) {
 TQ_VECTORISED static void fill_parallel(const void *self, int64_t view, float *bins,
                                         void *workspace) {
     (void)workspace;
-    const fbp *f = self;
-    int64_t n = f->g->detectors;
+    const slice *s = self;
+    int64_t n = s->all->g->detectors;
+    const float *values = s->values + view * n, *weight = s->all->weight + view * n;
     for (int64_t k = 0; k < n; k++)
-        bins[k] = f->sinogram[view * n + k] * f->weight[view * n + k];
+        bins[k] = values[k] * weight[k];
+}
+
+static void fill_fan(const void *self, int64_t view, float *bins, void *workspace) {
+    (void)workspace;
+    const slice *s = self;
+    tq_regroup_fan(&s->all->regrouped, s->fan, view, bins);
 }
 
 static tq_status open_parallel(fbp *f) {
     const tq_geometry *g = f->g;
     int64_t rays = tq_ray_count(g);
     f->weight = tq_alloc(f->call, rays, sizeof *f->weight);
-    f->sinogram = tq_alloc(f->call, rays, sizeof *f->sinogram);
+
     TQ_TRY(f->call->status);
-    f->gridding = (tq_gridding){f->gridding.runtime,
-                                g,
-                                g->views,
-                                g->angle,
-                                g->detectors,
-                                .spacing = g->spacing,
-                                .center = g->center,
-                                .band = 0.5,
-                                .fill = fill_parallel,
-                                .self = f};
+    f->gridding = (tq_gridding){
+        f->gridding.runtime, g,          g->views, g->angle, g->detectors, .spacing = g->spacing,
+        .center = g->center, .band = 0.5};
     return tq_ray_weights(f->call, g, tq_by_rows(f->weight, TQ_FLOAT32, g->views, g->detectors));
 }
 
@@ -66,21 +75,12 @@ static tq_status open_fan(fbp *f) {
     f->field.support = TQ_DISC;
     f->field.pixel_size = g->spacing * g->source_to_axis / g->source_to_detector;
     f->field.size = 2 * (int64_t)ceil(g->source_to_axis * sin(widest) / f->field.pixel_size);
-    f->regrouped = (tq_parallel_views){f->gridding.runtime, &f->field, .batch = 1};
+    f->regrouped = (tq_parallel_views){f->gridding.runtime, &f->field, .batch = 0};
     TQ_TRY(tq_views_of_sinograms(&f->regrouped, f->job->b));
     f->gridding = tq_gridding_of(&f->regrouped);
     f->gridding.image = g;
 
     return TQ_OK;
-}
-
-static tq_status load(fbp *f, int64_t slice) {
-    const tq_port *b = f->job->b;
-    if (slice == b->cols)
-        return TQ_OK;
-    if (!f->sinogram)
-        return f->regrouped.source->load(&f->regrouped, slice, 1);
-    return b->move(b->self, 0, slice, tq_by_columns(f->sinogram, TQ_FLOAT32, b->rows, 1));
 }
 
 /* ---- The filter ---------------------------------------------------------------------------- */
@@ -99,41 +99,53 @@ static tq_status make_response(fbp *f, tq_filter filter) {
     for (int64_t k = 0; k <= c->period / 2; k++) {
         double frequency = (double)k / (double)c->period;
         f->response[k] *= tq_filter_gain(filter, frequency / c->band) / c->spacing;
-        f->response[k] *= f->sinogram ? tq_linear_response(frequency) : 1;
+        f->response[k] *= f->weight ? tq_linear_response(frequency) : 1;
     }
     return TQ_OK;
 }
 
 /* ---- Slice after slice --------------------------------------------------------------------- */
 
-static tq_status write_image(fbp *f, int64_t slice) {
-    const tq_port *x = f->job->x;
-    for (int64_t k = 0; f->nonnegative && k < x->rows; k++)
-        f->image[k] = f->image[k] < 0 ? 0 : f->image[k];
-    TQ_TRY(x->move(x->self, 0, slice, tq_by_columns(f->image, TQ_FLOAT32, x->rows, 1)));
-    TQ_TRY(tq_advance(f->call, 1));
-    return f->job->finished ? f->job->finished(f->job->self, slice + 1) : TQ_OK;
+static slice slice_in(const fbp *f, void *memory) {
+    const tq_port *b = f->job->b, *x = f->job->x;
+    tq_lane lane = {memory, 0};
+    slice s = {f, .values = tq_lane_take(&lane, tq_max(b->rows, x->rows), sizeof(float))};
+    s.fan = f->weight ? NULL : tq_lane_take(&lane, b->rows, sizeof(double));
+    s.work = tq_lane_take(
+        &lane, tq_max(4 * tq_gridding_floats(&f->gridding), tq_max(b->work, x->work)), 1);
+    s.bytes = lane.used;
+    return s;
 }
 
-/* While the workers grid a slice, this thread writes the last one and reads the next. */
+static void reconstruct(void *self, int64_t number, void *lane) {
+    const fbp *f = self;
+    const tq_port *b = f->job->b;
+    int64_t n = f->g->size;
+    slice s = slice_in(f, lane);
+    if (tq_move_slice(b, number, s.values, s.work))
+        return;
+    if (s.fan)
+        tq_view_copy(tq_by_columns(s.values, TQ_FLOAT32, b->rows, 1),
+                     tq_by_columns(s.fan, TQ_FLOAT64, b->rows, 1));
+    tq_grid(f->gridder, (tq_view_filler){s.fan ? fill_fan : fill_parallel, &s},
+            tq_by_rows(s.values, TQ_FLOAT32, n, n), s.work);
+    for (int64_t k = 0; f->nonnegative && k < n * n; k++)
+        s.values[k] = s.values[k] < 0 ? 0 : s.values[k];
+    if (f->call->status == TQ_OK)
+        tq_move_slice(f->job->x, number, s.values, s.work);
+}
+
 static tq_status run(fbp *f, tq_filter filter) {
-    int64_t slices = f->job->b->cols, n = f->g->size;
     TQ_TRY(f->g->beam == TQ_PARALLEL ? open_parallel(f) : open_fan(f));
     f->gridding.oversampling = 1.5;
     TQ_TRY(make_response(f, filter));
     TQ_TRY(tq_phase_begin(f->gridding.runtime,
                           (tq_needs){.workspace = tq_gridding_workspace(&f->gridding)}));
-    f->image = tq_alloc(f->call, n * n, sizeof *f->image);
     TQ_TRY(tq_gridder_create(&f->gridding, &f->gridder));
-    TQ_TRY(load(f, 0));
-    for (int64_t slice = 0; slice < slices; slice++) {
-        TQ_TRY(tq_gridder_start(f->gridder));
-        if (slice > 0)
-            TQ_TRY(write_image(f, slice - 1));
-        TQ_TRY(load(f, slice + 1));
-        TQ_TRY(tq_gridder_finish(f->gridder, tq_by_rows(f->image, TQ_FLOAT32, n, n)));
-    }
-    return write_image(f, slices - 1);
+    return tq_run_stream(f->call,
+                         &(tq_stream){"fbp", f->job->b->cols, slice_in(f, NULL).bytes, .work = 1,
+                                      .self = f, .run = reconstruct, .finished = f->job->finished,
+                                      .owner = f->job->self});
 }
 
 tq_status tq_gridded_fbp(tq_runtime *runtime, const tq_geometry *g, tq_filter filter,
@@ -143,8 +155,7 @@ tq_status tq_gridded_fbp(tq_runtime *runtime, const tq_geometry *g, tq_filter fi
     tq_phase_end(runtime);
     tq_gridder_free(f.gridder);
     tq_views_close(&f.regrouped);
-    void *parts[] = {f.sinogram, f.weight, f.response, f.image};
-    for (int k = 0; k < TQ_COUNT(parts); k++)
-        tq_free(f.call, parts[k]);
+    tq_free(f.call, f.weight);
+    tq_free(f.call, f.response);
     return f.call->status;
 }

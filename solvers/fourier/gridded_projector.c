@@ -1,11 +1,13 @@
 #include "solvers/fourier/gridded_projector.h"
 
+#include "base/team.h"
 #include "matgen/angles.h"
 #include "solvers/fourier/fft_plans.h"
 
+#include <stdlib.h>
 #include <string.h>
 
-enum { TAPS = 4, MARGIN = 4 };
+enum { TAPS = 4, MARGIN = 4, VIEWS_AT_ONCE = 8, RING_BINS = 32 };
 #define DENSE_BIN                                                                                  \
     0.625 /* of the finest detail; the splines' aliases are then a few percent of it */
 
@@ -55,21 +57,70 @@ TQ_SPECIALISED void visit_ray(const tq_gridding *c, const fan_detector *d, doubl
     }
 }
 
-TQ_SPECIALISED void visit_rays(const tq_gridded_projector *p, bool to_rays, float *sinogram,
-                               float *dense) {
+typedef struct regrouping {
+    const tq_gridded_projector *p;
+    float *sinogram, *dense;
+    int64_t parity; /* of the rings at hand */
+} regrouping;
+
+TQ_SPECIALISED void visit_rays(const regrouping *r, bool to_rays, tq_range views,
+                               tq_range detectors) {
+    const tq_gridded_projector *p = r->p;
     const tq_geometry *g = p->g;
     double per_degree = (double)p->gridding.views / 180;
-    for (int64_t v = 0; v < g->views; v++) {
+    for (int64_t v = views.first; v < views.end; v++) {
         double source = (fmod(g->angle[v], 360) + 720) * per_degree;
-        for (int64_t k = 0; k < g->detectors; k++) {
-            float ray = to_rays ? 0 : sinogram[v * g->detectors + k];
+        for (int64_t k = detectors.first; k < detectors.end; k++) {
+            float ray = to_rays ? 0 : r->sinogram[v * g->detectors + k];
             if (p->detector[k].first_bin >= 0)
                 visit_ray(&p->gridding, &p->detector[k], source - p->detector[k].lag, to_rays, &ray,
-                          dense);
+                          r->dense);
             if (to_rays)
-                sinogram[v * g->detectors + k] = ray;
+                r->sinogram[v * g->detectors + k] = ray;
         }
     }
+}
+
+static void interpolate_rays(void *self, int64_t part) {
+    const regrouping *r = self;
+    const tq_geometry *g = r->p->g;
+    tq_range views = {part * VIEWS_AT_ONCE, tq_min((part + 1) * VIEWS_AT_ONCE, g->views), 1};
+    visit_rays(r, true, views, (tq_range){0, g->detectors, 1});
+}
+
+/* A ray adds to bins at its own distance from the axis, on either side. So two rings of rays can be
+ * spread at once unless they touch. */
+static int64_t ring_of(const tq_gridded_projector *p, int64_t detector) {
+    return llabs(2 * p->detector[detector].first_bin + TAPS - p->gridding.bins) / 2 / RING_BINS;
+}
+
+static void spread_ring(void *self, int64_t part) {
+    const regrouping *r = self;
+    const tq_geometry *g = r->p->g;
+    for (int64_t first = 0, end; first < g->detectors; first = end + 1) {
+        for (end = first; end < g->detectors && ring_of(r->p, end) == 2 * part + r->parity;)
+            end++;
+        if (end > first)
+            visit_rays(r, false, (tq_range){0, g->views, 1}, (tq_range){first, end, 1});
+    }
+}
+
+static void clear_views(void *self, int64_t part) {
+    const regrouping *r = self;
+    const tq_gridding *c = &r->p->gridding;
+    int64_t first = part * VIEWS_AT_ONCE, count = tq_min(VIEWS_AT_ONCE, c->views - first);
+    memset(r->dense + first * c->bins, 0, (size_t)(count * c->bins) * sizeof *r->dense);
+}
+
+static void spread_rays(regrouping *r) {
+    const tq_gridding *c = &r->p->gridding;
+    tq_split(r->p->call, tq_ceil_div(c->views, VIEWS_AT_ONCE), clear_views, r);
+    for (r->parity = 0; r->parity < 2; r->parity++)
+        tq_split(r->p->call, c->bins / RING_BINS / 4 + 1, spread_ring, r);
+}
+
+int64_t tq_gridded_projector_workspace(const tq_gridded_projector *p) {
+    return tq_gridding_workspace(&p->gridding);
 }
 
 static int64_t dense_floats(const tq_gridded_projector *p) {
@@ -77,21 +128,22 @@ static int64_t dense_floats(const tq_gridded_projector *p) {
 }
 
 int64_t tq_gridded_projector_floats(const tq_gridded_projector *p) {
-    return dense_floats(p) + tq_serial_gridding_floats(&p->gridding);
+    return dense_floats(p) + tq_gridding_floats(&p->gridding);
 }
 
 void tq_project_image(const tq_gridded_projector *p, const float *image, float *sinogram,
                       float *work) {
     tq_sample_views(p->gridder, image, p->detector ? work : sinogram, work + dense_floats(p));
     if (p->detector)
-        visit_rays(p, true, sinogram, work);
+        tq_split(p->call, tq_ceil_div(p->g->views, VIEWS_AT_ONCE), interpolate_rays,
+                 &(regrouping){p, sinogram, work, 0});
 }
 
 void tq_back_project_sinogram(const tq_gridded_projector *p, const float *sinogram, float *image,
                               float *work) {
-    memset(work, 0, (size_t)dense_floats(p) * sizeof *work);
+
     if (p->detector)
-        visit_rays(p, false, (float *)sinogram, work);
+        spread_rays(&(regrouping){p, (float *)sinogram, work, 0});
     tq_grid_views(p->gridder, p->detector ? work : sinogram, image, work + dense_floats(p));
 }
 
@@ -155,7 +207,7 @@ tq_status tq_gridded_projector_create(tq_runtime *runtime, const tq_geometry *g,
     *p = (tq_gridded_projector){call, g,
                                 .gridding = {runtime, g, g->views, g->angle, g->detectors,
                                              .spacing = g->spacing, .center = g->center,
-                                             .oversampling = 1.5, .serial = true}};
+                                             .oversampling = 1.5, .projects = true}};
     if (g->beam != TQ_PARALLEL)
         TQ_TRY(use_dense_views(p, finest));
     TQ_TRY(make_response(p, finest));

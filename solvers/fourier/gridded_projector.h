@@ -13,7 +13,10 @@ tq_status tq_gridded_projector_create(tq_runtime *runtime, const tq_geometry *ge
                                       tq_gridded_projector **projector);
 void tq_gridded_projector_free(tq_gridded_projector *projector);
 
-/* Any worker may call the two functions, with a workspace of this many values. */
+/* Any worker may call the two functions, with `work` of this many values, and idle ones help it.
+ * They all use that many bytes at the start of their workspace. */
+int64_t tq_gridded_projector_workspace(const tq_gridded_projector *projector);
+
 int64_t tq_gridded_projector_floats(const tq_gridded_projector *projector);
 void tq_project_image(const tq_gridded_projector *projector, const float *image, float *sinogram,
                       float *work);

@@ -9,8 +9,6 @@
 #include <complex.h> /* after FFTW's header, which would take its type */
 #include <string.h>
 
-enum { VIEWS_PER_TASK = 32 };
-
 #define HIGHEST_FREQUENCY 0.75 /* cycles a pixel; a finer detector would only add aliases */
 
 static tq_gridder sizes_of(const tq_gridding *c) {
@@ -62,13 +60,13 @@ void tq_shift_spectrum(const tq_gridder *g, double delay, bool conjugate, const 
     shift_spectrum(g, delay, conjugate, in, out);
 }
 
-static void run_views(const tq_task *task, const tq_worker *worker) {
-    const tq_gridder *g = task->context;
+static void run_views(void *self, int64_t part, void *workspace) {
+    const tq_gridder *g = self;
     const tq_gridding *c = &g->config;
-    float *line = tq_align(worker->workspace, TQ_LINE), *waves = line + 2 * tq_grid_step(c->period);
+    float *line = tq_align(workspace, TQ_LINE), *waves = line + 2 * tq_grid_step(c->period);
     memset(line, 0, (size_t)c->period * sizeof *line);
-    for (int64_t v = task->index[0]; v < tq_min(task->index[0] + VIEWS_PER_TASK, c->views); v++) {
-        c->fill(c->self, v, line, waves + 2 * tq_grid_step(c->period));
+    for (int64_t v = part * TQ_GRID_VIEWS; v < tq_min((part + 1) * TQ_GRID_VIEWS, c->views); v++) {
+        g->views.fill(g->views.self, v, line, waves + 2 * tq_grid_step(c->period));
         fftwf_execute_dft_r2c(g->view_plan, line, (fftwf_complex *)waves);
         shift_spectrum(g, g->spoke[v].delay, g->spoke[v].flipped, waves,
                        g->spectra + 2 * v * g->frequencies);
@@ -110,10 +108,10 @@ static void keep_row(const tq_gridder *g, int64_t row, const fftwf_complex *valu
                values + (j < n / 2 ? g->side : 0) + j - n / 2, sizeof *values);
 }
 
-static void run_strip(const tq_task *task, const tq_worker *worker) {
-    const tq_gridder *g = task->context;
-    int64_t step = tq_grid_step(2 * g->reach + 2), first = task->index[0];
-    fftwf_complex *strip = tq_align(worker->workspace, TQ_LINE);
+static void run_strip(void *self, int64_t part, void *workspace) {
+    const tq_gridder *g = self;
+    int64_t step = tq_grid_step(2 * g->reach + 2), first = part * TQ_STRIP_ROWS;
+    fftwf_complex *strip = tq_align(workspace, TQ_LINE);
     fftwf_complex *wrapped = strip + (TQ_STRIP_ROWS + 2 * TQ_KERNEL_WIDTH) * step,
                   *values = wrapped + tq_grid_step(g->side);
     memset(strip, 0, (size_t)((TQ_STRIP_ROWS + 2 * TQ_KERNEL_WIDTH) * step) * sizeof *strip);
@@ -163,38 +161,18 @@ TQ_VECTORISED static void write_columns(const tq_gridder *g, int64_t first, cons
     }
 }
 
-static void run_columns(const tq_task *task, const tq_worker *worker) {
-    const tq_gridder *g = task->context;
-    fftwf_complex *halves = tq_align(worker->workspace, TQ_LINE),
+static void run_columns(void *self, int64_t part, void *workspace) {
+    const tq_gridder *g = self;
+    fftwf_complex *halves = tq_align(workspace, TQ_LINE),
                   *columns = halves + TQ_GRID_COLUMNS * tq_grid_step(g->side / 2 + 1);
-    fold_columns(g, g->between + 2 * task->index[0] * g->rows, (float *)halves);
+    fold_columns(g, g->between + 2 * part * TQ_GRID_COLUMNS * g->rows, (float *)halves);
     for (int64_t j = 0; j < TQ_GRID_COLUMNS; j++)
         fftwf_execute_dft_c2r(g->column_plan, halves + j * tq_grid_step(g->side / 2 + 1),
                               (float *)(columns + j * tq_grid_step(g->side / 2)));
-    write_columns(g, task->index[0], (const float *)columns);
+    write_columns(g, part * TQ_GRID_COLUMNS, (const float *)columns);
 }
 
 /* ---- The whole ----------------------------------------------------------------------------- */
-
-static void submit_stage(tq_gridder *g, const char *name, tq_kernel *kernel, int64_t count,
-                         int64_t each) {
-    for (int64_t first = 0; first < count; first += each)
-        tq_submit(g->config.runtime, &(tq_task){name, kernel, .context = g, .index = {first}});
-}
-
-tq_status tq_gridder_start(tq_gridder *g) {
-    submit_stage(g, "view spectra", run_views, g->config.views, VIEWS_PER_TASK);
-    TQ_TRY(tq_wait(g->config.runtime));
-    submit_stage(g, "grid rows", run_strip, g->rows, TQ_STRIP_ROWS);
-    return TQ_OK;
-}
-
-tq_status tq_gridder_finish(tq_gridder *g, tq_view image) {
-    TQ_TRY(tq_wait(g->config.runtime));
-    g->image = image;
-    submit_stage(g, "grid columns", run_columns, g->config.image->size, TQ_GRID_COLUMNS);
-    return tq_wait(g->config.runtime);
-}
 
 static int64_t spectra_floats(const tq_gridder *g) {
     return tq_round_up(2 * g->config.views * g->frequencies, 16);
@@ -204,17 +182,26 @@ static int64_t between_floats(const tq_gridder *g) {
     return 2 * g->rows * tq_round_up(g->config.image->size, TQ_GRID_COLUMNS);
 }
 
-int64_t tq_serial_gridding_floats(const tq_gridding *c) {
+int64_t tq_gridding_floats(const tq_gridding *c) {
     tq_gridder g = sizes_of(c);
-    return spectra_floats(&g) + between_floats(&g) + tq_gridding_workspace(c) / 4 + 16;
+    return spectra_floats(&g) + between_floats(&g);
 }
 
-tq_gridder tq_gridder_in(const tq_gridder *shared, float *work, float **rest) {
+tq_gridder tq_gridder_in(const tq_gridder *shared, float *work) {
     tq_gridder g = *shared;
     g.spectra = work;
     g.between = g.spectra + spectra_floats(&g);
-    *rest = g.between + between_floats(&g);
     return g;
+}
+
+void tq_grid(const tq_gridder *shared, tq_view_filler views, tq_view image, float *work) {
+    tq_gridder g = tq_gridder_in(shared, work);
+    tq_runtime *runtime = g.config.runtime;
+    g.views = views;
+    g.image = image;
+    tq_share_out(runtime, tq_ceil_div(g.config.views, TQ_GRID_VIEWS), run_views, &g);
+    tq_share_out(runtime, tq_ceil_div(g.rows, TQ_STRIP_ROWS), run_strip, &g);
+    tq_share_out(runtime, tq_ceil_div(image.cols, TQ_GRID_COLUMNS), run_columns, &g);
 }
 
 typedef struct view_array {
@@ -228,21 +215,10 @@ static void copy_view(const void *self, int64_t view, float *bins, void *workspa
     memcpy(bins, a->values + view * a->bins, (size_t)a->bins * sizeof *bins);
 }
 
-static void run_stage(tq_gridder *g, tq_kernel *kernel, int64_t count, int64_t each, float *work) {
-    for (int64_t first = 0; first < count; first += each)
-        kernel(&(tq_task){.context = g, .index = {first}}, &(tq_worker){.workspace = work});
-}
-
-void tq_grid_views(const tq_gridder *shared, const float *views, float *image, float *work) {
-    tq_gridder g = tq_gridder_in(shared, work, &work);
-    int64_t n = g.config.image->size;
-    view_array array = {views, g.config.bins};
-    g.config.fill = copy_view;
-    g.config.self = &array;
-    g.image = tq_by_rows(image, TQ_FLOAT32, n, n);
-    run_stage(&g, run_views, g.config.views, VIEWS_PER_TASK, work);
-    run_stage(&g, run_strip, g.rows, TQ_STRIP_ROWS, work);
-    run_stage(&g, run_columns, n, TQ_GRID_COLUMNS, work);
+void tq_grid_views(const tq_gridder *g, const float *views, float *image, float *work) {
+    int64_t n = g->config.image->size;
+    view_array array = {views, g->config.bins};
+    tq_grid(g, (tq_view_filler){copy_view, &array}, tq_by_rows(image, TQ_FLOAT32, n, n), work);
 }
 
 /* The transforms put pixel size / 2 at the origin, which for an even size is half a pixel off. */
@@ -283,13 +259,10 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
     g->response = tq_alloc(call, g->frequencies, sizeof *g->response);
     g->correction = tq_alloc(call, c->image->size, sizeof *g->correction);
     g->margin = tq_alloc(call, c->image->size, sizeof *g->margin);
-    if (c->serial) {
+    if (c->projects) {
         g->transposed_view_plan = tq_plan_real_fft(call, c->period, FFTW_BACKWARD);
         g->transposed_row_plan = tq_plan_complex_fft(call, g->side, FFTW_FORWARD);
         g->transposed_column_plan = tq_plan_real_fft(call, g->side, FFTW_FORWARD);
-    } else {
-        g->spectra = tq_alloc(call, spectra_floats(g), sizeof *g->spectra);
-        g->between = tq_alloc(call, between_floats(g), sizeof *g->between);
     }
     g->view_plan = tq_plan_real_fft(call, c->period, FFTW_FORWARD);
     g->row_plan = tq_plan_complex_fft(call, g->side, FFTW_BACKWARD);
@@ -305,8 +278,7 @@ void tq_gridder_free(tq_gridder *g) {
     fftwf_plan plans[] = {g->view_plan,           g->row_plan,
                           g->column_plan,         g->transposed_view_plan,
                           g->transposed_row_plan, g->transposed_column_plan};
-    void *parts[] = {g->kernel, g->spoke,   g->response, g->correction,
-                     g->margin, g->spectra, g->between,  g};
+    void *parts[] = {g->kernel, g->spoke, g->response, g->correction, g->margin, g};
     tq_call *call = tq_runtime_call(g->config.runtime);
     for (int k = 0; k < TQ_COUNT(plans); k++)
         fftwf_destroy_plan(plans[k]);

@@ -28,14 +28,15 @@ int64_t tq_gridding_workspace(const tq_gridding *gridding);
 tq_status tq_gridder_create(const tq_gridding *gridding, tq_gridder **gridder);
 void tq_gridder_free(tq_gridder *gridder);
 
-/* These need a phase. The first returns once it has taken the views, and the workers go on. The
- * second waits for them, and fills an image of either precision, with zeros outside the support. */
-tq_status tq_gridder_start(tq_gridder *gridder);
-tq_status tq_gridder_finish(tq_gridder *gridder, tq_view image);
+/* Any number of threads can use the gridder at once, each with `work` of this many values, and idle
+ * workers help them. That needs a phase with the workspace above. */
+int64_t tq_gridding_floats(const tq_gridding *gridding);
 
-/* One worker does a whole slice, so any number of them can share the gridder. Views are
- * [view][bin]. The second is the exact transpose of the first, and so projects an image. */
-int64_t tq_serial_gridding_floats(const tq_gridding *gridding);
+/* Fills an image of either precision, with zeros outside the support. The image may take the place
+ * of the views. */
+void tq_grid(const tq_gridder *gridder, tq_view_filler views, tq_view image, float *work);
+
+/* The same for views as [view][bin]; and its exact transpose, which projects an image. */
 void tq_grid_views(const tq_gridder *gridder, const float *views, float *image, float *work);
 void tq_sample_views(const tq_gridder *gridder, const float *image, float *views, float *work);
 

@@ -19,13 +19,16 @@ typedef struct tq_gridding {
     double oversampling; /* of the grid: 1.5 leaves errors of a few parts in 10,000, and 2 a tenth
                             of that */
 
-    /* Fills a view's bins. Workers call it, with a workspace of that many bytes. */
+    int64_t workspace; /* the bytes that filling a view needs */
+    bool projects;     /* the transpose is wanted too */
+
+} tq_gridding;
+
+/* Where a slice's views come from. Workers call `fill`. */
+typedef struct tq_view_filler {
     void (*fill)(const void *self, int64_t view, float *bins, void *workspace);
     const void *self;
-    int64_t workspace;
-
-    bool serial; /* instead: for the functions at the end of gridding.h */
-} tq_gridding;
+} tq_view_filler;
 
 typedef struct tq_gridder tq_gridder;
 

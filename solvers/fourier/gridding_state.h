@@ -6,7 +6,12 @@
 #include "solvers/fourier/gridding_kernel.h"
 #include "solvers/fourier/gridding_setup.h"
 
-enum { TQ_STRIP_ROWS = 32, TQ_GRID_COLUMNS = 16, TQ_FIRST_GRID_ROW = -TQ_KERNEL_WIDTH / 2 };
+enum {
+    TQ_GRID_VIEWS = 16,
+    TQ_STRIP_ROWS = 32,
+    TQ_GRID_COLUMNS = 16,
+    TQ_FIRST_GRID_ROW = -TQ_KERNEL_WIDTH / 2
+};
 
 /* A view's line through the grid: the step from one frequency to the next. */
 typedef struct tq_spoke {
@@ -26,6 +31,8 @@ struct tq_gridder {
     int64_t *margin; /* of each row, outside the support */
     fftwf_plan view_plan, row_plan, column_plan;
     fftwf_plan transposed_view_plan, transposed_row_plan, transposed_column_plan;
+    /* Of one slice, in a copy of the rest. */
+    tq_view_filler views;
     float *spectra; /* [view][frequency] */
     float *between; /* [group of columns][row][column] */
     tq_view image;
@@ -36,8 +43,8 @@ static inline int64_t tq_grid_step(int64_t count) {
     return (tq_ceil_div(count, 8) | 1) * 8;
 }
 
-/* A copy whose buffers lie in `work`. Sets *rest to the workspace behind them. */
-tq_gridder tq_gridder_in(const tq_gridder *shared, float *work, float **rest);
+/* A copy whose buffers lie in `work`. */
+tq_gridder tq_gridder_in(const tq_gridder *shared, float *work);
 
 /* Multiplies a view's spectrum by the response, and by the phase of a delay of this many bins.
  * Conjugates the result if asked. */

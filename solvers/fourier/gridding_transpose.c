@@ -7,9 +7,15 @@
 
 enum { COLUMNS = TQ_GRID_COLUMNS, STRIP = TQ_STRIP_ROWS, WIDTH = TQ_KERNEL_WIDTH };
 
+typedef struct sampling {
+    tq_gridder gridder;
+    const float *image;
+    float *views;
+    int64_t parity; /* of the strips at hand */
+} sampling;
+
 /* ---- The columns --------------------------------------------------------------------------- */
 
-/* The rest of each column stays zero from one group to the next. */
 TQ_VECTORISED static void read_columns(const tq_gridder *g, const float *image, int64_t first,
                                        float *columns) {
     int64_t n = g->config.image->size, step = 2 * tq_grid_step(g->side / 2),
@@ -42,17 +48,17 @@ TQ_VECTORISED static void unfold_columns(const tq_gridder *g, const float *restr
     }
 }
 
-static void transform_columns(const tq_gridder *g, const float *image, fftwf_complex *halves) {
+static void transform_columns(void *self, int64_t part, void *workspace) {
+    const sampling *s = self;
+    const tq_gridder *g = &s->gridder;
     int64_t half_step = tq_grid_step(g->side / 2 + 1), column_step = tq_grid_step(g->side / 2);
-    fftwf_complex *columns = halves + COLUMNS * half_step;
+    fftwf_complex *halves = tq_align(workspace, TQ_LINE), *columns = halves + COLUMNS * half_step;
     memset(columns, 0, (size_t)(COLUMNS * column_step) * sizeof *columns);
-    for (int64_t first = 0; first < g->config.image->size; first += COLUMNS) {
-        read_columns(g, image, first, (float *)columns);
-        for (int64_t j = 0; j < COLUMNS; j++)
-            fftwf_execute_dft_r2c(g->transposed_column_plan, (float *)(columns + j * column_step),
-                                  halves + j * half_step);
-        unfold_columns(g, (const float *)halves, g->between + 2 * first * g->rows);
-    }
+    read_columns(g, s->image, part * COLUMNS, (float *)columns);
+    for (int64_t j = 0; j < COLUMNS; j++)
+        fftwf_execute_dft_r2c(g->transposed_column_plan, (float *)(columns + j * column_step),
+                              halves + j * half_step);
+    unfold_columns(g, (const float *)halves, g->between + 2 * part * COLUMNS * g->rows);
 }
 
 /* ---- The strips ---------------------------------------------------------------------------- */
@@ -88,24 +94,23 @@ TQ_VECTORISED static void collect_view(const tq_gridder *g, int64_t view, int64_
         tq_collect(kernel, p.x, p.y, strip, step, values + 2 * k);
 }
 
-/* The rows around a strip are zero, so a frequency at its edge gets a part from each side. */
-static void collect_spectra(const tq_gridder *g, fftwf_complex *strip) {
-    int64_t step = tq_grid_step(2 * g->reach + 2);
-    fftwf_complex *wrapped = strip + (STRIP + 2 * WIDTH) * step,
+/* The rows around a strip are zero, so a frequency at its edge gets a part from each side. Two
+ * strips that touch therefore never run at once. */
+static void collect_strip(void *self, int64_t part, void *workspace) {
+    const sampling *s = self;
+    const tq_gridder *g = &s->gridder;
+    int64_t step = tq_grid_step(2 * g->reach + 2), first = (2 * part + s->parity) * STRIP;
+    fftwf_complex *strip = tq_align(workspace, TQ_LINE),
+                  *wrapped = strip + (STRIP + 2 * WIDTH) * step,
                   *values = wrapped + tq_grid_step(g->side);
     memset(strip, 0, (size_t)(values + g->side - strip) * sizeof *strip);
-    memset(g->spectra, 0, (size_t)(2 * g->config.views * g->frequencies) * sizeof *g->spectra);
-    for (int64_t first = 0; first < g->rows; first += STRIP) {
-        int64_t count = tq_min(STRIP, g->rows - first);
-        for (int64_t row = 0; row < count; row++) {
-            fetch_row(g, first + row, values);
-            fftwf_execute_dft(g->transposed_row_plan, values, wrapped);
-            unwrap_row(g, (const fftwf_complex *)wrapped, strip + (row + WIDTH) * step);
-        }
-        memset(strip + (count + WIDTH) * step, 0, (size_t)((STRIP - count) * step) * sizeof *strip);
-        for (int64_t v = 0; v < g->config.views; v++)
-            collect_view(g, v, first + TQ_FIRST_GRID_ROW, (const float *)strip);
+    for (int64_t row = 0; row < tq_min(STRIP, g->rows - first); row++) {
+        fetch_row(g, first + row, values);
+        fftwf_execute_dft(g->transposed_row_plan, values, wrapped);
+        unwrap_row(g, (const fftwf_complex *)wrapped, strip + (row + WIDTH) * step);
     }
+    for (int64_t v = 0; v < g->config.views; v++)
+        collect_view(g, v, first + TQ_FIRST_GRID_ROW, (const float *)strip);
 }
 
 /* ---- The views ----------------------------------------------------------------------------- */
@@ -125,11 +130,33 @@ static void transform_view(const tq_gridder *g, int64_t view, float *bins, float
         bins[k] = 0.5F * line[k];
 }
 
-void tq_sample_views(const tq_gridder *shared, const float *image, float *views, float *work) {
-    tq_gridder g = tq_gridder_in(shared, work, &work);
-    void *aligned = tq_align(work, TQ_LINE);
-    transform_columns(&g, image, aligned);
-    collect_spectra(&g, aligned);
-    for (int64_t v = 0; v < g.config.views; v++)
-        transform_view(&g, v, views + v * g.config.bins, aligned);
+static int64_t views_in(const tq_gridder *g, int64_t part) {
+    return tq_min(TQ_GRID_VIEWS, g->config.views - part * TQ_GRID_VIEWS);
+}
+
+static void clear_spectra(void *self, int64_t part, void *workspace) {
+    (void)workspace;
+    const tq_gridder *g = &((const sampling *)self)->gridder;
+    int64_t floats = 2 * g->frequencies;
+    memset(g->spectra + part * TQ_GRID_VIEWS * floats, 0,
+           (size_t)(views_in(g, part) * floats) * sizeof(float));
+}
+
+static void transform_views(void *self, int64_t part, void *workspace) {
+    const sampling *s = self;
+    const tq_gridder *g = &s->gridder;
+    for (int64_t k = 0, v = part * TQ_GRID_VIEWS; k < views_in(g, part); k++, v++)
+        transform_view(g, v, s->views + v * g->config.bins, tq_align(workspace, TQ_LINE));
+}
+
+void tq_sample_views(const tq_gridder *g, const float *image, float *views, float *work) {
+    sampling s = {tq_gridder_in(g, work), image, views, 0};
+    tq_runtime *runtime = g->config.runtime;
+    int64_t strips = tq_ceil_div(g->rows, STRIP),
+            runs = tq_ceil_div(g->config.views, TQ_GRID_VIEWS);
+    tq_share_out(runtime, tq_ceil_div(g->config.image->size, COLUMNS), transform_columns, &s);
+    tq_share_out(runtime, runs, clear_spectra, &s);
+    for (; s.parity < 2; s.parity++)
+        tq_share_out(runtime, (strips + 1 - s.parity) / 2, collect_strip, &s);
+    tq_share_out(runtime, runs, transform_views, &s);
 }

@@ -1,8 +1,7 @@
 #include "solvers/fourier/paganin.h"
 
+#include "base/team.h"
 #include "solvers/fourier/fft_plans.h"
-
-enum { VIEWS_BETWEEN_REPORTS = 16 };
 
 /* A view that is too large for the budget is filtered in strips of rows, which overlap. */
 typedef struct filter {
@@ -40,11 +39,16 @@ TQ_VECTORISED static void divide(const filter *f, float *waves) {
     }
 }
 
-static void run_strip(const tq_task *task, const tq_worker *worker) {
+static int64_t strips_in_view(const filter *f) {
+    return tq_ceil_div(f->p.rows, f->strip);
+}
+
+static void run_strip(void *self, int64_t item, void *lane) {
     const float darkest = 1e-9F;
-    const filter *f = task->context;
-    int64_t view = task->index[0], first = task->index[1], n = f->p.columns;
-    float *padded = tq_align(worker->workspace, TQ_LINE);
+    const filter *f = self;
+    int64_t view = item / strips_in_view(f), first = item % strips_in_view(f) * f->strip,
+            n = f->p.columns;
+    float *padded = lane;
     for (int64_t k = 0; k < f->height; k++)
         load_row(f, view, tq_clamp(first - rows_above(f) + k, 0, f->p.rows - 1),
                  padded + k * f->step);
@@ -63,12 +67,12 @@ static int64_t height_for(const filter *f, int64_t strip) {
     return f->p.rows > 1 ? tq_fast_length(strip + 2 * f->reach) : 1;
 }
 
-static void choose_strips(filter *f, int64_t bytes_for_each_worker) {
+static void choose_strips(filter *f, int64_t bytes) {
     f->reach = tq_paganin_reach(f->p.length);
     f->width = tq_fast_length(f->p.columns + 2 * f->reach);
     f->step = f->width + 2;
     f->strip = f->p.rows;
-    while (f->strip > f->reach / 2 && 4 * f->step * height_for(f, f->strip) > bytes_for_each_worker)
+    while (f->strip > f->reach / 2 && 4 * f->step * height_for(f, f->strip) > bytes)
         f->strip = tq_ceil_div(f->strip, 2);
     f->height = height_for(f, f->strip);
 }
@@ -87,32 +91,23 @@ static tq_status make_plans(tq_call *call, filter *f) {
     return TQ_OK;
 }
 
-static tq_status filter_views(tq_runtime *runtime, filter *f) {
-    tq_call *call = tq_runtime_call(runtime);
+static tq_status filter_views(tq_call *call, filter *f) {
+    int64_t strips = f->p.views * strips_in_view(f);
     TQ_TRY(make_plans(call, f));
-    TQ_TRY(tq_phase_begin(runtime, (tq_needs){.workspace = 4 * f->height * f->step + TQ_LINE}));
-    tq_stage(call, "phase", (double)f->p.views);
-    for (int64_t view = 0; view < f->p.views; view++) {
-        for (int64_t row = 0; row < f->p.rows; row += f->strip)
-            tq_submit(runtime, &(tq_task){"phase", run_strip, .context = f, .index = {view, row}});
-        if (view % VIEWS_BETWEEN_REPORTS == VIEWS_BETWEEN_REPORTS - 1)
-            TQ_TRY(tq_wait(runtime));
-        TQ_TRY(tq_advance(call, 1));
-    }
-    return TQ_OK;
+    tq_stage(call, "phase", (double)strips);
+    return tq_run_stream(call, &(tq_stream){"phase", strips, 4 * f->height * f->step, .work = 1,
+                                            .self = f, .run = run_strip});
 }
 
-tq_status tq_retrieve_phase(tq_runtime *runtime, tq_paganin paganin, tq_float_store *views) {
-    tq_call *call = tq_runtime_call(runtime);
+tq_status tq_retrieve_phase(tq_call *call, tq_paganin paganin, tq_float_store *views) {
     filter f = {paganin, .from = views, .to = views};
     tq_float_store filtered = {0};
-    choose_strips(&f, tq_available(call) * 3 / 4 / tq_runtime_threads(runtime));
-    if (f.strip < paganin.rows) { /* a strip needs its neighbours as they were */
+    choose_strips(&f, call->budget / 8); /* not by the threads, on which no bit may depend */
+    if (f.strip < paganin.rows) {        /* a strip needs its neighbours as they were */
         tq_floats_open(call, views->count, 0, &filtered);
         f.to = &filtered;
     }
-    filter_views(runtime, &f);
-    tq_phase_end(runtime);
+    filter_views(call, &f);
     fftwf_destroy_plan(f.forward);
     fftwf_destroy_plan(f.backward);
     if (filtered.call) {

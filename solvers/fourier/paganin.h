@@ -3,7 +3,6 @@
 #define TQ_SOLVERS_FOURIER_PAGANIN_H
 
 #include "base/float_store.h"
-#include "runtime/runtime.h"
 
 #include <math.h>
 
@@ -20,6 +19,6 @@ static inline int64_t tq_paganin_reach(double length) {
 }
 
 /* Filters line integrals [view][row][column] in place. The edges' values stand for all beyond. */
-tq_status tq_retrieve_phase(tq_runtime *runtime, tq_paganin paganin, tq_float_store *views);
+tq_status tq_retrieve_phase(tq_call *call, tq_paganin paganin, tq_float_store *views);
 
 #endif

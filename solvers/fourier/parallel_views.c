@@ -60,7 +60,7 @@ void tq_views_close(tq_parallel_views *b) {
     if (b->source)
         b->source->close(b);
     tq_gridder_free(b->gridder);
-    void *parts[] = {b->angle, b->weight, b->tap, b->partial};
+    void *parts[] = {b->angle, b->weight, b->tap, b->partial, b->gridding_work};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(tq_runtime_call(b->runtime), parts[k]);
 }
@@ -88,8 +88,6 @@ tq_gridding tq_gridding_of(const tq_parallel_views *b) {
                          b->center,
                          .band = 0.5 * fmin(1, b->spacing / b->ray),
                          .oversampling = 2,
-                         .fill = fill_view,
-                         .self = b,
                          .workspace = b->workspace};
 }
 
@@ -197,17 +195,17 @@ tq_status tq_views_use_gridding(tq_parallel_views *b, tq_gain_fn *gain, const vo
     }
     gridding.response = response;
     tq_gridder_create(&gridding, &b->gridder);
+    b->gridding_work = tq_alloc(call, tq_gridding_floats(&gridding), sizeof(float));
     tq_free(call, response);
     return call->status;
 }
 
 static tq_status grid_slices(tq_parallel_views *b, int count, double *images) {
     int64_t n = b->image->size;
-
     for (b->slice = 0; b->slice < count; b->slice++) {
-        TQ_TRY(tq_gridder_start(b->gridder));
-        TQ_TRY(
-            tq_gridder_finish(b->gridder, tq_by_rows(images + b->slice * n * n, TQ_FLOAT64, n, n)));
+        tq_grid(b->gridder, (tq_view_filler){fill_view, b},
+                tq_by_rows(images + b->slice * n * n, TQ_FLOAT64, n, n), b->gridding_work);
+        TQ_TRY(tq_advance(tq_runtime_call(b->runtime), 0));
     }
     return TQ_OK;
 }

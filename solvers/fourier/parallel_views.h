@@ -57,6 +57,7 @@ struct tq_parallel_views {
      */
     double *partial;
     tq_gridder *gridder;
+    float *gridding_work;
     int slice;
 };
 
@@ -71,7 +72,11 @@ void tq_views_close(tq_parallel_views *parallel);
 /* The bytes that a worker needs. */
 int64_t tq_views_workspace(const tq_parallel_views *parallel);
 
-/* The loaded slice, as a gridder takes it. The response is left to the caller. */
+/* One parallel view of a fan's sinogram, which need not be among those loaded. */
+void tq_regroup_fan(const tq_parallel_views *parallel, const double *sinogram, int64_t view,
+                    float *bins);
+
+/* The views, as a gridder takes them. The response is left to the caller. */
 tq_gridding tq_gridding_of(const tq_parallel_views *parallel);
 
 /* The factor by which the taps weaken a wave of this many radians a unit of length. */

@@ -76,11 +76,8 @@ static void add_ray(const tq_parallel_views *b, const double *sinogram, double d
     sums[1] += weight;
 }
 
-static void tabulate_fan(const tq_parallel_views *b, int64_t view, int slice, tq_nodes nodes,
-                         float *table, void *workspace) {
-    (void)nodes, (void)workspace;
-    const flat *f = b->self;
-    const double *sinogram = f->sinograms + slice * f->port->rows;
+void tq_regroup_fan(const tq_parallel_views *b, const double *sinogram, int64_t view,
+                    float *table) {
     for (int64_t k = 0, t = 0, last = b->bins * b->taps_per_bin - 1; k < b->bins; k++) {
         double sum = 0;
         for (int m = 0; m < b->taps_per_bin; m++, t++) {
@@ -91,6 +88,13 @@ static void tabulate_fan(const tq_parallel_views *b, int64_t view, int slice, tq
         }
         table[k] = (float)(b->weight[view] * sum / b->taps_per_bin);
     }
+}
+
+static void tabulate_fan(const tq_parallel_views *b, int64_t view, int slice, tq_nodes nodes,
+                         float *table, void *workspace) {
+    (void)nodes, (void)workspace;
+    const flat *f = b->self;
+    tq_regroup_fan(b, f->sinograms + slice * f->port->rows, view, table);
 }
 
 static void close_flat(tq_parallel_views *b) {

@@ -1,6 +1,7 @@
 /* The batch's spectra take most of the budget, since the whole factor is read once for each batch.
  * Between two sweeps over the blocks, each spectrum turns into an image and makes way for the next
- * sinogram. Those pass through a few tiles, so that the files are read and written meanwhile. */
+ * sinogram. One worker does all of that for a slice, from file to file, in a tile called a station.
+ */
 #include "solvers/harmonic/harmonic_solve.h"
 
 #include "solvers/harmonic/block_products.h"
@@ -8,7 +9,7 @@
 #include "solvers/harmonic/to_pixels.h"
 #include "solvers/harmonic/view_fft.h"
 
-enum { LARGEST_BATCH = 256, MOST_STATIONS = 65, LEAST_STATIONS = 2 };
+enum { LARGEST_BATCH = 256, MOST_STATIONS = LARGEST_BATCH, LEAST_STATIONS = 2 };
 enum { PLACE, LEAVING, COMING }; /* task->index: in the batch; and two slices, or NONE */
 enum { NONE = -1 };
 
@@ -74,7 +75,7 @@ tq_needs tq_harmonic_solve_needs(const tq_harmonic *f, const tq_geometry *g) {
     return needs_of(f, g, 1, 1);
 }
 
-/* One for each worker and one for the files, but no more than a fifth of the memory. */
+/* One for each worker and one to spare, but no more than a fifth of the memory. */
 static int64_t count_stations(const tq_runtime *runtime, const tq_harmonic *f, const tq_geometry *g,
                               int64_t bytes) {
     int64_t most = tq_min(MOST_STATIONS, tq_runtime_threads(runtime) + 1);
@@ -108,21 +109,7 @@ double tq_harmonic_slice_work(const tq_harmonic *f, const tq_geometry *g, int64_
 
 /* ---- Between two sweeps -------------------------------------------------------------------- */
 
-static void run_read(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    const tq_port *b = ((const solver *)task->context)->job->b;
-    b->move(b->self, 0, task->index[COMING],
-            tq_by_columns(task->operand[0].view.data, TQ_FLOAT32, b->rows, 1));
-}
-
-static void run_write(const tq_task *task, const tq_worker *worker) {
-    (void)worker;
-    const tq_port *x = ((const solver *)task->context)->job->x;
-    x->move(x->self, 0, task->index[LEAVING],
-            tq_by_columns(task->operand[0].view.data, TQ_FLOAT32, x->rows, 1));
-}
-
-/* The image takes the place of the sinogram, and the sinogram's spectrum that of the image's. */
+/* The next sinogram's spectrum takes the place of the image's. */
 static void run_exchange(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     solver *s = task->context;
@@ -131,45 +118,29 @@ static void run_exchange(const tq_task *task, const tq_worker *worker) {
     float *slice = task->operand[0].view.data, *even = slice + slice_floats(s->g),
           *work = even + even_floats(model);
     float *spectrum = (float *)s->spectra.base + 2 * place * s->layout.plane;
-    if (task->index[COMING] != NONE)
-        s->scatter[place] = tq_resample(s->resampler, slice, even, work) / (double)model->views;
-    if (task->index[LEAVING] != NONE)
+    if (task->index[LEAVING] != NONE) {
         tq_to_pixels(&s->ring_fft, s->g, spectrum, slice, work);
-    if (task->index[COMING] != NONE)
-        s->norm[place] =
-            tq_transform_views(s->view_fft, even, spectrum, work) / (double)model->views;
-}
-
-static tq_task task_at(solver *s, int64_t place, int64_t first, tq_access access) {
-    int64_t leaving = first - s->batch + place, coming = first + place, slices = s->job->b->cols;
-    return (tq_task){.operand = {{&s->station[place % s->stations], .access = access}},
-                     .context = s,
-                     .index = {place, leaving >= 0 && leaving < slices ? leaving : NONE,
-                               coming < slices ? coming : NONE}};
-}
-
-static void submit_as(solver *s, const char *name, tq_kernel *kernel, tq_task task) {
-    task.name = name;
-    task.kernel = kernel;
-    task.on_caller = kernel != run_exchange;
-    tq_submit(s->runtime, &task);
+        tq_move_slice(s->job->x, task->index[LEAVING], slice, even);
+    }
+    if (task->index[COMING] == NONE || tq_move_slice(s->job->b, task->index[COMING], slice, even))
+        return;
+    s->scatter[place] = tq_resample(s->resampler, slice, even, work) / (double)model->views;
+    s->norm[place] = tq_transform_views(s->view_fft, even, spectrum, work) / (double)model->views;
 }
 
 /* Writes the batch before `first`, and reads the one from `first` on. */
 static void exchange_batches(solver *s, int64_t first) {
-    for (int64_t place = 0; place < s->batch + s->stations; place++) {
-        if (place >= s->stations) {
-            tq_task write = task_at(s, place - s->stations, first, TQ_READ);
-            if (write.index[LEAVING] != NONE)
-                submit_as(s, "write", run_write, write);
-        }
-        tq_task read = task_at(s, place, first, TQ_WRITE);
-        bool comes = read.index[COMING] != NONE, leaves = read.index[LEAVING] != NONE;
-        if (place < s->batch && comes)
-            submit_as(s, "read", run_read, read);
-        if (place < s->batch && (comes || leaves))
-            submit_as(s, "transforms", run_exchange,
-                      task_at(s, place, first, comes ? TQ_UPDATE : TQ_WRITE));
+    int64_t slices = s->job->b->cols;
+    for (int64_t place = 0; place < s->batch; place++) {
+        int64_t leaving = first - s->batch + place, coming = first + place;
+        bool leaves = leaving >= 0 && leaving < slices, comes = coming < slices;
+        if (comes || leaves)
+            tq_submit(
+                s->runtime,
+                &(tq_task){"transforms", run_exchange,
+                           .operand = {{&s->station[place % s->stations], .access = TQ_WRITE}},
+                           .context = s,
+                           .index = {place, leaves ? leaving : NONE, comes ? coming : NONE}});
     }
     for (int64_t k = 0; k < s->stations; k++)
         tq_drop(s->runtime, &s->station[k]);
@@ -220,15 +191,26 @@ static tq_status open_transforms(solver *s, const tq_even_turn *turn) {
                             &s->ring_fft);
 }
 
+/* Reading works where the transforms will. If it needs more than they do, there are fewer stations.
+ */
+static void fit_stations_to_ports(solver *s, int64_t room) {
+    int64_t with_ports = 4 * slice_floats(s->g) + tq_max(s->job->b->work, s->job->x->work);
+    int64_t bytes = tq_max(station_bytes(&s->factor->model, s->g), with_ports);
+    s->stations = tq_clamp(room / tq_record_size(bytes), 1, s->stations);
+    for (int64_t k = 0; k < s->stations; k++)
+        s->station[k].bytes = bytes;
+}
+
 static tq_status solve(solver *s, const tq_even_turn *turn) {
     tq_call *call = tq_runtime_call(s->runtime);
     const tq_harmonic *f = s->factor;
     int64_t slices = s->job->b->cols;
     s->stations = count_stations(s->runtime, f, s->g, tq_available(call));
     s->batch = tq_harmonic_batch(s->runtime, f, s->g, slices, tq_available(call));
-    for (int64_t k = 0; k < s->stations; k++)
-        s->station[k].bytes = station_bytes(&f->model, s->g);
-    TQ_TRY(tq_phase_begin(s->runtime, needs_of(f, s->g, s->batch, s->stations)));
+    tq_needs needs = needs_of(f, s->g, s->batch, s->stations);
+    fit_stations_to_ports(s, needs.tiles);
+    needs.tiles = tq_max(needs.tiles, tq_record_size(s->station->bytes));
+    TQ_TRY(tq_phase_begin(s->runtime, needs));
     TQ_TRY(open_transforms(s, turn));
     TQ_TRY(tq_arena_create(call, &s->spectra, s->batch * spectrum_bytes(&f->model), 0));
     TQ_TRY(tq_block_products_open(s->runtime, f, &s->layout, s->batch, &s->products));

@@ -56,4 +56,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         clean(p, s, s->flat);
 }
 
-const tq_preparation_stage tq_lone_field_stage = {applies, run};
+const tq_preparation_stage tq_lone_field_stage = {applies, run, .needs_all_views = true};

@@ -14,4 +14,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         tq_remove_stripes(&slice, p->work);
 }
 
-const tq_preparation_stage tq_stripe_stage = {applies, run};
+const tq_preparation_stage tq_stripe_stage = {applies, run, .needs_all_views = true};

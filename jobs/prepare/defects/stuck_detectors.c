@@ -1,6 +1,7 @@
 /* Marks detectors whose count never changes, for the next stage to bridge. */
-#include "imaging/correct.h"
 #include "jobs/prepare/stage.h"
+
+#include <math.h>
 
 static bool applies(const tq_preparation *p) {
     return p->values != TQ_VALUES_INTEGRALS;
@@ -8,7 +9,9 @@ static bool applies(const tq_preparation *p) {
 
 static void run(const tq_preparation *p, tq_sinogram *s) {
     (void)p;
-    tq_mark_stuck(s->values, s->views, s->bins);
+    for (int64_t v = 0; s->stuck && v < s->views; v++)
+        for (int64_t k = 0; k < s->bins; k++)
+            s->values[v * s->step + k] = s->stuck[k] ? NAN : s->values[v * s->step + k];
 }
 
-const tq_preparation_stage tq_stuck_detector_stage = {applies, run};
+const tq_preparation_stage tq_stuck_detector_stage = {applies, run, .needs_all_views = false};

@@ -20,4 +20,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_view_bridging_stage = {applies, run};
+const tq_preparation_stage tq_view_bridging_stage = {applies, run, .needs_all_views = true};

@@ -21,4 +21,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     s->views = kept;
 }
 
-const tq_preparation_stage tq_view_dropping_stage = {applies, run};
+const tq_preparation_stage tq_view_dropping_stage = {applies, run, .needs_all_views = true};

@@ -10,4 +10,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     tq_remove_zingers(&slice, &p->corrections->noise, s->bad);
 }
 
-const tq_preparation_stage tq_zinger_stage = {applies, run};
+const tq_preparation_stage tq_zinger_stage = {applies, run, .needs_all_views = true};
