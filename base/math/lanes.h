@@ -4,6 +4,8 @@
 
 #include "base/view.h"
 
+#include <string.h>
+
 enum { TQ_LANES = 8 };
 
 /* It may lie at any float of an array. */
@@ -15,6 +17,14 @@ typedef float tq_lanes __attribute__((vector_size(32), aligned(4), may_alias));
 #define TQ_SHUFFLE(a, b, ...)                                                                      \
     __builtin_shuffle(a, b, (int __attribute__((vector_size(32)))){__VA_ARGS__})
 #endif
+
+/* As one wide number, since a compiler builds the same from eight floats through the stack. */
+TQ_SPECIALISED void tq_repeat_pair(const float pair[2], tq_lanes *lanes) {
+    typedef uint64_t wide_lanes __attribute__((vector_size(32)));
+    uint64_t both;
+    memcpy(&both, pair, sizeof both);
+    *lanes = (tq_lanes)(wide_lanes){both, both, both, both};
+}
 
 /* Transposes eight vectors in place. */
 TQ_SPECIALISED void tq_transpose_lanes(tq_lanes v[TQ_LANES]) {

@@ -83,8 +83,8 @@ TQ_VECTORISED static void spread_view(const tq_gridder *g, int64_t view, int64_t
     const float *values = g->spectra + 2 * view * g->frequencies;
     int64_t step = 2 * tq_grid_step(2 * g->reach + 2);
     tq_spoke_part p = tq_spoke_in_strip(g, s, first);
-    for (int64_t k = p.from; k < p.to;
-         k++, p.x += TQ_KERNEL_STEPS * s.across, p.y += TQ_KERNEL_STEPS * s.down)
+    tq_prefetch_spoke(g, view + 2, first);
+    for (int64_t k = p.from; k < p.to; k++, p.x += p.x_step, p.y += p.y_step)
         tq_spread(kernel, p.x, p.y, values + 2 * k, strip, step);
 }
 
@@ -254,7 +254,7 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
     if (!g)
         return call->status;
     *g = sizes_of(c);
-    g->kernel = tq_alloc(call, 1, sizeof *g->kernel);
+    g->kernel_memory = tq_alloc(call, 1, sizeof *g->kernel + TQ_LINE);
     g->spoke = tq_alloc(call, c->views, sizeof *g->spoke);
     g->response = tq_alloc(call, g->frequencies, sizeof *g->response);
     g->correction = tq_alloc(call, c->image->size, sizeof *g->correction);
@@ -268,6 +268,7 @@ tq_status tq_gridder_create(const tq_gridding *c, tq_gridder **result) {
     g->row_plan = tq_plan_complex_fft(call, g->side, FFTW_BACKWARD);
     g->column_plan = tq_plan_real_fft(call, g->side, FFTW_BACKWARD);
     TQ_TRY(call->status);
+    g->kernel = tq_align(g->kernel_memory, TQ_LINE);
     fill_tables(g);
     return TQ_OK;
 }
@@ -278,7 +279,7 @@ void tq_gridder_free(tq_gridder *g) {
     fftwf_plan plans[] = {g->view_plan,           g->row_plan,
                           g->column_plan,         g->transposed_view_plan,
                           g->transposed_row_plan, g->transposed_column_plan};
-    void *parts[] = {g->kernel, g->spoke, g->response, g->correction, g->margin, g};
+    void *parts[] = {g->kernel_memory, g->spoke, g->response, g->correction, g->margin, g};
     tq_call *call = tq_runtime_call(g->config.runtime);
     for (int k = 0; k < TQ_COUNT(plans); k++)
         fftwf_destroy_plan(plans[k]);

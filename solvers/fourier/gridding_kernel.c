@@ -13,7 +13,8 @@ void tq_gridding_kernel_fill(tq_gridding_kernel *k, double oversampling) {
         for (int cell = 0; cell < TQ_KERNEL_WIDTH; cell++) {
             double from = cell - TQ_KERNEL_LEAD - (double)step / TQ_KERNEL_STEPS;
             float weight = (float)kernel_at(k->beta, from);
-            float slope = (float)kernel_at(k->beta, from - 1.0 / TQ_KERNEL_STEPS) - weight;
+            float slope =
+                ((float)kernel_at(k->beta, from - 1.0 / TQ_KERNEL_STEPS) - weight) * 0x1p-32F;
             k->down[step][0][cell] = weight;
             k->down[step][1][cell] = slope;
             for (int lane = 0; lane < 2 * TQ_VECTOR_CELLS; lane++) {

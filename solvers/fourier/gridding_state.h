@@ -25,6 +25,7 @@ struct tq_gridder {
     int64_t side;        /* of the grid */
     int64_t frequencies; /* of a view */
     int64_t reach, rows; /* of the spokes in the grid; and the rows that they touch */
+    void *kernel_memory;
     tq_gridding_kernel *kernel;
     tq_spoke *spoke;
     float *response, *correction;
@@ -55,16 +56,29 @@ void tq_shift_spectrum(const tq_gridder *gridder, double delay, bool conjugate, 
  * it. */
 typedef struct tq_spoke_part {
     int64_t from, to;
-    double x, y;
+    tq_grid_place x, y, x_step, y_step;
 } tq_spoke_part;
 
 static inline tq_spoke_part tq_spoke_in_strip(const tq_gridder *g, tq_spoke s, int64_t first_row) {
     double top = (double)first_row - 0.5 * TQ_KERNEL_WIDTH, all = (double)g->frequencies;
     int64_t from = top <= 0 ? 0 : (int64_t)fmin(all, ceil(top / s.down));
     int64_t to = (int64_t)fmin(all, ceil((top + TQ_STRIP_ROWS + TQ_KERNEL_WIDTH - 1) / s.down));
-    return (tq_spoke_part){
-        from, to, TQ_KERNEL_STEPS * ((double)from * s.across + (double)g->reach - TQ_KERNEL_LEAD),
-        TQ_KERNEL_STEPS * ((double)from * s.down - top + 1)};
+    return (tq_spoke_part){from,
+                           to,
+                           tq_place_of((double)from * s.across + (double)g->reach - TQ_KERNEL_LEAD),
+                           tq_place_of((double)from * s.down - top + 1),
+                           tq_place_of(s.across),
+                           tq_place_of(s.down)};
+}
+
+/* A strip takes a short run of each view's spectrum, which the processor cannot foresee. */
+static inline void tq_prefetch_spoke(const tq_gridder *g, int64_t view, int64_t first_row) {
+    enum { IN_A_LINE = 8, MOST = 12 * IN_A_LINE };
+    if (view >= g->config.views)
+        return;
+    tq_spoke_part p = tq_spoke_in_strip(g, g->spoke[view], first_row);
+    for (int64_t k = p.from; k < tq_min(p.to + IN_A_LINE, p.from + MOST); k += IN_A_LINE)
+        __builtin_prefetch(g->spectra + 2 * (view * g->frequencies + k));
 }
 
 #endif

@@ -89,8 +89,8 @@ TQ_VECTORISED static void collect_view(const tq_gridder *g, int64_t view, int64_
     float *restrict values = g->spectra + 2 * view * g->frequencies;
     int64_t step = 2 * tq_grid_step(2 * g->reach + 2);
     tq_spoke_part p = tq_spoke_in_strip(g, s, first);
-    for (int64_t k = p.from; k < p.to;
-         k++, p.x += TQ_KERNEL_STEPS * s.across, p.y += TQ_KERNEL_STEPS * s.down)
+    tq_prefetch_spoke(g, view + 2, first);
+    for (int64_t k = p.from; k < p.to; k++, p.x += p.x_step, p.y += p.y_step)
         tq_collect(kernel, p.x, p.y, strip, step, values + 2 * k);
 }
 
