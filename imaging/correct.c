@@ -1,5 +1,6 @@
 #include "imaging/correct.h"
 
+#include "base/math/fast_math.h"
 #include "base/view.h"
 #include "imaging/statistics.h"
 
@@ -54,8 +55,20 @@ TQ_VECTORISED static void take_log(double *restrict row, const double *flat, dou
     }
 }
 
-void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors) {
-    take_log(row, flat, flat ? 0 : air_level(row, dark, detectors), dark, detectors);
+TQ_VECTORISED static void take_single_log(double *restrict row, const double *flat, double air,
+                                          const double *dark, int64_t detectors) {
+    for (int64_t k = 0; k < detectors; k++) {
+        float open = (float)(flat ? flat[k] - dark[k] : air),
+              ratio = open / (float)(row[k] - dark[k]);
+        float value = tq_log_single(ratio);
+        row[k] = ((open > 0) & (ratio >= FLT_MIN) & (ratio <= FLT_MAX)) ? value : NAN;
+    }
+}
+
+void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors,
+                 tq_type precision) {
+    double air = flat ? 0 : air_level(row, dark, detectors);
+    (precision == TQ_FLOAT32 ? take_single_log : take_log)(row, flat, air, dark, detectors);
 }
 
 TQ_VECTORISED static bool count_changes(const double *row, const double *before, int64_t detectors,

@@ -6,7 +6,8 @@
 
 /* One row of counts becomes -log((count - dark) / (flat - dark)), or NaN where that is undefined.
  * Without a flat, the air at the row's ends stands in for it. */
-void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors);
+void tq_take_log(double *row, const double *flat, const double *dark, int64_t detectors,
+                 tq_type precision);
 
 /* Adds to each detector's count how often its value changes from one view to the next. `before` is
  * the view ahead of these, or NULL. Stops and returns false once every detector has changed. */

@@ -3,6 +3,8 @@
 #define TQ_BASE_MATH_FAST_MATH_H
 
 #include <math.h>
+#include <stdint.h>
+#include <string.h>
 
 /* atan(ratio) / 2 pi for a ratio from 0 to 1. Abramowitz and Stegun, 4.4.49: within 2e-8. */
 static inline float tq_turns_of_slope(float ratio) {
@@ -29,6 +31,21 @@ static inline float tq_cos_turns(float turns) {
     sum = sum * z + 1.0F / 120;
     sum = sum * z - 1.0F / 6;
     return (sum * z + 1) * x;
+}
+
+/* Of a positive normal number, to the last bit or two. With x = 2^e m and s = (m - 1) / (m + 1), it
+ * is e log 2 + 2 atanh s. */
+static inline float tq_log_single(float x) {
+    const int32_t root_half = 0x3f3504f3, mantissa_bits = 23;
+    int32_t bits;
+    float m;
+    memcpy(&bits, &x, sizeof bits);
+    int32_t exponent = (int32_t)((uint32_t)bits - (uint32_t)root_half) >> mantissa_bits;
+    bits = (int32_t)((uint32_t)bits - ((uint32_t)exponent << mantissa_bits));
+    memcpy(&m, &bits, sizeof m);
+    float s = (m - 1) / (m + 1), z = s * s;
+    float sum = (((2.0F / 9 * z + 2.0F / 7) * z + 2.0F / 5) * z + 2.0F / 3) * z + 2;
+    return (float)exponent * (float)M_LN2 + sum * s;
 }
 
 #endif

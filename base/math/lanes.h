@@ -26,6 +26,19 @@ TQ_SPECIALISED void tq_repeat_pair(const float pair[2], tq_lanes *lanes) {
     *lanes = (tq_lanes)(wide_lanes){both, both, both, both};
 }
 
+/* Transposes four vectors of four pairs in place. */
+TQ_SPECIALISED void tq_transpose_pairs(tq_lanes v[TQ_LANES / 2]) {
+    tq_lanes even[2], odd[2];
+    for (int64_t k = 0; k < 2; k++) {
+        even[k] = TQ_SHUFFLE(v[2 * k], v[2 * k + 1], 0, 1, 8, 9, 4, 5, 12, 13);
+        odd[k] = TQ_SHUFFLE(v[2 * k], v[2 * k + 1], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    v[0] = TQ_SHUFFLE(even[0], even[1], 0, 1, 2, 3, 8, 9, 10, 11);
+    v[1] = TQ_SHUFFLE(odd[0], odd[1], 0, 1, 2, 3, 8, 9, 10, 11);
+    v[2] = TQ_SHUFFLE(even[0], even[1], 4, 5, 6, 7, 12, 13, 14, 15);
+    v[3] = TQ_SHUFFLE(odd[0], odd[1], 4, 5, 6, 7, 12, 13, 14, 15);
+}
+
 /* Transposes eight vectors in place. */
 TQ_SPECIALISED void tq_transpose_lanes(tq_lanes v[TQ_LANES]) {
     tq_lanes pairs[TQ_LANES], fours[TQ_LANES];

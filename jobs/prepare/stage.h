@@ -27,6 +27,7 @@ typedef struct tq_preparation {
         TQ_LATE_STAGES
     } part; /* the late ones start at binning */
     bool rings, as_is;
+    bool is_single;            /* the result will be, so that the stages need be no more exact */
     bool has_gaps;             /* values may be NaN */
     bool lone_flat, lone_dark; /* there is only one frame of it */
     double hardening;

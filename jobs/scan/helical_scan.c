@@ -98,7 +98,8 @@ static tq_status read_rows(tq_helical *h, int64_t view, int64_t views, int64_t r
         double *line = values + k * n;
         int64_t at = (first + k / views) * n;
         if (h->intensities) {
-            tq_take_log(line, h->scan->flats.reader ? h->flat + at : NULL, h->dark + at, n);
+            tq_take_log(line, h->scan->flats.reader ? h->flat + at : NULL, h->dark + at, n,
+                        TQ_FLOAT64);
             *h->repaired += tq_bridge_gaps(line, n);
         }
         for (int64_t d = 0; d < n; d++)

@@ -200,6 +200,7 @@ static tq_status read_slice(tq_sinograms *s, int64_t slice, tq_view column, char
     delivery d = {tq_by_rows(column.data, column.type, s->kept_views, s->bins), 0, NULL};
     tq_row_job job = {s, tq_preparation_of(s), deliver_views, .self = &d};
     int64_t row = tq_row_of_slice(s, slice);
+    job.preparation.is_single = column.type == TQ_FLOAT32;
     if (slice % FORESEEN_SLICES == 0 && s->options.slices.step <= 1 && !s->helical &&
         !s->stack.call && !s->upright.call)
         tq_frames_foresee(&s->scan.projections, row,

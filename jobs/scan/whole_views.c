@@ -96,6 +96,7 @@ tq_status tq_sinograms_stack(tq_sinograms *s) {
         return TQ_OK;
     stacking all = {.job = {s, tq_preparation_of(s), .take = keep_views}};
     all.job.preparation.part = TQ_EARLY_STAGES;
+    all.job.preparation.is_single = true;
     int64_t rows = s->rows.end - s->rows.first,
             lane = tq_row_job_bytes(&all.job) + 4 * s->facts.detectors;
     tq_stage(s->call, "prepare", (double)rows);

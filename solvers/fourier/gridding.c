@@ -103,9 +103,15 @@ TQ_VECTORISED static void wrap_row(const tq_gridder *g, const float *restrict ro
 static void keep_row(const tq_gridder *g, int64_t row, const fftwf_complex *values) {
     int64_t n = g->config.image->size;
     fftwf_complex *between = (fftwf_complex *)g->between + row * TQ_GRID_COLUMNS;
-    for (int64_t j = 0; j < n; j++)
-        memcpy(between + j / TQ_GRID_COLUMNS * g->rows * TQ_GRID_COLUMNS + j % TQ_GRID_COLUMNS,
-               values + (j < n / 2 ? g->side : 0) + j - n / 2, sizeof *values);
+    for (int64_t j = 0, count; j < n; j += count) {
+        fftwf_complex *to =
+            between + j / TQ_GRID_COLUMNS * g->rows * TQ_GRID_COLUMNS + j % TQ_GRID_COLUMNS;
+        const fftwf_complex *from = values + (j < n / 2 ? g->side : 0) + j - n / 2;
+        count = tq_min(TQ_GRID_COLUMNS - j % TQ_GRID_COLUMNS, (j < n / 2 ? n / 2 : n) - j);
+        __builtin_prefetch(to + 2 * (int64_t)TQ_GRID_COLUMNS, 1);
+        __builtin_prefetch(to + 5 * (int64_t)TQ_GRID_COLUMNS / 2, 1);
+        memcpy(to, from, (size_t)count * sizeof *from);
+    }
 }
 
 static void run_strip(void *self, int64_t part, void *workspace) {
@@ -128,17 +134,43 @@ static void run_strip(void *self, int64_t part, void *workspace) {
 /* ---- The columns --------------------------------------------------------------------------- */
 
 /* The real transform counts each frequency twice, but for the first and the last. */
+TQ_SPECIALISED void fold_row(const tq_gridder *g, int64_t k, const float *restrict row,
+                             float *restrict halves) {
+    int64_t step = 2 * tq_grid_step(g->side / 2 + 1), at = tq_min(k, g->side - k);
+    float real = at == 0 || 2 * at == g->side ? 1 : 0.5F, imaginary = at == k ? real : -real;
+    for (int64_t j = 0; j < TQ_GRID_COLUMNS; j++) {
+        halves[j * step + 2 * at] += real * row[2 * j];
+        halves[j * step + 2 * at + 1] += imaginary * row[2 * j + 1];
+    }
+}
+
+/* Most rows lie between those two, and go to their place a few at a time. */
+TQ_SPECIALISED void turn_rows(const tq_gridder *g, int64_t k, const float *restrict rows,
+                              float *restrict halves) {
+    int64_t step = 2 * tq_grid_step(g->side / 2 + 1);
+    for (int64_t j = 0; j < TQ_GRID_COLUMNS; j += TQ_VECTOR_CELLS) {
+        tq_lanes square[TQ_VECTOR_CELLS];
+        for (int64_t i = 0; i < TQ_VECTOR_CELLS; i++)
+            square[i] = *(const tq_lanes *)(rows + 2 * (i * TQ_GRID_COLUMNS + j));
+        tq_transpose_pairs(square);
+        for (int64_t i = 0; i < TQ_VECTOR_CELLS; i++)
+            *(tq_lanes *)(halves + (j + i) * step + 2 * k) += 0.5F * square[i];
+    }
+}
+
 TQ_VECTORISED static void fold_columns(const tq_gridder *g, const float *restrict between,
                                        float *restrict halves) {
-    int64_t step = 2 * tq_grid_step(g->side / 2 + 1);
-    memset(halves, 0, (size_t)(TQ_GRID_COLUMNS * step) * sizeof *halves);
-    for (int64_t row = 0; row < g->rows; row++, between += (int64_t)2 * TQ_GRID_COLUMNS) {
-        int64_t k = (row + TQ_FIRST_GRID_ROW + g->side) % g->side, at = tq_min(k, g->side - k);
-        float real = at == 0 || 2 * at == g->side ? 1 : 0.5F, imaginary = at == k ? real : -real;
-        for (int64_t j = 0; j < TQ_GRID_COLUMNS; j++) {
-            halves[j * step + 2 * at] += real * between[2 * j];
-            halves[j * step + 2 * at + 1] += imaginary * between[2 * j + 1];
-        }
+    memset(halves, 0,
+           (size_t)(TQ_GRID_COLUMNS * tq_grid_step(g->side / 2 + 1)) * sizeof(fftwf_complex));
+    for (int64_t row = 0, count; row < g->rows; row += count) {
+        int64_t k = row + TQ_FIRST_GRID_ROW;
+        bool is_between =
+            k > 0 && k + TQ_VECTOR_CELLS <= g->side / 2 && row + TQ_VECTOR_CELLS <= g->rows;
+        count = is_between && k % TQ_VECTOR_CELLS == 0 ? TQ_VECTOR_CELLS : 1;
+        if (count > 1)
+            turn_rows(g, k, between + 2 * row * TQ_GRID_COLUMNS, halves);
+        else
+            fold_row(g, (k + g->side) % g->side, between + 2 * row * TQ_GRID_COLUMNS, halves);
     }
 }
 
