@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <malloc.h>
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,17 +69,46 @@ void tq_warn(tq_call *call, const char *kind, const char *format, ...) {
     va_end(arguments);
 }
 
-void tq_stage(tq_call *call, const char *name, double work) {
+void tq_expect_stages_of(tq_call *call, const tq_expected_stage *stages, int count) {
+    memset(call->expected, 0, sizeof call->expected);
+    memcpy(call->expected, stages, (size_t)tq_min(count, TQ_MOST_EXPECTED) * sizeof *stages);
+    call->span = call->covers_job ? call->span : 0;
+    call->covers_job = true;
+}
+
+/* An expected stage has its own cost, and those ahead of it will not come any more. */
+static double share_of_stage(tq_call *call, const char *name, double cost) {
+    double later = 0;
+    for (int k = 0; k < TQ_MOST_EXPECTED && call->expected[k].name; k++) {
+        later += call->expected[k].cost;
+        if (call->expected[k].cost == 0 || strcmp(call->expected[k].name, name) != 0)
+            continue;
+        cost = call->expected[k].cost;
+        later = 0;
+        for (int earlier = 0; earlier <= k; earlier++)
+            call->expected[earlier].cost = 0;
+    }
+    return cost > 0 ? cost / (cost + later) : 0;
+}
+
+static void begin_stage(tq_call *call, const char *name, double work, bool in_flops) {
+    const double flops_a_nanosecond = 50;
+    double cost = in_flops ? work / flops_a_nanosecond : 0;
+    call->from = call->covers_job ? call->from + call->span : 0;
+    call->span = call->covers_job ? (1 - call->from) * share_of_stage(call, name, cost) : 1;
     call->stage = name;
     call->work = work;
-    call->in_flops = false;
+    call->in_flops = in_flops;
     call->done = call->reported_at = 0;
     tq_advance(call, 0);
 }
 
+void tq_stage(tq_call *call, const char *name, double work) {
+    begin_stage(call, name, work, false);
+}
+
 void tq_stage_of_flops(tq_call *call, const char *name, double flops) {
-    tq_stage(call, name, flops);
-    call->in_flops = true;
+    begin_stage(call, name, flops, true);
 }
 
 tq_status tq_advance(tq_call *call, double work) {
@@ -93,7 +123,7 @@ tq_status tq_advance(tq_call *call, double work) {
         return TQ_OK;
     call->reported_at = now;
     double fraction = call->done < call->work ? call->done / call->work : call->work > 0;
-    if (call->progress(call->user, call->stage, fraction))
+    if (call->progress(call->user, call->stage, fmin(1, call->from + call->span * fraction)))
         tq_fail(call, TQ_ERR_CANCELLED, "cancelled");
     return call->status;
 }

@@ -13,6 +13,14 @@
 
 enum { TQ_MESSAGE = 1536, TQ_PATH = 4096 };
 
+/* A stage that a job expects, and about how many nanoseconds it will take one core. */
+typedef struct tq_expected_stage {
+    const char *name;
+    double cost;
+} tq_expected_stage;
+
+enum { TQ_MOST_EXPECTED = 12 };
+
 typedef struct tq_call {
     _Atomic tq_status status;
     char message[TQ_MESSAGE];
@@ -36,6 +44,10 @@ typedef struct tq_call {
     double work, done; /* of the stage, in any one unit */
     bool in_flops;     /* then the runtime counts what is done */
     double reported_at;
+    tq_expected_stage
+        expected[TQ_MOST_EXPECTED]; /* those still to come, up to one without a name */
+    bool covers_job;                /* progress does, and not each stage anew */
+    double from, span;              /* the stage's part of the whole */
 
     struct tq_communicator *communicator; /* NULL unless the call is made on several ranks */
     void (*listen)(struct tq_call *call); /* for those ranks, whenever work advances */
@@ -80,6 +92,11 @@ void tq_note(tq_call *call, const char *format, ...) TQ_PRINTF(2);
  * lists the kinds. The text gives the evidence, and the option that overrides it. */
 void tq_corrected(tq_call *call, const char *kind, const char *format, ...) TQ_PRINTF(3);
 void tq_warn(tq_call *call, const char *kind, const char *format, ...) TQ_PRINTF(3);
+
+/* From now on, progress runs once over the whole job. A stage gets its share of what is left, and
+ * one that is not in the list gets none, unless it counts flops. The list can be replaced at any
+ * time. */
+void tq_expect_stages_of(tq_call *call, const tq_expected_stage *stages, int count);
 
 void tq_stage(tq_call *call, const char *name, double work);
 void tq_stage_of_flops(tq_call *call, const char *name, double flops);

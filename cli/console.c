@@ -13,7 +13,8 @@ static volatile sig_atomic_t caught;
 
 static struct {
     const char *stage;
-    double began, shown, fraction;
+    double began, first; /* the time and the fraction at which the stage did */
+    double shown, fraction;
     bool on_screen;
 } meter;
 
@@ -38,12 +39,22 @@ void console_clear(void) {
     meter.on_screen = false;
 }
 
+/* At the stage's own pace. Its first steps say little of that, and give 0. */
+static double seconds_left(double fraction) {
+    double elapsed = now() - meter.began, done = fraction - meter.first;
+    bool is_under_way = done >= 0.03 || (done > 0 && elapsed > 30);
+    return is_under_way ? ceil(elapsed * (1 - fraction) / done) : 0;
+}
+
 /* A terminal gets one line that changes; a log gets a line now and then. */
 static int on_progress(void *user, const char *stage, double fraction) {
     const settings *s = user;
     bool terminal = isatty(STDERR_FILENO);
-    if (stage != meter.stage || fraction < meter.fraction)
-        meter.began = meter.shown = now();
+    if (stage != meter.stage || fraction < meter.fraction) {
+        meter.began = now();
+        meter.shown = meter.stage ? meter.shown : meter.began;
+        meter.first = fraction;
+    }
     meter.stage = stage;
     meter.fraction = fraction;
     double elapsed = now() - meter.began;
@@ -53,11 +64,11 @@ static int on_progress(void *user, const char *stage, double fraction) {
     console_clear();
     fprintf(stderr, "%s: ", stage);
     fraction = fmin(fraction, 0.99); /* the last work is not counted */
+    double left = seconds_left(fraction);
     if (fraction > 0)
-        fprintf(stderr, "%.0f%%, about ", floor(100 * fraction));
-    console_print_duration(stderr,
-                           ceil(fraction > 0 ? elapsed * (1 - fraction) / fraction : elapsed));
-    fprintf(stderr, "%s%s", fraction > 0 ? " left" : " so far", terminal ? "" : "\n");
+        fprintf(stderr, "%.0f%%, %s", floor(100 * fraction), left > 0 ? "about " : "");
+    console_print_duration(stderr, left > 0 ? left : ceil(elapsed));
+    fprintf(stderr, "%s%s", left > 0 ? " left" : " so far", terminal ? "" : "\n");
     meter.on_screen = terminal;
     return caught;
 }

@@ -100,6 +100,8 @@ const option picture_options[] = {
     {"bits", parse_bits, AT(scan.bits), "8|16", "write a TIFF of whole numbers", 0},
     {"range", parse_window, AT(scan.range), "LOW:HIGH",
      "the values that become black and white there, or in a PNG (default: by the whole volume)", 0},
+    {"compress", parse_flag, AT(scan.compress), NULL,
+     "compress a Zarr, HDF5 or TIFF output, without loss", 0},
     {0}};
 
 const option kind_options[] = {{"method", parse_factor_method, AT(factor.method), "direct|harmonic",

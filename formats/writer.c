@@ -1,6 +1,7 @@
 #include "formats/writer.h"
 
 #include "base/communicator.h"
+#include "formats/array/window.h"
 #include "formats/registry.h"
 
 #include <errno.h>
@@ -106,9 +107,14 @@ tq_status tq_writer_check_format(tq_call *call, const tq_data *data, const tq_sc
     tq_path path = tq_locate(data->name.text).file;
     const tq_format_table *format = tq_is_file(data) ? tq_format_to_write(call, path.text) : NULL;
     bool has_bits = o && o->bits, has_range = o && o->range[0] < o->range[1];
-    if (has_bits && !(format && format->with_bits))
+    if (has_bits && !(format && format->has_bits))
         return tq_fail(call, TQ_ERR_USAGE,
                        "--bits is for TIFF, and %s is none; remove it, or write a .tif",
+                       data->name.text);
+    if (o && o->compress && !(format && format->compresses))
+        return tq_fail(call, TQ_ERR_USAGE,
+                       "--compress is for Zarr, HDF5 and TIFF, and %s is none; remove it, or write "
+                       "one of those",
                        data->name.text);
     if (has_range && !has_bits && !(format && format->has_window))
         return tq_fail(call, TQ_ERR_USAGE, "--range is for a PNG, or a TIFF with --bits; add that");
@@ -136,9 +142,14 @@ static tq_path place_of(const tq_writer *w, const char *path) {
 /* Returns the suffix of the hidden file that takes the values. */
 static const char *take_format(tq_writer *w, const char *path) {
     w->format = tq_format_to_write(w->call, path);
-    w->format = w->spec.bits ? w->format->with_bits : w->format;
-    w->spec.type = w->format->has_double ? w->spec.type : TQ_FLOAT32;
-    w->raw.element = tq_element_of(w->spec.type);
+    const tq_array_spec *spec = &w->spec;
+    bool has_levels = spec->bits && spec->range[0] < spec->range[1];
+    bool takes_two_passes = spec->compress || (spec->bits && !has_levels);
+    w->format = takes_two_passes && w->format->encoded ? w->format->encoded : w->format;
+    w->spec.type = w->format->has_double ? spec->type : TQ_FLOAT32;
+    w->raw.element =
+        has_levels ? (tq_element){'u', spec->bits / 8, false} : tq_element_of(spec->type);
+
     tq_raw_set_order(&w->raw, w->spec.shape, false);
     return w->format->encode ? "values" : "partial";
 }
@@ -157,6 +168,7 @@ static bool reserve(const tq_writer *w, int64_t bytes) {
 static tq_status open_file(tq_writer *w) {
     tq_call *call = w->call;
     tq_location at = tq_locate(w->name.text);
+    w->inside = at.inside;
     TQ_TRY(check_place(call, w->name.text, &w->spec));
     const char *suffix = take_format(w, at.file.text);
     tq_path place = place_of(w, at.file.text), folder = tq_parent_of(place.text);
@@ -170,7 +182,9 @@ static tq_status open_file(tq_writer *w) {
         return call->status;
     if (ftruncate(w->raw.fd, 0))
         return tq_fail_system(call, errno, "create", at.file.text);
-    if (tq_require_disk(call, folder.text, w->format->encode ? 2 * bytes : bytes, at.file.text) ||
+    int64_t encoded = w->spec.bits ? tq_volume(w->spec.shape) * (w->spec.bits / 8) : bytes;
+    if (tq_require_disk(call, folder.text, bytes + (w->format->encode ? encoded : 0),
+                        at.file.text) ||
         w->format->begin(w, at.inside))
         return call->status;
     return reserve(w, bytes) ? TQ_OK
@@ -229,11 +243,38 @@ static tq_status refuse_overflow(const tq_writer *w) {
                    w->name.text);
 }
 
+static int64_t offset_of(const tq_writer *w, tq_box box) {
+    const int64_t *stride = w->raw.stride;
+    int64_t first = box.start[0] * stride[0] + box.start[1] * stride[1] + box.start[2];
+    return w->raw.offset + first * w->raw.element.size;
+}
+
 /* The last fsync then has less to do. */
-static tq_status start_writeback(const tq_writer *w) {
+static tq_status start_writeback(const tq_writer *w, tq_box box) {
+    int64_t bytes = box.count[0] * w->raw.stride[0] * w->raw.element.size;
     if (!w->call->status && w->format && !w->format->encode)
-        sync_file_range(w->raw.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+        sync_file_range(w->raw.fd, offset_of(w, box), bytes, SYNC_FILE_RANGE_WRITE);
     return w->call->status;
+}
+
+/* For a box of whole slices, in pieces that stay in the cache while they are converted. */
+static tq_status write_converted(tq_writer *w, tq_box box, tq_view values) {
+    enum { PIECE = 1 << 15 };
+    double piece[PIECE];
+    int64_t done = 0;
+    for (tq_box part = {0}; tq_next_box(box, (const int64_t[]){1, 1, 1}, PIECE, &part);) {
+        int64_t count = tq_volume(part.count);
+        tq_view_copy(tq_rows(values, done, count), tq_by_columns(piece, TQ_FLOAT64, count, 1));
+        done += count;
+        if (w->raw.element.kind == 'f') {
+            TQ_TRY(tq_raw_write(&w->raw, part, piece));
+            continue;
+        }
+        tq_pack_levels(w, (tq_window){w->spec.range[0], w->spec.range[1]}, piece, count);
+        TQ_TRY(tq_write_at(w->call, w->raw.fd, w->name.text, piece, count * w->raw.element.size,
+                           offset_of(w, part)));
+    }
+    return TQ_OK;
 }
 
 TQ_VECTORISED static bool all_within(const double *values, int64_t count, double largest) {
@@ -247,31 +288,22 @@ tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
     double largest = w->spec.type == TQ_FLOAT32 ? FLT_MAX : DBL_MAX;
     if (!all_within(values, tq_volume(box.count), largest))
         return refuse_overflow(w);
-    tq_raw_write(&w->raw, box, values);
-    return start_writeback(w);
+    if (w->raw.element.kind == 'f')
+        tq_raw_write(&w->raw, box, values);
+    else
+        write_converted(w, box, tq_by_columns((void *)values, TQ_FLOAT64, tq_volume(box.count), 1));
+    return start_writeback(w, box);
 }
 
-/* In pieces that stay in the cache between being checked and being written. */
 tq_status tq_write_single(tq_writer *w, tq_box box, const float *values) {
-    enum { PIECE = 1 << 15 };
-    double converted[PIECE];
-    bool as_they_are = !w->raw.memory && w->spec.type == TQ_FLOAT32;
-    for (tq_box part = {0}; tq_next_box(box, (const int64_t[]){1, 1, 1}, PIECE, &part);) {
-        tq_view piece = tq_by_columns((void *)values, TQ_FLOAT32, tq_volume(part.count), 1);
-        int64_t first =
-            part.start[0] * w->raw.stride[0] + part.start[1] * w->raw.stride[1] + part.start[2];
-        if (!tq_singles_are_finite(values, piece.rows))
-            return refuse_overflow(w);
-        if (as_they_are) {
-            TQ_TRY(tq_write_at(w->call, w->raw.fd, w->name.text, values, 4 * piece.rows,
-                               w->raw.offset + 4 * first));
-        } else {
-            tq_view_copy(piece, tq_by_columns(converted, TQ_FLOAT64, piece.rows, 1));
-            TQ_TRY(tq_raw_write(&w->raw, part, converted));
-        }
-        values += piece.rows;
-    }
-    return start_writeback(w);
+    int64_t count = tq_volume(box.count);
+    if (!tq_singles_are_finite(values, count))
+        return refuse_overflow(w);
+    if (!w->raw.memory && tq_same_element(w->raw.element, tq_element_of(TQ_FLOAT32)))
+        tq_write_at(w->call, w->raw.fd, w->name.text, values, 4 * count, offset_of(w, box));
+    else
+        write_converted(w, box, tq_by_columns((void *)values, TQ_FLOAT32, count, 1));
+    return start_writeback(w, box);
 }
 
 void tq_writer_finish(tq_writer *w) {
@@ -280,6 +312,8 @@ void tq_writer_finish(tq_writer *w) {
     tq_call *call = w->call;
     if (w->values.open && w->format->encode && !call->status)
         w->format->encode(w);
+    if (w->spec.clipped && w->levelled)
+        *w->spec.clipped = (double)w->clipped / (double)w->levelled;
     /* Bad input would fail again; an interruption or a full disk need not. */
     bool keep = call->status && call->status != TQ_ERR_INPUT && w->committed > 0;
     if (w->values.open && !keep)

@@ -28,7 +28,7 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
 /* Refuses values that the file would hold as NaN or infinity. */
 tq_status tq_write(tq_writer *writer, tq_box box, const double *values);
 
-/* The same for whole slices in single precision. */
+/* The same for whole slices in single precision. Any thread may call it. */
 tq_status tq_write_single(tq_writer *writer, tq_box box, const float *values);
 
 tq_status tq_writer_sync(tq_writer *writer);

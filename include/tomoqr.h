@@ -51,7 +51,8 @@ typedef enum tq_io_mode { TQ_IO_AUTO, TQ_IO_THREADS, TQ_IO_BUFFERED } tq_io_mode
 typedef enum tq_eviction { TQ_EVICT_FARTHEST, TQ_EVICT_LRU } tq_eviction;
 typedef enum tq_device { TQ_DEVICE_AUTO, TQ_DEVICE_CPU, TQ_DEVICE_CUDA } tq_device;
 
-/* Callbacks run on the thread that made the call. A nonzero result cancels the call. */
+/* Callbacks run on the thread that made the call. A nonzero result cancels the call. The fraction
+ * is of the whole job while a scan is reconstructed, and else of the stage. */
 typedef int tq_progress_fn(void *user, const char *stage, double fraction);
 typedef void tq_note_fn(void *user, const char *text);
 
@@ -179,6 +180,7 @@ typedef struct tq_scan_options {
     double paganin, energy /* keV */, distance, pixel_pitch;
     int64_t bits;    /* 8 or 16, for a TIFF of whole numbers */
     double range[2]; /* the values that become its least and its greatest, or those of a PNG */
+    int compress;    /* a Zarr, HDF5 or TIFF output, without loss */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */

@@ -45,6 +45,7 @@ static bool run_one(tq_thread *thread) {
         tq_trace_task(runtime->config.trace, node->task.name, thread->lane, began, tq_seconds());
     runtime->counts.tasks++;
     runtime->counts.flops += node->task.flops;
+    runtime->unreported += node->task.flops + node->task.other_work;
     tq_schedule_finish(runtime, node);
     tq_schedule(runtime);
     return true;
@@ -91,8 +92,8 @@ void tq_runtime_transferred(void *owner, tq_tile *tile, bool write, double began
 }
 
 static void report_progress(tq_runtime *runtime) {
-    double fresh = runtime->counts.flops - runtime->flops_reported;
-    runtime->flops_reported = runtime->counts.flops;
+    double fresh = runtime->unreported;
+    runtime->unreported = 0;
     unlock(runtime);
     tq_advance(runtime->call, runtime->call->in_flops ? fresh : 0);
     lock(runtime);

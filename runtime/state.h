@@ -47,7 +47,7 @@ struct tq_runtime {
     } side;                  /* the caller's alone */
 
     tq_runtime_counts counts;
-    double counted_at, flops_reported;
+    double counted_at, unreported; /* the second in flops */
     tq_graph graph;
 };
 

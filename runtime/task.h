@@ -37,6 +37,7 @@ struct tq_task {
     tq_kernel *kernel;
     tq_operand operand[TQ_OPERANDS]; /* distinct tiles, up to the first NULL */
     double flops;
+    double other_work; /* for the progress alone: what the rest of it would be in flops */
     bool on_caller; /* run by the submitting thread, in order: for file libraries and callbacks */
     bool after_all; /* with on_caller: run once every earlier task and save has finished */
     bool on_device; /* if there is one; the kernel then touches its tiles only through the back end

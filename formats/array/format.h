@@ -14,8 +14,10 @@ typedef struct tq_format_table {
     bool has_double;
     const char *folder_pattern; /* if it writes a stack as a folder: the names of the files */
 
-    const struct tq_format_table *with_bits; /* the entry that writes it in whole numbers */
-    bool has_window;                         /* so that a range applies */
+    bool has_bits, compresses;
+    /* If not NULL, the entry that writes it when that takes a second pass over the values. */
+    const struct tq_format_table *encoded;
+    bool has_window; /* so that a range applies */
     /* For an output that is not one file or folder. The first fails unless it is free or may be
      * replaced; its spec is NULL until that is known. The second names its hidden files. */
     tq_status (*check)(tq_call *call, const char *path, const tq_array_spec *spec);
@@ -35,7 +37,7 @@ typedef struct tq_format_table {
 
 extern const tq_format_table tq_npy_format, tq_hdf5_format, tq_mtx_format, tq_png_format,
     tq_table_format, tq_tiff_format, tq_mat_format, tq_dicom_format, tq_folder_format,
-    tq_integer_tiff_format, tq_tiff_series_format, tq_zarr_format;
+    tq_encoded_tiff_format, tq_tiff_series_format, tq_zarr_format;
 
 /* Opens a file that is known to have this format. On failure too, the reader must be closed. */
 static inline tq_status tq_reader_open_as(tq_call *call, const tq_format_table *format,

@@ -36,6 +36,22 @@ static tq_window of_all(const tq_writer *w, double *values) {
     return window;
 }
 
+TQ_VECTORISED static int64_t find_levels(tq_window window, double top, double *values,
+                                         int64_t count) {
+    int64_t clipped = 0;
+    for (int64_t k = 0; k < count; k++) {
+        clipped += (values[k] < window.low) | (values[k] > window.high);
+        values[k] = tq_level_in(window, values[k], top);
+    }
+    return clipped;
+}
+
+void tq_pack_levels(tq_writer *w, tq_window window, double *values, int64_t count) {
+    w->clipped += find_levels(window, (1 << w->spec.bits) - 1, values, count);
+    w->levelled += count;
+    tq_encode((tq_element){'u', w->spec.bits / 8, false}, values, count, values);
+}
+
 tq_window tq_window_of_output(tq_writer *w, double share) {
     double *range = w->spec.range;
     if (range && range[0] < range[1])

@@ -17,6 +17,10 @@ tq_window tq_window_of_values(double *values, int64_t count, double share);
  * and left there. A share above 0 is taken of a sample. */
 tq_window tq_window_of_output(tq_writer *writer, double share);
 
+/* Turns values into the writer's whole numbers, in place, and counts those that are clipped. Any
+ * thread may call it. */
+void tq_pack_levels(tq_writer *writer, tq_window window, double *values, int64_t count);
+
 /* From 0 to `top`. */
 static inline double tq_level_in(tq_window w, double value, double top) {
     double level = w.high > w.low ? top * (value - w.low) / (w.high - w.low) : 0;

@@ -19,7 +19,9 @@ typedef struct tq_array_spec {
 
     int bits;        /* 8 or 16 for whole numbers, in a format that has them */
     double *range;   /* NULL, or the values that become black and white; equal ones are chosen */
-    tq_range slices; /* where they lie in the whole volume */
+    double *clipped; /* NULL, or receives the share of the values that lay outside that */
+    bool compress;
+    tq_range slices;      /* where they lie in the whole volume */
     const double *labels; /* NULL, or a number that names each slice */
 
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
@@ -40,10 +42,13 @@ static inline double tq_voxel_size(const tq_array_spec *spec, int axis) {
 typedef struct tq_writer {
     tq_call *call;
     tq_path name;
+    const char *inside; /* the part of that which names an array in the file, or NULL */
     tq_array_spec spec;
     const struct tq_format_table *format; /* NULL for memory */
     tq_output values;                     /* becomes the output, unless the format encodes it */
-    tq_raw raw;
+    tq_raw raw; /* of whole numbers, if those are wanted and their range is known from the start */
+    _Atomic int64_t levelled,
+        clipped;       /* values that became whole numbers, and lay outside the range */
     int64_t committed; /* notes, and the parts of the array that they stand for */
     double committed_at;
     bool guest; /* in the leader's file */

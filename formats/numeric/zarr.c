@@ -1,7 +1,9 @@
-/* Writes OME-Zarr 0.4: a Zarr 2 group with an array for each level of a pyramid. Chunks are not
- * compressed, since noisy floats barely shrink. */
+/* Writes OME-Zarr 0.4: a Zarr 2 group with an array for each level of a pyramid. Chunks are
+ * compressed only on request, since noisy floats shrink little. */
+#include "base/team.h"
 #include "formats/array/format.h"
 
+#include <blosc.h>
 #include <errno.h>
 #include <jansson.h>
 #include <stdlib.h>
@@ -11,7 +13,7 @@
 
 #define MEMBERS "@(.zgroup|.zattrs|.zarray|+([0-9]))"
 
-enum { CHUNK_SLICES = 16, CHUNK_SIDE = 256, SMALLEST_SIDE = 128 };
+enum { CHUNK_SLICES = 16, CHUNK_SIDE = 256, SMALLEST_SIDE = 128, BLOSC_LEVEL = 3 };
 
 typedef struct level {
     int number;
@@ -25,9 +27,22 @@ typedef struct pyramid {
     tq_path root;
     int first_axis; /* 1 for a single image */
     json_t *datasets;
-    double *values;
-    float *chunk;
 } pyramid;
+
+/* One level on its way to its files. */
+typedef struct level_job {
+    const pyramid *p;
+    const level *level, *next; /* the second may be NULL */
+    int64_t across[3];         /* chunks */
+} level_job;
+
+/* The lane of a chunk. */
+typedef struct chunk {
+    double *values;
+    float *stored;
+    char *packed;
+    int64_t count, bytes;
+} chunk;
 
 static tq_status begin_zarr(tq_writer *w, const char *inside) {
     (void)inside;
@@ -54,6 +69,13 @@ static int64_t chunk_length(const level *l, int axis) {
     return tq_min(l->shape[axis], axis == 0 ? CHUNK_SLICES : CHUNK_SIDE);
 }
 
+static json_t *compressor_of(const tq_array_spec *spec) {
+    if (!spec->compress)
+        return json_null();
+    return json_pack("{s:s, s:s, s:i, s:i, s:i}", "id", "blosc", "cname", BLOSC_ZSTD_COMPNAME,
+                     "clevel", BLOSC_LEVEL, "shuffle", BLOSC_SHUFFLE, "blocksize", 0);
+}
+
 static tq_status describe_level(const pyramid *p, const level *l) {
     const tq_array_spec *spec = &p->w->spec;
     json_t *shape = json_array(), *chunks = json_array(), *scale = json_array(),
@@ -73,10 +95,10 @@ static tq_status describe_level(const pyramid *p, const level *l) {
                                     "type", "scale", "scale", scale, "type", "translation",
                                     "translation", shift));
     return write_json(p, tq_path_of(p->call, "%d/.zarray", l->number).text,
-                      json_pack("{s:i, s:o, s:o, s:s, s:n, s:n, s:f, s:s, s:s}", "zarr_format", 2,
+                      json_pack("{s:i, s:o, s:o, s:s, s:o, s:n, s:f, s:s, s:s}", "zarr_format", 2,
                                 "shape", shape, "chunks", chunks, "dtype", "<f4", "compressor",
-                                "filters", "fill_value", 0.0, "order", "C", "dimension_separator",
-                                "/"));
+                                compressor_of(spec), "filters", "fill_value", 0.0, "order", "C",
+                                "dimension_separator", "/"));
 }
 
 static tq_status describe_pyramid(const pyramid *p) {
@@ -99,22 +121,42 @@ static tq_status describe_pyramid(const pyramid *p) {
 
 /* ---- The chunks ---------------------------------------------------------------------------- */
 
-static tq_status write_chunk(const pyramid *p, const level *l, tq_box box) {
-    int64_t rows = chunk_length(l, 1), cols = chunk_length(l, 2),
-            bytes = 4 * chunk_length(l, 0) * rows * cols;
+static chunk chunk_in(const level_job *job, void *memory) {
+    const level *l = job->level;
+    tq_lane lane = {memory, 0};
+    chunk c = {.count = chunk_length(l, 0) * chunk_length(l, 1) * chunk_length(l, 2)};
+    c.values = tq_lane_take(&lane, c.count, sizeof *c.values);
+    c.stored = tq_lane_take(&lane, c.count, sizeof *c.stored);
+    c.packed =
+        job->p->w->spec.compress ? tq_lane_take(&lane, 4 * c.count + BLOSC_MAX_OVERHEAD, 1) : NULL;
+    c.bytes = lane.used;
+    return c;
+}
+
+static tq_status write_chunk(const pyramid *p, const level *l, tq_box box, chunk c) {
+    int64_t rows = chunk_length(l, 1), cols = chunk_length(l, 2), bytes = 4 * c.count;
     tq_path path = tq_path_of(p->call, "%s/%d", p->root.text, l->number);
     for (int axis = p->first_axis; axis < 3; axis++) {
         mkdir(path.text, 0777);
         path =
             tq_path_of(p->call, "%s/%" PRId64, path.text, box.start[axis] / chunk_length(l, axis));
     }
-    memset(p->chunk, 0, (size_t)bytes); /* those at the edges are stored whole */
+    memset(c.stored, 0, (size_t)bytes); /* those at the edges are stored whole */
     for (int64_t z = 0; z < box.count[0]; z++)
         tq_view_copy(
-            tq_by_rows(p->values + z * box.count[1] * box.count[2], TQ_FLOAT64, box.count[1],
+            tq_by_rows(c.values + z * box.count[1] * box.count[2], TQ_FLOAT64, box.count[1],
                        box.count[2]),
-            (tq_view){p->chunk + z * rows * cols, TQ_FLOAT32, box.count[1], box.count[2], cols, 1});
-    return tq_write_file(p->call, path.text, p->chunk, bytes);
+            (tq_view){c.stored + z * rows * cols, TQ_FLOAT32, box.count[1], box.count[2], cols, 1});
+    if (!c.packed)
+        return tq_write_file(p->call, path.text, c.stored, bytes);
+    bytes =
+        blosc_compress_ctx(BLOSC_LEVEL, BLOSC_SHUFFLE, sizeof(float), (size_t)bytes, c.stored,
+                           c.packed, (size_t)bytes + BLOSC_MAX_OVERHEAD, BLOSC_ZSTD_COMPNAME, 0, 1);
+    if (bytes <= 0)
+        return tq_fail(p->call, TQ_ERR_IO,
+                       "cannot compress %s: this Blosc lacks zstd; leave out --compress",
+                       p->w->name.text);
+    return tq_write_file(p->call, path.text, c.packed, bytes);
 }
 
 /* In place. A last element without a partner stays as it is. */
@@ -134,26 +176,34 @@ static void halve_axis(double *values, tq_box *box, int axis) {
     box->count[axis] = tq_ceil_div(length, 2);
 }
 
-/* Also leaves the values of the next level, if there is one, in its scratch file. */
-static tq_status write_level(const pyramid *p, const level *l, const level *next) {
-    int64_t across[3];
-    for (int axis = 0; axis < 3; axis++)
-        across[axis] = tq_ceil_div(l->shape[axis], chunk_length(l, axis));
-    for (int64_t k = 0; k < tq_volume(across); k++) {
-        tq_box box = {
-            .start = {k / across[2] / across[1], k / across[2] % across[1], k % across[2]}};
-        for (int axis = 0; axis < 3; axis++) {
-            box.start[axis] *= chunk_length(l, axis);
-            box.count[axis] = tq_min(chunk_length(l, axis), l->shape[axis] - box.start[axis]);
-        }
-        TQ_TRY(tq_raw_read(&l->values, box, p->values));
-        TQ_TRY(write_chunk(p, l, box));
-        TQ_TRY(tq_advance(p->call, (double)tq_volume(box.count)));
-        for (int axis = 0; next && axis < 3; axis++)
-            halve_axis(p->values, &box, axis);
-        if (next)
-            TQ_TRY(tq_raw_write(&next->values, box, p->values));
+/* Also leaves its part of the next level, if there is one, in that one's scratch file. */
+static void encode_chunk(void *self, int64_t k, void *lane) {
+    const level_job *job = self;
+    const level *l = job->level;
+    const int64_t *across = job->across;
+    chunk c = chunk_in(job, lane);
+    tq_box box = {.start = {k / across[2] / across[1], k / across[2] % across[1], k % across[2]}};
+    for (int axis = 0; axis < 3; axis++) {
+        box.start[axis] *= chunk_length(l, axis);
+        box.count[axis] = tq_min(chunk_length(l, axis), l->shape[axis] - box.start[axis]);
     }
+    if (tq_raw_read(&l->values, box, c.values) || write_chunk(job->p, l, box, c) || !job->next)
+        return;
+    for (int axis = 0; axis < 3; axis++)
+        halve_axis(c.values, &box, axis);
+    tq_raw_write(&job->next->values, box, c.values);
+}
+
+static tq_status write_level(const pyramid *p, const level *l, const level *next) {
+    const int64_t held_by_blosc = 4 * TQ_MIB;
+    level_job job = {p, l, .next = next};
+    for (int axis = 0; axis < 3; axis++)
+        job.across[axis] = tq_ceil_div(l->shape[axis], chunk_length(l, axis));
+    int64_t chunks = tq_volume(job.across);
+    TQ_TRY(tq_run_stream(p->call, &(tq_stream){"write", chunks, chunk_in(&job, NULL).bytes,
+                                               p->w->spec.compress ? held_by_blosc : 0,
+                                               .work = (double)tq_volume(l->shape) / (double)chunks,
+                                               .self = &job, .run = encode_chunk}));
     return describe_level(p, l);
 }
 
@@ -187,23 +237,18 @@ static tq_status write_pyramid(const pyramid *p) {
 }
 
 static tq_status encode_zarr(tq_writer *w) {
-    int64_t count = (int64_t)CHUNK_SLICES * CHUNK_SIDE * CHUNK_SIDE;
-    pyramid p = {w,
-                 w->call,
-                 tq_hidden_path(w->call, w->values.path.text, "zarr"),
-                 3 - w->spec.axes,
-                 json_array(),
-                 tq_alloc(w->call, count, sizeof(double)),
-                 tq_alloc(w->call, count, sizeof(float))};
+    pyramid p = {w, w->call, tq_hidden_path(w->call, w->values.path.text, "zarr"), 3 - w->spec.axes,
+                 json_array()};
+
     write_pyramid(&p);
     json_decref(p.datasets);
-    tq_free(w->call, p.values);
-    tq_free(w->call, p.chunk);
+
     return tq_publish_folder(w->call, p.root.text, w->values.path.text, MEMBERS);
 }
 
 const tq_format_table tq_zarr_format = {.name = "zarr",
                                         .extensions = {".zarr"},
                                         .folder_pattern = MEMBERS,
+                                        .compresses = true,
                                         .begin = begin_zarr,
                                         .encode = encode_zarr};

@@ -1,7 +1,9 @@
 #include "formats/pictures/tiff_series.h"
 
 #include "base/claims.h"
-#include "formats/pictures/tiff.h"
+#include "base/team.h"
+#include "formats/array/deflate.h"
+#include "formats/pictures/tiff_pages.h"
 
 #include <ctype.h>
 #include <dirent.h>
@@ -12,71 +14,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-/* ---- One file ------------------------------------------------------------------------------ */
-
-/* Sixteen bits have room for every value. Eight would lose the object to a few wild ones. */
-static tq_tiff_stack stack_for(tq_writer *w) {
-    tq_tiff_stack stack = {w->raw, .spec = w->spec};
-    if (w->spec.bits)
-        stack.window = tq_window_of_output(w, w->spec.bits == 8 ? 1e-4 : 0);
-    tq_stage(w->call, "write", (double)tq_volume(w->spec.shape));
-    return stack;
-}
-
-/* Into the start of the same array. */
-static void pack(const tq_tiff_stack *stack, double *values, int64_t count) {
-    char *packed = (char *)values;
-    int bits = stack->spec.bits;
-    for (int64_t k = 0; k < count; k++) {
-        float single = (float)values[k];
-        uint16_t level =
-            bits ? (uint16_t)tq_level_in(stack->window, values[k], (1 << bits) - 1) : 0;
-        if (bits == 8)
-            packed[k] = (char)level;
-        else if (bits == 16)
-            memcpy(packed + 2 * k, &level, sizeof level);
-        else
-            memcpy(packed + 4 * k, &single, sizeof single);
-    }
-}
-
-static tq_status write_stack(tq_writer *w, tq_tiff_stack stack, int64_t first_slice) {
-    enum { PIECE = 1 << 14 };
-    double values[PIECE];
-    int64_t size = stack.spec.bits ? stack.spec.bits / 8 : 4;
-    tq_box whole = tq_whole(stack.spec.shape);
-    whole.start[0] = first_slice;
-    TQ_TRY(tq_tiff_lay_out(&stack));
-    for (tq_box box = {0}; tq_next_box(whole, (const int64_t[]){1, 1, 1}, PIECE, &box);) {
-        int64_t count = tq_volume(box.count);
-        TQ_TRY(tq_raw_read(&w->raw, box, values));
-        pack(&stack, values, count);
-        TQ_TRY(tq_write_at(w->call, stack.file.fd, w->name.text, values, count * size,
-                           stack.file.offset));
-        stack.file.offset += count * size;
-        TQ_TRY(tq_advance(w->call, (double)count));
-    }
-    return TQ_OK;
-}
-
-static tq_status begin_later(tq_writer *w, const char *inside) {
-    (void)inside;
-    return w->call->status;
-}
-
-static tq_status encode_integers(tq_writer *w) {
-    tq_tiff_stack stack = stack_for(w);
-    tq_output output = {0};
-    tq_output_begin(w->call, &output, w->values.path.text, 0);
-    stack.file.fd = output.fd;
-    if (w->call->status == TQ_OK)
-        write_stack(w, stack, 0);
-    return tq_output_finish(w->call, &output);
-}
-
-const tq_format_table tq_integer_tiff_format = {
-    .name = "tiff", .begin = begin_later, .encode = encode_integers};
 
 /* ---- The names of a series ----------------------------------------------------------------- */
 
@@ -176,21 +113,29 @@ static tq_path place_of_series(tq_call *call, const char *path, const tq_array_s
 
 #define MEMBERS "*.[tT][iI][fF]*"
 
+typedef struct members {
+    tq_tiff_pages pages;
+    const char *folder;
+} members;
+
+static void write_member(void *self, int64_t k, void *lane) {
+    const members *all = self;
+    const tq_writer *w = all->pages.writer;
+    tq_path path = member(w->call, all->folder, series_of(w->name.text), &w->spec, k);
+    int fd = open(path.text, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
+    if (fd < 0 || (tq_tiff_write_alone(&all->pages, k, fd, lane) == TQ_OK && fsync(fd)))
+        tq_fail_system(w->call, errno, "write", w->name.text);
+    if (fd >= 0)
+        close(fd);
+}
+
 static tq_status write_members(tq_writer *w, const char *folder) {
-    tq_tiff_stack stack = stack_for(w);
-    stack.spec.shape[0] = 1;
+    members all = {tq_tiff_pages_of(w), folder};
     if (mkdir(folder, 0777))
         return tq_fail_system(w->call, errno, "create", w->name.text);
-    for (int64_t k = 0; k < w->spec.shape[0] && !w->call->status; k++) {
-        tq_path path = member(w->call, folder, series_of(w->name.text), &w->spec, k);
-        stack.spec.labels = w->spec.labels ? w->spec.labels + k : NULL;
-        stack.file.fd = open(path.text, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
-        if (stack.file.fd < 0 || (write_stack(w, stack, k) == TQ_OK && fsync(stack.file.fd)))
-            tq_fail_system(w->call, errno, "write", w->name.text);
-        if (stack.file.fd >= 0)
-            close(stack.file.fd);
-    }
-    return w->call->status;
+    return tq_run_stream(w->call, &(tq_stream){"write", w->spec.shape[0], all.pages.lane_bytes,
+                                               TQ_DEFLATE_STATE, .work = 1, .self = &all,
+                                               .run = write_member});
 }
 
 /* A folder that exists may hold other files, so the finished ones move in one by one. */
@@ -222,8 +167,9 @@ static tq_status encode_series(tq_writer *w) {
 }
 
 const tq_format_table tq_tiff_series_format = {.name = "tiff",
-                                               .with_bits = &tq_tiff_series_format,
+                                               .has_bits = true,
+                                               .compresses = true,
                                                .check = check_series,
                                                .place = place_of_series,
-                                               .begin = begin_later,
+                                               .begin = tq_tiff_begin_later,
                                                .encode = encode_series};

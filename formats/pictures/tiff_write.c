@@ -3,6 +3,7 @@
 #include "formats/pictures/tiff.h"
 
 #include "base/text.h"
+#include "formats/array/deflate.h"
 
 #include <math.h>
 #include <string.h>
@@ -21,9 +22,18 @@ typedef struct layout {
 
 typedef struct directory {
     bool big;
-    char bytes[8 + (TAGS + LABEL_TAGS) * 20 + 8];
+    char bytes[8 + (TAGS + 1 + LABEL_TAGS) * 20 + 8];
     int used;
 } directory;
+
+/* Whole numbers are compressed as differences along a row. ImageJ reads no such floats. */
+static bool is_predicted(const tq_array_spec *spec) {
+    return spec->compress && spec->bits;
+}
+
+static int count_tags(const tq_array_spec *spec) {
+    return TAGS + is_predicted(spec) + (spec->labels ? LABEL_TAGS : 0);
+}
 
 static void put(directory *d, uint64_t value, int size) {
     memcpy(d->bytes + d->used, &value, (size_t)size);
@@ -48,26 +58,29 @@ static tq_status write_part(const layout *l, const directory *d, int64_t at) {
     return tq_write_at(file->call, file->fd, file->name, d->bytes, d->used, at);
 }
 
-static tq_status write_directory(const layout *l, int64_t page) {
+static tq_status write_directory(const layout *l, int64_t page, int64_t offset, int64_t bytes) {
     const tq_array_spec *spec = &l->stack->spec;
     uint64_t resolution = l->big ? resolution_of(spec) : RESOLUTION, labels = (uint64_t)l->pages;
     TIFFDataType wide = l->big ? TIFF_LONG8 : TIFF_LONG;
     int64_t at = DIRECTORIES + page * l->directory_bytes;
     directory d = {.big = l->big};
-    put(&d, spec->labels ? TAGS + LABEL_TAGS : TAGS, l->big ? 8 : 2);
+    put(&d, (uint64_t)count_tags(spec), l->big ? 8 : 2);
     put_tag(&d, TIFFTAG_IMAGEWIDTH, TIFF_LONG, 1, (uint64_t)spec->shape[2]);
     put_tag(&d, TIFFTAG_IMAGELENGTH, TIFF_LONG, 1, (uint64_t)spec->shape[1]);
     put_tag(&d, TIFFTAG_BITSPERSAMPLE, TIFF_SHORT, 1, spec->bits ? (uint64_t)spec->bits : 32);
-    put_tag(&d, TIFFTAG_COMPRESSION, TIFF_SHORT, 1, COMPRESSION_NONE);
+    put_tag(&d, TIFFTAG_COMPRESSION, TIFF_SHORT, 1,
+            spec->compress ? COMPRESSION_ADOBE_DEFLATE : COMPRESSION_NONE);
     put_tag(&d, TIFFTAG_PHOTOMETRIC, TIFF_SHORT, 1, PHOTOMETRIC_MINISBLACK);
     put_tag(&d, TIFFTAG_IMAGEDESCRIPTION, TIFF_ASCII, (uint64_t)l->description_bytes, DESCRIPTION);
-    put_tag(&d, TIFFTAG_STRIPOFFSETS, wide, 1, (uint64_t)(l->values + page * l->page_bytes));
+    put_tag(&d, TIFFTAG_STRIPOFFSETS, wide, 1, (uint64_t)offset);
     put_tag(&d, TIFFTAG_SAMPLESPERPIXEL, TIFF_SHORT, 1, 1);
     put_tag(&d, TIFFTAG_ROWSPERSTRIP, TIFF_LONG, 1, (uint64_t)spec->shape[1]);
-    put_tag(&d, TIFFTAG_STRIPBYTECOUNTS, wide, 1, (uint64_t)l->page_bytes);
+    put_tag(&d, TIFFTAG_STRIPBYTECOUNTS, wide, 1, (uint64_t)bytes);
     put_tag(&d, TIFFTAG_XRESOLUTION, TIFF_RATIONAL, 1, resolution);
     put_tag(&d, TIFFTAG_YRESOLUTION, TIFF_RATIONAL, 1, resolution);
     put_tag(&d, TIFFTAG_RESOLUTIONUNIT, TIFF_SHORT, 1, RESUNIT_NONE);
+    if (is_predicted(spec))
+        put_tag(&d, TIFFTAG_PREDICTOR, TIFF_SHORT, 1, PREDICTOR_HORIZONTAL);
     put_tag(&d, TIFFTAG_SAMPLEFORMAT, TIFF_SHORT, 1,
             spec->bits ? SAMPLEFORMAT_UINT : SAMPLEFORMAT_IEEEFP);
     if (spec->labels) {
@@ -124,7 +137,7 @@ static int describe(const layout *l, char *text, size_t room) {
 
 static layout layout_of(const tq_tiff_stack *stack, bool big) {
     const tq_array_spec *spec = &stack->spec;
-    int64_t tags = spec->labels ? TAGS + LABEL_TAGS : TAGS;
+    int64_t tags = count_tags(spec);
     layout l = {stack, big, spec->shape[0],
                 spec->shape[1] * spec->shape[2] * (spec->bits ? spec->bits / 8 : 4),
                 .directory_bytes = big ? 16 + tags * 20 : 6 + tags * 12};
@@ -136,13 +149,14 @@ static layout layout_of(const tq_tiff_stack *stack, bool big) {
 
 tq_status tq_tiff_lay_out(tq_tiff_stack *stack) {
     layout l = layout_of(stack, true);
-    if (l.values + l.pages * l.page_bytes + 4096 <= UINT32_MAX)
+    int64_t page_room = stack->spec.compress ? tq_deflate_room(l.page_bytes) : l.page_bytes;
+    if (l.values + l.pages * page_room + 4096 <= UINT32_MAX)
         l = layout_of(stack, false);
     else
         tq_note(stack->file.call,
-                "%s exceeds 4 GiB, and so is a BigTIFF: in Fiji, open it with Bio-Formats; for "
+                "%s %s 4 GiB, and so is a BigTIFF: in Fiji, open it with Bio-Formats; for "
                 "plain ImageJ, write a file for each slice, as in -o out/slice_%%04d.tif",
-                stack->file.name);
+                stack->file.name, stack->spec.compress ? "may exceed" : "exceeds");
     directory head = {0};
     put(&head, TIFF_LITTLEENDIAN, 2);
     put(&head, l.big ? TIFF_VERSION_BIG : TIFF_VERSION_CLASSIC, 2);
@@ -153,14 +167,25 @@ tq_status tq_tiff_lay_out(tq_tiff_stack *stack) {
     put(&head, resolution_of(&stack->spec), 8);
     TQ_TRY(write_part(&l, &head, 0));
     for (int64_t page = 0; page < l.pages; page++)
-        TQ_TRY(write_directory(&l, page));
+        TQ_TRY(write_directory(&l, page, l.values + page * l.page_bytes, l.page_bytes));
+    stack->big = l.big;
     stack->file.offset = l.values;
     return stack->spec.labels ? write_labels(&l) : TQ_OK;
+}
+
+tq_status tq_tiff_place_page(const tq_tiff_stack *stack, int64_t page, int64_t offset,
+                             int64_t bytes) {
+    char description[RESOLUTION - DESCRIPTION];
+    layout l = layout_of(stack, stack->big);
+    l.description_bytes = describe(&l, description, sizeof description);
+    return write_directory(&l, page, offset, bytes);
 }
 
 static tq_status begin_tiff(tq_writer *w, const char *inside) {
     (void)inside;
     tq_tiff_stack stack = {w->raw, .spec = w->spec};
+    if (w->spec.bits)
+        stack.window = tq_window_of_output(w, 0);
     TQ_TRY(tq_tiff_lay_out(&stack));
     w->raw.offset = stack.file.offset;
     return TQ_OK;
@@ -169,6 +194,8 @@ static tq_status begin_tiff(tq_writer *w, const char *inside) {
 const tq_format_table tq_tiff_format = {.name = "tiff",
                                         .extensions = {".tif", ".tiff"},
                                         .magic = {"II*", "II+", "MM?*", "MM?+"},
-                                        .with_bits = &tq_integer_tiff_format,
+                                        .has_bits = true,
+                                        .compresses = true,
+                                        .encoded = &tq_encoded_tiff_format,
                                         .open = tq_tiff_open,
                                         .begin = begin_tiff};

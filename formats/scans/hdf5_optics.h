@@ -2,7 +2,7 @@
 #ifndef TQ_FORMATS_SCANS_HDF5_OPTICS_H
 #define TQ_FORMATS_SCANS_HDF5_OPTICS_H
 
-#include "formats/numeric/hdf5_file.h"
+#include "formats/hdf5/hdf5_file.h"
 #include "formats/scans/scan.h"
 
 /* `data` is the path of the projections. A length counts only if it has a unit. */

@@ -1,8 +1,8 @@
 /* Scans in HDF5 files: Data Exchange, NXtomo, and the NeXus that beamlines write without a
  * definition. The last two are found by what their datasets are called and by their lengths. */
 #include "formats/scans/hdf5_scan.h"
+#include "formats/hdf5/hdf5_file.h"
 #include "formats/input.h"
-#include "formats/numeric/hdf5_file.h"
 #include "formats/scans/hdf5_optics.h"
 #include "formats/scans/nexus.h"
 

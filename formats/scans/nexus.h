@@ -3,7 +3,7 @@
 #ifndef TQ_FORMATS_SCANS_NEXUS_H
 #define TQ_FORMATS_SCANS_NEXUS_H
 
-#include "formats/numeric/hdf5_file.h"
+#include "formats/hdf5/hdf5_file.h"
 #include "formats/scans/scan.h"
 
 /* The signal of an NXdata group that has an axis of rotation. */

@@ -3,8 +3,8 @@
 #include "base/angle_table.h"
 #include "base/numbers.h"
 #include "base/text.h"
+#include "formats/hdf5/hdf5_file.h"
 #include "formats/input.h"
-#include "formats/numeric/hdf5_file.h"
 #include "formats/vendors/vendor.h"
 
 #include <stdio.h>

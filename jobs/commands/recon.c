@@ -4,6 +4,7 @@
 #include "jobs/methods/auto_method.h"
 #include "jobs/methods/cone_methods.h"
 #include "jobs/methods/method_table.h"
+#include "jobs/problem/stage_costs.h"
 #include "jobs/scan/cone_reading.h"
 #include "jobs/scan/whole_views.h"
 #include "matgen/complete_geometry.h"
@@ -83,7 +84,8 @@ static tq_status open_matrix(tq_recon_job *job, inputs in) {
     TQ_TRY(tq_follow_options(job, true));
     TQ_TRY(tq_problem_define(job->context, NULL, in.matrix, job->method->transposes, &job->factor,
                              &job->problem));
-    return tq_slice_io_of_columns(job->context, in.scan, job->problem.matrix.rows, &job->io);
+    return tq_slice_io_of_columns(job->context, in.scan, job->problem.matrix.rows,
+                                  job->scan.compress, &job->io);
 }
 
 /* ---- Understand: read the data once, examine them, and complete the geometry ---------------- */
@@ -95,6 +97,7 @@ static tq_status define_scanner(tq_recon_job *job, inputs in, tq_geometry *g) {
 }
 
 static tq_status understand(tq_recon_job *job, inputs in) {
+    job->io.method = job->method->name;
     TQ_TRY(tq_slice_io_check(&job->io, in.described));
     if (in.matrix)
         return TQ_OK;
@@ -111,6 +114,7 @@ static tq_status prepare(tq_recon_job *job) {
         return TQ_OK;
     tq_sinograms *s = &job->io.sinograms;
     TQ_TRY(tq_finish_cone(s, &job->problem.geometry));
+    tq_expect_stages(&job->io);
     TQ_TRY(tq_prepare_whole_views(s));
     if (s->cone && !job->method->takes_cone)
         TQ_TRY(tq_rebin_cone(s, job->method->name));
@@ -137,6 +141,10 @@ static tq_status solve(tq_recon_job *job) {
         job->problem.options.penalty = TQ_PENALTY_DEFAULT;
     }
     job->io.sinograms.corrections.models_outside = method->models_outside;
+    job->io.nonnegative = method->nonnegative || job->iteration.nonnegative;
+    if (method->takes & TQ_TAKES_FILTER)
+        job->io.likest_filter = job->iteration.filter;
+    job->io.method = method->name;
     return is_whole_cone(job) ? tq_solve_cone(job) : method->run(job);
 }
 

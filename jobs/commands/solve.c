@@ -59,7 +59,8 @@ static tq_status open_scan(solve *s) {
 }
 
 static tq_status open_columns(solve *s) {
-    TQ_TRY(tq_slice_io_of_columns(s->context, s->b, s->problem.matrix.rows, &s->io));
+    TQ_TRY(
+        tq_slice_io_of_columns(s->context, s->b, s->problem.matrix.rows, s->scan.compress, &s->io));
     TQ_TRY(check_output(s));
     return tq_slice_io_check(&s->io, true);
 }

@@ -153,6 +153,7 @@ static tq_status run(tq_recon_job *job) {
     TQ_TRY(weigh_volume(job, &edges));
     TQ_TRY(report_weights(job, edges.weights));
     io->partition.one_run = true;
+    io->nonnegative = !job->iteration.allow_negative;
     TQ_TRY(tq_slice_io_output(io, job->images, &job->problem,
                               settings(&job->iteration, edges.weights.across_slices > 0), true));
     io->iterated = io->smoothed = true;

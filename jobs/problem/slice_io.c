@@ -1,6 +1,9 @@
 #include "jobs/problem/slice_io.h"
 
+#include "formats/array/format.h"
 #include "formats/input.h"
+#include "jobs/problem/sample_range.h"
+#include "jobs/problem/stage_costs.h"
 #include "jobs/scan/optics.h"
 #include "jobs/scan/sinogram_reading.h"
 
@@ -63,14 +66,17 @@ static tq_status write_columns(void *self, int64_t row, int64_t col, tq_view par
 tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
                               const tq_scan_options *options, const tq_geometry *expected,
                               tq_slice_io *io) {
-    *io = (tq_slice_io){.context = context};
+    *io = (tq_slice_io){.context = context,
+                        .method = "auto",
+                        .likest_filter = TQ_FILTER_HANN,
+                        .compress = options->compress};
     return tq_sinograms_open(&context->call, scan, options, expected, &io->sinograms);
 }
 
-tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows,
+tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows, bool compress,
                                  tq_slice_io *io) {
     tq_call *call = &context->call;
-    *io = (tq_slice_io){.context = context};
+    *io = (tq_slice_io){.context = context, .compress = compress};
     TQ_TRY(tq_reader_open(call, b, &io->columns));
     const tq_reader *r = io->columns;
     bool lying = r->shape[1] == 1 && r->shape[2] == rows;
@@ -100,6 +106,7 @@ tq_status tq_slice_io_check(tq_slice_io *io, bool has_geometry) {
     tq_survey survey = {0};
     if (io->columns)
         return tq_check_array(io->columns, &io->hash);
+    tq_expect_stages(io);
     TQ_TRY(tq_sinograms_survey(io->context, &io->sinograms, has_geometry, &survey));
     io->hash = survey.hash;
     io->stamp = survey.is_partial ? io->sinograms.file_stamps : 0;
@@ -186,6 +193,10 @@ static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
         g->pixel_size, tq_scale_of(&s->scan, g, &s->options),   .water = s->options.water};
     spec.bits = (int)s->options.bits;
     spec.range = memcpy(io->range, s->options.range, sizeof io->range);
+    spec.clipped = &io->clipped;
+
+    if (spec.bits == 8 && !(io->range[0] < io->range[1]))
+        tq_sample_range(io->context, s, g, io->likest_filter, io->nonnegative, io->range);
     place_slices(s, &spec);
     report_scale(io->context, &spec);
     if (s->helical)
@@ -206,6 +217,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     tq_call *call = &io->context->call;
     tq_array_spec spec =
         p->is_scanner ? images_of(io, &p->geometry) : columns_of(io, p->matrix.cols);
+    spec.compress = io->compress;
     write_history(io, p, method);
     io->smoothed = p->options.lambda > 4 * TQ_DEFAULT_LAMBDA;
     tq_slice_partition *partition = &io->partition;
@@ -219,6 +231,8 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                               (uint64_t)spec.axes,
                               (uint64_t)io->b.cols,
                               (uint64_t)spec.bits,
+                              spec.compress,
+                              XXH3_64bits(io->range, sizeof io->range),
                               XXH3_64bits(&spec.scale.length, sizeof spec.scale.length),
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
     spec.history = io->history;
@@ -234,6 +248,8 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                 io->writer->committed, io->b.cols);
         tq_job_report(io->context, "resumed_slices", json_integer(io->writer->committed));
     }
+    io->is_encoded = io->writer->format && io->writer->format->encode;
+    tq_expect_stages(io);
     partition->writer = io->x.self = io->writer;
     partition->b = io->b;
     partition->x = io->x;
@@ -297,6 +313,21 @@ static void report(tq_slice_io *io) {
         tq_job_report(io->context, "iterations", counts_of(io->partition.all.iterations, count));
 }
 
+static void report_range(tq_slice_io *io) {
+    const double noticeable = 1e-3;
+    tq_call *call = &io->context->call;
+    if (call->status || !(io->range[0] < io->range[1]))
+        return;
+    tq_job_report(io->context, "range", tq_json_reals(io->range, 2));
+    if (io->sinograms.options.bits)
+        tq_job_report(io->context, "clipped", json_real(io->clipped));
+    if (io->clipped >= noticeable)
+        tq_note(
+            call,
+            "%.2g%% of the values lie outside %.4g to %.4g, and were clipped; --range sets that",
+            100 * io->clipped, io->range[0], io->range[1]);
+}
+
 tq_status tq_slice_io_finish(tq_slice_io *io) {
     if (!io->context)
         return TQ_OK;
@@ -307,8 +338,7 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     if (io->sinograms.options.strict)
         tq_job_refuse_warnings(io->context);
     tq_writer_finish(io->writer);
-    if (io->range[0] < io->range[1])
-        tq_job_report(io->context, "range", tq_json_reals(io->range, 2));
+    report_range(io);
     tq_sinograms_close(&io->sinograms);
     tq_reader_close(io->columns);
     tq_partition_close(&io->partition);

@@ -13,8 +13,10 @@ typedef struct tq_slice_io {
     tq_sinograms sinograms;
     tq_reader *columns; /* instead, for a matrix */
     tq_writer *writer;
-    tq_port b, x; /* once the output is begun, of this process's share alone */
+    const char *method; /* its name, for the progress */
+    tq_port b, x;       /* once the output is begun, of this process's share alone */
     tq_slice_partition partition;
+    bool compress, is_encoded; /* the output; the second takes a pass of its own */
     bool iterated;
     bool unconverged; /* the method stops where it is told to */
     bool smoothed;    /* by a strong penalty */
@@ -22,14 +24,17 @@ typedef struct tq_slice_io {
     uint64_t hash;    /* of the input, or of a sample of it; and then: */
     uint64_t stamp;   /* of its files */
     char *history;
-    double range[2]; /* that the output shows, if it has whole numbers */
+    double range[2];         /* that the output shows, if it has whole numbers */
+    double clipped;          /* the share of its values outside that */
+    tq_filter likest_filter; /* with which back-projection looks most like the method */
+    bool nonnegative;
 } tq_slice_io;
 
 /* On failure too, the study must be finished. */
 tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
                               const tq_scan_options *options, const tq_geometry *expected,
                               tq_slice_io *io);
-tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows,
+tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows, bool compress,
                                  tq_slice_io *io);
 
 /* Sets the port of a scan, which must have the views and detectors of this geometry. */

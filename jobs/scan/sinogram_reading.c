@@ -67,13 +67,15 @@ tq_status tq_sinograms_survey(tq_context *context, tq_sinograms *s, bool has_geo
     *survey = (tq_survey){.refuses_gaps =
                               has_geometry && s->scan.plain && s->values == TQ_VALUES_INTEGRALS};
     TQ_TRY(tq_job_start_runtime(context));
-    for (int k = 0; k < TQ_COUNT(fields); k++)
-        if (fields[k]->reader)
-            TQ_TRY(tq_frames_survey(fields[k], part, survey));
+
     if (s->helical)
         part.views =
             tq_helical_views(s->helical, tq_row_of_slice(s, 0), tq_row_of_slice(s, s->slices - 1));
     TQ_TRY(tq_frames_survey(&s->scan.projections, part, survey));
+    part.views = (tq_range){0};
+    for (int k = 0; k < TQ_COUNT(fields); k++)
+        if (fields[k]->reader)
+            TQ_TRY(tq_frames_survey(fields[k], part, survey));
     return tq_sinograms_skip_survey(context, s);
 }
 

@@ -68,6 +68,7 @@ STRUCTS = {
             (c_double, "hardening paganin energy distance pixel_pitch"),
             (c_int64, "bits"),
             (c_double * 2, "range"),
+            (c_int, "compress"),
         ),
         struct("check_options", (c_void_p, "scan"), (c_char_p, "page")),
         struct("center_options", (c_void_p, "scan"), (c_double * 3, "range")),

@@ -78,6 +78,7 @@ class SolveOptions(ScanOptions, total=False):
     pixel_pitch: float
     bits: Literal[8, 16]
     range: tuple[float, float]
+    compress: bool
     refine: int
 
 

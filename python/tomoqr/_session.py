@@ -44,17 +44,19 @@ class Meter:
     """Says on standard error how far long work has come."""
 
     def __init__(self) -> None:
-        self.stage, self.began, self.shown = "", 0.0, 0.0
+        self.stage, self.began, self.shown, self.first = "", 0.0, 0.0, 0.0
 
     def __call__(self, stage: str, fraction: float) -> None:
         now = time.monotonic()
         if stage != self.stage:
-            self.stage, self.began, self.shown = stage, now, now
+            self.stage, self.began, self.shown, self.first = stage, now, now, fraction
         elapsed = now - self.began
         if now - self.shown > min(60, max(2, elapsed / 2)):
             self.shown = now
             fraction = min(fraction, 0.99)
-            left = f", about {elapsed * (1 / fraction - 1):.0f} s left" if fraction else ""
+            done = fraction - self.first
+            is_under_way = done >= 0.03 or (done > 0 and elapsed > 30)
+            left = f", about {elapsed * (1 - fraction) / done:.0f} s left" if is_under_way else ""
             print(f"{stage}: {fraction:.0%}{left}", file=sys.stderr, flush=True)
 
 

@@ -139,6 +139,8 @@ static void exchange_batches(solver *s, int64_t first) {
                 s->runtime,
                 &(tq_task){"transforms", run_exchange,
                            .operand = {{&s->station[place % s->stations], .access = TQ_WRITE}},
+                           .other_work = VALUE_COST * (double)(comes * tq_ray_count(s->g) +
+                                                               leaves * tq_pixel_count(s->g)),
                            .context = s,
                            .index = {place, leaves ? leaving : NONE, comes ? coming : NONE}});
     }
@@ -214,9 +216,9 @@ static tq_status solve(solver *s, const tq_even_turn *turn) {
     TQ_TRY(open_transforms(s, turn));
     TQ_TRY(tq_arena_create(call, &s->spectra, s->batch * spectrum_bytes(&f->model), 0));
     TQ_TRY(tq_block_products_open(s->runtime, f, &s->layout, s->batch, &s->products));
-    tq_stage_of_flops(call, "solve",
-                      4 * tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).numbers *
-                          (double)slices);
+    double products = 4 * tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).numbers;
+    double transforms = VALUE_COST * (double)(tq_ray_count(s->g) + tq_pixel_count(s->g));
+    tq_stage_of_flops(call, "solve", (double)slices * (products + transforms));
     solve_batches(s);
     return call->status;
 }

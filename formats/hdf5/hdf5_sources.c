@@ -1,8 +1,8 @@
-#include "formats/numeric/hdf5_sources.h"
+#include "formats/hdf5/hdf5_sources.h"
 
 #include "base/claims.h"
 #include "base/files.h"
-#include "formats/numeric/hdf5_filters.h"
+#include "formats/hdf5/hdf5_filters.h"
 
 #include <stdio.h>
 #include <stdlib.h>

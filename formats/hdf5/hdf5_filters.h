@@ -1,6 +1,6 @@
 /* Compression filters that HDF5 loads as plug-ins. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_FILTERS_H
-#define TQ_FORMATS_NUMERIC_HDF5_FILTERS_H
+#ifndef TQ_FORMATS_HDF5_HDF5_FILTERS_H
+#define TQ_FORMATS_HDF5_HDF5_FILTERS_H
 
 #include "formats/array/reader.h"
 

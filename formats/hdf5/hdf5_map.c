@@ -1,6 +1,6 @@
-#include "formats/numeric/hdf5_map.h"
+#include "formats/hdf5/hdf5_map.h"
 
-#include "formats/numeric/hdf5_sources.h"
+#include "formats/hdf5/hdf5_sources.h"
 
 #include <string.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "formats/numeric/hdf5_errors.h"
+#include "formats/hdf5/hdf5_errors.h"
 
 #include "base/files.h"
 

@@ -1,6 +1,6 @@
 /* The other files that an HDF5 file draws on: by links, by virtual datasets, or as raw storage. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_SOURCES_H
-#define TQ_FORMATS_NUMERIC_HDF5_SOURCES_H
+#ifndef TQ_FORMATS_HDF5_HDF5_SOURCES_H
+#define TQ_FORMATS_HDF5_HDF5_SOURCES_H
 
 #include "base/files.h"
 

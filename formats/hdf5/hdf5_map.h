@@ -1,7 +1,7 @@
 /* Where the frames of a dataset are stored: in which files and chunks, through any virtual
  * datasets. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_MAP_H
-#define TQ_FORMATS_NUMERIC_HDF5_MAP_H
+#ifndef TQ_FORMATS_HDF5_HDF5_MAP_H
+#define TQ_FORMATS_HDF5_HDF5_MAP_H
 
 #include "formats/array/reader.h"
 #include "formats/unpack/codecs.h"

@@ -1,9 +1,9 @@
 /* What the readers of HDF5 files share. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_FILE_H
-#define TQ_FORMATS_NUMERIC_HDF5_FILE_H
+#ifndef TQ_FORMATS_HDF5_HDF5_FILE_H
+#define TQ_FORMATS_HDF5_HDF5_FILE_H
 
 #include "formats/array/reader.h"
-#include "formats/numeric/hdf5_errors.h"
+#include "formats/hdf5/hdf5_errors.h"
 
 #include <hdf5.h>
 

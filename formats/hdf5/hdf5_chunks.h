@@ -1,8 +1,8 @@
 /* Reads a dataset's chunks past the library, so that all workers can at once. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_CHUNKS_H
-#define TQ_FORMATS_NUMERIC_HDF5_CHUNKS_H
+#ifndef TQ_FORMATS_HDF5_HDF5_CHUNKS_H
+#define TQ_FORMATS_HDF5_HDF5_CHUNKS_H
 
-#include "formats/numeric/hdf5_map.h"
+#include "formats/hdf5/hdf5_map.h"
 
 /* What a reader of a dataset keeps. */
 typedef struct tq_h5_source {

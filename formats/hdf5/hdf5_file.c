@@ -1,10 +1,10 @@
-#include "formats/numeric/hdf5_file.h"
+#include "formats/hdf5/hdf5_file.h"
 
 #include "base/text.h"
-#include "formats/numeric/hdf5_chunks.h"
-#include "formats/numeric/hdf5_errors.h"
-#include "formats/numeric/hdf5_holes.h"
-#include "formats/numeric/hdf5_sources.h"
+#include "formats/hdf5/hdf5_chunks.h"
+#include "formats/hdf5/hdf5_errors.h"
+#include "formats/hdf5/hdf5_holes.h"
+#include "formats/hdf5/hdf5_sources.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* Python's hdf5plugin is the usual source of filters. HDF5 cannot load them from its own search
  * path, as they are not linked to it, and must be told where it is. */
-#include "formats/numeric/hdf5_filters.h"
+#include "formats/hdf5/hdf5_filters.h"
 
 #include "base/plugin.h"
 

@@ -1,4 +1,4 @@
-#include "formats/numeric/hdf5_holes.h"
+#include "formats/hdf5/hdf5_holes.h"
 
 enum { MOST_CHUNKS = 1 << 20 };
 

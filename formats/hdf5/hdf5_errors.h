@@ -1,6 +1,6 @@
 /* Why HDF5 has refused something, in words for the user. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_ERRORS_H
-#define TQ_FORMATS_NUMERIC_HDF5_ERRORS_H
+#ifndef TQ_FORMATS_HDF5_HDF5_ERRORS_H
+#define TQ_FORMATS_HDF5_HDF5_ERRORS_H
 
 #include "base/call.h"
 

@@ -1,4 +1,4 @@
-#include "formats/numeric/hdf5_chunks.h"
+#include "formats/hdf5/hdf5_chunks.h"
 
 #include "base/team.h"
 

@@ -1,6 +1,6 @@
 /* The parts of a dataset that were never there, for which HDF5 returns a fill value. */
-#ifndef TQ_FORMATS_NUMERIC_HDF5_HOLES_H
-#define TQ_FORMATS_NUMERIC_HDF5_HOLES_H
+#ifndef TQ_FORMATS_HDF5_HDF5_HOLES_H
+#define TQ_FORMATS_HDF5_HDF5_HOLES_H
 
 #include "formats/array/reader.h"
 
