@@ -177,10 +177,12 @@ static int64_t undo_fletcher(const tq_codec *codec, tq_bytes in, uint8_t *out, i
 /* ---- The table ----------------------------------------------------------------------------- */
 
 static const struct {
-    int id; /* as the HDF Group has registered it */
+    int id;
     undo_fn *undo;
-} codecs[] = {{1, undo_deflate}, {2, undo_shuffle},        {3, undo_fletcher}, {32001, undo_blosc},
-              {32004, undo_lz4}, {32008, undo_bitshuffle}, {32015, undo_zstd}};
+} codecs[] = {{TQ_DEFLATE, undo_deflate},   {TQ_SHUFFLE_BYTES, undo_shuffle},
+              {TQ_FLETCHER, undo_fletcher}, {TQ_BLOSC, undo_blosc},
+              {TQ_LZ4, undo_lz4},           {TQ_BITSHUFFLE, undo_bitshuffle},
+              {TQ_ZSTD, undo_zstd}};
 
 static undo_fn *undoing_of(int id) {
     for (int k = 0; k < TQ_COUNT(codecs); k++)
@@ -191,6 +193,19 @@ static undo_fn *undoing_of(int id) {
 
 bool tq_knows_codec(int id) {
     return undoing_of(id) != NULL;
+}
+
+int64_t tq_stated_size(const tq_codec *codec, tq_bytes in) {
+    size_t size;
+    if (codec->id == TQ_ZSTD) /* its marks for an unknown size and for damage come out negative */
+        return (int64_t)ZSTD_getFrameContentSize(in.data, (size_t)in.count);
+    if (codec->id == TQ_BLOSC)
+        return blosc_cbuffer_validate(in.data, (size_t)in.count, &size) < 0 ? DAMAGED
+                                                                            : (int64_t)size;
+    if (codec->id == TQ_LZ4 ||
+        (codec->id == TQ_BITSHUFFLE && codec->value[COMPRESSOR] != WITH_NONE))
+        return take_big_endian(&in, 8);
+    return codec->id == TQ_DEFLATE ? DAMAGED : in.count;
 }
 
 tq_bytes tq_undo_codecs(const tq_codec_chain *chain, unsigned skipped, tq_bytes bytes,

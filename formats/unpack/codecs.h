@@ -4,6 +4,17 @@
 
 #include "base/call.h"
 
+/* As the HDF Group has registered them. */
+enum {
+    TQ_DEFLATE = 1,
+    TQ_SHUFFLE_BYTES = 2,
+    TQ_FLETCHER = 3,
+    TQ_BLOSC = 32001,
+    TQ_LZ4 = 32004,
+    TQ_BITSHUFFLE = 32008,
+    TQ_ZSTD = 32015
+};
+
 enum { TQ_MOST_CODECS = 4, TQ_CODEC_VALUES = 8 };
 
 /* One filter of a dataset, with the number and the settings that HDF5 records. */
@@ -23,6 +34,9 @@ typedef struct tq_bytes {
     const uint8_t *data;
     int64_t count;
 } tq_bytes;
+
+/* The bytes that the input says it holds; negative if it does not say, as deflate does not. */
+int64_t tq_stated_size(const tq_codec *codec, tq_bytes packed);
 
 /* Undoes a chain, but for the filters whose bits are set in `skipped`. The result lies in the input
  * or in one of the two buffers, which hold `room` bytes each; the input may be the second. Its

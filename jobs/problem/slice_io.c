@@ -24,12 +24,26 @@ static tq_status read_sinograms(void *self, int64_t row, int64_t col, tq_view pa
     return tq_sinograms_read(self, col, part);
 }
 
+typedef struct images {
+    tq_writer *writer;
+    int64_t first;
+    tq_view all;
+} images;
+
+static void write_one_of(void *self, int64_t k) {
+    const images *i = self;
+    tq_box box = {{i->first + k, 0, 0}, {1, i->writer->spec.shape[1], i->writer->spec.shape[2]}};
+    if (i->all.type == TQ_FLOAT32)
+        tq_write_single(i->writer, box, tq_cols(i->all, k, 1).data);
+    else
+        tq_write(i->writer, box, tq_cols(i->all, k, 1).data);
+}
+
 static tq_status write_images(void *self, int64_t row, int64_t col, tq_view part) {
     (void)row;
     tq_writer *writer = self;
-    tq_box box = {{col, 0, 0}, {part.cols, writer->spec.shape[1], writer->spec.shape[2]}};
-    return part.type == TQ_FLOAT32 ? tq_write_single(writer, box, part.data)
-                                   : tq_write(writer, box, part.data);
+    tq_split(writer->call, part.cols, write_one_of, &(images){writer, col, part});
+    return writer->call->status;
 }
 
 static tq_status read_sinogram(void *self, int64_t slice, float *values, void *work) {

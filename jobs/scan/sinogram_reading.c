@@ -16,10 +16,14 @@ static int64_t bytes_of_marks(const tq_sinograms *s) {
     return s->marks_bad_rays ? tq_round_up(s->views * s->facts.detectors, TQ_LINE) : 0;
 }
 
-/* Reading must not allocate: by then a solver's cache has taken the rest of the budget. */
+/* Reading must not allocate: by then a solver's cache has taken the rest of the budget. There is a
+ * lane for each worker, if that takes little. */
 tq_status tq_sinograms_reserve(tq_sinograms *s) {
+    int64_t lane = bytes_of_marks(s) + tq_any_row_job_bytes(s);
     tq_free(s->call, s->lane);
-    s->lane = tq_alloc(s->call, 1, bytes_of_marks(s) + tq_any_row_job_bytes(s));
+    s->lane_bytes = lane * tq_clamp(tq_available(s->call) / 64 / lane, 1,
+                                    tq_min(s->slices, tq_team_size(s->call)));
+    s->lane = tq_alloc(s->call, 1, s->lane_bytes);
     return s->call->status;
 }
 
@@ -227,10 +231,25 @@ tq_status tq_sinograms_read_slice(tq_sinograms *s, int64_t slice, float *values,
                       lane);
 }
 
+typedef struct batch {
+    tq_sinograms *scan;
+    int64_t first, lanes, lane_bytes;
+    tq_view all;
+} batch;
+
+static void read_in_lane(void *self, int64_t lane) {
+    const batch *b = self;
+    char *memory = (char *)b->scan->lane + lane * b->lane_bytes;
+    for (int64_t k = lane; k < b->all.cols && !b->scan->call->status; k += b->lanes)
+        read_slice(b->scan, b->first + k, tq_cols(b->all, k, 1), memory);
+}
+
 tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
-    for (int64_t k = 0; k < all.cols; k++)
-        TQ_TRY(read_slice(s, first + k, tq_cols(all, k, 1), s->lane));
-    return TQ_OK;
+    batch b = {s, first, 1, tq_sinograms_slice_bytes(s), all};
+    if (any_thread_reads(&s->scan))
+        b.lanes = tq_clamp(s->lane_bytes / b.lane_bytes, 1, all.cols);
+    tq_split(s->call, b.lanes, read_in_lane, &b);
+    return s->call->status;
 }
 
 tq_status tq_sinograms_sample(tq_sinograms *s, tq_view sample) {

@@ -39,7 +39,8 @@ typedef struct tq_sinograms {
     bool marks_bad_rays; /* they are read as NaN, and not interpolated */
     bool has_reported_gaps;
     uint64_t file_stamps; /* differ once a file of the scan has been changed */
-    void *lane;           /* the calling thread's */
+    void *lane;           /* for the calling thread, and those that help it */
+    int64_t lane_bytes;
 
     tq_fields fields;
     tq_range rows; /* of the detector, that can be read */

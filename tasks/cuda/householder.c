@@ -5,7 +5,7 @@
 /* Lays out matrices, given by their shapes, in the kernels' own workspace. */
 static bool place(tq_gpu *gpu, int count, tq_view *const *views) {
     enum { ALIGNMENT = 256 };
-    int64_t end[4];
+    int64_t end[4] = {0};
     for (int k = 0; k < count; k++)
         end[k] =
             (k ? end[k - 1] : 0) +

@@ -21,6 +21,7 @@ from faults import Scan, lit_darks
 
 import oracles
 from helpers import FAN, ROOT, SANITIZED, error, geometry, recon
+from raw_scans import counts, exchange
 
 if SANITIZED:
     pytest.skip("Python cannot load a sanitized library", allow_module_level=True)
@@ -291,3 +292,14 @@ def test_theta_may_follow_the_golden_angle():
     scan = Scan(1, detectors=48, angles=np.arange(120) * 90 * (np.sqrt(5) - 1))
     images = tomoqr.reconstruct(scan.integrals, theta=np.radians(scan.angles), method="fbp")
     assert scan.error(images) < 0.17
+
+
+def test_progress_runs_once_over_the_whole_job():
+    scan, seen = exchange("scan.h5", counts(64, 32, 256), compression="gzip"), []
+    tomoqr.reconstruct(
+        scan, method="harmonic", out="x.zarr", progress=lambda *step: seen.append(step)
+    )
+    stages, fractions = zip(*seen, strict=True)
+    assert list(fractions) == sorted(fractions) and fractions[-1] <= 1
+    starts = [fractions[stages.index(name)] for name in ("unpack", "factor", "solve", "write")]
+    assert starts[0] == 0 and np.all(np.diff(starts) > 0.01)

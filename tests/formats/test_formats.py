@@ -156,11 +156,11 @@ def test_plain_hdf5(storage):
 def test_missing_hdf5_filter_is_named_with_its_package():
     with h5py.File("a.h5", "w") as f:
         f.create_dataset(
-            "data", (4, 8), "f4", chunks=(4, 8), compression=32001, allow_unknown_filter=True
+            "data", (4, 8), "f4", chunks=(4, 8), compression=307, allow_unknown_filter=True
         )
         f["data"].id.write_direct_chunk((0, 0), b"x" * 20)
     env = {"HDF5_PLUGIN_PATH": "."}
-    fails("recon a.h5 -o x.npy", says=["32001", "pip install hdf5plugin"], env=env)
+    fails("recon a.h5 -o x.npy", says=["307", "pip install hdf5plugin"], env=env)
 
 
 def test_hdf5_output_records_how_it_was_made():

@@ -26,22 +26,25 @@ def holds(name, expected, **kwargs):
     return not np.load("d.npy").any()
 
 
-@pytest.mark.parametrize("codec", ["Zstd", "Blosc", "LZ4", "Bitshuffle"])
-def test_filters_of_hdf5plugin_are_found(codec):
+@pytest.mark.parametrize("codec", ["Zstd", "Blosc", "LZ4", "Bitshuffle", "BZip2"])
+def test_filters_are_our_own_or_found_in_hdf5plugin(codec):
     with h5py.File("a.h5", "w") as f:
         f.create_dataset("data", data=STACK // 1000, **getattr(hdf5plugin, codec)())
     assert holds("a.h5", STACK // 1000, env=WITH_PACKAGES)
-    fails("info a.h5", says=["filter", "pip install hdf5plugin"], env=WITHOUT)
+    if codec == "BZip2":
+        fails("info a.h5", says=["filter", "pip install hdf5plugin"], env=WITHOUT)
+    else:
+        assert holds("a.h5", STACK // 1000, env=WITHOUT)
 
 
 def test_a_virtual_dataset_names_the_filter_of_its_source():
     with h5py.File("source.h5", "w") as f:
-        f.create_dataset("frames", data=STACK // 1000, **hdf5plugin.Zstd())
+        f.create_dataset("frames", data=STACK // 1000, **hdf5plugin.BZip2())
     layout = h5py.VirtualLayout(STACK.shape, "u2")
     layout[:] = h5py.VirtualSource("source.h5", "frames", STACK.shape)
     with h5py.File("a.h5", "w") as f:
         f.create_virtual_dataset("data", layout)
-    fails("info a.h5", says=["source.h5", "filter 32015"], env=WITHOUT)
+    fails("info a.h5", says=["source.h5", "filter 307"], env=WITHOUT)
     assert holds("a.h5", STACK // 1000, env=WITH_PACKAGES)
 
 

@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -36,6 +37,7 @@ from helpers import (
     tq,
     words,
 )
+from raw_scans import counts, exchange
 
 FIXTURES = ROOT / "tests/fixtures"
 KILLS = int(os.environ.get("TOMOQR_KILLS", 4))
@@ -345,3 +347,21 @@ def test_a_killed_cone_resumes_at_its_last_slab():
     assert not Path("out").exists() and tq(command, "out/%03d.tif")["resumed_slices"] > 0
     tq(command, "whole.npy")
     assert tq("compare out whole.npy")["snr"] > 100
+
+
+@plain_build
+def test_a_change_that_the_sample_of_a_large_scan_misses_starts_anew():
+    scan = exchange("scan.h5", counts(views=128, rows=1200, columns=128))
+    command = "recon scan.h5 --method fbp --threads 1 --force -o x.npy"
+
+    def interrupt():
+        with start(command) as job:
+            wait_for(lambda: any(Path().glob(".*.progress")), job)
+            job.kill()
+
+    interrupt()
+    assert tq(command)["resumed_slices"] > 0
+    interrupt()
+    with h5py.File(scan, "r+") as file:
+        file["exchange/data"][5, 1, 64] += 1
+    assert "resumed_slices" not in tq(command)
