@@ -194,16 +194,29 @@ static tq_status open_file(tq_writer *w) {
 static tq_writer *new_writer(tq_call *call, const tq_data *data, const tq_array_spec *spec) {
     tq_writer *w = tq_alloc(call, 1, sizeof *w);
     if (w) {
-        *w = (tq_writer){call, data->name, .spec = *spec};
+        *w = (tq_writer){call, data->name, .spec = *spec, .direct_fd = -1};
         w->raw = (tq_raw){.call = call, .name = w->name.text, .fd = -1};
     }
     return w;
 }
 
+/* A file system that refuses leaves the page cache. */
+static tq_status open_direct(tq_writer *w, const char *path) {
+    bool is_aligned = tq_value_alignment(&w->spec, 0) && w->raw.offset % TQ_DIRECT_ALIGNMENT == 0;
+    if (is_aligned && !w->format->encode)
+        w->direct_fd = open(path, O_WRONLY | O_DIRECT | O_CLOEXEC);
+    return TQ_OK;
+}
+
 tq_status tq_writer_open(tq_call *call, const tq_data *data, const tq_array_spec *spec,
                          tq_writer **result) {
     tq_writer *w = *result = new_writer(call, data, spec);
-    return !w ? call->status : tq_is_file(data) ? open_file(w) : open_memory(w, data);
+    if (!w)
+        return call->status;
+    if (!tq_is_file(data))
+        return open_memory(w, data);
+    TQ_TRY(open_file(w));
+    return open_direct(w, w->values.temporary.text);
 }
 
 tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_array_spec *spec,
@@ -228,13 +241,14 @@ tq_status tq_writer_open_together(tq_call *call, const tq_data *data, const tq_a
                        w->name.text);
     tq_path file = tq_locate(w->name.text).file;
     const char *suffix = take_format(w, file.text);
-    w->raw.fd =
-        open(tq_hidden_path(call, place_of(w, file.text).text, suffix).text, O_RDWR | O_CLOEXEC);
+    tq_path hidden = tq_hidden_path(call, place_of(w, file.text).text, suffix);
+    w->raw.fd = open(hidden.text, O_RDWR | O_CLOEXEC);
 
     w->guest = w->raw.fd >= 0;
     w->raw.offset = packet.number[START];
     w->committed = packet.number[COMMITTED];
-    return w->guest ? TQ_OK : tq_fail_system(call, errno, "share rank 0's output", file.text);
+    return w->guest ? open_direct(w, hidden.text)
+                    : tq_fail_system(call, errno, "share rank 0's output", file.text);
 }
 
 static tq_status refuse_overflow(const tq_writer *w) {
@@ -295,12 +309,28 @@ tq_status tq_write(tq_writer *w, tq_box box, const double *values) {
     return start_writeback(w, box);
 }
 
+/* Whatever goes wrong here, the usual way will mend it or say why. */
+static bool write_direct(const tq_writer *w, const void *values, int64_t bytes, int64_t offset) {
+    return w->direct_fd >= 0 && (uintptr_t)values % TQ_DIRECT_ALIGNMENT == 0 &&
+           tq_transfer_all(w->direct_fd, true, (void *)values, bytes, offset) == 0;
+}
+
+/* One long write would keep all other workers from the file. */
+static void write_in_turns(const tq_writer *w, const char *values, int64_t bytes, int64_t offset) {
+    const int64_t turn = TQ_MIB / 4;
+    for (int64_t done = 0; done < bytes && !w->call->status; done += turn)
+        tq_write_at(w->call, w->raw.fd, w->name.text, values + done, tq_min(turn, bytes - done),
+                    offset + done);
+}
+
 tq_status tq_write_single(tq_writer *w, tq_box box, const float *values) {
     int64_t count = tq_volume(box.count);
     if (!tq_singles_are_finite(values, count))
         return refuse_overflow(w);
+    if (write_direct(w, values, 4 * count, offset_of(w, box)))
+        return w->call->status;
     if (!w->raw.memory && tq_same_element(w->raw.element, tq_element_of(TQ_FLOAT32)))
-        tq_write_at(w->call, w->raw.fd, w->name.text, values, 4 * count, offset_of(w, box));
+        write_in_turns(w, (const char *)values, 4 * count, offset_of(w, box));
     else
         write_converted(w, box, tq_by_columns((void *)values, TQ_FLOAT32, count, 1));
     return start_writeback(w, box);
@@ -321,6 +351,8 @@ void tq_writer_finish(tq_writer *w) {
     if (w->values.open && !w->format->encode && !call->status)
         tq_output_finish(call, &w->values);
     tq_output_close(&w->values, keep);
+    if (w->direct_fd >= 0)
+        close(w->direct_fd);
     if (w->guest)
         close(w->raw.fd);
     tq_free(call, w);

@@ -21,8 +21,9 @@ typedef struct tq_array_spec {
     double *range;   /* NULL, or the values that become black and white; equal ones are chosen */
     double *clipped; /* NULL, or receives the share of the values that lay outside that */
     bool compress;
-    tq_range slices;      /* where they lie in the whole volume */
-    const double *labels; /* NULL, or a number that names each slice */
+    bool may_bypass_cache; /* the system's, for large slices */
+    tq_range slices;       /* where they lie in the whole volume */
+    const double *labels;  /* NULL, or a number that names each slice */
 
     /* For resuming: a hash of all that decides the values, and a list saved with each commit. */
     uint64_t key;
@@ -39,6 +40,18 @@ static inline double tq_voxel_size(const tq_array_spec *spec, int axis) {
                           axis == 0 && spec->slice_spacing > 0 ? spec->slice_spacing : pixel);
 }
 
+/* Past the page cache, workers write at once and copy nothing; through it, they take turns at the
+ * file's lock. That needs slices of whole pages, and is worth it for large ones. Returns the bytes
+ * to which a format should then align its values, or else `usual`. */
+enum { TQ_DIRECT_ALIGNMENT = 4096 };
+
+static inline int64_t tq_value_alignment(const tq_array_spec *spec, int64_t usual) {
+    int64_t bytes = spec->shape[1] * spec->shape[2] * tq_type_size(spec->type);
+    bool suits = spec->type == TQ_FLOAT32 && !spec->bits && bytes >= TQ_MIB &&
+                 bytes % TQ_DIRECT_ALIGNMENT == 0;
+    return spec->may_bypass_cache && suits ? TQ_DIRECT_ALIGNMENT : usual;
+}
+
 typedef struct tq_writer {
     tq_call *call;
     tq_path name;
@@ -49,6 +62,7 @@ typedef struct tq_writer {
     tq_raw raw; /* of whole numbers, if those are wanted and their range is known from the start */
     _Atomic int64_t levelled,
         clipped;       /* values that became whole numbers, and lay outside the range */
+    int direct_fd;     /* the same file past the page cache; else negative */
     int64_t committed; /* notes, and the parts of the array that they stand for */
     double committed_at;
     bool guest; /* in the leader's file */

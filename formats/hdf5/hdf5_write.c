@@ -58,6 +58,7 @@ static output create_output(const tq_writer *w, const char *path, hid_t creation
     hid_t link = H5Pcreate(H5P_LINK_CREATE), access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_create_intermediate_group(link, 1);
     H5Pset_file_locking(access, false, true);
+    H5Pset_alignment(access, TQ_MIB, (hsize_t)tq_value_alignment(&w->spec, 1));
     o.file = H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access);
     o.dataset = H5Dcreate2(o.file, w->inside ? w->inside : TQ_DEFAULT_DATASET,
                            w->spec.type == TQ_FLOAT32 ? H5T_IEEE_F32LE : H5T_IEEE_F64LE, space,

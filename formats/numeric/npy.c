@@ -86,18 +86,19 @@ static tq_status open_npy(tq_reader *reader, const tq_location *at) {
 
 static tq_status begin_npy(tq_writer *w, const char *inside) {
     (void)inside;
-    enum { SIZE = 128, START = 10 };
-    char header[SIZE] = MAGIC "\x01";
-    header[8] = SIZE - START;
-    int used = START + snprintf(header + START, SIZE - START,
+    enum { USUAL = 128, START = 10 };
+    int size = (int)tq_value_alignment(&w->spec, USUAL);
+    char header[TQ_DIRECT_ALIGNMENT] = MAGIC "\x01";
+    memcpy(header + START - 2, &(uint16_t){(uint16_t)(size - START)}, 2);
+    int used = START + snprintf(header + START, USUAL - START,
                                 "{'descr': '<f%d', 'fortran_order': False, 'shape': (",
                                 w->raw.element.size);
     for (int axis = 3 - w->spec.axes; axis < 3; axis++)
-        used += snprintf(header + used, (size_t)(SIZE - used), "%" PRId64 ",", w->spec.shape[axis]);
-    snprintf(header + used, (size_t)(SIZE - used), ")}%*s", SIZE - used - 3, "");
-    header[SIZE - 1] = '\n';
-    w->raw.offset = SIZE;
-    return tq_write_at(w->call, w->raw.fd, w->name.text, header, SIZE, 0);
+        used += snprintf(header + used, (size_t)(size - used), "%" PRId64 ",", w->spec.shape[axis]);
+    snprintf(header + used, (size_t)(size - used), ")}%*s", size - used - 3, "");
+    header[size - 1] = '\n';
+    w->raw.offset = size;
+    return tq_write_at(w->call, w->raw.fd, w->name.text, header, size, 0);
 }
 
 const tq_format_table tq_npy_format = {.name = "npy",

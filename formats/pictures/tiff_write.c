@@ -143,7 +143,8 @@ static layout layout_of(const tq_tiff_stack *stack, bool big) {
                 .directory_bytes = big ? 16 + tags * 20 : 6 + tags * 12};
     l.labels = DIRECTORIES + l.pages * l.directory_bytes;
     l.values = tq_round_up(
-        l.labels + (spec->labels ? 4 + LABELS_HEAD + l.pages * (4 + 2 * LABEL_LENGTH) : 0), 64);
+        l.labels + (spec->labels ? 4 + LABELS_HEAD + l.pages * (4 + 2 * LABEL_LENGTH) : 0),
+        tq_value_alignment(spec, 64));
     return l;
 }
 

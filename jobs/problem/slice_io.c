@@ -208,6 +208,7 @@ static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     spec.bits = (int)s->options.bits;
     spec.range = memcpy(io->range, s->options.range, sizeof io->range);
     spec.clipped = &io->clipped;
+    spec.may_bypass_cache = io->context->options.io != TQ_IO_BUFFERED;
 
     if (spec.bits == 8 && !(io->range[0] < io->range[1]))
         tq_sample_range(io->context, s, g, io->likest_filter, io->nonnegative, io->range);

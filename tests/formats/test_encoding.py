@@ -92,3 +92,11 @@ def test_eight_bits_need_no_more_room_than_their_own(method):
     assert np.abs(tifffile.imread("x.tif") - levels_of(image, report["range"], 8)).mean() < 1e-3
     assert report["clipped"] < 1e-3
     assert np.ptp(report["range"]) < 1.4 * np.ptp(np.quantile(image, [1e-4, 1 - 1e-4]))
+
+
+@pytest.mark.parametrize("name", ["x.tif", "x.h5", "y.npy"])
+def test_large_slices_are_the_same_past_the_page_cache(name):
+    scan = exchange("scan.h5", counts(views=64, rows=3, columns=512))
+    expected = recon(scan, QUICK, "--io buffered")[0]
+    tq("recon", scan, QUICK, "-o", name)
+    assert np.array_equal(READERS.get(name, np.load)(name), expected)
