@@ -156,8 +156,13 @@ int64_t tq_available(const tq_call *call) {
     return call->budget - call->held;
 }
 
-int64_t tq_room_for_copy(const tq_call *call) {
-    return tq_available(call) / 3;
+int64_t tq_room_for_copy(const tq_call *call, int64_t views, int64_t detectors) {
+    const int64_t bytes_for_a_value = 128, tables = 48 * TQ_MIB;
+    int64_t for_slice =
+        tq_product(tq_product(tq_max(views, detectors), detectors), bytes_for_a_value);
+    int64_t beside_tables = tq_available(call) - tables;
+    return for_slice >= beside_tables ? 0
+                                      : tq_min(tq_available(call) / 3, beside_tables - for_slice);
 }
 
 /* The first touch of a huge page costs a fraction of that of its small ones. */

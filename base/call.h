@@ -74,8 +74,9 @@ tq_status tq_charge(tq_call *call, int64_t bytes);
 void tq_refund(tq_call *call, int64_t bytes);
 int64_t tq_available(const tq_call *call);
 
-/* What a copy of a whole scan may keep in memory. The rest is for the work on it. */
-int64_t tq_room_for_copy(const tq_call *call);
+/* What a copy of a whole scan may keep in memory. The rest is for the work on it, and is enough for
+ * any method on one slice of so many views and detectors. */
+int64_t tq_room_for_copy(const tq_call *call, int64_t views, int64_t detectors);
 
 /* Zeroed memory inside the budget; NULL if this or anything before it failed. */
 void *tq_alloc(tq_call *call, int64_t count, int64_t size);

@@ -3,9 +3,16 @@
 #include <math.h>
 
 double tq_mean(const double *values, int64_t count) {
-    double sum = 0;
-    for (int64_t k = 0; k < count; k++)
+    enum { CHAINS = 8 }; /* one long chain of sums would wait for each */
+    double part[CHAINS] = {0}, sum = 0;
+    int64_t k = 0;
+    for (; k + CHAINS <= count; k += CHAINS)
+        for (int chain = 0; chain < CHAINS; chain++)
+            part[chain] += values[k + chain];
+    for (; k < count; k++)
         sum += values[k];
+    for (int chain = 0; chain < CHAINS; chain++)
+        sum += part[chain];
     return sum / (double)count;
 }
 

@@ -5,7 +5,7 @@
 #include "base/view.h"
 #include "ooc/cache.h"
 
-enum { TQ_OPERANDS = 4 };
+enum { TQ_OPERANDS = 5 };
 
 /* TQ_WRITE replaces the whole tile: what it held is not loaded. TQ_KEEP reads it alone. */
 typedef enum tq_access {

@@ -33,7 +33,8 @@ static tq_status open_storage(tq_copy_of_rows *c) {
     tq_call *call = c->call;
     int64_t rows = c->wanted.count[TQ_VIEW] * c->wanted.count[TQ_SLICE];
     int64_t bytes = tq_product(rows, c->row_bytes);
-    c->held = tq_min(rows, tq_room_for_copy(call) / c->row_bytes) * c->row_bytes;
+    int64_t room = tq_room_for_copy(call, c->wanted.count[TQ_VIEW], c->row_bytes / c->element.size);
+    c->held = tq_min(rows, room / c->row_bytes) * c->row_bytes;
     if (c->held < bytes) {
         /* A small part in memory spares the disk little, and the solver would miss it. */
         c->held = 2 * c->held < bytes ? 0 : c->held;

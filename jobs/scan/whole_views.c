@@ -5,7 +5,8 @@
 
 static tq_status open_store(const tq_sinograms *s, tq_range rows, tq_float_store *store) {
     int64_t count = s->views * (rows.end - rows.first) * s->facts.detectors;
-    return tq_floats_open(s->call, count, tq_room_for_copy(s->call), store);
+    return tq_floats_open(s->call, count, tq_room_for_copy(s->call, s->views, s->facts.detectors),
+                          store);
 }
 
 /* ---- Upright ------------------------------------------------------------------------------- */
@@ -37,7 +38,7 @@ static void turn_band(void *self, int64_t item, void *lane) {
 static bool has_room_for(const tq_sinograms *s, int64_t bytes, int64_t lane) {
     tq_call trial = {0};
     return 2 * lane <= tq_available(s->call) &&
-           (bytes <= tq_room_for_copy(s->call) ||
+           (bytes <= tq_room_for_copy(s->call, s->views, s->facts.detectors) ||
             !tq_require_disk(&trial, s->call->scratch, 3 * bytes, ""));
 }
 

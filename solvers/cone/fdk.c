@@ -215,8 +215,10 @@ static tq_status open_store(state *s) {
     choose_width(s);
     TQ_TRY(
         tq_require_memory(s->call, 4 * tq_pixel_count(s->g) * (TQ_COLUMN_LANES + 1) + 8 * TQ_MIB));
-    return tq_floats_open(s->call, tq_view_offset(&s->filtered, s->g->views, rows->first),
-                          tq_room_for_copy(s->call), &s->filtered.store);
+    return tq_floats_open(
+        s->call, tq_view_offset(&s->filtered, s->g->views, rows->first),
+        tq_room_for_copy(s->call, s->g->views, tq_max(s->g->size, s->g->detectors)),
+        &s->filtered.store);
 }
 
 tq_status tq_fdk_run(tq_runtime *runtime, const tq_fdk *fdk) {

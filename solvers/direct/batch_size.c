@@ -83,7 +83,8 @@ tq_batch_shape tq_choose_batch(tq_runtime *runtime, const tq_system *system,
     int threads = on_device ? 1 : tq_runtime_threads(runtime);
     int64_t widest = on_device ? WIDEST_ON_DEVICE : WIDEST_CHUNK;
     int64_t room = tq_available(tq_runtime_call(runtime));
-    int64_t each = bytes_per_vector(system, job->refine), most = widest * tq_max(2, threads);
+    int64_t each = bytes_per_vector(system, job->refine),
+            most = widest * tq_max(on_device ? 2 : 4, threads);
     for (;; widest /= 2) {
         tq_batch_shape s =
             shape_for(system, job, threads, tq_clamp(room / each, 1, most), widest, room);

@@ -4,6 +4,7 @@
  * then the same to the last bit for any budget, any number of ranks, and after resuming. */
 #include "solvers/edges/edge_solve.h"
 
+#include "runtime/lanes.h"
 #include "solvers/edges/edge_step.h"
 #include "solvers/edges/total_variation.h"
 
@@ -27,6 +28,7 @@ typedef struct solver {
 
     int64_t rounds, block, window;
     slice_tiles *tiles; /* slice s has those at s % window */
+    tq_task_lanes lanes;
     _Atomic int64_t unconverged;
 } solver;
 
@@ -41,13 +43,20 @@ static float *data_of(const tq_task *task, int64_t operand) {
 }
 
 static void run_calibrate(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    solver *s = task->context;
     tq_edge_slice spare = {.image = data_of(task, IMAGE), .state = data_of(task, STATE)};
-    tq_calibrate_filter(&((solver *)task->context)->model, &spare, worker->workspace);
+    float *work = tq_take_lane(&s->lanes);
+    tq_calibrate_filter(&s->model, &spare, work);
+    tq_return_lane(&s->lanes, work);
 }
 
 static void run_read(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
     const solver *s = task->context;
-    tq_move_slice(s->job->stack, task->index[SLICE], data_of(task, STATE), worker->workspace);
+    void *work = tq_take_lane(&s->lanes);
+    tq_move_slice(s->job->stack, task->index[SLICE], data_of(task, STATE), work);
+    tq_return_lane(&s->lanes, work);
 }
 
 static void record(const solver *s, int64_t slice, double residual, int64_t iterations) {
@@ -56,42 +65,47 @@ static void record(const solver *s, int64_t slice, double residual, int64_t iter
 }
 
 /* Returns the iterations, with the last one that is still to come. */
-static int64_t converge(solver *s, const tq_edge_slice *slice, const tq_worker *worker) {
+static int64_t converge(solver *s, const tq_edge_slice *slice, float *work) {
     const tq_iteration_options *o = &s->job->options;
     int64_t done = 0;
     double change = INFINITY;
-    tq_edge_begin(&s->model, slice, worker->workspace);
-    while (done + 1 < o->iterations && !(change < o->tolerance) && !worker->call->status)
-        change = tq_edge_step(&s->model, slice, done++, worker->workspace);
+    tq_edge_begin(&s->model, slice, work);
+    while (done + 1 < o->iterations && !(change < o->tolerance) &&
+           !tq_runtime_call(s->runtime)->status)
+        change = tq_edge_step(&s->model, slice, done++, work);
     s->unconverged += o->tolerance > 0 && !(change < o->tolerance);
     return done + 1;
 }
 
 static void run_alone(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
     solver *s = task->context;
     tq_sinogram_levels levels = tq_measure_levels(&s->field, data_of(task, STATE));
     tq_edge_slice slice = {tq_edge_weights_for(&s->field, levels, -1, s->job->options.beta),
                            data_of(task, IMAGE), .state = data_of(task, STATE)};
-    int64_t iterations = converge(s, &slice, worker);
+    float *work = tq_take_lane(&s->lanes);
+    int64_t iterations = converge(s, &slice, work);
     if (task->index[ROUND] == PILOT)
         s->rounds = tq_clamp(iterations, tq_min(LEAST_ROUNDS, s->rounds), s->rounds);
     else
-        record(s, task->index[SLICE], tq_edge_finish(&s->model, &slice, worker->workspace),
-               iterations);
+        record(s, task->index[SLICE], tq_edge_finish(&s->model, &slice, work), iterations);
+    tq_return_lane(&s->lanes, work);
 }
 
 static void run_round(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
     const solver *s = task->context;
     int64_t round = task->index[ROUND], in = task->index[INFLOW], out = task->index[OUTFLOW];
     tq_edge_slice slice = {s->job->weights, data_of(task, IMAGE), data_of(task, STATE),
                            in ? data_of(task, in) : NULL, out ? data_of(task, out) : NULL};
+    float *work = tq_take_lane(&s->lanes);
     if (round == 0)
-        tq_edge_begin(&s->model, &slice, worker->workspace);
+        tq_edge_begin(&s->model, &slice, work);
     if (round + 1 < s->rounds)
-        tq_edge_step(&s->model, &slice, round, worker->workspace);
+        tq_edge_step(&s->model, &slice, round, work);
     else
-        record(s, task->index[SLICE], tq_edge_finish(&s->model, &slice, worker->workspace),
-               s->rounds);
+        record(s, task->index[SLICE], tq_edge_finish(&s->model, &slice, work), s->rounds);
+    tq_return_lane(&s->lanes, work);
 }
 
 static void run_link(const tq_task *task, const tq_worker *worker) {
@@ -151,9 +165,9 @@ static void drop_tiles(solver *s, int64_t slice) {
 }
 
 static void submit_read(solver *s, int64_t slice) {
-    tq_submit(s->runtime,
-              &(tq_task){"read", run_read, .operand = {use(&tiles_of(s, slice)->state, TQ_WRITE)},
-                         .context = s, .index = {slice}});
+    tq_submit_for_lane(&s->lanes, (tq_task){"read", run_read,
+                                            .operand = {use(&tiles_of(s, slice)->state, TQ_WRITE)},
+                                            .context = s, .index = {slice}});
 }
 
 static void submit_round(solver *s, int64_t slice, int64_t round) {
@@ -173,7 +187,7 @@ static void submit_round(solver *s, int64_t slice, int64_t round) {
         task.index[OUTFLOW] = next;
         task.operand[next] = use(&own->outflow, TQ_READ);
     }
-    tq_submit(s->runtime, &task);
+    tq_submit_for_lane(&s->lanes, task);
 }
 
 static void submit_link(solver *s, int64_t slice, int64_t round) {
@@ -232,7 +246,7 @@ static void sweep(solver *s) {
         for (; read < tq_min(all.end, start + s->block); read++)
             submit_read(s, read);
         submit_block(s, start);
-        for (; read < tq_min(all.end, start + s->block + tq_runtime_threads(s->runtime)); read++)
+        for (; read < tq_min(all.end, start + s->block + s->lanes.count); read++)
             submit_read(s, read);
         for (; written < part_of_block(s, start, s->rounds - 1).end; written++)
             submit_write(s, written);
@@ -264,18 +278,24 @@ static slice_tiles new_tiles(const solver *s) {
 static tq_status begin_phase(solver *s) {
     slice_tiles t = new_tiles(s);
     int64_t each = t.state.bytes + (s->is_volume ? 2 : 1) * t.image.bytes + 4 * (int64_t)TQ_PAGE;
-    int64_t threads = tq_runtime_threads(s->runtime), longest = s->job->stack->cols;
+    int64_t longest = s->job->stack->cols;
     tq_needs needs = {.tiles = tq_room_for(t.state.bytes, t.image.bytes,
                                            s->is_volume ? 2 * t.image.bytes + TQ_PAGE : 0),
-                      .workspace = tq_max(4 * tq_edge_work_floats(&s->model),
-                                          tq_max(s->job->stack->work, s->job->slices.x->work)),
+                      .workspace = tq_max(tq_edge_workspace(&s->model), s->job->slices.x->work),
+
                       .later = (longest + 1) * (int64_t)sizeof t + TQ_MIB};
+    /* Slices under way need their tiles too, and the rest of the window needs some room. */
+    int64_t lane = tq_max(4 * tq_edge_work_floats(&s->model), s->job->stack->work);
+    int64_t spare = tq_available(tq_runtime_call(s->runtime)) - tq_runtime_least(s->runtime, needs);
+    TQ_TRY(tq_task_lanes_open(s->runtime, lane, tq_min(longest, spare / (lane + each)) * lane,
+                              &s->lanes));
+    int64_t at_once = s->lanes.count;
     int64_t fitting = tq_runtime_keepable(s->runtime, needs) / each;
     /* A window that does not fit is read back once for each block, so blocks are then long. */
-    s->block = s->is_volume ? tq_clamp(fitting - threads - 2, 1, 16 * threads) : 2 * threads;
-    needs.enough = each * tq_min(longest + 1, s->block + s->rounds + 2 * threads + 2);
+    s->block = s->is_volume ? tq_clamp(fitting - at_once - 2, 1, 16 * at_once) : 2 * at_once;
+    needs.enough = each * tq_min(longest + 1, s->block + s->rounds + 2 * at_once + 2);
     TQ_TRY(tq_phase_begin(s->runtime, needs));
-    s->window = tq_min(longest, s->block + s->rounds + threads + 2);
+    s->window = tq_min(longest, s->block + s->rounds + at_once + 2);
     s->tiles = tq_alloc(tq_runtime_call(s->runtime), s->window, sizeof t);
     for (int64_t k = 0; s->tiles && k < s->window; k++)
         s->tiles[k] = t;
@@ -302,10 +322,10 @@ static tq_status solve(solver *s) {
     TQ_TRY(tq_edge_model_open(&s->model));
     TQ_TRY(begin_phase(s));
     tq_stage(call, "pace", 0);
-    tq_submit(s->runtime, &(tq_task){"calibrate", run_calibrate,
-                                     .operand = {use(&s->tiles->state, TQ_WRITE),
-                                                 use(&s->tiles->image, TQ_WRITE)},
-                                     .context = s});
+    tq_submit_for_lane(&s->lanes, (tq_task){"calibrate", run_calibrate,
+                                            .operand = {use(&s->tiles->state, TQ_WRITE),
+                                                        use(&s->tiles->image, TQ_WRITE)},
+                                            .context = s});
     drop_tiles(s, 0);
     TQ_TRY(tq_wait(s->runtime));
     s->model.filter.scale *= s->is_volume ? 1.15 : 1; /* room for the steps across slices */
@@ -325,6 +345,7 @@ tq_status tq_edge_solve(tq_runtime *runtime, const tq_edge_job *job, int64_t *un
     solve(&s);
     tq_phase_end(runtime);
     tq_free(tq_runtime_call(runtime), s.tiles);
+    tq_task_lanes_close(&s.lanes);
     tq_edge_model_close(&s.model);
     *unconverged = s.unconverged;
     return tq_runtime_call(runtime)->status;

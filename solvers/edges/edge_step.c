@@ -10,7 +10,7 @@ enum { POWER_STEPS = 8 };
 
 #define PLAIN_SCALE 1.35 /* above the eigenvalues of any plain parallel scan */
 
-/* The parts of a slice's state, and of a worker's workspace. */
+/* The parts of a slice's state, and of the work on it. */
 typedef struct arrays {
     tq_call *call;
     int64_t rays, pixels;
@@ -19,18 +19,21 @@ typedef struct arrays {
     float *image, *sinogram, *work;
 } arrays;
 
-/* The start of a workspace is for the parts into which the steps are split. */
-static int64_t floats_for_parts(const tq_edge_model *m) {
+int64_t tq_edge_workspace(const tq_edge_model *m) {
     int64_t others =
         tq_max(tq_view_filter_floats(&m->filter), tq_denoising_workspace_floats(m->denoising));
-    return tq_round_up(tq_max(tq_gridded_projector_workspace(m->projector) / 4, others), 16);
+    return tq_max(tq_gridded_projector_workspace(m->projector), others * (int64_t)sizeof(float));
 }
 
 static arrays arrays_of(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
     const tq_geometry *g = m->g;
-    arrays a = {tq_runtime_call(m->runtime),           tq_ray_count(g), tq_pixel_count(g),
-                .x = s->state + tq_ray_count(g),       .b = s->state,   .image = s->image,
-                .sinogram = work + floats_for_parts(m)};
+    arrays a = {tq_runtime_call(m->runtime),
+                tq_ray_count(g),
+                tq_pixel_count(g),
+                .x = s->state + tq_ray_count(g),
+                .b = s->state,
+                .image = s->image,
+                .sinogram = work};
     a.flows = a.x + a.pixels;
     a.y = a.flows + 2 * a.pixels;
     a.bad = (bool *)(a.y + a.rays);
@@ -43,7 +46,7 @@ int64_t tq_edge_state_floats(const tq_geometry *g) {
 }
 
 int64_t tq_edge_work_floats(const tq_edge_model *m) {
-    return floats_for_parts(m) + tq_ray_count(m->g) +
+    return tq_ray_count(m->g) +
            tq_max(tq_gridded_projector_floats(m->projector), tq_denoising_floats(m->denoising));
 }
 
@@ -106,7 +109,7 @@ static void take_primal_step(const tq_edge_model *m, const tq_edge_slice *s, arr
     tq_denoise(m->denoising, variation, a.image, a.flows, a.work);
 }
 
-/* Leaves b - A image in the workspace's sinogram. */
+/* Leaves b - A image in the work's sinogram. */
 static void take_residual(const tq_edge_model *m, arrays a) {
     tq_project_image(m->projector, a.image, a.sinogram, a.work);
     tq_combine(a.call, a.rays, 1, a.b, -1, a.sinogram);

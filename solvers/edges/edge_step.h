@@ -39,7 +39,8 @@ typedef struct tq_edge_slice {
 } tq_edge_slice;
 
 int64_t tq_edge_state_floats(const tq_geometry *geometry);
-/* Of the phase's workspace, which is the `work` below. */
+/* The bytes that each worker needs, and the values of the `work` below. */
+int64_t tq_edge_workspace(const tq_edge_model *model);
 int64_t tq_edge_work_floats(const tq_edge_model *model);
 
 /* Scales the filter so that the iteration converges. Must come before the steps. */

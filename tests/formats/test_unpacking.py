@@ -165,7 +165,7 @@ def test_the_copy_stays_in_memory_as_far_as_the_budget_allows():
     packed = exchange("packed.h5", data, chunks=(1, 130, 400), compression="gzip")
     options = "--slices 60:64 --center 199.5 --tilt auto"
     expected = plain_result(data, options)
-    for memory, room in [("200M", 2**22), ("90M", 2**23), ("64M", 2**25)]:
+    for memory, room in [("200M", 2**22), ("120M", 2**23), ("64M", 2**25)]:
         command = f"recon {packed} -o x.npy --force --memory {memory} --method fbp {options}"
         tq(command, preexec_fn=without_files_above(room))
         assert np.array_equal(np.load("x.npy"), expected)

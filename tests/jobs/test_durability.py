@@ -346,7 +346,7 @@ def test_a_killed_cone_resumes_at_its_last_slab():
         job.kill()
     assert not Path("out").exists() and tq(command, "out/%03d.tif")["resumed_slices"] > 0
     tq(command, "whole.npy")
-    assert tq("compare out whole.npy")["snr"] > 100
+    assert tq("compare out whole.npy")["mse"] < 1e-10 * np.mean(np.load("whole.npy") ** 2)
 
 
 @plain_build

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from helpers import error, fails, geometry, recon, tq
+from helpers import error, fails, geometry, peak_bytes, plain_build, recon, tq
 from raw_scans import counts, exchange, line_integrals
 
 
@@ -133,3 +133,12 @@ def test_a_lost_projection_is_left_out():
 def test_a_scan_that_is_mostly_gaps_is_refused():
     scan = exchange("gaps.h5", with_gaps(counts(), share=0.7))
     fails("recon", scan, "-o x.npy", says=["gaps.h5", "not finite"])
+
+
+@plain_build
+@pytest.mark.parametrize("method", ["fbp", "harmonic", "edges --iterations 3"])
+def test_many_threads_share_a_small_budget(method):
+    scan = exchange("scan.h5", counts(700, 8, 1024), chunks=(1, 8, 1024), compression="gzip")
+    peak, report = peak_bytes("recon", scan, "-o y.npy --threads 32 --memory 260M --method", method)
+    assert report["threads"] == 8 and peak <= 260 * 2**20
+    assert error(np.load("y.npy"), recon(scan, "--method", method)[0]) < 1e-5
