@@ -141,7 +141,7 @@ tq_status tq_require_memory(tq_call *call, int64_t bytes) {
 
 tq_status tq_charge(tq_call *call, int64_t bytes) {
     TQ_TRY(tq_require_memory(call, bytes));
-    int64_t held = call->held += bytes;
+    int64_t held = atomic_fetch_add(&call->held, bytes) + bytes;
     if (held <= call->budget)
         return TQ_OK;
     call->held -= bytes; /* another thread came in between */
@@ -179,8 +179,8 @@ void *tq_alloc(tq_call *call, int64_t count, int64_t size) {
         return NULL;
     void *memory = calloc(1, (size_t)bytes);
     /* The allocator's own figure is the one that tq_free() can find again. */
-    int64_t held = call->held += (int64_t)malloc_usable_size(memory) - bytes;
-    call->peak = tq_max(call->peak, held);
+    call->held += (int64_t)malloc_usable_size(memory) - bytes;
+    call->peak = tq_max(call->peak, call->held);
     ask_for_huge_pages(memory, bytes);
     if (!memory)
         tq_fail(call, TQ_ERR_MEMORY, "the machine refused %s of memory; lower --memory",

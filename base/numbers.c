@@ -67,7 +67,7 @@ static char *data_line(tq_text *text, char heading[TQ_HEADING]) {
         char whole[TQ_HEADING] = "";
         if (is_spreadsheet_error(line))
             return line;
-        strncat(whole, heading ? line : "", sizeof whole - 1);
+        memcpy(whole, line, heading ? strnlen(line, sizeof whole - 1) : 0);
         line[strcspn(line, "#%")] = '\0';
         separate_quoted_cells(line);
         const char *start = line + strspn(line, BLANKS ",");

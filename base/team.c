@@ -1,6 +1,12 @@
 #include "base/team.h"
 
-enum { PAGE = 4096 };
+enum { PAGE = 4096, CACHE_LINE = 64 };
+
+void *tq_lane_take(tq_lane *lane, int64_t count, int64_t size) {
+    void *buffer = lane->memory ? lane->memory + lane->used : NULL;
+    lane->used += tq_round_up(tq_product(count, size), CACHE_LINE);
+    return buffer;
+}
 
 int tq_team_size(const tq_call *call) {
     return call->team ? call->team->size : 1;

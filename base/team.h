@@ -43,12 +43,7 @@ typedef struct tq_lane {
     int64_t used;
 } tq_lane;
 
-static inline void *tq_lane_take(tq_lane *lane, int64_t count, int64_t size) {
-    enum { CACHE_LINE = 64 };
-    void *buffer = lane->memory ? lane->memory + lane->used : NULL;
-    lane->used += tq_round_up(tq_product(count, size), CACHE_LINE);
-    return buffer;
-}
+void *tq_lane_take(tq_lane *lane, int64_t count, int64_t size);
 
 /* What the runtime provides. */
 typedef struct tq_team {

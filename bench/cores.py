@@ -34,7 +34,7 @@ def write_pictures(folder: str, flat: tuple[int, int]) -> None:
 
 
 def write_parallel_scans() -> None:
-    """The same counts as a plain dataset, as one with a deflated chunk for each frame, and as TIFF."""
+    """The same counts as a plain dataset, with a deflated chunk for each frame, and as TIFF."""
     Path("g.ini").write_text(f"[scanner]\ndetectors={WIDTH}\n[views]\ncount={VIEWS}\n")
     tomoqr("simulate --geometry g.ini --scale 0.002 -o s.npy")
     noise = np.random.default_rng(0).standard_normal((ROWS + VIEWS, WIDTH), np.float32)

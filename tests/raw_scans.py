@@ -27,7 +27,8 @@ def counts(views=48, rows=20, columns=70, tilt=0.0):
 
 def exchange(name, data, **storage):
     """Data Exchange. The data are an array, or the layout of a virtual dataset."""
-    with h5py.File(name, "w", userblock_size=storage.pop("userblock", 0)) as file:
+    of_file = {"userblock_size": storage.pop("userblock", 0), "libver": storage.pop("libver", None)}
+    with h5py.File(name, "w", **of_file) as file:
         if isinstance(data, h5py.VirtualLayout):
             file.create_virtual_dataset("exchange/data", data)
         else:

@@ -52,6 +52,15 @@ static bool has_plain_addresses(hid_t dataset) {
     return plain;
 }
 
+/* Some releases confuse the chunks' places if the frames themselves may grow. */
+static bool has_fixed_frames(hid_t dataset, int axes) {
+    hsize_t shape[3] = {0}, most[3] = {0};
+    hid_t space = H5Dget_space(dataset);
+    H5Sget_simple_extent_dims(space, shape + 3 - axes, most + 3 - axes);
+    H5Sclose(space);
+    return most[2] == shape[2] && (axes == 2 || most[1] == shape[1]);
+}
+
 static void look_up_chunks(hid_t dataset, tq_h5_stack *s) {
     for (int64_t k = 0; k < tq_volume(s->across); k++) {
         const hsize_t corner[] = {(hsize_t)(k / s->across[2] / s->across[1] * s->chunk[0]),
@@ -84,7 +93,8 @@ static bool map_chunks(mapper *m, hid_t dataset, hid_t creation, tq_h5_stack *s)
         return false;
     cut_into_chunks(m, chunk, s);
     int64_t most = s->codecs.count ? MOST_PACKED_CHUNKS : MOST_PLAIN_CHUNKS;
-    if (tq_volume(s->across) > most || !has_plain_addresses(dataset))
+    if (tq_volume(s->across) > most || !has_plain_addresses(dataset) ||
+        !has_fixed_frames(dataset, s->axes))
         return s == m->first;
     s->table = tq_alloc(m->call, tq_volume(s->across), sizeof *s->table);
     if (s->table)

@@ -44,12 +44,14 @@ static tq_status choose_rows(surveyor *s, const tq_range slices[2]) {
     return TQ_OK;
 }
 
-/* The golden ratio spreads a sample without beating against the number of views. */
+/* The golden ratio spreads a sample without beating against the number of views. It starts at the
+ * end, which a truncated file lacks. */
 static tq_box box_of(const surveyor *s, int64_t item) {
     const tq_frames *f = s->frames;
-    int64_t block = s->taken == s->blocks
-                        ? item
-                        : (int64_t)(fmod(0.6180339887 * (double)item, 1) * (double)s->blocks);
+    int64_t block =
+        s->taken == s->blocks
+            ? item
+            : s->blocks - 1 - (int64_t)(fmod(0.6180339887 * (double)item, 1) * (double)s->blocks);
     int64_t view = s->views.first + block % s->blocks_in_slice * s->block_views;
     tq_box box = tq_whole(f->reader->shape);
     box.start[f->axis[TQ_VIEW]] = tq_stored_frame(f, view);

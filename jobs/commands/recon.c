@@ -114,7 +114,7 @@ static tq_status prepare(tq_recon_job *job) {
         return TQ_OK;
     tq_sinograms *s = &job->io.sinograms;
     TQ_TRY(tq_finish_cone(s, &job->problem.geometry));
-    tq_expect_stages(&job->io);
+    tq_expect_stages(s, job->method->name, false);
     TQ_TRY(tq_prepare_whole_views(s));
     if (s->cone && !job->method->takes_cone)
         TQ_TRY(tq_rebin_cone(s, job->method->name));

@@ -37,7 +37,7 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
             continue;
         double *row = s->values + v * s->step + first;
         const double *flat = flat_for(p, s, s->first_view + v);
-        tq_take_log(row, flat ? flat + first : NULL, s->dark + first, count,
+        tq_take_log(row, s->flat ? flat + first : NULL, s->dark + first, count,
                     p->is_single ? TQ_FLOAT32 : TQ_FLOAT64);
         repaired += bridge(s, v, first, count);
     }

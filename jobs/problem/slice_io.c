@@ -120,7 +120,7 @@ tq_status tq_slice_io_check(tq_slice_io *io, bool has_geometry) {
     tq_survey survey = {0};
     if (io->columns)
         return tq_check_array(io->columns, &io->hash);
-    tq_expect_stages(io);
+    tq_expect_stages(&io->sinograms, io->method, false);
     TQ_TRY(tq_sinograms_survey(io->context, &io->sinograms, has_geometry, &survey));
     io->hash = survey.hash;
     io->stamp = survey.is_partial ? io->sinograms.file_stamps : 0;
@@ -263,8 +263,7 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                 io->writer->committed, io->b.cols);
         tq_job_report(io->context, "resumed_slices", json_integer(io->writer->committed));
     }
-    io->is_encoded = io->writer->format && io->writer->format->encode;
-    tq_expect_stages(io);
+    tq_expect_stages(&io->sinograms, io->method, io->writer->format && io->writer->format->encode);
     partition->writer = io->x.self = io->writer;
     partition->b = io->b;
     partition->x = io->x;

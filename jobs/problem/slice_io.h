@@ -16,7 +16,7 @@ typedef struct tq_slice_io {
     const char *method; /* its name, for the progress */
     tq_port b, x;       /* once the output is begun, of this process's share alone */
     tq_slice_partition partition;
-    bool compress, is_encoded; /* the output; the second takes a pass of its own */
+    bool compress; /* the output */
     bool iterated;
     bool unconverged; /* the method stops where it is told to */
     bool smoothed;    /* by a strong penalty */

@@ -18,8 +18,7 @@ static tq_expected_stage stage_of(const char *method, double pixels) {
     return (tq_expected_stage){methods[k].stage, methods[k].cost * pixels};
 }
 
-void tq_expect_stages(const tq_slice_io *io) {
-    const tq_sinograms *s = &io->sinograms;
+void tq_expect_stages(const tq_sinograms *s, const char *method, bool is_encoded) {
     if (!s->call)
         return;
     const tq_reader *reader = s->scan.projections.reader;
@@ -27,7 +26,7 @@ void tq_expect_stages(const tq_slice_io *io) {
     double side = (double)(s->options.image_size ? s->options.image_size : s->bins);
     double pixels = side * side * (double)tq_slices_wanted(s);
     bool is_whole_cone = s->cone && !s->cone->fan_cosine, has_phase = s->paganin_length > 0;
-    tq_expected_stage solving = stage_of(io->method, pixels);
+    tq_expected_stage solving = stage_of(method, pixels);
     if (is_whole_cone) /* FDK, and perhaps iterations */
         solving = (tq_expected_stage){
             "iterate", solving.cost > 100 * pixels ? 20 * pixels * (double)s->views : 0};
@@ -39,9 +38,9 @@ void tq_expect_stages(const tq_slice_io *io) {
         {"filter", is_whole_cone ? 8 * values : 0},
         {"fdk", is_whole_cone ? 0.2 * pixels * (double)s->views : 0},
         solving,
-        {"write", (io->compress     ? 20
-                   : io->is_encoded ? 4
-                                    : 0) *
+        {"write", (s->options.compress ? 20
+                   : is_encoded        ? 4
+                                       : 0) *
                       pixels}};
     tq_expect_stages_of(s->call, stages, TQ_COUNT(stages));
 }

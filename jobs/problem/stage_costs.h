@@ -2,9 +2,9 @@
 #ifndef TQ_JOBS_PROBLEM_STAGE_COSTS_H
 #define TQ_JOBS_PROBLEM_STAGE_COSTS_H
 
-#include "jobs/problem/slice_io.h"
+#include "jobs/scan/sinograms.h"
 
-/* For a scan, with all that is known of it so far. */
-void tq_expect_stages(const tq_slice_io *io);
+/* With all that is known of the job so far. An encoded output takes a pass of its own. */
+void tq_expect_stages(const tq_sinograms *scan, const char *method, bool is_encoded);
 
 #endif

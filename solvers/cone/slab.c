@@ -178,7 +178,7 @@ static void run_progress(const tq_task *task, const tq_worker *worker) {
 }
 
 static void submit_load(sweep *s, int64_t first) {
-    int turn = first / TQ_SLAB_VIEWS % 2;
+    int64_t turn = first / TQ_SLAB_VIEWS % 2;
     const tq_slab *slab = s->batch->slab;
     if (first < slab->g->views)
         tq_submit(slab->runtime, &(tq_task){"load",
@@ -189,7 +189,7 @@ static void submit_load(sweep *s, int64_t first) {
 }
 
 static void submit_adding(sweep *s, int64_t first) {
-    int turn = first / TQ_SLAB_VIEWS % 2;
+    int64_t turn = first / TQ_SLAB_VIEWS % 2;
     const tq_slab *slab = s->batch->slab;
     const tq_geometry *g = slab->g;
     tq_operand lines = {&s->lines[turn], .access = TQ_READ}, part = {s->part, .access = TQ_UPDATE};

@@ -68,6 +68,30 @@ def test_part_of_the_chunks(storage):
     assert np.array_equal(recon(packed, QUICK, part)[0], plain_result(data, part))
 
 
+@pytest.mark.parametrize("compression", [None, "gzip"])
+@pytest.mark.parametrize("chunks", [FRAME, (5, 7, 33), (12, 5, 70), (48, 20, 70), (1, 1, 8)])
+@pytest.mark.parametrize(
+    "most", [None, (60, 33, 99), (None, 20, 70), (48, None, 70), (50, 30, None), (None, None, 70)]
+)
+def test_each_index_of_chunks(most, chunks, compression):
+    data = counts()
+    storage = {"chunks": chunks, "maxshape": most, "compression": compression}
+    packed = exchange("packed.h5", data, libver=("v110", "v110"), **storage)
+    assert np.array_equal(recon(packed, QUICK)[0], plain_result(data))
+
+
+def test_chunks_that_were_never_written_hold_the_fill_value():
+    data = counts()
+    data[20:24, :7] = 15000
+    with h5py.File(exchange("packed.h5", data), "r+") as file:
+        del file["exchange/data"]
+        storage = {"chunks": (4, 7, 70), "compression": "gzip", "fillvalue": 15000}
+        frames = file.create_dataset("exchange/data", data.shape, data.dtype, **storage)
+        frames[:20], frames[24:], frames[20:24, 7:] = data[:20], data[24:], data[20:24, 7:]
+    image, report = recon("packed.h5", QUICK)
+    assert noted(report, "never written") and np.array_equal(image, plain_result(data))
+
+
 def virtual(data, parts, **storage):
     """`parts` are the places of the source files in the virtual dataset."""
     layout = h5py.VirtualLayout(data.shape, data.dtype)
