@@ -52,7 +52,8 @@ static bool has_plain_addresses(hid_t dataset) {
     return plain;
 }
 
-/* Some releases confuse the chunks' places if the frames themselves may grow. */
+/* If the frames themselves may grow, the index numbers its chunks in another order. That is rare,
+ * and is left to the library's own reading. */
 static bool has_fixed_frames(hid_t dataset, int axes) {
     hsize_t shape[3] = {0}, most[3] = {0};
     hid_t space = H5Dget_space(dataset);
