@@ -22,7 +22,7 @@ CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard 
 TRIED := $(BUILD)/cuda.usable
 override CUDA := $(if $(CUDA),$(shell grep -sxF '$(CUDA)' $(TRIED) || \
     { mkdir -p $(BUILD) && scripts/find-cuda '$(CUDA)' | tee $(TRIED); }))
-LAYERS := base ooc runtime tasks tasks/cpu matgen imaging $(shell find solvers formats jobs -type d)
+LAYERS := base ooc runtime tasks tasks/cpu tasks/low_rank matgen imaging $(shell find solvers formats jobs -type d)
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
 MISSING := $(strip $(if $(GDCM),,libgdcm-dev) $(shell grep '^[a-z]' packaging/libraries.txt | \
@@ -85,7 +85,9 @@ include tasks/cuda/cuda.mk packaging/install.mk
 # Only these files use wider instructions, and only after asking the processor.
 ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine)),)
 $(BUILD)/tasks/cpu/avx2_%.o: ISA := -mavx2 -mfma
+$(BUILD)/tasks/low_rank/avx2_%.o: ISA := -mavx2 -mfma
 $(BUILD)/tasks/cpu/avx512_%.o: ISA := -mavx512f -mfma
+$(BUILD)/tasks/low_rank/avx512_%.o: ISA := -mavx512f -mfma
 endif
 
 $(BUILD)/%.o: %.c $(BUILD)/compile.flags

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <tomoqr.h>
 
-enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 12, MOST_HANDLES = 16 };
+enum { MOST_ARGUMENTS = 2, MOST_GROUPS = 14, MOST_HANDLES = 16 };
 
 /* Everything that a command line can say. */
 typedef struct settings {
@@ -55,7 +55,8 @@ const char *value_name(const option *o);
 
 extern const option common_options[], work_options[], output_options[], source_options[],
     grid_options[], stated_options[], selecting_options[], reading_options[], unit_options[],
-    physics_options[], picture_options[], factor_options[], kind_options[], refine_options[];
+    physics_options[], picture_options[], factor_options[], kind_options[], refine_options[],
+    sharpness_options[];
 
 /* A command's run. After a failure the helpers do nothing, so commands need few checks. */
 typedef struct session {

@@ -118,8 +118,16 @@ const option factor_options[] = {
      "gram keeps R alone, and needs regularisation", 0},
     {"symmetry", parse_choice, AT(factor.symmetry), "auto|off",
      "split the matrix by the scan's symmetry", 0},
+    {"factor-tolerance", parse_chosen_real, AT(factor.factor_tolerance), "X",
+     "error that compressing a harmonic factor may add (default: 0.001; 0 keeps it dense)",
+     AT(factor.factor_tolerance_choice)},
     {"tile", parse_count, AT(factor.tile), "N", "columns in a tile (default: by size and memory)",
      0},
+    {0}};
+
+const option sharpness_options[] = {
+    {"smooth", parse_positive, AT(scan.smooth), "PIXELS",
+     "fix the sharpness, as the width at half height of a point's image", 0},
     {0}};
 
 const option refine_options[] = {

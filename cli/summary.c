@@ -88,6 +88,8 @@ static void print_result(const json_t *report) {
            *text_at(report, "method") ? text_at(report, "method") : "the factor's");
     if (number_at(report, "lambda") > 0)
         printf(", lambda %.2g", number_at(report, "lambda"));
+    if (number_at(report, "smooth") > 0)
+        printf(": a point is %.2f pixels wide (--smooth)", number_at(report, "smooth"));
     printf("%s\n%-11s%s: ",
            json_is_true(json_object_get(report, "reused")) ? ", with a factor from the cache" : "",
            "Wrote", text_at(report, "output"));

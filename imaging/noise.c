@@ -11,14 +11,8 @@
 enum { MOST_VIEWS = 384, MOST_DOUBLINGS = 5, LEAST_DETECTORS = 16 };
 #define LEAST_GAIN 0.96 /* in squared error: for less, the sharper image looks better */
 
-typedef struct spectrum {
-    int64_t length;
-    double *power; /* of each frequency up to length / 2, for one value */
-    double floor;
-} spectrum;
-
 /* Differences have no jump where the view wraps round. Their gain is taken out again. */
-static void add_view(const float *view, fftw_plan plan, double *line, const spectrum *s,
+static void add_view(const float *view, fftw_plan plan, double *line, const tq_view_spectrum *s,
                      double weight) {
     for (int64_t k = 0; k + 1 < s->length; k++)
         line[k] = (double)view[k + 1] - view[k];
@@ -31,7 +25,7 @@ static void add_view(const float *view, fftw_plan plan, double *line, const spec
 }
 
 /* Where the spectrum cannot be told from its floor, the floor's own error would pass for detail. */
-static void flatten_floor(spectrum *s, int64_t band, int64_t views) {
+static void flatten_floor(tq_view_spectrum *s, int64_t band, int64_t views) {
     double doubt = 4 * s->floor / sqrt((double)(band * views));
     for (int64_t end = s->length / 2 + 1; end > band; end -= band) {
         if (tq_mean(s->power + end - band, band) > s->floor + doubt)
@@ -42,7 +36,7 @@ static void flatten_floor(spectrum *s, int64_t band, int64_t views) {
 }
 
 static void measure(const tq_geometry *g, const float *sinograms, int64_t count, double *line,
-                    spectrum *s) {
+                    tq_view_spectrum *s) {
     int64_t all = count * g->views, views = tq_min(all, MOST_VIEWS), top = s->length / 2;
     fftw_make_planner_thread_safe();
     fftw_plan plan =
@@ -51,6 +45,12 @@ static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
         add_view(sinograms + k * all / views * g->detectors, plan, line, s,
                  1 / (double)(views * s->length));
     fftw_destroy_plan(plan);
+    for (int64_t end = 0; end < g->detectors; end += g->detectors - 1) {
+        double sum = 0;
+        for (int64_t view = 0; view < all; view++)
+            sum += sinograms[view * g->detectors + end];
+        s->ends += pow(sum / (double)all, 2) / 2;
+    }
     int64_t highest = tq_max(1, top / 8);
     for (int64_t k = top - highest; k < top; k++)
         s->floor += s->power[k + 1] / (double)highest;
@@ -59,7 +59,7 @@ static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
 
 /* Below `dense` the views overlap in frequency, and their noise averages. Above it each stands
  * alone. Frequencies are in radians a pixel. */
-static double expected_error(const tq_geometry *g, const spectrum *s, tq_penalty penalty,
+static double expected_error(const tq_geometry *g, const tq_view_spectrum *s, tq_penalty penalty,
                              double lambda) {
     double size = (double)g->size,
            bins_in_a_pixel = g->pixel_size * (double)g->detectors / tq_field_of_view(g);
@@ -76,22 +76,26 @@ static double expected_error(const tq_geometry *g, const spectrum *s, tq_penalty
     return error;
 }
 
-double tq_noise_factor(tq_call *call, const tq_geometry *g, tq_penalty penalty, double lambda,
-                       const float *sinograms, int64_t count) {
-    spectrum s = {g->detectors, .power = tq_alloc(call, g->detectors / 2 + 1, sizeof *s.power)};
-    double *line = tq_alloc(call, g->detectors + 2, sizeof *line), factor = 1;
-    if (s.power && line && g->detectors >= LEAST_DETECTORS) {
-        measure(g, sinograms, count, line, &s);
-        for (int k = 0; k < MOST_DOUBLINGS; k++) {
-            double now = expected_error(g, &s, penalty, factor * lambda);
-            if (!(now > 0 &&
-                  expected_error(g, &s, penalty, 2 * factor * lambda) < LEAST_GAIN * now))
-                break;
-            factor *= 2;
-        }
-    }
-    tq_free(call, s.power);
+tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *g, const float *sinograms,
+                              int64_t count, tq_view_spectrum *s) {
+    *s = (tq_view_spectrum){g->detectors,
+                            .power = tq_alloc(call, g->detectors / 2 + 1, sizeof *s->power)};
+    double *line = tq_alloc(call, g->detectors + 2, sizeof *line);
+    if (line && g->detectors >= LEAST_DETECTORS)
+        measure(g, sinograms, count, line, s);
     tq_free(call, line);
+    return call->status;
+}
+
+double tq_noise_factor(const tq_geometry *g, const tq_view_spectrum *s, tq_penalty penalty,
+                       double lambda) {
+    double factor = 1;
+    for (int k = 0; k < MOST_DOUBLINGS; k++) {
+        double now = expected_error(g, s, penalty, factor * lambda);
+        if (!(now > 0 && expected_error(g, s, penalty, 2 * factor * lambda) < LEAST_GAIN * now))
+            break;
+        factor *= 2;
+    }
     return factor;
 }
 

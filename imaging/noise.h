@@ -5,10 +5,22 @@
 #include "base/view.h"
 #include "matgen/geometry.h"
 
+/* The mean power of the views along the detector, for one value. */
+typedef struct tq_view_spectrum {
+    int64_t length;
+    double *power; /* of each frequency up to length / 2; all 0 for very few detectors */
+    double floor;  /* that noise gives it */
+    double ends;   /* the mean square of the views' level at their two ends */
+} tq_view_spectrum;
+
+/* Free its power with tq_free(). */
+tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *geometry, const float *sinograms,
+                              int64_t count, tq_view_spectrum *spectrum);
+
 /* The power of two by which to multiply `lambda` for the least expected error in the image. The
- * steps are coarse, so that like scans share a factor. */
-double tq_noise_factor(tq_call *call, const tq_geometry *geometry, tq_penalty penalty,
-                       double lambda, const float *sinograms, int64_t count);
+ * steps are coarse, so that like scans get the same sharpness. */
+double tq_noise_factor(const tq_geometry *geometry, const tq_view_spectrum *spectrum,
+                       tq_penalty penalty, double lambda);
 
 /* Whether the object reaches past the detector in more than a few views. Of a detector that is far
  * off centre, only the outer end counts. */

@@ -181,6 +181,7 @@ typedef struct tq_scan_options {
     int64_t bits;    /* 8 or 16, for a TIFF of whole numbers */
     double range[2]; /* the values that become its least and its greatest, or those of a PNG */
     int compress;    /* a Zarr, HDF5 or TIFF output, without loss */
+    double smooth;   /* the width at half height of a point's image, in pixels; it sets lambda */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -224,7 +225,9 @@ typedef struct tq_factor_options {
     double lambda;
     int64_t tile;
     const tq_scan_options *scan;
-    tq_method method; /* direct (default) or harmonic; tq_recon() has its own */
+    tq_method method;        /* direct (default) or harmonic; tq_recon() has its own */
+    double factor_tolerance; /* of a harmonic factor's compression; a given 0 keeps it dense */
+    tq_choice factor_tolerance_choice;
 } tq_factor_options;
 
 typedef struct tq_solve_options {
@@ -242,6 +245,7 @@ TQ_API tq_status tq_factor_create(tq_context *context, const tq_geometry *geomet
                                   const tq_data *matrix, const char *directory,
                                   const tq_factor_options *options);
 
+/* Between calls, an open harmonic factor holds its tiles in memory, if the budget had room. */
 TQ_API tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor **factor);
 TQ_API void tq_factor_free(tq_factor *factor);
 

@@ -1,5 +1,7 @@
 #include "ooc/cache.h"
 
+#include "ooc/kept.h"
+
 /* The tables have a frame for this many bytes, and never fewer than a floor. */
 enum { BYTES_PER_FRAME = 64 << 10, SPARE_FRAMES = 4096, NOT_IN_HEAP = -1 };
 
@@ -82,6 +84,10 @@ static const tq_store *home_of(const tq_frame *frame) {
     return frame->tile->store ? frame->tile->store : &frame->cache->scratch;
 }
 
+static tq_kept *keeper_of(const tq_tile *tile) {
+    return tile->store ? tile->store->kept : NULL;
+}
+
 static void before_transfer(tq_transfer *transfer) {
     tq_frame *frame = (tq_frame *)transfer;
     frame->began = tq_seconds();
@@ -94,8 +100,10 @@ static void before_transfer(tq_transfer *transfer) {
 static void after_transfer(tq_transfer *transfer, int error) {
     tq_frame *frame = (tq_frame *)transfer;
     const tq_cache_config *config = &frame->cache->config;
-    tq_store_check(home_of(frame), transfer->offset, frame->data, frame->tile->bytes,
-                   transfer->write, error);
+    tq_status status = tq_store_check(home_of(frame), transfer->offset, frame->data,
+                                      frame->tile->bytes, transfer->write, error);
+    if (keeper_of(frame->tile))
+        keeper_of(frame->tile)->is_loaded[transfer->offset / TQ_PAGE] = status == TQ_OK;
     config->transferred(config->owner, frame->tile, transfer->write, frame->began);
 }
 
@@ -146,7 +154,8 @@ void tq_cache_drop(tq_cache *cache, tq_tile *tile) {
     if (!frame || frame->pins > 0 || frame->state != IDLE)
         return;
     cache->config.reclaim(cache->config.owner, tile, false);
-    tq_arena_give(&cache->arena, frame->data, tq_record_size(tile->bytes));
+    if (!keeper_of(tile))
+        tq_arena_give(&cache->arena, frame->data, tq_record_size(tile->bytes));
     tile->frame = NULL;
     frame->tile = NULL;
     rank(cache, frame);
@@ -177,10 +186,15 @@ static bool evict(tq_cache *cache, int64_t horizon) {
     return true;
 }
 
+static char *take_memory(tq_cache *cache, const tq_tile *tile) {
+    return keeper_of(tile) ? keeper_of(tile)->records + tile->offset
+                           : tq_arena_take(&cache->arena, tq_record_size(tile->bytes));
+}
+
 static tq_frame *make_room(tq_cache *cache, tq_tile *tile, int64_t horizon) {
     char *data = NULL;
     while (!(cache->free_frames || cache->frames_used < cache->frames) ||
-           !(data = tq_arena_take(&cache->arena, tq_record_size(tile->bytes))))
+           !(data = take_memory(cache, tile)))
         if (!evict(cache, horizon))
             return NULL;
     tq_frame *frame = cache->free_frames ? cache->free_frames : &cache->frame[cache->frames_used++];
@@ -190,8 +204,9 @@ static tq_frame *make_room(tq_cache *cache, tq_tile *tile, int64_t horizon) {
 }
 
 bool tq_cache_pin(tq_cache *cache, tq_tile *tile, bool contents, int64_t horizon) {
-    bool present = tile->frame != NULL;
-    tq_frame *frame = present ? tile->frame : make_room(cache, tile, horizon);
+    const tq_kept *kept = keeper_of(tile);
+    bool present = tile->frame || (kept && kept->is_loaded[tile->offset / TQ_PAGE]);
+    tq_frame *frame = tile->frame ? tile->frame : make_room(cache, tile, horizon);
     if (!frame || frame->state == SPILLING)
         return false;
     frame->pins++;

@@ -49,26 +49,30 @@ tq_status tq_store_check(const tq_store *store, int64_t offset, const char *reco
     return TQ_OK;
 }
 
+tq_status tq_store_transfer(const tq_store *store, bool write, int64_t offset, char *record,
+                            int64_t payload) {
+    if (write)
+        tq_store_seal(store, offset, record, payload);
+    int error = tq_transfer_all(store->fd, write, record, tq_record_size(payload), offset);
+    return tq_store_check(store, offset, record, payload, write, error);
+}
+
 tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void *bytes,
                         int64_t payload) {
-    int64_t size = tq_record_size(payload);
-    char *memory = tq_alloc(store->call, 1, size + TQ_PAGE);
+    char *memory = tq_alloc(store->call, 1, tq_record_size(payload) + TQ_PAGE);
     if (!memory)
         return store->call->status;
     char *record = tq_align(memory, TQ_PAGE);
-    if (write) {
+    if (write)
         memcpy(record, bytes, (size_t)payload);
-        tq_store_seal(store, offset, record, payload);
-    }
-    int error = tq_transfer_all(store->fd, write, record, size, offset);
-    if (!tq_store_check(store, offset, record, payload, write, error) && !write && bytes)
+    if (!tq_store_transfer(store, write, offset, record, payload) && !write && bytes)
         memcpy(bytes, record, (size_t)payload);
     tq_free(store->call, memory);
     return store->call->status;
 }
 
 static void make_header(const tq_store *store, int64_t size, char header[HEADER_BYTES]) {
-    const uint64_t fields[] = {TQ_STORE_VERSION, store->id, (uint64_t)size};
+    const uint64_t fields[] = {TQ_STORE_VERSION, store->id, store->grows ? 0 : (uint64_t)size};
     static const char magic[8] = "TOMOQRTS";
     memcpy(header, magic, sizeof magic);
     memcpy(header + 8, fields, sizeof fields);
@@ -132,7 +136,7 @@ tq_status tq_store_open(tq_call *call, tq_store *store, const char *path, uint64
         return call->status;
     if (fstat(store->fd, &file))
         return tq_fail_system(call, errno, "examine", path);
-    if (file.st_size != size)
+    if (store->grows ? file.st_size < size : file.st_size != size)
         return damaged(store, "it has the wrong length, ending", file.st_size);
     if (direct)
         try_direct(store);
@@ -145,6 +149,12 @@ tq_status tq_store_open(tq_call *call, tq_store *store, const char *path, uint64
 
 tq_status tq_store_sync(tq_store *store) {
     return fsync(store->fd) ? tq_fail_system(store->call, errno, "sync", store->path.text) : TQ_OK;
+}
+
+tq_status tq_store_truncate(const tq_store *store, int64_t size) {
+    return ftruncate(store->fd, size)
+               ? tq_fail_system(store->call, errno, "shorten", store->path.text)
+               : TQ_OK;
 }
 
 void tq_store_refresh(const tq_store *store) {

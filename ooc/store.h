@@ -13,6 +13,8 @@ typedef struct tq_store {
     int fd;
     uint64_t id;
     bool direct; /* O_DIRECT was asked for and granted */
+    bool grows;  /* set before it is made or opened: its size is then only the least it may have */
+    struct tq_kept *kept; /* where the cache holds its records instead, or NULL */
 } tq_store;
 
 /* Bytes that a record of this payload takes, on disk and in memory. */
@@ -27,6 +29,7 @@ tq_status tq_store_open(tq_call *call, tq_store *store, const char *path, uint64
                         bool direct, bool writable);
 tq_status tq_store_scratch(tq_call *call, tq_store *store, bool direct);
 tq_status tq_store_sync(tq_store *store);
+tq_status tq_store_truncate(const tq_store *store, int64_t size);
 
 /* Forgets what the page cache read ahead before another machine had written it. */
 void tq_store_refresh(const tq_store *store);
@@ -40,7 +43,11 @@ void tq_store_seal(const tq_store *store, int64_t offset, char *record, int64_t 
 tq_status tq_store_check(const tq_store *store, int64_t offset, const char *record, int64_t payload,
                          bool write, int error);
 
-/* One record from or to ordinary memory, at once. Reading into NULL only checks it. */
+/* One record at once, from or to memory that starts a page and has room for all of it. */
+tq_status tq_store_transfer(const tq_store *store, bool write, int64_t offset, char *record,
+                            int64_t payload);
+
+/* The same for a payload in ordinary memory. Reading into NULL only checks it. */
 tq_status tq_store_move(const tq_store *store, bool write, int64_t offset, void *bytes,
                         int64_t payload);
 

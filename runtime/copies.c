@@ -51,11 +51,14 @@ static int64_t chunk_bytes(const tq_copies *all) {
 }
 
 /* The host's cache is pinned chunk by chunk as it fills, so that a small job starts fast. One copy
- * cannot span two pinned ranges. */
+ * cannot span two pinned ranges. A record that its store keeps lies outside, and is not pinned. */
 static void transfer(tq_accelerator *a, const tq_copy *c, bool up) {
     tq_copies *all = a->copies;
     int64_t chunk = chunk_bytes(all), start = c->host - all->host->base;
-    for (int64_t done = 0, count; done < c->bytes; done += count) {
+    bool is_kept = c->tile->store && c->tile->store->kept;
+    if (is_kept)
+        a->driver->copy(a->gpu, TQ_UPLOAD, true, c->host, c->device, c->bytes);
+    for (int64_t done = 0, count; !is_kept && done < c->bytes; done += count) {
         int64_t k = (start + done) / chunk, size = tq_min(chunk, all->host->size - k * chunk);
         if (all->chunk[k] == UNTRIED)
             all->chunk[k] =

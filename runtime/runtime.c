@@ -296,3 +296,9 @@ tq_runtime_counts tq_runtime_totals(tq_runtime *runtime) {
     counts.engine = tq_io_name(runtime->io);
     return counts;
 }
+
+void tq_count_written(tq_runtime *runtime, int64_t bytes) {
+    lock(runtime);
+    runtime->counts.cache.bytes_written += bytes;
+    unlock(runtime);
+}

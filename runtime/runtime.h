@@ -18,6 +18,9 @@ bool tq_runtime_direct(const tq_runtime *runtime);
 struct tq_accelerator *tq_runtime_accelerator(const tq_runtime *runtime);
 tq_runtime_counts tq_runtime_totals(tq_runtime *runtime);
 
+/* Adds to those what a task has written past the cache. */
+void tq_count_written(tq_runtime *runtime, int64_t bytes);
+
 /* What a phase of work asks of the budget, in bytes. */
 typedef struct tq_needs {
     int64_t tiles;     /* the least cache that runs every task: see tq_room_for() */

@@ -9,6 +9,7 @@
 
 #include "base/view.h"
 #include "tasks/elements.h"
+#include "tasks/low_rank/band.h"
 
 static inline int64_t tq_block_width(tq_view t, int64_t k) {
     return tq_min(t.rows, t.cols - k);
@@ -43,6 +44,8 @@ typedef struct tq_backend {
     void (*trsm)(bool transpose, tq_view r, tq_view b, void *work);
     /* A = R'R in the upper triangle. If A is not positive definite, R starts with NaN. */
     void (*potrf)(tq_view a, void *work);
+    /* Y += B'X for a compressed B, in single precision, with X and Y stored by rows. */
+    void (*band_product)(const tq_band *b, tq_view x, tq_view y, void *work);
 
     /* For the iterative methods. The sum is of magnitudes; it and the norm wait for their result.
      */

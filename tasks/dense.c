@@ -108,6 +108,21 @@ void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand 
                          .scalar = alpha});
 }
 
+static void run_band_product(const tq_task *task, const tq_worker *worker) {
+    worker->backend->band_product(view(task, 0).data, view(task, 1), view(task, 2),
+                                  worker->workspace);
+}
+
+void tq_task_band_product(tq_runtime *runtime, tq_tile *a, tq_operand b, tq_operand c) {
+    tq_submit(
+        runtime,
+        &(tq_task){.name = "band product",
+                   .kernel = run_band_product,
+                   .on_device = true,
+                   .operand = {{a, .access = TQ_READ}, tq_as(TQ_READ, b), tq_as(TQ_UPDATE, c)},
+                   .flops = 2 * (double)a->bytes / TQ_BYTES_IN_A_NUMBER * width(c)});
+}
+
 static void run_syrk(const tq_task *task, const tq_worker *worker) {
     worker->backend->syrk(task->scalar, view(task, 0), view(task, 1), worker->workspace);
 }

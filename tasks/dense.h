@@ -16,6 +16,9 @@ void tq_task_tpmqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_opera
 /* C += alpha A B, or alpha A'B. */
 void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand a, tq_operand b,
                   tq_operand c);
+/* The same with alpha 1 for A', which a tile holds as a compressed band. */
+void tq_task_band_product(tq_runtime *runtime, tq_tile *a, tq_operand b, tq_operand c);
+
 void tq_task_syrk(tq_runtime *runtime, double alpha, tq_operand a, tq_operand c);
 void tq_task_trsm(tq_runtime *runtime, bool transpose, tq_operand r, tq_operand b);
 

@@ -8,13 +8,13 @@ static tq_status run(session *s) {
                                         &s->settings.factor);
 }
 
-const command factor_command = {.name = "factor",
-                                .usage = "(--geometry G | --matrix A) -o FACTOR [options]",
-                                .summary =
-                                    "Factor a scanner's matrix, or any matrix, into a directory.",
-                                .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
-                                .needs_output = true,
-                                .spreads = true,
-                                .groups = {kind_options, source_options, stated_options,
-                                           selecting_options, factor_options, work_options},
-                                .run = run};
+const command factor_command = {
+    .name = "factor",
+    .usage = "(--geometry G | --matrix A) -o FACTOR [options]",
+    .summary = "Factor a scanner's matrix, or any matrix, into a directory.",
+    .example = "--geometry scanner.ini -o scanner.factor --memory 2G",
+    .needs_output = true,
+    .spreads = true,
+    .groups = {kind_options, source_options, stated_options, sharpness_options, selecting_options,
+               factor_options, work_options},
+    .run = run};

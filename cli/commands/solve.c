@@ -33,6 +33,6 @@ const command solve_command = {
     .needs_output = true,
     .has_summary = true,
     .spreads = true,
-    .groups = {refine_options, options, selecting_options, reading_options, physics_options,
-               unit_options, picture_options, work_options},
+    .groups = {refine_options, sharpness_options, options, selecting_options, reading_options,
+               physics_options, unit_options, picture_options, work_options},
     .run = run};

@@ -59,5 +59,7 @@ tq_status tq_factor_open(tq_context *context, const char *directory, tq_factor *
 }
 
 void tq_factor_free(tq_factor *factor) {
+    if (factor)
+        tq_kept_free(&factor->kept);
     free(factor);
 }

@@ -123,29 +123,26 @@ static tq_status prepare(tq_recon_job *job) {
 
 /* ---- Solve --------------------------------------------------------------------------------- */
 
-static bool is_whole_cone(const tq_recon_job *job) {
-    const tq_cone_scan *cone = job->io.sinograms.cone;
-    return cone && !cone->fan_cosine;
-}
-
 static tq_status solve(tq_recon_job *job) {
     const tq_method_entry *method = job->method;
     tq_job_report(job->context, "method", json_string(method->name));
-    if ((method->cpu_only || is_whole_cone(job)) && job->context->accelerator)
+    if ((method->cpu_only || tq_is_whole_cone(job)) && job->context->accelerator)
         tq_note(job->call, "%s runs on the CPU", method->name);
     if (method->single_only && job->asked.precision == TQ_FLOAT64)
         tq_note(job->call, "%s works in single precision: its model is less exact than that",
                 method->name);
-    if (!(method->takes & TQ_TAKES_LAMBDA)) {
+    if (!tq_follows_lambda(job)) {
         job->problem.options.lambda = 0;
         job->problem.options.penalty = TQ_PENALTY_DEFAULT;
     }
     job->io.sinograms.corrections.models_outside = method->models_outside;
     job->io.nonnegative = method->nonnegative || job->iteration.nonnegative;
-    if (method->takes & TQ_TAKES_FILTER)
+    if (method->takes & TQ_TAKES_FILTER && !tq_follows_lambda(job))
         job->io.likest_filter = job->iteration.filter;
     job->io.method = method->name;
-    return is_whole_cone(job) ? tq_solve_cone(job) : method->run(job);
+    TQ_TRY(tq_is_whole_cone(job) ? tq_solve_cone(job) : method->run(job));
+    tq_report_smoothness(&job->problem);
+    return job->call->status;
 }
 
 static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_options *options) {
@@ -155,8 +152,9 @@ static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_option
     TQ_TRY(in.matrix ? open_matrix(job, in) : open_scan(job, in));
     TQ_TRY(check_outputs(job, in));
     TQ_TRY(understand(job, in));
+    TQ_TRY(tq_set_smoothness(&job->problem, job->scan.smooth));
     TQ_TRY(prepare(job));
-    if (!is_whole_cone(job))
+    if (!tq_is_whole_cone(job))
         TQ_TRY(tq_choose_method(job));
     return solve(job);
 }

@@ -5,6 +5,8 @@
 #include "jobs/scan/whole_views.h"
 #include "jobs/store/factor_files.h"
 
+#include <stdatomic.h>
+
 typedef struct solve {
     tq_context *context;
     const tq_data *b, *x;
@@ -12,7 +14,28 @@ typedef struct solve {
     tq_scan_options scan;
     tq_problem problem;
     tq_slice_io io;
+    tq_factor *taken; /* the handle, if this call has the use of its memory */
+    int64_t charged;  /* for that */
 } solve;
+
+/* What an earlier call has left in memory counts against this one's budget, or goes. */
+static tq_status take_kept_tiles(solve *s, tq_factor *factor) {
+    tq_call *call = &s->context->call;
+    if (atomic_exchange(&factor->is_taken, true))
+        return TQ_OK;
+    s->taken = factor;
+    int64_t for_the_scan = tq_max(TQ_LEAST_MEMORY / 2, call->budget / 4);
+    if (tq_kept_size(factor->kept.bytes) > tq_available(call) - for_the_scan)
+        tq_kept_free(&factor->kept);
+    s->charged = tq_kept_size(factor->kept.bytes);
+    return tq_charge(call, s->charged);
+}
+
+/* The solver charges for what it keeps. */
+static void lend_kept_tiles(solve *s) {
+    tq_refund(&s->context->call, s->charged);
+    s->problem.lasting = s->taken ? &s->taken->kept : NULL;
+}
 
 static tq_status check_arguments(solve *s, const tq_factor *factor,
                                  const tq_solve_options *options) {
@@ -46,6 +69,26 @@ static tq_status load_factor(solve *s, const tq_factor *factor) {
         "a harmonic factor takes no --refine; remove that, or factor with --precision double");
 }
 
+/* A harmonic factor can give a smoother image than its own. */
+static tq_status smooth(solve *s) {
+    tq_call *call = &s->context->call;
+    tq_problem *p = &s->problem;
+    const double rounding = 0.02;
+    if (s->scan.smooth == 0)
+        return TQ_OK;
+    TQ_TRY(
+        tq_expect(call, p->kind == &tq_harmonic_kind && p->options.penalty == TQ_PENALTY_GRADIENT,
+                  "only a harmonic factor with the gradient penalty can be smoothed further; give "
+                  "--smooth to `tomoqr factor` instead"));
+    double own = tq_point_width(&p->geometry, &p->turn, p->options.penalty, p->harmonic.lambda);
+    if (s->scan.smooth < own - rounding)
+        return tq_fail(call, TQ_ERR_USAGE,
+                       "%s shows no point narrower than %.2f pixels; raise --smooth, or give it to "
+                       "`tomoqr factor`",
+                       p->directory.text, own);
+    return s->scan.smooth > own + rounding ? tq_set_smoothness(p, s->scan.smooth) : TQ_OK;
+}
+
 static tq_status open_scan(solve *s) {
     const tq_geometry *expected = s->options.geometry ? s->options.geometry : &s->problem.geometry;
     TQ_TRY(tq_slice_io_of_scan(s->context, s->b, &s->scan, expected, &s->io));
@@ -68,10 +111,14 @@ static tq_status open_columns(solve *s) {
 static tq_status run(solve *s, const tq_factor *factor, const tq_solve_options *options) {
     TQ_TRY(tq_job_use_device(s->context));
     TQ_TRY(check_arguments(s, factor, options));
+    TQ_TRY(take_kept_tiles(s, (tq_factor *)factor));
     TQ_TRY(load_factor(s, factor));
     TQ_TRY(s->problem.is_scanner ? open_scan(s) : open_columns(s));
+    TQ_TRY(smooth(s));
     s->problem.kind->report(&s->problem);
+    tq_report_smoothness(&s->problem);
     TQ_TRY(tq_begin_factor_output(&s->io, s->x, &s->problem, &s->options));
+    lend_kept_tiles(s);
     return tq_solve_with_factor(&s->problem, &s->io, &s->options);
 }
 
@@ -84,5 +131,7 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
     run(&s, factor, options);
     tq_slice_io_finish(&s.io);
     tq_problem_free(&s.problem);
+    if (s.taken)
+        s.taken->is_taken = false;
     return tq_job_end(context);
 }

@@ -37,6 +37,7 @@ tq_status tq_take_factor_request(tq_call *call, const tq_factor_options *theirs,
                                  tq_factor_options *o) {
     TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
     o->lambda_choice = choice_for(o->lambda_choice, o->lambda);
+    o->factor_tolerance_choice = choice_for(o->factor_tolerance_choice, o->factor_tolerance);
     return TQ_OK;
 }
 
@@ -48,6 +49,8 @@ static tq_status check_pictures_and_physics(tq_call *call, const tq_scan_options
                          "--paganin, --energy, --distance and --pixel-pitch must be above 0"));
     TQ_TRY(tq_expect(call, o->paganin > 0 || o->energy + o->distance == 0,
                      "--energy and --distance are for --paganin; add that"));
+    TQ_TRY(tq_expect(call, o->smooth >= 0 && o->smooth <= 100,
+                     "--smooth must be from 1 to 100 pixels"));
     TQ_TRY(tq_expect(call, o->hardening >= 0 && o->hardening <= 100,
                      "--hardening must be from 0 to 100"));
     TQ_TRY(
@@ -122,6 +125,13 @@ tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs,
     TQ_TRY(
         tq_expect(call, scanner || o->penalty != TQ_PENALTY_GRADIENT,
                   "--penalty gradient needs an image, and so a geometry; use --penalty identity"));
+    TQ_TRY(tq_expect(call,
+                     o->factor_tolerance_choice <= TQ_GIVEN && o->factor_tolerance >= 0 &&
+                         o->factor_tolerance <= 0.1,
+                     "--factor-tolerance must be from 0 to 0.1"));
+    TQ_TRY(
+        tq_expect(call, o->factor_tolerance == 0 || o->precision != TQ_FLOAT64,
+                  "--precision double keeps a factor dense; remove that, or --factor-tolerance"));
     if (o->lambda_choice != TQ_GIVEN)
         o->lambda = scanner || o->lambda_choice == TQ_FROM_DATA ? TQ_DEFAULT_LAMBDA : 0;
     TQ_TRY(tq_expect(call, o->lambda >= 0 && o->lambda <= 1e6, "--lambda must be from 0 to 1e6"));

@@ -87,7 +87,8 @@ static tq_status sum_directly(tq_look *look, const tq_geometry *g, tq_filter fil
     tq_call *call = &look->context->call;
     tq_fbp *fbp = NULL;
     double *image = tq_alloc(call, tq_pixel_count(g), sizeof *image);
-    if (tq_fbp_create(look->context->runtime, g, filter, 1, &fbp) == TQ_OK)
+    if (tq_fbp_create(look->context->runtime, g, (tq_ramp_window){.filter = filter}, 1, &fbp) ==
+        TQ_OK)
         tq_fbp_start(fbp, 1, look->sinogram, image);
     if (tq_wait(look->context->runtime) == TQ_OK)
         tq_view_copy(tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1),
@@ -106,7 +107,7 @@ tq_status tq_look_reconstruct(tq_look *look, double center, tq_filter filter) {
     }
     tq_port b = {tq_ray_count(&g), 1, false, look, .move_slice = give_sinogram},
             x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
-    return tq_gridded_fbp(look->context->runtime, &g, filter, false,
+    return tq_gridded_fbp(look->context->runtime, &g, (tq_ramp_window){.filter = filter}, false,
                           &(tq_solve_job){.b = &b, .x = &x});
 }
 
@@ -129,7 +130,10 @@ tq_status tq_look_at_slice(tq_look *look, int64_t slice, int64_t *number) {
     tq_geometry g = tq_upright_cone(&look->scan);
     tq_port b = tq_cone_rows(&look->scan),
             x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
-    return tq_fdk_run(
-        look->context->runtime,
-        &(tq_fdk){&g, filter, false, cone->rows, {*number, *number + 1, 1}, {.b = &b, .x = &x}});
+    return tq_fdk_run(look->context->runtime, &(tq_fdk){&g,
+                                                        {.filter = filter},
+                                                        false,
+                                                        cone->rows,
+                                                        {*number, *number + 1, 1},
+                                                        {.b = &b, .x = &x}});
 }

@@ -1,4 +1,4 @@
-/* Four methods find the least-squares image, and auto takes the cheapest. Two work on the rays as
+/* Five methods find the least-squares image, and auto takes the cheapest. Three work on the rays as
  * they are. The other two use the pixel model, for which the detector may be centred first. */
 #include "jobs/methods/auto_method.h"
 
@@ -31,7 +31,7 @@ static void choose(tq_recon_job *job, const tq_method_entry *method, const char 
 static tq_status follow_helix(tq_recon_job *job) {
     const tq_sinograms *s = &job->io.sinograms;
     bool whole = !job->scan.rings && s->views == s->facts.views;
-    if (is_open(job) && whole && !job->solve.refine)
+    if (is_open(job) && whole && !job->solve.refine && !job->asked.factor_tolerance_choice)
         choose(job, &tq_fft_ml_method, "it follows a helical scan's cone");
     if (!job->method->follows_cone)
         tq_helical_warn_of_cone(s->helical);
@@ -47,6 +47,8 @@ tq_status tq_follow_options(tq_recon_job *job, bool with_matrix) {
     if (is_open(job) && given & (TQ_TAKES_ITERATIONS | TQ_TAKES_REFINE))
         choose(job, given & TQ_TAKES_REFINE ? &tq_direct_method : &tq_lsqr_method,
                "the other options are for it");
+    if (is_open(job) && given & TQ_TAKES_FACTOR_TOLERANCE)
+        choose(job, &tq_harmonic_method, "the other options are for it");
     return tq_check_method(job, with_matrix);
 }
 
@@ -61,7 +63,7 @@ static bool asks_for_pixel_model(const tq_recon_job *job) {
 /* ---- By cost ------------------------------------------------------------------------------- */
 
 static tq_type precision_for(const tq_recon_job *job, const tq_method_entry *method) {
-    if (method->single_only)
+    if (method->single_only || (method == &tq_fbp_method && job->options.method != method->id))
         return TQ_FLOAT32;
     if (job->asked.precision || !job->problem.is_scanner)
         return job->factor.precision;
@@ -75,6 +77,9 @@ static double cost_of(tq_recon_job *job, const tq_method_entry *method, double t
 }
 
 static const char *reason_for(const tq_recon_job *job, const tq_method_entry *method) {
+    if (method == &tq_fbp_method)
+        return "with so many views, a matching filter gives the same image, and no factor would "
+               "pay";
     if (method->iterative)
         return "for these slices, iterating costs less than a factor";
     if (job->truncated && method->models_outside)
@@ -92,13 +97,13 @@ static double handicap_of(const tq_recon_job *job, const tq_method_entry *method
 }
 
 /* Among the methods that want symmetry, or the others. The first is the one to beat; it is returned
- * unless another does. Iterative methods go first, as their costs come without a plan. */
+ * unless another does. Those without a factor go first, as their costs come without a plan. */
 static const tq_method_entry *cheapest(tq_recon_job *job, bool wanting_symmetry,
                                        const tq_method_entry *best, double least) {
     for (int pass = 0; pass < 2; pass++)
         for (tq_method id = 0; tq_method_entry_of(id); id++) {
             const tq_method_entry *method = tq_method_entry_of(id);
-            bool in_turn = (method->iterative != NULL) == (pass == 0);
+            bool in_turn = (method->iterative || method == &tq_fbp_method) == (pass == 0);
             bool tried = method == best || id == job->options.method;
             if (!method->cost || !in_turn || tried || method->wants_symmetry != wanting_symmetry)
                 continue;

@@ -8,11 +8,12 @@
 /* FDK's streaks stay faint down to a view for every two pixels of the image's width. */
 static void choose(tq_recon_job *job) {
     const tq_geometry *g = &job->io.sinograms.cone->whole;
-    unsigned given = tq_options_given(job, false);
+    unsigned given = tq_options_given(job, false) & ~(unsigned)TQ_TAKES_SMOOTH;
     bool dense = 2 * g->views >= g->size;
-    job->method = given & TQ_TAKES_REFINE ? &tq_direct_method
-                  : given || !dense       ? &tq_lsqr_method
-                                          : &tq_fbp_method;
+    job->method = given & TQ_TAKES_REFINE             ? &tq_direct_method
+                  : given & TQ_TAKES_FACTOR_TOLERANCE ? &tq_harmonic_method
+                  : given || !dense                   ? &tq_lsqr_method
+                                                      : &tq_fbp_method;
     tq_note(job->call, "--method auto chose %s: %s", job->method->name,
             given   ? "the other options are for it"
             : dense ? "this cone has enough views for FDK"
@@ -82,7 +83,7 @@ tq_status tq_solve_cone(tq_recon_job *job) {
     int64_t step = cone->wanted.step,
             first = cone->wanted.first + step * tq_partition_slice(&io->partition, 0);
     tq_fdk fdk = {&g,
-                  job->iteration.filter,
+                  tq_window_for(job),
                   job->iteration.nonnegative,
                   cone->rows,
                   {first, first + step * (io->x.cols - 1) + 1, step},

@@ -12,8 +12,8 @@ tq_status tq_begin_factor_output(tq_slice_io *io, const tq_data *x, const tq_pro
                                  const tq_solve_options *options) {
     json_t *settings =
         json_pack("{s:s, s:I}", "name", p->kind->name, "refine", (json_int_t)options->refine);
-    if (p->kind->model)
-        json_object_set_new(settings, "model", p->kind->model(p));
+    if (p->kind->identity)
+        json_object_update_new(settings, p->kind->identity(p));
     return tq_slice_io_output(io, x, p, settings, true);
 }
 

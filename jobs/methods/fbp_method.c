@@ -1,5 +1,6 @@
 /* Filtered back-projection: by gridding for large images, and else by direct sums. */
 #include "jobs/methods/method.h"
+#include "matgen/coverage.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"
 
@@ -36,7 +37,7 @@ static tq_status sum_directly(tq_recon_job *job) {
     tq_call *call = job->call;
     const tq_slice_io *io = &job->io;
     tq_fbp *fbp = NULL;
-    tq_fbp_create(job->context->runtime, &job->problem.geometry, job->iteration.filter, io->b.cols,
+    tq_fbp_create(job->context->runtime, &job->problem.geometry, tq_window_for(job), io->b.cols,
                   &fbp);
     int64_t batch = fbp ? tq_fbp_batch(fbp) : 1;
     double *sinograms = tq_alloc(call, batch * io->b.rows, sizeof(double));
@@ -60,10 +61,11 @@ static tq_status run(tq_recon_job *job) {
         job->asked.precision != TQ_FLOAT64 && tq_suits_gridded_fbp(job->call, &p->geometry);
     p->options.precision = gridding ? TQ_FLOAT32 : job->factor.precision;
     tq_problem_report_objective(p);
-    json_t *settings = json_pack("{s:s, s:s, s:b}", "name", "fbp", "filter", filters[o->filter],
+    json_t *settings = json_pack("{s:s, s:s, s:b}", "name", "fbp", "filter",
+                                 tq_follows_lambda(job) ? "matched" : filters[o->filter],
                                  "nonnegative", o->nonnegative);
     TQ_TRY(tq_slice_io_output(&job->io, job->images, p, settings, true));
-    job->io.unmeasured = true;
+    job->io.unmeasured = !gridding || !tq_follows_lambda(job);
     if (job->io.b.cols == 0)
         return TQ_OK;
     TQ_TRY(tq_job_start_runtime(job->context));
@@ -71,15 +73,42 @@ static tq_status run(tq_recon_job *job) {
     if (!gridding)
         return sum_directly(job);
     tq_solve_job slices = tq_slice_io_job(&job->io, 0);
-
-    return tq_gridded_fbp(job->context->runtime, &p->geometry, o->filter, o->nonnegative, &slices);
+    slices.residual = job->io.unmeasured ? NULL : slices.residual;
+    return tq_gridded_fbp(job->context->runtime, &p->geometry, tq_window_for(job), o->nonnegative,
+                          &slices);
 }
 
-const tq_method_entry tq_fbp_method = {.id = TQ_METHOD_FBP,
-                                       .name = "fbp",
-                                       .summary =
-                                           "filtered back-projection; the quickest first look",
-                                       .takes = TQ_TAKES_FILTER | TQ_TAKES_NONNEGATIVE,
-                                       .cpu_only = true,
-                                       .takes_cone = true,
-                                       .run = run};
+/* ---- In place of least squares ------------------------------------------------------------- */
+
+#define VALUE_COST 1000.0 /* measured, in flops of GEMM, for a value of a sinogram or an image */
+#define MOST_MISMATCH 0.008
+#define MOST_INTERPOLATED 0.001 /* the two methods bridge uneven views in different ways */
+
+/* Back-projection knows nothing of what lies outside the field of view, nor of fans' own rays. */
+static bool gives_the_least_squares_image(tq_recon_job *job) {
+    const tq_geometry *g = &job->problem.geometry;
+    const tq_even_turn *turn = &job->problem.turn;
+    bool whole_object = !job->truncated && !tq_is_far_off_centre(g);
+    bool even = turn->interpolated < MOST_INTERPOLATED && tq_measures_every_line(job->call, g);
+    return g->beam == TQ_PARALLEL && whole_object && even &&
+           job->problem.options.penalty == TQ_PENALTY_GRADIENT &&
+           job->gridding_mismatch <= MOST_MISMATCH && tq_suits_gridded_fbp(job->call, g);
+}
+
+static double cost(tq_recon_job *job, double to_beat) {
+    (void)to_beat;
+    const tq_geometry *g = &job->problem.geometry;
+    if (!gives_the_least_squares_image(job))
+        return INFINITY;
+    return VALUE_COST * (double)(job->io.b.cols * (tq_ray_count(g) + tq_pixel_count(g)));
+}
+
+const tq_method_entry tq_fbp_method = {
+    .id = TQ_METHOD_FBP,
+    .name = "fbp",
+    .summary = "filtered back-projection; the quickest first look",
+    .takes = TQ_TAKES_FILTER | TQ_TAKES_NONNEGATIVE | TQ_TAKES_SMOOTH,
+    .cpu_only = true,
+    .takes_cone = true,
+    .cost = cost,
+    .run = run};

@@ -6,7 +6,8 @@
 
 #include <string.h>
 
-#define MAKING_COST 3e9 /* what syncing a new factor's files takes, however small it is */
+/* What syncing a new factor's files takes, however small it is. Every worker waits for that. */
+#define MAKING_COST 1.5e9
 
 static tq_status check(const tq_recon_job *job) {
     TQ_TRY(tq_expect(job->call, !job->scan.exact_rays,
@@ -23,12 +24,21 @@ static tq_label misfit(tq_recon_job *job) {
     return tq_harmonic_misfit(&p->turn);
 }
 
+/* One sharp factor serves an instrument, whatever the noise; only --lambda asks for its own. */
+static double lambda_of_factor(const tq_recon_job *job) {
+    const tq_problem *p = &job->problem;
+    bool is_shared =
+        job->factor.lambda_choice != TQ_GIVEN && p->options.penalty == TQ_PENALTY_GRADIENT;
+    return is_shared ? fmin(p->options.lambda, tq_sharp_lambda(&p->geometry)) : p->options.lambda;
+}
+
 static void use_model_for(tq_recon_job *job, double center) {
     tq_problem *p = &job->problem;
     tq_geometry moved = p->geometry;
+    double lambda = lambda_of_factor(job);
     moved.center = center;
-    tq_use_harmonic_factor(p, tq_polar_model_of(&moved, &p->turn, p->options.penalty,
-                                                p->options.lambda, job->truncated));
+    tq_use_harmonic_factor(
+        p, tq_polar_model_of(&moved, &p->turn, p->options.penalty, lambda, job->truncated), lambda);
     p->shares_factor = true;
 }
 
@@ -55,13 +65,13 @@ static double cost(tq_recon_job *job, double to_beat) {
     tq_runtime *runtime = job->context->runtime;
     if (job->call->status || !tq_polar_model_is_valid(&f->model))
         return INFINITY;
-    int64_t batch = tq_harmonic_batch(runtime, f, &p->geometry, slices, available);
-    double work = (double)slices * tq_harmonic_slice_work(f, &p->geometry, batch);
+    double work = tq_harmonic_solve_work(runtime, f, &p->geometry, slices);
     if (job->cache.holds)
         return work;
-    work += MAKING_COST + tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).factor_work;
+    work += MAKING_COST * tq_runtime_threads(runtime);
+    work += tq_cost_of_blocks(f, 0, tq_block_count(&f->model)).factor_work;
     if (work > to_beat ||
-        tq_runtime_least(runtime, tq_harmonic_solve_needs(f, &p->geometry)) > available)
+        tq_runtime_least(runtime, tq_harmonic_solve_needs(runtime, f, &p->geometry)) > available)
         return INFINITY;
     tq_plan_cached_factor(job, refusal);
     tq_harmonic_free(job->call, &p->harmonic);
@@ -81,7 +91,7 @@ static tq_status run(tq_recon_job *job) {
     memcpy(order.text, &p->harmonic.model, sizeof model);
     TQ_TRY(tq_broadcast(job->call, &order));
     memcpy(&model, order.text, sizeof model);
-    tq_use_harmonic_factor(p, model);
+    tq_use_harmonic_factor(p, model, lambda_of_factor(job));
     p->shares_factor = true;
     tq_note_interpolation(p);
 
@@ -92,7 +102,7 @@ const tq_method_entry tq_harmonic_method = {
     .id = TQ_METHOD_HARMONIC,
     .name = "harmonic",
     .summary = "least squares on rings, by a small stored factor; for many slices",
-    .takes = TQ_TAKES_LAMBDA,
+    .takes = TQ_TAKES_LAMBDA | TQ_TAKES_FACTOR_TOLERANCE,
     .precision = TQ_FLOAT32,
     .adapts_lambda = true,
     .models_outside = true,

@@ -3,6 +3,7 @@
 #include "imaging/noise.h"
 #include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
+#include "jobs/problem/smoothness.h"
 #include "jobs/scan/sinogram_reading.h"
 
 enum { SAMPLE_SLICES = 3, VERY_NOISY = 4 };
@@ -10,20 +11,48 @@ enum { HELD_OUT = 5, STRONGER = 4, WEAKER = 6 }; /* every fifth view; doublings 
 
 #define MOST_LSQR_COST 2e12 /* flops; holding out views takes several such solves */
 
-static tq_status read_sample(tq_recon_job *job, tq_view sample) {
+/* A view's frequency k fills a circle in the image's spectrum, and so counts k times. The methods
+ * also differ in the outermost rings, where they show what is left at the ends of the views: a
+ * level, and noise. Both weights are fits to measured images. */
+static double gridding_mismatch(tq_recon_job *job, const tq_view_spectrum *s) {
+    const double of_level = 0.05, of_noise = 0.25;
+    tq_response response = tq_problem_response(&job->problem);
+    double rim =
+        of_noise * tq_problem_smoothness(&job->problem) / (double)job->problem.geometry.size;
+    double differing = of_level * s->ends, all = 0;
+    for (int64_t index = 1; index <= s->length / 2; index++) {
+        double k = 2 * M_PI * (double)index / (double)s->length;
+        double weight = k * pow(tq_response_at(&response, k), 2);
+        differing +=
+            weight * (s->power[index] * pow(tq_mismatch_at(&response, k), 2) + s->floor * rim);
+        all += weight * s->power[index];
+    }
+    return all > 0 ? sqrt(differing / all) : 0;
+}
+
+static tq_status judge_sample(tq_recon_job *job, tq_view sample, tq_view_spectrum *spectrum) {
     const tq_geometry *g = &job->problem.geometry;
     tq_factor_options *o = &job->problem.options;
     TQ_TRY(tq_sinograms_sample(&job->io.sinograms, sample));
     job->truncated =
         job->io.sinograms.corrections.outside || tq_is_truncated(g, sample.data, sample.cols);
+    TQ_TRY(tq_measure_spectrum(job->call, g, sample.data, sample.cols, spectrum));
     if (o->lambda_choice != TQ_GIVEN) {
-        o->lambda = tq_sharp_lambda(g);
-        double noise_factor =
-            tq_noise_factor(job->call, g, o->penalty, o->lambda, sample.data, sample.cols);
-        o->lambda *= noise_factor;
+        double noise_factor = tq_noise_factor(g, spectrum, o->penalty, tq_sharp_lambda(g));
+        o->lambda = tq_sharp_lambda(g) * noise_factor;
         job->noisy = noise_factor >= VERY_NOISY;
     }
-    return job->call->status;
+    return TQ_OK;
+}
+
+static void refine_lambda(tq_recon_job *job) {
+    if (tq_lsqr_cost(&job->problem, 1) <= MOST_LSQR_COST)
+        tq_cross_validate_lambda(job);
+    else
+        tq_note(
+            job->call,
+            "--lambda auto chose %g from the noise, since holding out views would take too long",
+            job->problem.options.lambda);
 }
 
 tq_status tq_adapt_lambda(tq_recon_job *job) {
@@ -31,18 +60,16 @@ tq_status tq_adapt_lambda(tq_recon_job *job) {
     int64_t count =
         tq_clamp(tq_available(job->call) / (8 * rays), 1, tq_min(job->io.b.cols, SAMPLE_SLICES));
     float *sample = tq_alloc(job->call, count * rays, sizeof *sample);
+    tq_view_spectrum spectrum = {0};
     if (sample)
-        read_sample(job, tq_by_columns(sample, TQ_FLOAT32, rays, count));
+        judge_sample(job, tq_by_columns(sample, TQ_FLOAT32, rays, count), &spectrum);
     tq_free(job->call, sample);
-    TQ_TRY(job->call->status);
-    if (job->factor.lambda_choice != TQ_FROM_DATA)
-        return TQ_OK;
-    if (tq_lsqr_cost(&job->problem, 1) <= MOST_LSQR_COST)
-        return tq_cross_validate_lambda(job);
-    tq_note(job->call,
-            "--lambda auto chose %g from the noise, since holding out views would take too long",
-            job->problem.options.lambda);
-    return TQ_OK;
+    if (!job->call->status && job->factor.lambda_choice == TQ_FROM_DATA)
+        refine_lambda(job);
+    if (!job->call->status)
+        job->gridding_mismatch = gridding_mismatch(job, &spectrum);
+    tq_free(job->call, spectrum.power);
+    return job->call->status;
 }
 
 /* The candidates are few, so that like scans share a factor, and each starts from the image of the

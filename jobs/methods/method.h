@@ -3,6 +3,7 @@
 #define TQ_JOBS_METHODS_METHOD_H
 
 #include "jobs/problem/slice_io.h"
+#include "jobs/problem/smoothness.h"
 #include "jobs/store/factor_cache.h"
 #include "solvers/cone/cone_iteration.h"
 #include "solvers/iterative/iterative.h"
@@ -21,6 +22,8 @@ enum {
     TQ_TAKES_REFINE = 1 << 9,
     TQ_TAKES_MATRIX = 1 << 10,
     TQ_TAKES_EDGE_OPTIONS = 1 << 11,
+    TQ_TAKES_SMOOTH = 1 << 12, /* as all do that take lambda */
+    TQ_TAKES_FACTOR_TOLERANCE = 1 << 13,
 };
 
 /* The state of one call of tq_recon(). */
@@ -38,8 +41,9 @@ typedef struct tq_recon_job {
     const struct tq_method_entry *method;
     tq_slice_io io;
     tq_problem problem;
-    bool truncated; /* the object reaches past the detector */
-    bool noisy;     /* so that least squares must blur much */
+    bool truncated;           /* the object reaches past the detector */
+    bool noisy;               /* so that least squares must blur much */
+    double gridding_mismatch; /* how far the image of fbp, matched to lambda, would differ */
     tq_factor_cache cache;
 } tq_recon_job;
 
@@ -73,6 +77,25 @@ typedef struct tq_method_entry {
     /* Begins the output, and solves all of this process's slices into it. */
     tq_status (*run)(tq_recon_job *job);
 } tq_method_entry;
+
+static inline bool tq_is_whole_cone(const tq_recon_job *job) {
+    const tq_cone_scan *cone = job->io.sinograms.cone;
+    return cone && !cone->fan_cosine;
+}
+
+/* Whether the image is that of least squares with the job's lambda. fbp then filters to match. */
+static inline bool tq_follows_lambda(const tq_recon_job *job) {
+    bool stands_in = job->options.method != job->method->id && !tq_is_whole_cone(job);
+    return job->method->takes & TQ_TAKES_LAMBDA || job->scan.smooth > 0 || stands_in;
+}
+
+/* What multiplies the ramp, in fbp and in FDK. */
+static inline tq_ramp_window tq_window_for(tq_recon_job *job) {
+    tq_ramp_window window = {.filter = job->iteration.filter};
+    if (job->method->takes & TQ_TAKES_FILTER && tq_follows_lambda(job))
+        window.matched = tq_problem_response(&job->problem);
+    return window;
+}
 
 extern const tq_method_entry tq_direct_method, tq_harmonic_method, tq_lsqr_method, tq_mlem_method,
     tq_osem_method, tq_mapem_method, tq_art_method, tq_sart_method, tq_sirt_method,

@@ -4,7 +4,8 @@ static const tq_method_entry automatic = {
     .id = TQ_METHOD_AUTO,
     .name = "auto",
     .summary = "the cheapest way to the least-squares image (default)",
-    .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_LAMBDA | TQ_TAKES_REFINE | TQ_TAKES_MATRIX,
+    .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_LAMBDA | TQ_TAKES_REFINE | TQ_TAKES_MATRIX |
+             TQ_TAKES_FACTOR_TOLERANCE,
     .transposes = true};
 
 static const tq_method_entry *const methods[] = {
@@ -40,20 +41,23 @@ static unsigned list_options(const tq_recon_job *job, bool with_matrix, unsigned
         unsigned bit;
         bool given;
         const char *name;
-    } options[] = {{TQ_TAKES_ITERATIONS, o->iterations || o->tolerance != 0 || o->start || o->log,
-                    "--iterations, --tolerance, --start or --log"},
-                   {TQ_TAKES_SUBSETS, o->subsets, "--subsets"},
-                   {TQ_TAKES_RELAX, o->relax != 0, "--relax"},
-                   {TQ_TAKES_BETA, o->beta != 0, "--beta"},
-                   {TQ_TAKES_PRIOR, o->prior || o->delta != 0, "--prior or --delta"},
-                   {TQ_TAKES_FILTER, o->filter, "--filter"},
-                   {TQ_TAKES_DESCENT, o->descent, "--descent"},
-                   {TQ_TAKES_NONNEGATIVE, o->nonnegative, "--nonnegative"},
-                   {TQ_TAKES_EDGE_OPTIONS, o->allow_negative || o->separate_slices,
-                    "--allow-negative or --separate-slices"},
-                   {TQ_TAKES_LAMBDA, lambda, "--lambda"},
-                   {TQ_TAKES_REFINE, job->solve.refine, "--refine"},
-                   {TQ_TAKES_MATRIX, with_matrix, "--matrix"}};
+    } options[] = {
+        {TQ_TAKES_ITERATIONS, o->iterations || o->tolerance != 0 || o->start || o->log,
+         "--iterations, --tolerance, --start or --log"},
+        {TQ_TAKES_SUBSETS, o->subsets, "--subsets"},
+        {TQ_TAKES_RELAX, o->relax != 0, "--relax"},
+        {TQ_TAKES_BETA, o->beta != 0, "--beta"},
+        {TQ_TAKES_PRIOR, o->prior || o->delta != 0, "--prior or --delta"},
+        {TQ_TAKES_FILTER, o->filter, "--filter"},
+        {TQ_TAKES_DESCENT, o->descent, "--descent"},
+        {TQ_TAKES_NONNEGATIVE, o->nonnegative, "--nonnegative"},
+        {TQ_TAKES_EDGE_OPTIONS, o->allow_negative || o->separate_slices,
+         "--allow-negative or --separate-slices"},
+        {TQ_TAKES_LAMBDA, lambda, "--lambda"},
+        {TQ_TAKES_SMOOTH, job->scan.smooth > 0, "--smooth"},
+        {TQ_TAKES_FACTOR_TOLERANCE, factor->factor_tolerance_choice, "--factor-tolerance"},
+        {TQ_TAKES_REFINE, job->solve.refine, "--refine"},
+        {TQ_TAKES_MATRIX, with_matrix, "--matrix"}};
     unsigned given = 0;
     for (int k = TQ_COUNT(options); k-- > 0;) {
         given |= options[k].given ? options[k].bit : 0;
@@ -69,10 +73,15 @@ unsigned tq_options_given(const tq_recon_job *job, bool with_matrix) {
 
 tq_status tq_check_method(const tq_recon_job *job, bool with_matrix) {
     const char *refused = NULL;
-    list_options(job, with_matrix, job->method->takes, &refused);
+    unsigned takes = job->method->takes;
+    takes |= takes & TQ_TAKES_LAMBDA ? TQ_TAKES_SMOOTH : 0;
+    list_options(job, with_matrix, takes, &refused);
     if (refused)
         return tq_fail(job->call, TQ_ERR_USAGE,
                        "--method %s takes no %s; remove that, or choose another method",
                        job->method->name, refused);
+    TQ_TRY(tq_expect(job->call,
+                     job->scan.smooth == 0 || !(job->asked.lambda_choice || job->iteration.filter),
+                     "--smooth takes the place of --lambda and --filter; give only one of them"));
     return job->method->check ? job->method->check(job) : TQ_OK;
 }

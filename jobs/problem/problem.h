@@ -4,6 +4,7 @@
 
 #include "jobs/context/job.h"
 #include "jobs/problem/user_matrix.h"
+#include "ooc/kept.h"
 #include "solvers/harmonic/block_tiles.h"
 #include "solvers/system/system.h"
 
@@ -20,6 +21,7 @@ typedef struct tq_problem {
     bool shares_factor;                /* with every geometry that has the same polar model */
     tq_system system;                  /* the pixel factor */
     tq_harmonic harmonic;
+    tq_kept *lasting;  /* an open factor's memory for that, or NULL */
     tq_even_turn turn; /* of the geometry, for the harmonic factor */
     uint64_t id;       /* of its factor */
     tq_path directory;

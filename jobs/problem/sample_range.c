@@ -41,7 +41,8 @@ static tq_status reconstruct(tq_runtime *runtime, sample *all, const tq_geometry
     tq_port b = {
         tq_ray_count(g), SLICES, false, all, NULL, read_slice, tq_sinograms_slice_bytes(s)};
     tq_port x = {all->pixels, SLICES, false, all, .move_slice = keep_values};
-    tq_gridded_fbp(runtime, g, filter, nonnegative, &(tq_solve_job){.b = &b, .x = &x});
+    tq_gridded_fbp(runtime, g, (tq_ramp_window){.filter = filter}, nonnegative,
+                   &(tq_solve_job){.b = &b, .x = &x});
     s->marks_bad_rays = marks;
     s->corrections.models_outside = models_outside;
     s->repaired = repaired;

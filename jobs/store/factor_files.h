@@ -8,6 +8,8 @@
 /* The public handle. */
 struct tq_factor {
     tq_path directory;
+    tq_kept kept;          /* of a harmonic factor, from one call to the next */
+    _Atomic bool is_taken; /* by a call; one that runs beside it goes without */
 };
 
 tq_path tq_block_path(const tq_problem *problem, int block);

@@ -18,7 +18,7 @@ typedef tq_status tq_commit_fn(void *problem);
 
 typedef struct tq_factor_kind {
     const char *name; /* of its method */
-    int version;      /* of the format */
+
     const char *unit; /* of progress, for people */
 
     /* Lays the factor out, without files. */
@@ -32,9 +32,10 @@ typedef struct tq_factor_kind {
     tq_status (*forecast)(const tq_problem *problem, tq_forecast *forecast);
     void (*report)(const tq_problem *problem);
 
-    /* Its members of the manifest, and back. What `model` gives tells factors apart in the cache.
-     */
-    json_t *(*model)(const tq_problem *problem); /* may be NULL */
+    /* Its members of the manifest, and back. `identity` gives those of "problem" that are its own,
+     * which tell factors apart, and may be NULL. */
+    int (*version)(const tq_problem *problem); /* of the format */
+    json_t *(*identity)(const tq_problem *problem);
     json_t *(*save)(const tq_problem *problem);
     tq_status (*load)(const json_t *manifest, tq_problem *problem);
 

@@ -1,5 +1,6 @@
 #include "jobs/store/factor_request.h"
 
+#include "jobs/problem/smoothness.h"
 #include "jobs/store/harmonic_kind.h"
 #include "matgen/complete_geometry.h"
 #include "matgen/cone.h"
@@ -16,9 +17,9 @@ static tq_status make_harmonic(tq_problem *p, const tq_factor_options *given) {
             "%s does not suit a harmonic factor: %s; use --method direct, or recon, which iterates",
             p->name.text, misfit.text);
     o->precision = given->precision ? given->precision : TQ_FLOAT32;
-    o->lambda = given->lambda_choice == TQ_GIVEN ? o->lambda : tq_sharp_lambda(&p->geometry);
-    tq_use_harmonic_factor(p,
-                           tq_polar_model_of(&p->geometry, &p->turn, o->penalty, o->lambda, false));
+    o->lambda = o->lambda_choice == TQ_GIVEN ? o->lambda : tq_sharp_lambda(&p->geometry);
+    tq_use_harmonic_factor(
+        p, tq_polar_model_of(&p->geometry, &p->turn, o->penalty, o->lambda, false), o->lambda);
     return TQ_OK;
 }
 
@@ -47,11 +48,16 @@ static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_dat
     TQ_TRY(
         tq_expect(call, !needs_data,
                   "'auto' needs data, so only recon takes it; give the number that recon reports"));
+    TQ_TRY(tq_expect(call, harmonic || !given.factor_tolerance_choice,
+                     "--factor-tolerance is for --method harmonic; add that, or remove it"));
+    TQ_TRY(tq_expect(call, scan.smooth == 0 || !given.lambda_choice,
+                     "--smooth takes the place of --lambda; give only one of them"));
     if (geometry)
         TQ_TRY(tq_geometry_complete(call, geometry, NULL, &scan, complete));
     if (geometry && geometry->beam == TQ_CONE)
         TQ_TRY(require_narrow(call, geometry, complete, scan.bin));
     TQ_TRY(tq_problem_define(p->context, geometry ? complete : NULL, matrix, true, &options, p));
+    TQ_TRY(tq_set_smoothness(p, scan.smooth));
     p->kind = &tq_pixel_kind;
     return harmonic ? make_harmonic(p, &given) : TQ_OK;
 }

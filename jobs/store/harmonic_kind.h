@@ -5,8 +5,9 @@
 #include "jobs/store/factor_kind.h"
 
 /* Makes it a problem for the harmonic factor. Its turn must have been found, and its options be
- * complete. Only arithmetic: the tiles are placed when it is planned. */
-void tq_use_harmonic_factor(tq_problem *problem, tq_polar_model model);
+ * complete. The factor's own lambda may be below the problem's. Only arithmetic: the tiles are
+ * placed when it is planned. */
+void tq_use_harmonic_factor(tq_problem *problem, tq_polar_model model, double lambda);
 
 /* Why the problem's turn does not suit the factor; empty if it does. */
 tq_label tq_harmonic_misfit(const tq_even_turn *turn);

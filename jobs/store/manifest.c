@@ -17,7 +17,8 @@
 enum { TRAILER_BYTES = 34, LONGEST = 16 << 20 };
 
 /* By format version. A factor has the oldest that can hold it, so that older releases read it. */
-static const tq_factor_kind *const kinds[] = {NULL, &tq_pixel_kind, &tq_harmonic_kind};
+static const tq_factor_kind *const kinds[] = {NULL, &tq_pixel_kind, &tq_harmonic_kind,
+                                              &tq_harmonic_kind};
 enum { VERSION = TQ_COUNT(kinds) - 1 };
 
 /* ---- The file ------------------------------------------------------------------------------ */
@@ -98,7 +99,7 @@ static tq_status publish(tq_call *call, const char *directory, const char *name,
 /* What tells one factor from another. */
 static json_t *identity_of(const tq_problem *p, bool with_angles) {
     json_t *description = tq_problem_description(p, with_angles);
-    if (p->kind->model && json_object_set_new(description, "model", p->kind->model(p))) {
+    if (p->kind->identity && json_object_update_new(description, p->kind->identity(p))) {
         json_decref(description);
         return NULL;
     }
@@ -108,7 +109,7 @@ static json_t *identity_of(const tq_problem *p, bool with_angles) {
 tq_status tq_manifest_write(const tq_problem *p, const char *name) {
     tq_call *call = &p->context->call;
     json_t *manifest =
-        json_pack("{s:s, s:i, s:o, s:o}", "format", FORMAT, "version", p->kind->version, "id",
+        json_pack("{s:s, s:i, s:o, s:o}", "format", FORMAT, "version", p->kind->version(p), "id",
                   tq_json_hash(p->id), "problem", identity_of(p, true));
     if (json_object_update_new(manifest, p->kind->save(p)))
         tq_fail(call, TQ_ERR_MEMORY, "out of memory");
@@ -137,6 +138,9 @@ bool tq_manifest_matches(const json_t *manifest, const tq_problem *p) {
     json_t *ours = exact_part(identity_of(p, false), p);
     if (!ours || (manifest && !theirs))
         tq_fail(&p->context->call, TQ_ERR_MEMORY, "out of memory");
+    /* A dense factor serves a command that says nothing of compression. */
+    if (!p->options.factor_tolerance_choice && !json_object_get(theirs, "factor_tolerance"))
+        json_object_del(ours, "factor_tolerance");
     bool same = json_equal(theirs, ours);
     for (int64_t v = 0; same && !p->shares_factor && v < p->geometry.views; v++)
         same = fabs(json_number_value(json_array_get(angles, (size_t)v)) - p->geometry.angle[v]) <=
@@ -165,12 +169,15 @@ tq_status tq_manifest_problem(const json_t *manifest, tq_problem *p) {
     int form = tq_json_choice(json_object_get(problem, "form"), tq_form_names);
     int symmetry = tq_json_choice(json_object_get(problem, "symmetry"), tq_symmetry_names);
     const char *source = json_string_value(json_object_get(manifest, "source"));
-    p->options = (tq_factor_options){.precision = precision,
-                                     .penalty = penalty,
-                                     .form = form,
-                                     .symmetry = symmetry,
-                                     .lambda = tq_json_real_at(problem, "lambda"),
-                                     .tile = tq_json_integer_at(problem, "tile")};
+    p->options =
+        (tq_factor_options){.precision = precision,
+                            .penalty = penalty,
+                            .form = form,
+                            .symmetry = symmetry,
+                            .lambda = tq_json_real_at(problem, "lambda"),
+                            .tile = tq_json_integer_at(problem, "tile"),
+                            .factor_tolerance = tq_json_real_at(problem, "factor_tolerance"),
+                            .factor_tolerance_choice = TQ_GIVEN};
     p->kind = kinds[tq_json_integer_at(manifest, "version")];
     p->name = p->directory;
     p->source = tq_path_of(call, "%s", source ? source : "");

@@ -136,8 +136,13 @@ static tq_status check(const tq_problem *p, bool with_matrix, double *error, dou
     return tq_check_with_random_vectors(p->context->runtime, system, with_matrix, error);
 }
 
+static int version(const tq_problem *p) {
+    (void)p;
+    return 1;
+}
+
 const tq_factor_kind tq_pixel_kind = {.name = "direct",
-                                      .version = 1,
+                                      .version = version,
                                       .unit = "tile columns",
                                       .plan = tq_pixel_plan,
                                       .parts = parts,

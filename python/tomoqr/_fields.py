@@ -36,7 +36,7 @@ def word(name: str, value: str) -> int:
 
 def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
     """One argument may set a choice beside its own field."""
-    if name in ("lambda", "center", "tilt"):
+    if name in ("lambda", "center", "tilt", "factor_tolerance"):
         return (
             {f"{name}_choice": FROM_DATA}
             if value == "auto"

@@ -6,6 +6,7 @@ that array or file, and `out` is returned."""
 from __future__ import annotations
 
 import os
+import weakref
 from collections.abc import Mapping
 from ctypes import byref
 from typing import TYPE_CHECKING, Any, TypeVar, overload
@@ -40,8 +41,20 @@ def _problem(s: Session, source: Any) -> tuple[Any, Any]:
     return None, None if source is None else s.input(source)
 
 
+class _OpenFactor:
+    """The library's handle, which lasts as long as any call still uses it."""
+
+    def __init__(self, s: Session, path: str) -> None:
+        self.handle = s.make("tq_factor_open", text(path))
+        weakref.finalize(self, library.tq_factor_free, self.handle).atexit = False
+
+
 class Factor:
-    """A finished factor on the disk. `info` holds what `tomoqr info --json` says of it."""
+    """A finished factor on the disk. `info` holds what `tomoqr info --json` says of it.
+
+    A harmonic factor stays in memory from one `solve` to the next, if `memory` has room for it."""
+
+    _open: _OpenFactor | None = None
 
     def __init__(self, path: str, info: dict[str, Any]) -> None:
         self.path, self.info = path, info
@@ -51,6 +64,13 @@ class Factor:
         with Session(options, Limits) as s:
             library.tq_factor_free(s.make("tq_factor_open", text(path)))
             return cls(os.path.abspath(path), s.call("tq_info", text(path), None))
+
+    def close(self) -> None:
+        """Frees its memory. Another `solve` reads it again."""
+        self._open = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_open": None}
 
     def __repr__(self) -> str:
         return f"Factor.open({self.path!r})"
@@ -68,12 +88,11 @@ class Factor:
 
         `source` is the Geometry of a helical scan, or the dense matrix that `refine` needs."""
         with Session(translated(b, options), SolveOptions) as s:
-            handle = s.make("tq_factor_open", text(self.path))
-            s.callback(library.tq_factor_free, handle)
+            opened = self._open = self._open or _OpenFactor(s, self.path)
             geometry, matrix = _problem(s, source)
             scan = s.struct("scan_options")
             how = s.struct("solve_options", matrix=matrix, geometry=geometry, scan=scan)
-            s.call("tq_solve", handle, s.input(b), s.output(out), byref(how))
+            s.call("tq_solve", opened.handle, s.input(b), s.output(out), byref(how))
             return s.result
 
 

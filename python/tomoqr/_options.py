@@ -64,6 +64,8 @@ class FactorOptions(GridOptions, total=False):
     form: Literal["auto", "qr", "gram"]
     symmetry: Literal["auto", "off"]
     tile: int
+    factor_tolerance: float
+    smooth: float
 
 
 class CenterOptions(ScanOptions, total=False):
@@ -80,6 +82,7 @@ class SolveOptions(ScanOptions, total=False):
     range: tuple[float, float]
     compress: bool
     refine: int
+    smooth: float
 
 
 class ReconOptions(FactorOptions, SolveOptions, total=False):

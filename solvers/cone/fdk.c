@@ -95,7 +95,7 @@ static tq_status prepare_filter(state *s) {
     tq_ramp_spectrum(period, 0, s->filter.response);
     for (int64_t k = 0; k <= period / 2; k++)
         s->filter.response[k] *=
-            tq_filter_gain(s->fdk->filter, 2 * (double)k / (double)period) / g->spacing;
+            tq_window_gain(&s->fdk->window, 2 * (double)k / (double)period) / g->spacing;
     s->weight = tq_alloc(s->call, rays, sizeof *s->weight);
     TQ_TRY(s->call->status);
     return tq_ray_weights(s->call, g, tq_by_rows(s->weight, TQ_FLOAT32, g->views, g->detectors));

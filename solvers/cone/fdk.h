@@ -4,11 +4,12 @@
 
 #include "matgen/cone.h"
 #include "runtime/runtime.h"
+#include "solvers/fourier/fbp.h"
 #include "solvers/solve_job.h"
 
 typedef struct tq_fdk {
     const tq_geometry *g;
-    tq_filter filter;
+    tq_ramp_window window;
     bool nonnegative;
     tq_range rows;    /* of the detector, that the job's port b has a sinogram for */
     tq_range slices;  /* that its port x takes; they may lie beyond the volume */

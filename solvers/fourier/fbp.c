@@ -5,6 +5,7 @@
 
 #include "matgen/angles.h"
 #include "matgen/coverage.h"
+#include "solvers/fourier/gridding.h"
 
 #include <fftw3.h>
 #include <string.h>
@@ -29,13 +30,16 @@ struct tq_fbp {
 
 /* ---- The filter ---------------------------------------------------------------------------- */
 
-double tq_filter_gain(tq_filter filter, double of_nyquist) {
+double tq_window_gain(const tq_ramp_window *window, double of_nyquist) {
+    if (window->matched.weight > 0)
+        return tq_matched_window(&window->matched, M_PI * of_nyquist) /
+               tq_linear_response(of_nyquist / 2);
     double x = M_PI_2 * of_nyquist, rest = fmax(0, 1 - of_nyquist);
     double parzen = of_nyquist < 0.5 ? 1 - 6 * of_nyquist * of_nyquist * rest : 2 * pow(rest, 3);
     const double value[] = {
         1,     x > 0 ? sin(x) / x : 1, cos(x), 0.54 + 0.46 * cos(2 * x), 0.5 + 0.5 * cos(2 * x),
         parzen};
-    return value[filter];
+    return value[window->filter];
 }
 
 /* The ramp is sampled in space, which keeps the image's mean right. */
@@ -54,12 +58,12 @@ void tq_ramp_spectrum(int64_t length, double radians, double *line) {
         line[k] = line[2 * k];
 }
 
-static void make_response(tq_fbp *f, tq_filter filter, double *line) {
+static void make_response(tq_fbp *f, tq_ramp_window window, double *line) {
     const tq_geometry *g = f->g;
     tq_ramp_spectrum(f->padded,
                      g->detector_shape == TQ_CURVED ? g->spacing / g->source_to_detector : 0, line);
     for (int64_t k = 0; k <= f->padded / 2; k++)
-        f->response[k] = line[k] * tq_filter_gain(filter, 2 * (double)k / (double)f->padded) /
+        f->response[k] = line[k] * tq_window_gain(&window, 2 * (double)k / (double)f->padded) /
                          (g->spacing * (double)f->padded);
 }
 
@@ -200,7 +204,7 @@ static void choose_lengths(tq_fbp *f) {
         f->padded *= 2;
 }
 
-static void make_plans(tq_fbp *f, tq_filter filter) {
+static void make_plans(tq_fbp *f, tq_ramp_window window) {
     tq_call *call = tq_runtime_call(f->runtime);
     void *memory = tq_alloc(call, f->padded + 2 + TQ_LINE, sizeof(double));
     if (!memory)
@@ -209,12 +213,12 @@ static void make_plans(tq_fbp *f, tq_filter filter) {
     fftw_make_planner_thread_safe();
     f->forward = fftw_plan_dft_r2c_1d((int)f->padded, line, (fftw_complex *)line, FFTW_ESTIMATE);
     f->backward = fftw_plan_dft_c2r_1d((int)f->padded, (fftw_complex *)line, line, FFTW_ESTIMATE);
-    make_response(f, filter, line);
+    make_response(f, window, line);
     tq_free(call, memory);
 }
 
-tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_filter filter, int64_t slices,
-                        tq_fbp **result) {
+tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_ramp_window window,
+                        int64_t slices, tq_fbp **result) {
     tq_call *call = tq_runtime_call(runtime);
     tq_fbp *f = *result = tq_alloc(call, 1, sizeof *f);
     if (!f)
@@ -237,7 +241,7 @@ tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *g, tq_filter fil
         for (int64_t v = 0; v < g->views; v++)
             f->weight[v * g->detectors + d] *= cosine;
     }
-    make_plans(f, filter);
+    make_plans(f, window);
     return call->status;
 }
 

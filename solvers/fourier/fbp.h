@@ -4,10 +4,18 @@
 
 #include "matgen/geometry.h"
 #include "runtime/runtime.h"
+#include "solvers/harmonic/sharpness.h"
+
+/* What multiplies the ramp: a named filter; or, if it has a weight, the response of least squares.
+ */
+typedef struct tq_ramp_window {
+    tq_filter filter;
+    tq_response matched;
+} tq_ramp_window;
 
 typedef struct tq_fbp tq_fbp;
 
-tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *geometry, tq_filter filter,
+tq_status tq_fbp_create(tq_runtime *runtime, const tq_geometry *geometry, tq_ramp_window window,
                         int64_t slices, tq_fbp **fbp);
 void tq_fbp_free(tq_fbp *fbp);
 
@@ -18,8 +26,8 @@ int tq_fbp_batch(const tq_fbp *fbp);
 /* Returns once it has finished with the sinograms. The images are ready after tq_wait(). */
 tq_status tq_fbp_start(tq_fbp *fbp, int count, const double *sinograms, double *images);
 
-/* The window on the ramp, at a fraction of the highest frequency. */
-double tq_filter_gain(tq_filter filter, double of_nyquist);
+/* At a fraction of the highest frequency, for views that are then interpolated linearly. */
+double tq_window_gain(const tq_ramp_window *window, double of_nyquist);
 
 /* Fills the frequencies up to length / 2, in an array of length + 2 values. On a curved detector,
  * bins are `radians` apart; else that is 0. */

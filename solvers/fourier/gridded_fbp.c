@@ -2,10 +2,13 @@
 
 #include "base/team.h"
 #include "matgen/coverage.h"
-#include "solvers/fourier/fbp.h"
+
 #include "solvers/fourier/fft_plans.h"
 #include "solvers/fourier/gridding.h"
 #include "solvers/fourier/parallel_views.h"
+#include "solvers/system/residual_sample.h"
+
+enum { END_BINS = 4 }; /* whose mean continues a view */
 
 typedef struct fbp {
     tq_call *call;
@@ -14,6 +17,7 @@ typedef struct fbp {
     bool nonnegative;
 
     float *weight;     /* of a parallel beam */
+    int64_t shift;     /* its views are read from this detector on, and continued where they end */
     tq_geometry field; /* for a fan: an image that covers all of its rays */
     tq_parallel_views regrouped;
 
@@ -26,8 +30,9 @@ typedef struct fbp {
 typedef struct slice {
     const fbp *all;
     float *values;
-    double *fan; /* the sinogram again, as regrouping takes it */
-    void *work;  /* for reading, gridding and writing in turn */
+    double *fan;   /* the sinogram again, as regrouping takes it */
+    float *sample; /* of the sinogram, for the residual */
+    void *work;    /* for reading, gridding, the residual and writing in turn */
     int64_t bytes;
 } slice;
 
@@ -46,8 +51,16 @@ TQ_VECTORISED static void fill_parallel(const void *self, int64_t view, float *b
     const slice *s = self;
     int64_t n = s->all->g->detectors;
     const float *values = s->values + view * n, *weight = s->all->weight + view * n;
-    for (int64_t k = 0; k < n; k++)
-        bins[k] = values[k] * weight[k];
+    int64_t shift = s->all->shift, from = tq_max(0, -shift), to = tq_min(n, n - shift);
+    for (int64_t k = from; k < to; k++)
+        bins[k] = values[k + shift] * weight[k + shift];
+    float end = 0; /* of the short side */
+    for (int64_t k = 0; shift && k < END_BINS; k++)
+        end += bins[shift < 0 ? from + k : to - 1 - k] / END_BINS;
+    for (int64_t k = 0; k < from; k++)
+        bins[k] = end;
+    for (int64_t k = to; k < n; k++)
+        bins[k] = end;
 }
 
 static void fill_fan(const void *self, int64_t view, float *bins, void *workspace) {
@@ -56,15 +69,25 @@ static void fill_fan(const void *self, int64_t view, float *bins, void *workspac
     tq_regroup_fan(&s->all->regrouped, s->fan, view, bins);
 }
 
-static tq_status open_parallel(fbp *f) {
+/* The harmonic factor takes as many bins on each side of the axis. Matching that matches its rim.
+ */
+static tq_status open_parallel(fbp *f, bool is_matched) {
     const tq_geometry *g = f->g;
     int64_t rays = tq_ray_count(g);
+    bool is_inside = 2 * tq_image_reach(g) <= tq_field_of_view(g) + g->spacing;
+    if (is_matched && is_inside && !tq_is_far_off_centre(g))
+        f->shift = llround(tq_axis_offset(g));
     f->weight = tq_alloc(f->call, rays, sizeof *f->weight);
 
     TQ_TRY(f->call->status);
-    f->gridding = (tq_gridding){
-        f->gridding.runtime, g,          g->views, g->angle, g->detectors, .spacing = g->spacing,
-        .center = g->center, .band = 0.5};
+    f->gridding = (tq_gridding){f->gridding.runtime,
+                                g,
+                                g->views,
+                                g->angle,
+                                g->detectors,
+                                .spacing = g->spacing,
+                                .center = g->center - (double)f->shift,
+                                .band = 0.5};
     return tq_ray_weights(f->call, g, tq_by_rows(f->weight, TQ_FLOAT32, g->views, g->detectors));
 }
 
@@ -87,7 +110,7 @@ static tq_status open_fan(fbp *f) {
 
 /* The ramp must reach from any pixel to any bin. It is so faint there that nine tenths will do. The
  * direct sums interpolate linearly, and regrouping a fan has done that already. */
-static tq_status make_response(fbp *f, tq_filter filter) {
+static tq_status make_response(fbp *f, tq_ramp_window window) {
     tq_gridding *c = &f->gridding;
     double farthest =
         tq_image_reach(f->g) / c->spacing + fmax(c->center, (double)(c->bins - 1) - c->center);
@@ -98,7 +121,7 @@ static tq_status make_response(fbp *f, tq_filter filter) {
     tq_ramp_spectrum(c->period, 0, f->response);
     for (int64_t k = 0; k <= c->period / 2; k++) {
         double frequency = (double)k / (double)c->period;
-        f->response[k] *= tq_filter_gain(filter, frequency / c->band) / c->spacing;
+        f->response[k] *= tq_window_gain(&window, frequency / c->band) / c->spacing;
         f->response[k] *= f->weight ? tq_linear_response(frequency) : 1;
     }
     return TQ_OK;
@@ -111,8 +134,9 @@ static slice slice_in(const fbp *f, void *memory) {
     tq_lane lane = {memory, 0};
     slice s = {f, .values = tq_lane_take(&lane, tq_max(b->rows, x->rows), sizeof(float))};
     s.fan = f->weight ? NULL : tq_lane_take(&lane, b->rows, sizeof(double));
-    s.work = tq_lane_take(
-        &lane, tq_max(4 * tq_gridding_floats(&f->gridding), tq_max(b->work, x->work)), 1);
+    s.sample = tq_lane_take(&lane, TQ_SAMPLED_RAYS, sizeof(float));
+    int64_t own = tq_max(4 * tq_gridding_floats(&f->gridding), tq_residual_sample_work(f->g));
+    s.work = tq_lane_take(&lane, tq_max(own, tq_max(b->work, x->work)), 1);
     s.bytes = lane.used;
     return s;
 }
@@ -124,6 +148,8 @@ static void reconstruct(void *self, int64_t number, void *lane) {
     slice s = slice_in(f, lane);
     if (tq_move_slice(b, number, s.values, s.work))
         return;
+    if (f->job->residual)
+        tq_sample_rays(f->g, s.values, s.sample);
     if (s.fan)
         tq_view_copy(tq_by_columns(s.values, TQ_FLOAT32, b->rows, 1),
                      tq_by_columns(s.fan, TQ_FLOAT64, b->rows, 1));
@@ -131,14 +157,16 @@ static void reconstruct(void *self, int64_t number, void *lane) {
             tq_by_rows(s.values, TQ_FLOAT32, n, n), s.work);
     for (int64_t k = 0; f->nonnegative && k < n * n; k++)
         s.values[k] = s.values[k] < 0 ? 0 : s.values[k];
+    if (f->job->residual)
+        f->job->residual[number] = tq_sampled_residual(f->g, s.sample, s.values, s.work);
     if (f->call->status == TQ_OK)
         tq_move_slice(f->job->x, number, s.values, s.work);
 }
 
-static tq_status run(fbp *f, tq_filter filter) {
-    TQ_TRY(f->g->beam == TQ_PARALLEL ? open_parallel(f) : open_fan(f));
+static tq_status run(fbp *f, tq_ramp_window window) {
+    TQ_TRY(f->g->beam == TQ_PARALLEL ? open_parallel(f, window.matched.weight > 0) : open_fan(f));
     f->gridding.oversampling = 1.5;
-    TQ_TRY(make_response(f, filter));
+    TQ_TRY(make_response(f, window));
     TQ_TRY(tq_phase_begin(f->gridding.runtime,
                           (tq_needs){.workspace = tq_gridding_workspace(&f->gridding)}));
     TQ_TRY(tq_gridder_create(&f->gridding, &f->gridder));
@@ -148,10 +176,10 @@ static tq_status run(fbp *f, tq_filter filter) {
                                       .owner = f->job->self});
 }
 
-tq_status tq_gridded_fbp(tq_runtime *runtime, const tq_geometry *g, tq_filter filter,
+tq_status tq_gridded_fbp(tq_runtime *runtime, const tq_geometry *g, tq_ramp_window window,
                          bool nonnegative, const tq_solve_job *job) {
     fbp f = {tq_runtime_call(runtime), g, job, nonnegative, .gridding.runtime = runtime};
-    run(&f, filter);
+    run(&f, window);
     tq_phase_end(runtime);
     tq_gridder_free(f.gridder);
     tq_views_close(&f.regrouped);

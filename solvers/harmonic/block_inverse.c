@@ -19,9 +19,13 @@ static int64_t triangle(int64_t bands) {
     return bands * (bands + 1) / 2;
 }
 
+static int64_t tiles_of_a_panel(const tq_harmonic *f) {
+    return tq_is_compressed(f) ? 2 * tq_band_count(f) + 1 : tq_band_count(f);
+}
+
 int64_t tq_block_temporaries(const tq_harmonic *f, int64_t q) {
-    int64_t panels = tq_panel_count(&f->model, q), bands = tq_band_count(f);
-    return panels ? triangle(bands) + panels * bands : 0;
+    int64_t panels = tq_panel_count(&f->model, q);
+    return panels ? triangle(tq_band_count(f)) + panels * tiles_of_a_panel(f) : 0;
 }
 
 tq_needs tq_block_inverse_needs(const tq_harmonic *f) {
@@ -47,10 +51,13 @@ static tq_operand s_at(const block *b, int64_t i, int64_t k) {
     return temporary(b, triangle(k) + i, tq_band_rows(b->factor, i), tq_band_rows(b->factor, k));
 }
 
+static int64_t first_of_panel(const block *b, int64_t panel) {
+    return triangle(b->bands) + panel * tiles_of_a_panel(b->factor);
+}
+
 static tq_operand w_at(const block *b, int64_t panel, int64_t i) {
     int64_t columns = tq_panel_of(&b->factor->model, b->q, panel).columns;
-    return temporary(b, triangle(b->bands) + panel * b->bands + i, tq_band_rows(b->factor, i),
-                     columns);
+    return temporary(b, first_of_panel(b, panel) + i, tq_band_rows(b->factor, i), columns);
 }
 
 static tq_operand transposed(tq_operand a) {
@@ -151,6 +158,12 @@ static void solve_panel(const block *b, int64_t panel) {
     }
 }
 
+tq_operand tq_computed_band(const tq_computed_panel *p, int64_t band) {
+    tq_view view = tq_block_tile(p->factor, p->q, p->panel, band).view;
+    view.type = tq_working_type(p->factor, p->q);
+    return (tq_operand){&p->bands[band], view, .access = TQ_READ};
+}
+
 void tq_invert_block(tq_runtime *runtime, const tq_harmonic *f, int64_t q, tq_tile *temporaries,
                      tq_keep_fn *keep, void *self) {
     const block b = {runtime, f, q, tq_band_count(f), tq_working_type(f, q), temporaries};
@@ -162,14 +175,13 @@ void tq_invert_block(tq_runtime *runtime, const tq_harmonic *f, int64_t q, tq_ti
     assemble(&b);
     cholesky(&b);
     for (int64_t panel = 0; panel < panels; panel++) {
-        bool is_kept = tq_panel_of(&f->model, q, panel).kept > 0;
-        if (is_kept)
+        tq_tile *bands = temporaries + first_of_panel(&b, panel);
+        if (tq_panel_of(&f->model, q, panel).kept > 0) {
             solve_panel(&b, panel);
-        for (int64_t i = 0; i < b.bands; i++) {
-            if (is_kept)
-                keep(self, runtime, kept_at(&b, panel, i), tq_block_tile(f, q, panel, i));
-            tq_drop(runtime, w_at(&b, panel, i).tile);
+            keep(self, runtime, &(tq_computed_panel){f, q, panel, bands, bands + b.bands});
         }
+        for (int64_t i = 0; i < b.bands; i++)
+            tq_drop(runtime, &bands[i]);
     }
     for (int64_t k = 0; k < triangle(b.bands); k++)
         tq_drop(runtime, &temporaries[k]);

@@ -4,13 +4,13 @@
 
 #include "solvers/harmonic/spectrum.h"
 
-enum { TQ_MOST_PRODUCT_TILES = 256 };
+enum { TQ_MOST_PRODUCT_TILES = 256, TQ_LARGEST_BATCH = 256 };
 
 typedef struct tq_block_products {
     tq_runtime *runtime;
     const tq_harmonic *factor;
     const tq_spectrum_layout *layout;
-    int64_t batch;
+    int64_t batch, group; /* the slices of a sweep, and those of one product */
 
     int64_t tiles, data_used, results_used; /* the two pools below are used in turn */
     tq_tile data[TQ_MOST_PRODUCT_TILES], results[TQ_MOST_PRODUCT_TILES];
@@ -18,7 +18,11 @@ typedef struct tq_block_products {
     double *misfits; /* [sampled block][slice] */
 } tq_block_products;
 
-tq_needs tq_block_products_needs(const tq_harmonic *factor, int64_t batch);
+/* The slices that make a product efficient. */
+int64_t tq_best_group(const tq_runtime *runtime, const tq_harmonic *factor);
+
+tq_needs tq_block_products_needs(const tq_runtime *runtime, const tq_harmonic *factor,
+                                 int64_t batch);
 
 /* Inside a phase. It must stay until that ends, and then be closed, on failure too. */
 tq_status tq_block_products_open(tq_runtime *runtime, const tq_harmonic *factor,

@@ -17,8 +17,8 @@ tq_needs tq_harmonic_factor_needs(const tq_harmonic *factor);
 /* Goes on from `committed`. Every rank of a job calls it, and takes its share of the blocks. */
 tq_status tq_harmonic_factor(const tq_harmonic_factoring *job);
 
-/* Computes a few blocks again. Gives the largest relative difference from the stored ones, and what
- * rounding may leave of it. */
+/* Computes a few blocks again. Gives the largest relative difference from the stored ones, beyond
+ * the tolerance of their compression, and what rounding may leave of it. */
 tq_status tq_harmonic_check(tq_runtime *runtime, const tq_harmonic *factor, double *error,
                             double *expected);
 

@@ -3,6 +3,7 @@
 #ifndef TQ_SOLVERS_HARMONIC_HARMONIC_SOLVE_H
 #define TQ_SOLVERS_HARMONIC_HARMONIC_SOLVE_H
 
+#include "ooc/kept.h"
 #include "solvers/harmonic/block_tiles.h"
 #include "solvers/solve_job.h"
 
@@ -10,21 +11,23 @@
 typedef struct tq_harmonic_scan {
     const tq_geometry *geometry;
     const tq_even_turn *turn;
+    double lambda; /* if it is above the factor's, the views are smoothed to match */
 } tq_harmonic_scan;
 
 /* The least that solving asks of the budget. */
-tq_needs tq_harmonic_solve_needs(const tq_harmonic *factor, const tq_geometry *geometry);
+tq_needs tq_harmonic_solve_needs(const tq_runtime *runtime, const tq_harmonic *factor,
+                                 const tq_geometry *geometry);
 
-/* How many of these slices would be solved at once with `bytes` of the budget. */
-int64_t tq_harmonic_batch(const tq_runtime *runtime, const tq_harmonic *factor,
-                          const tq_geometry *geometry, int64_t slices, int64_t bytes);
+/* The job's ports must move views in single precision. The residuals are estimates.
+ *
+ * A compressed factor stays in memory between the batches if it fits. With `lasting`, which may be
+ * NULL, it stays there for later calls too. The budget must not be charged for that meanwhile. */
+tq_status tq_harmonic_solve(tq_runtime *runtime, tq_harmonic *factor, tq_kept *lasting,
+                            tq_harmonic_scan scan, const tq_solve_job *job);
 
-/* The job's ports must move views in single precision. The residuals are estimates. */
-tq_status tq_harmonic_solve(tq_runtime *runtime, const tq_harmonic *factor, tq_harmonic_scan scan,
-                            const tq_solve_job *job);
-
-/* What a slice costs in batches of this size, in flops of a GEMM in single precision. */
-double tq_harmonic_slice_work(const tq_harmonic *factor, const tq_geometry *geometry,
-                              int64_t batch);
+/* What these slices cost with the budget and the threads that are there: the flops of a GEMM in
+ * single precision that would take as long. */
+double tq_harmonic_solve_work(const tq_runtime *runtime, const tq_harmonic *factor,
+                              const tq_geometry *geometry, int64_t slices);
 
 #endif

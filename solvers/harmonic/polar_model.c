@@ -28,9 +28,7 @@ double tq_detectors_in_a_bin(const tq_geometry *g) {
 /* The response halves at k^3 = 2 / (lambda^2 size) radians a pixel. */
 double tq_sharp_lambda(const tq_geometry *g) {
     double pixels_in_a_ring = fmax(1, tq_ring_width(g) / g->pixel_size);
-    double lambda = 0.03 * sqrt(147 * pow(pixels_in_a_ring, 3) / (double)g->size);
-    double digit = pow(10, 2 - floor(log10(lambda)));
-    return round(lambda * digit) / digit;
+    return tq_three_digits(0.03 * sqrt(147 * pow(pixels_in_a_ring, 3) / (double)g->size));
 }
 
 tq_polar_line tq_polar_line_at(const tq_polar_model *m, double position) {

@@ -16,10 +16,10 @@
 /* The identity's share of the gradient penalty, which bounds its inverse. */
 #define TQ_IDENTITY_TRACE 1e-4
 
-/* All that decides a factor. The centre, the first angle and the sense of rotation do not. */
 /* How far the rings go for an object that the detector cuts off, over the detector's reach. */
 #define TQ_WIDE_OBJECT 1.5
 
+/* All that decides a factor. The centre, the first angle and the sense of rotation do not. */
 typedef struct tq_polar_model {
     int64_t views;  /* in a whole turn */
     int64_t bins;   /* on each side of the axis, at 1/2, 3/2... spacings from it */
@@ -45,6 +45,12 @@ double tq_ring_width(const tq_geometry *geometry);
 
 /* 1, unless the detector is much finer than the rings. It is then resampled to their width. */
 double tq_detectors_in_a_bin(const tq_geometry *geometry);
+
+/* A lambda that people can type again. */
+static inline double tq_three_digits(double lambda) {
+    double digit = pow(10, 2 - floor(log10(lambda)));
+    return round(lambda * digit) / digit;
+}
 
 /* The lambda at which the response halves at 0.8 of the finest detail that the image can show. */
 double tq_sharp_lambda(const tq_geometry *geometry);

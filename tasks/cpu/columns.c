@@ -1,7 +1,6 @@
 #include "tasks/cpu/columns.h"
 
-#include <stdlib.h>
-#include <string.h>
+#include "tasks/cpu/instructions.h"
 
 void tq_portable_columns(const tq_column_pair *pair, int count, float *restrict sum) {
     const float *a = pair->values[0], *b = pair->values[1];
@@ -15,13 +14,12 @@ void tq_portable_columns(const tq_column_pair *pair, int count, float *restrict 
 }
 
 tq_column_fn *tq_column_kernel(void) {
+    tq_column_fn *const kernels[] = {
+        [TQ_PORTABLE] = tq_portable_columns,
 #ifdef __x86_64__
-    const char *wish = getenv("TOMOQR_KERNELS");
-    wish = wish ? wish : "";
-    if (strcmp(wish, "blas") != 0 && __builtin_cpu_supports("avx2") &&
-        __builtin_cpu_supports("fma"))
-        return strcmp(wish, "avx2") != 0 && __builtin_cpu_supports("avx512f") ? tq_avx512_columns
-                                                                              : tq_avx2_columns;
+        [TQ_AVX2] = tq_avx2_columns,
+        [TQ_AVX512] = tq_avx512_columns,
 #endif
-    return tq_portable_columns;
+    };
+    return kernels[tq_cpu_instructions()];
 }

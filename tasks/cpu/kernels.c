@@ -1,27 +1,22 @@
 /* Blocked Householder kernels, written once on views. */
 #include "tasks/cpu/blas.h"
 #include "tasks/cpu/cpu.h"
+#include "tasks/cpu/instructions.h"
 #include "tasks/cpu/packed.h"
 #include "tasks/cpu/vectors.h"
+#include "tasks/low_rank/product.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-/* NULL where the BLAS does the work: on other processors, and with TOMOQR_KERNELS=blas. */
+/* NULL where the BLAS does the work. */
 static const tq_packed_kernels *packed_kernels(tq_type type) {
 #ifdef __x86_64__
-    const char *wish = getenv("TOMOQR_KERNELS");
-    wish = wish ? wish : "";
-    if (strcmp(wish, "blas") == 0 || !__builtin_cpu_supports("avx2") ||
-        !__builtin_cpu_supports("fma"))
-        return NULL;
-    if (strcmp(wish, "avx2") != 0 && __builtin_cpu_supports("avx512f"))
+    tq_instructions instructions = tq_cpu_instructions();
+    if (instructions == TQ_AVX512)
         return type == TQ_FLOAT32 ? &tq_avx512_single : &tq_avx512_double;
-    return type == TQ_FLOAT32 ? &tq_avx2_single : &tq_avx2_double;
-#else
+    if (instructions == TQ_AVX2)
+        return type == TQ_FLOAT32 ? &tq_avx2_single : &tq_avx2_double;
+#endif
     (void)type;
     return NULL;
-#endif
 }
 
 /* [top; rest] = H [top; rest], or H' [top; rest]. A tile on the staircase's edge has reflectors
@@ -170,8 +165,9 @@ static void trsm(bool transpose, tq_view r, tq_view b, void *work) {
 }
 
 const tq_backend *tq_cpu_backend(void) {
-    static const tq_backend cpu = {
-        geqrt, gemqrt,     tpqrt,       tpmqrt,           gemm, syrk, trsm,
-        potrf, tq_cpu_map, tq_cpu_norm, .sum = tq_cpu_sum};
+    static const tq_backend cpu = {geqrt,      gemqrt,      tpqrt,
+                                   tpmqrt,     gemm,        syrk,
+                                   trsm,       potrf,       tq_cpu_band_product,
+                                   tq_cpu_map, tq_cpu_norm, .sum = tq_cpu_sum};
     return &cpu;
 }

@@ -38,6 +38,18 @@ void tq_cuda_gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work) {
     tq_cublas_gemm(work, alpha, a, b, 1, c);
 }
 
+/* The band crosses the bus in its stored form. Expanding it costs as much as multiplying a few
+ * slices, and a GPU's batches are large. */
+void tq_cuda_band_product(const tq_band *b, tq_view x, tq_view y, void *work) {
+    tq_gpu *gpu = work;
+    int64_t count = x.rows * y.rows;
+    void *dense = tq_gpu_enter(gpu) ? tq_gpu_reserve(gpu, &gpu->own, 4 * count) : NULL;
+    if (!dense)
+        return;
+    tq_gpu_launch(gpu, count, (tq_launch){TQ_EXPAND, .expansion = {b, dense, x.rows, y.rows}});
+    tq_cublas_gemm(gpu, 1, tq_by_rows(dense, TQ_FLOAT32, y.rows, x.rows), x, 1, y);
+}
+
 void tq_cuda_syrk(double alpha, tq_view a, tq_view c, void *work) {
     tq_gpu *gpu = work;
     cublasOperation_t op = flag(tq_is_by_columns(a));

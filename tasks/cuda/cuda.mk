@@ -7,7 +7,7 @@ GENERATIONS = $(foreach n,$(KNOWN_GPUS),-gencode arch=compute_$(n),code=sm_$(n))
 
 # Code for each generation that the toolkit knows, since a driver cannot compile the PTX of a newer
 # toolkit; and PTX for those to come.
-$(BUILD)/tasks/cuda/kernels.o: tasks/cuda/kernels.cu tasks/cuda/kernels.h tasks/elements.h
+$(BUILD)/tasks/cuda/kernels.o: tasks/cuda/kernels.cu tasks/cuda/kernels.h tasks/elements.h tasks/low_rank/band.h
 	@mkdir -p $(@D)
 	$(CUDA)/bin/nvcc -O3 -I. $(GENERATIONS) \
 	    $(if $(WERROR),-Werror all-warnings) -Xcompiler -fPIC,-fvisibility=hidden -c -o $@ $<

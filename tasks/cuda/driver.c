@@ -242,10 +242,10 @@ static tq_gpu *open_gpu(const tq_gpu_config *config, tq_label *name) {
     return NULL;
 }
 
-static const tq_backend backend = {tq_cuda_geqrt,  tq_cuda_gemqrt, tq_cuda_tpqrt, tq_cuda_tpmqrt,
-                                   tq_cuda_gemm,   tq_cuda_syrk,   tq_cuda_trsm,  tq_cuda_potrf,
-                                   tq_cuda_map,    tq_cuda_norm,   tq_cuda_sum,   tq_cuda_spmm,
-                                   tq_cuda_gather, tq_cuda_rule};
+static const tq_backend backend = {
+    tq_cuda_geqrt, tq_cuda_gemqrt, tq_cuda_tpqrt, tq_cuda_tpmqrt,       tq_cuda_gemm,
+    tq_cuda_syrk,  tq_cuda_trsm,   tq_cuda_potrf, tq_cuda_band_product, tq_cuda_map,
+    tq_cuda_norm,  tq_cuda_sum,    tq_cuda_spmm,  tq_cuda_gather,       tq_cuda_rule};
 
 TQ_API const tq_driver tq_cuda_plugin = {open_gpu, close_gpu, allocate, release, available,
                                          drain,    pin,       unpin,    copy,    mark,

@@ -56,6 +56,7 @@ void tq_cuda_gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work);
 void tq_cuda_syrk(double alpha, tq_view a, tq_view c, void *work);
 void tq_cuda_trsm(bool transpose, tq_view r, tq_view b, void *work);
 void tq_cuda_potrf(tq_view a, void *work);
+void tq_cuda_band_product(const tq_band *b, tq_view x, tq_view y, void *work);
 void tq_cuda_map(const tq_map *map, void *work);
 double tq_cuda_norm(const double *v, int64_t count, void *work);
 double tq_cuda_sum(const double *v, int64_t count, void *work);

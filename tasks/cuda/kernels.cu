@@ -47,6 +47,10 @@ TQ_ELEMENT void rule(const tq_ruling &r, int64_t k) {
           ray < 0 ? 0 : tq_apply_rule(&r.rule, ray, slice, product, r.keep[slice]));
 }
 
+TQ_ELEMENT void expand(const tq_expansion &e, int64_t k) {
+    e.to[k] = tq_band_entry(e.band, e.rows, e.cols, k % e.rows, k / e.rows);
+}
+
 static __global__ void each_element(const __grid_constant__ tq_launch launch) {
     int64_t threads = static_cast<int64_t>(gridDim.x) * blockDim.x;
     for (int64_t k = blockIdx.x * blockDim.x + threadIdx.x; k < launch.count; k += threads)
@@ -56,6 +60,8 @@ static __global__ void each_element(const __grid_constant__ tq_launch launch) {
             tq_map_element(launch.map.formula, &launch.map, k, false);
         else if (launch.kind == TQ_GATHER)
             gather(launch.gathering, k);
+        else if (launch.kind == TQ_EXPAND)
+            expand(launch.expansion, k);
         else
             rule(launch.ruling, k);
 }

@@ -3,6 +3,7 @@
 #define TQ_TASKS_CUDA_KERNELS_H
 
 #include "tasks/elements.h"
+#include "tasks/low_rank/band.h"
 
 #include <cuda_runtime_api.h>
 
@@ -23,7 +24,14 @@ typedef struct tq_reshaping {
     int64_t is_single, rows, from_step, to_step;
 } tq_reshaping;
 
-typedef enum tq_launch_kind { TQ_RESHAPE, TQ_MAP, TQ_GATHER, TQ_RULE } tq_launch_kind;
+/* Makes a band a dense matrix, stored by columns. */
+typedef struct tq_expansion {
+    const tq_band *band;
+    float *to;
+    int64_t rows, cols;
+} tq_expansion;
+
+typedef enum tq_launch_kind { TQ_RESHAPE, TQ_MAP, TQ_GATHER, TQ_RULE, TQ_EXPAND } tq_launch_kind;
 
 typedef struct tq_launch {
     tq_launch_kind kind;
@@ -33,6 +41,7 @@ typedef struct tq_launch {
         tq_map map;
         tq_gathering gathering;
         tq_ruling ruling;
+        tq_expansion expansion;
     };
 } tq_launch;
 

@@ -44,6 +44,8 @@ cudaError_t cudaLaunchKernel(const void *func, dim3 grid, dim3 block, void **arg
         translate(a.map.y, a.map.a, a.map.b, a.map.edges);
     else if (a.kind == TQ_GATHER)
         translate(a.gathering.lanes.data, a.gathering.images, a.gathering.pixel);
+    else if (a.kind == TQ_EXPAND)
+        translate(a.expansion.band, a.expansion.to);
     else
         translate(a.ruling.lanes.data, a.ruling.rule.b, a.ruling.rule.w, a.ruling.rule.y,
                   a.ruling.ray);
