@@ -4,6 +4,7 @@
 #include "jobs/store/factor_files.h"
 #include "jobs/store/factor_request.h"
 
+#include "jobs/problem/smoothness.h"
 #include <stdlib.h>
 
 static tq_status create(tq_context *context, const tq_geometry *geometry, const tq_data *matrix,
@@ -20,6 +21,7 @@ static tq_status create(tq_context *context, const tq_geometry *geometry, const 
     tq_job_report(context, "factor", tq_json_text(directory));
     tq_job_report(context, "reused", json_boolean(job.reused));
     problem->kind->report(problem);
+    tq_report_smoothness(problem);
     return TQ_OK;
 }
 

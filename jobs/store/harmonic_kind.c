@@ -282,9 +282,7 @@ static tq_status check(const tq_problem *p, bool with_matrix, double *error, dou
 }
 
 const tq_factor_kind tq_harmonic_kind = {.name = "harmonic",
-
                                          .unit = "blocks",
-
                                          .plan = plan,
                                          .parts = parts,
                                          .part = part,

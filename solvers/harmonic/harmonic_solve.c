@@ -232,8 +232,7 @@ static tq_status open_transforms(solver *s, tq_harmonic_scan scan) {
     const tq_polar_model *model = &s->factor->model;
     double degrees = turn->first + (model->source > 0 ? 90 : 0);
     TQ_TRY(tq_spectrum_layout_create(call, model, &s->layout));
-    TQ_TRY(
-        tq_view_smoothing_create(call, s->g, turn, s->factor->lambda, scan.lambda, &s->smoothing));
+    TQ_TRY(tq_view_smoothing_create(call, s->g, turn, s->factor, scan.lambda, &s->smoothing));
     TQ_TRY(tq_resampler_create(call, s->g, turn, model, &s->resampler));
     TQ_TRY(tq_view_fft_create(call, model, &s->layout, &s->view_fft));
     return tq_ring_fft_open(call, model, &s->layout, degrees, 1 / tq_ring_width(s->g),

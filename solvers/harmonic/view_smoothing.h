@@ -3,19 +3,18 @@
 #ifndef TQ_SOLVERS_HARMONIC_VIEW_SMOOTHING_H
 #define TQ_SOLVERS_HARMONIC_VIEW_SMOOTHING_H
 
+#include "solvers/harmonic/block_tiles.h"
 #include "solvers/harmonic/sharpness.h"
 
 typedef struct tq_view_smoothing {
     int64_t reach; /* in detectors; 0 if there is nothing to do */
     float *taps;   /* from the middle one on */
+    bool keeps_slope;
 } tq_view_smoothing;
 
-/* How far the filter would reach. */
-int64_t tq_smoothing_reach(const tq_geometry *geometry, const tq_even_turn *turn, double lambda);
-
 tq_status tq_view_smoothing_create(tq_call *call, const tq_geometry *geometry,
-                                   const tq_even_turn *turn, double own_lambda, double lambda,
-                                   tq_view_smoothing *smoothing);
+                                   const tq_even_turn *turn, const tq_harmonic *factor,
+                                   double lambda, tq_view_smoothing *smoothing);
 void tq_view_smoothing_free(tq_call *call, tq_view_smoothing *smoothing);
 
 int64_t tq_view_smoothing_floats(const tq_geometry *geometry);

@@ -303,3 +303,16 @@ def test_progress_runs_once_over_the_whole_job():
     assert list(fractions) == sorted(fractions) and fractions[-1] <= 1
     starts = [fractions[stages.index(name)] for name in ("unpack", "factor", "solve", "write")]
     assert starts[0] == 0 and np.all(np.diff(starts) > 0.01)
+
+
+def test_an_open_factor_is_read_once_until_it_is_closed():
+    scanner = tomoqr.Geometry(detectors=96, angles=np.arange(0, 180, 2.0))
+    b = tomoqr.project(None, scanner, slices=2)
+    factor = tomoqr.factor(scanner, "F", method="harmonic")
+    first, second, third = {}, {}, {}
+    x = factor.solve(b, report=first)
+    np.testing.assert_array_equal(factor.solve(b, report=second), x)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(factor)).solve(b), x)
+    factor.close()
+    factor.solve(b, report=third)
+    assert second["bytes_read"] == 0 < first["bytes_read"] == third["bytes_read"]

@@ -66,7 +66,8 @@ def test_solve_takes_the_scans_own_angles_and_centre():
     polar.scan(HALF, 64)
     made = tq("factor -o F", HARMONIC)
     assert made["precision"] == "single" and tq("factor -o F", HARMONIC)["reused"]
-    assert made["disk_bytes"] == tq("plan", HARMONIC)["disk_bytes"] == tq("info F")["disk_bytes"]
+    assert made["disk_bytes"] == tq("info F")["disk_bytes"]
+    assert made["disk_bytes"] == pytest.approx(tq("plan", HARMONIC)["disk_bytes"], rel=0.2)
     assert made["disk_bytes"] == next(Path("F").glob("*.tiles")).stat().st_size
     angles = np.linspace(90, -90, 61)
     scan = exchange(polar.scan(angles, 64, 28, "other.ini", center=34.4), angles)
@@ -194,7 +195,8 @@ def test_a_plain_factor_is_still_version_1():
 
 @plain_build
 def test_auto_iterates_for_a_few_slices_and_factors_for_many_with_one_picture():
-    b = polar.scan(np.arange(400) * 0.45, 400, center=197.3)
+    fan = {"beam": "fan", "source_to_axis": 900, "source_to_detector": 1800, "detector_spacing": 2}
+    b = polar.scan(np.arange(720) * 0.5, 400, 190, center=197.3, **fan)
     few, first = recon(b, "--geometry g.ini")
     many, second = recon(np.array([b] * 40), "--geometry g.ini")
     assert (first["method"], second["method"]) == ("fft-ml", "harmonic")
@@ -222,4 +224,6 @@ def test_a_pixel_factor_of_hours_says_what_the_harmonic_one_costs():
     geometry(count=640, detectors=1024)
     assert noted(tq("plan --geometry g.ini --threads 1"), "that of --method harmonic takes")
     geometry(count=3600, detectors=4096)
-    assert tq("plan", HARMONIC)["disk_bytes"] == pytest.approx(0.8 * 4096**3, rel=0.05)
+    dense = tq("plan --factor-tolerance 0", HARMONIC)["disk_bytes"]
+    assert dense == pytest.approx(0.8 * 4096**3, rel=0.05)
+    assert tq("plan", HARMONIC)["disk_bytes"] < 8e9

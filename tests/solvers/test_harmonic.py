@@ -177,10 +177,10 @@ def test_every_slice_of_many_batches_is_its_own():
 @plain_build
 @pytest.mark.parametrize("threads", [1, 64])
 def test_a_factor_and_a_study_larger_than_the_budget(threads):
-    b = polar.scan(np.arange(40) * 4.5, 600)
+    b = polar.scan(np.arange(40) * 4.5, 680)
     save("s.npy", np.array([b] * 150))
     peak, report = peak_bytes("recon s.npy -o x.npy --memory 96M", HARMONIC, "--threads", threads)
     assert peak < 96 << 20 < report["disk_bytes"]
     last = np.load("x.npy", mmap_mode="r")[-1].copy()
     assert error(last, recon(b, HARMONIC, "--memory 1G")[0]) < 1e-5
-    assert error(last, polar.phantom(600)) < 0.15
+    assert error(last, polar.phantom(680)) < 0.15
