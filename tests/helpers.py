@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import subprocess
 from pathlib import Path
 
@@ -123,3 +124,15 @@ def preloaded(source):
     command = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", "../replaced.so"]
     subprocess.run(command, input=source.encode(), check=True)
     return {"LD_PRELOAD": str(Path("../replaced.so").resolve())}
+
+
+def on_a_terminal(*args):
+    ours, theirs = pty.openpty()
+    job = subprocess.Popen([TOMOQR, *args], stdout=theirs, stderr=theirs)
+    os.close(theirs)
+    text = b""
+    with open(ours, "rb", buffering=0) as screen, pytest.raises(OSError):
+        while True:
+            text += screen.read(4096)
+    assert job.wait() == 0, text
+    return [line.split("\x1b[K")[-1] for line in text.decode().split("\r\n")[:-1]]

@@ -24,11 +24,18 @@ static tq_label misfit(tq_recon_job *job) {
     return tq_harmonic_misfit(&p->turn);
 }
 
-/* One sharp factor serves an instrument, whatever the noise; only --lambda asks for its own. */
+/* In a fan of few views, a sharp factor turns the noise between nearly opposite rays into streaks,
+ * which no smoothing of the views removes. With a quarter as many views as detectors, they add a
+ * third to the image's error; with as many, at most 3%. */
+static bool is_sparse_fan(const tq_problem *p) {
+    return p->geometry.beam != TQ_PARALLEL && p->turn.views < p->geometry.detectors;
+}
+
+/* One sharp factor serves an instrument, whatever the noise. */
 static double lambda_of_factor(const tq_recon_job *job) {
     const tq_problem *p = &job->problem;
-    bool is_shared =
-        job->factor.lambda_choice != TQ_GIVEN && p->options.penalty == TQ_PENALTY_GRADIENT;
+    bool is_shared = job->factor.lambda_choice != TQ_GIVEN &&
+                     p->options.penalty == TQ_PENALTY_GRADIENT && !is_sparse_fan(p);
     return is_shared ? fmin(p->options.lambda, tq_sharp_lambda(&p->geometry)) : p->options.lambda;
 }
 

@@ -247,8 +247,8 @@ def test_matrix_factors_verify_repair_and_outlive_their_source(options):
 
 def test_a_newer_format_is_refused_by_name(small):
     manifest = Path("F/manifest.json")
-    manifest.write_text(manifest.read_text().replace('"version": 1', '"version": 3'))
-    fails("solve F b.npy -o y.npy", says=["version 3", "upgrade"])
+    manifest.write_text(manifest.read_text().replace('"version": 1', '"version": 4'))
+    fails("solve F b.npy -o y.npy", says=["version 4", "upgrade"])
 
 
 @pytest.mark.parametrize("name,lam", [("qr", 0), ("gram", 0.03), ("sparse", 0), ("dense", 0)])

@@ -2,8 +2,6 @@
 
 import base64
 import io
-import os
-import pty
 import shlex
 import subprocess
 from html.parser import HTMLParser
@@ -14,7 +12,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from helpers import FAN, TOMOQR, error, fails, geometry, noted, recon, run, save, tq
+from helpers import FAN, TOMOQR, error, fails, geometry, noted, on_a_terminal, recon, run, save, tq
 
 
 def scan(name="s.npy", center=50.5, noise="", **keys):
@@ -86,18 +84,6 @@ def test_the_page_stands_alone_and_its_command_runs():
     assert np.corrcoef(np.ravel(pictures[1]), images[2].ravel())[0, 1] > 0.95
     fails("check -o page.html", name.resolve(), says="--force")
     fails("check -o page.png", name.resolve(), says=".html", code=2)
-
-
-def on_a_terminal(*args):
-    ours, theirs = pty.openpty()
-    job = subprocess.Popen([TOMOQR, *args], stdout=theirs, stderr=theirs)
-    os.close(theirs)
-    text = b""
-    with open(ours, "rb", buffering=0) as screen, pytest.raises(OSError):
-        while True:
-            text += screen.read(4096)
-    assert job.wait() == 0, text
-    return [line.split("\x1b[K")[-1] for line in text.decode().split("\r\n")[:-1]]
 
 
 def test_a_terminal_gets_a_summary_and_a_pipe_the_listing():

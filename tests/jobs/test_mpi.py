@@ -127,7 +127,7 @@ def test_ranks_deal_out_a_harmonic_factor_and_its_slices(ranks):
     scan(slices=11, size=40)
     factor = "factor --geometry g.ini --method harmonic -o"
     alone = tq(factor, "A")
-    assert together(ranks, factor, "F")["bytes_written"] < 0.7 * alone["bytes_written"]
+    assert together(ranks, factor, "F")["flops"] < 0.7 * alone["flops"]
     assert np.array_equal(payloads("F"), payloads("A"))
     expected = tq("solve A s.npy -o a.npy")
     report = together(ranks, "solve F s.npy -o x.npy")

@@ -7,7 +7,18 @@ from scipy.ndimage import map_coordinates
 import foams
 import oracles
 import polar
-from helpers import error, fails, geometry, noted, plain_build, recon, run, save, solve, tq
+from helpers import (
+    error,
+    fails,
+    geometry,
+    noted,
+    on_a_terminal,
+    plain_build,
+    recon,
+    save,
+    solve,
+    tq,
+)
 
 HARMONIC = "--geometry g.ini --method harmonic"
 FAN = {"beam": "fan", "source_to_axis": 300, "source_to_detector": 600, "detector_spacing": 2}
@@ -50,7 +61,8 @@ def test_one_factor_serves_every_level_of_noise_and_every_sharpness():
         assert error(x[inside], solve("own", b)[0][inside]) < 0.01
     assert widths[0] < widths[1] < widths[2]
     assert recon(b, HARMONIC, "--smooth 3")[1]["reused"] and len(tq("cache")["factors"]) == 1
-    assert "3.00 pixels wide" in run("recon scan.npy -o y.npy --smooth 3", HARMONIC).stdout
+    summary = on_a_terminal(*f"recon scan.npy -o y.npy --smooth 3 {HARMONIC}".split())
+    assert any("3.00 pixels wide" in line for line in summary)
 
 
 @pytest.mark.parametrize(
@@ -58,10 +70,11 @@ def test_one_factor_serves_every_level_of_noise_and_every_sharpness():
     [
         (np.arange(24) * 7.5, None, {}),
         (np.arange(240) * 1.5, None, FAN | {"detectors": 132}),
+        (np.arange(32) * 11.25, None, FAN | {"detectors": 132}),
         (np.arange(240) * 1.5, None, {"detectors": 80, "center": 11.3}),
         (np.arange(180.0), 100, {}),
     ],
-    ids=["few views", "fan", "half acquisition", "wide object"],
+    ids=["few views", "fan", "sparse fan", "half acquisition", "wide object"],
 )
 def test_smoothing_the_views_does_as_well_as_a_factor_for_that_lambda(angles, radius, keys):
     b, inside = polar.scan(angles, 128, radius, **keys), oracles.disc(128)
