@@ -76,8 +76,8 @@ def solves(scan: Path) -> None:
     fft = min(timed(lambda: scipy.fft.fft2(square)) for _ in range(5))
     rows: list[Row] = []
     for name, options in (
-        ("The default, with the factor in the cache", "--memory 2G"),
-        ("The same in 512M", "--memory 512M"),
+        ("`--method harmonic`, with the factor in the cache", "--memory 2G --method harmonic"),
+        ("The same in 512M", "--memory 512M --method harmonic"),
         ("The default, with an empty cache", "--memory 2G --cache empty"),
         ("`--method fbp`", "--memory 2G --method fbp"),
     ):
