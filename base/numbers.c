@@ -245,7 +245,27 @@ static void parse_line(tq_text *text, const survey *s, char *line, tq_numbers *n
     numbers->columns = before == 0 || found == numbers->columns ? found : 1;
 }
 
-tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) {
+/* What a table asks of each line. */
+typedef struct row_rule {
+    int64_t least, most;
+    const char *what;
+    tq_table *table;
+} row_rule;
+
+static void take_row(tq_text *text, const row_rule *rule, int64_t found) {
+    tq_table *t = rule->table;
+    int64_t due = t->rows ? t->columns : tq_clamp(found, rule->least, rule->most);
+    if (found != due)
+        tq_text_fail(text,
+                     "this line has %" PRId64 " numbers, but %s takes %" PRId64 "; correct it",
+                     found, rule->what, due);
+    t->columns = due;
+    t->line[t->rows++] = tq_text_line_number(text);
+}
+
+/* `rule` may be NULL. */
+static tq_status read_lines(tq_call *call, const char *path, const row_rule *rule,
+                            tq_numbers *numbers) {
     survey s = {.counting = true, .delimited = true};
     tq_text *text = NULL;
     *numbers = (tq_numbers){0};
@@ -268,12 +288,38 @@ tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) 
                 "columns by semicolons",
                 path);
     numbers->value = tq_alloc(call, s.words, sizeof(double));
-    if (numbers->value && !tq_text_open(call, path, &text))
-        for (char *line;
-             !call->status &&
-             (line = data_line(text, numbers->count ? NULL : numbers->heading)) != NULL;)
-            parse_line(text, &s, line, numbers);
+    if (rule)
+        rule->table->line = tq_alloc(call, s.lines, sizeof *rule->table->line);
+    if (!call->status)
+        tq_text_open(call, path, &text);
+    for (int64_t row = 0; row < s.lines && !call->status; row++) {
+        int64_t before = numbers->count;
+        char *line = data_line(text, before ? NULL : numbers->heading);
+        if (!line)
+            break;
+        parse_line(text, &s, line, numbers);
+        if (rule)
+            take_row(text, rule, numbers->count - before);
+    }
     tq_text_close(text);
     TQ_TRY(call->status);
     return refuse_row_as_title(call, path, &s, numbers);
+}
+
+tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) {
+    return read_lines(call, path, NULL, numbers);
+}
+
+tq_status tq_read_table(tq_call *call, const char *path, int64_t least, int64_t most,
+                        const char *what, tq_table *table) {
+    tq_numbers numbers;
+    *table = (tq_table){0};
+    read_lines(call, path, &(row_rule){least, most, what, table}, &numbers);
+    table->value = numbers.value;
+    return call->status;
+}
+
+void tq_table_free(tq_call *call, tq_table *table) {
+    tq_free(call, table->value);
+    tq_free(call, table->line);
 }

@@ -17,4 +17,17 @@ typedef struct tq_numbers {
 /* Skips comments, and titles before the first number. Refuses NaN and an empty list. */
 tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers);
 
+/* Rows of equal length. */
+typedef struct tq_table {
+    double *value;
+    int64_t rows, columns;
+    int64_t *line; /* of each row, in its file */
+} tq_table;
+
+/* Each row has from `least` to `most` numbers, and is called `what` in messages. On failure too,
+ * free it. */
+tq_status tq_read_table(tq_call *call, const char *path, int64_t least, int64_t most,
+                        const char *what, tq_table *table);
+void tq_table_free(tq_call *call, tq_table *table);
+
 #endif

@@ -125,6 +125,10 @@ static void check_end(tq_text *text) {
         tq_text_fail(text, "the gzip data are truncated or damaged; copy the file again");
 }
 
+int64_t tq_text_line_number(const tq_text *text) {
+    return text->number;
+}
+
 char *tq_text_line(tq_text *text) {
     char *out = text->line;
     bool unusual = false;

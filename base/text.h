@@ -14,6 +14,7 @@ void tq_text_close(tq_text *text);
 
 /* The next line in UTF-8 without surrounding blanks; NULL at the end or after a failure. */
 char *tq_text_line(tq_text *text);
+int64_t tq_text_line_number(const tq_text *text); /* of that line, from 1 */
 
 /* Fails the call with "name:line: message". */
 tq_status tq_text_fail(tq_text *text, const char *format, ...) TQ_PRINTF(2);

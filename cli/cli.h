@@ -46,9 +46,9 @@ struct option {
 #define AT(field) offsetof(settings, field)
 
 option_parser parse_flag, parse_text, parse_choice, parse_count, parse_whole, parse_threads,
-    parse_positive, parse_nonzero, parse_chosen_real, parse_bytes, parse_margins, parse_region,
-    parse_range, parse_limit, parse_device, parse_method, parse_factor_method, parse_bits,
-    parse_window, parse_sweep;
+    parse_positive, parse_nonzero, parse_signed, parse_chosen_real, parse_bytes, parse_margins,
+    parse_region, parse_range, parse_image_part, parse_limit, parse_device, parse_method,
+    parse_factor_method, parse_bits, parse_window, parse_sweep;
 
 /* What the help calls an option's value. The methods' names come from the library. */
 const char *value_name(const option *o);

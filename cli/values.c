@@ -100,6 +100,10 @@ const char *parse_positive(const option *o, const char *text, settings *s) {
     return read_real(text, value) && *value > 0 ? NULL : "a number above 0";
 }
 
+const char *parse_signed(const option *o, const char *text, settings *s) {
+    return read_real(text, field(o, s)) ? NULL : "a number";
+}
+
 const char *parse_nonzero(const option *o, const char *text, settings *s) {
     double *value = field(o, s);
     return read_real(text, value) && *value != 0 ? NULL : "a number other than 0";
@@ -148,7 +152,7 @@ const char *parse_limit(const option *o, const char *text, settings *s) {
 }
 
 /* As in Python: 10:20, ::4, -100: or just 7. */
-const char *parse_range(const option *o, const char *text, settings *s) {
+static const char *read_range(const char *text, tq_range *range) {
     int64_t part[3] = {0};
     int count = 0;
     for (char *end = NULL; !end || *end; text = end + 1) {
@@ -161,8 +165,22 @@ const char *parse_range(const option *o, const char *text, settings *s) {
             return "a range such as 10:20, -5: or ::4 that is not empty, and runs forwards";
         count++;
     }
-    *(tq_range *)field(o, s) = (tq_range){part[0], count == 1 ? part[0] + 1 : part[1], part[2]};
+    *range = (tq_range){part[0], count == 1 ? part[0] + 1 : part[1], part[2]};
     return NULL;
+}
+
+const char *parse_range(const option *o, const char *text, settings *s) {
+    return read_range(text, field(o, s));
+}
+
+const char *parse_image_part(const option *o, const char *text, settings *s) {
+    tq_range *region = field(o, s);
+    char columns[64];
+    size_t length = strcspn(text, ",");
+    snprintf(columns, sizeof columns, "%.*s", (int)length, text);
+    bool valid = text[length] && !read_range(columns, &region[0]) &&
+                 !read_range(text + length + 1, &region[1]) && !region[0].step && !region[1].step;
+    return valid ? NULL : "columns and rows, such as 100:300,0:256";
 }
 
 const char *parse_factor_method(const option *o, const char *text, settings *s) {

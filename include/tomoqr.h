@@ -132,6 +132,10 @@ TQ_API void tq_geometry_free(tq_geometry *geometry);
 TQ_API tq_status tq_geometry_set_views(tq_context *context, tq_geometry *geometry, int64_t count,
                                        const double *degrees, const double *positions);
 
+/* Gives each view its pose, as `poses` does: 12 numbers for each. */
+TQ_API tq_status tq_geometry_set_poses(tq_context *context, tq_geometry *geometry, int64_t count,
+                                       const double *poses);
+
 /* Reports the geometry with its defaults filled in. */
 TQ_API tq_status tq_geometry_info(tq_context *context, const tq_geometry *geometry);
 
@@ -178,10 +182,13 @@ typedef struct tq_scan_options {
     /* Phase retrieval: delta over beta, and what the file does not say. The pitch also gives the
      * images their scale. Lengths are in `unit`, or else in mm. */
     double paganin, energy /* keV */, distance, pixel_pitch;
-    int64_t bits;    /* 8 or 16, for a TIFF of whole numbers */
-    double range[2]; /* the values that become its least and its greatest, or those of a PNG */
-    int compress;    /* a Zarr, HDF5 or TIFF output, without loss */
-    double smooth;   /* the width at half height of a point's image, in pixels; it sets lambda */
+    int64_t bits;       /* 8 or 16, for a TIFF of whole numbers */
+    double range[2];    /* the values that become its least and its greatest, or those of a PNG */
+    int compress;       /* a Zarr, HDF5 or TIFF output, without loss */
+    double smooth;      /* the width at half height of a point's image, in pixels; it sets lambda */
+    double lean;        /* laminography: degrees by which the beam rises, towards rising rows */
+    const char *shifts; /* a file with how far each view has moved, in columns and in rows */
+    tq_range region[2]; /* the columns and the rows of the image to keep */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -255,7 +262,8 @@ TQ_API tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq
 /* ---- Projecting ---------------------------------------------------------------------------- */
 
 /* A geometry's matrix, kept for many products on the CPU. It has a budget and threads of its own,
- * as large as the context's, and serves one thread at a time. */
+ * as large as the context's, and serves one thread at a time. A forked child must make its own.
+ * Creating it reports the shapes of its "domain" and its "range". */
 typedef struct tq_projector tq_projector;
 
 typedef struct tq_projector_options {
@@ -266,9 +274,12 @@ typedef struct tq_projector_options {
 TQ_API tq_status tq_projector_create(tq_context *context, const tq_geometry *geometry,
                                      const tq_projector_options *options, tq_projector **projector);
 
-/* From one image to its sinogram, or by the adjoint the other way. */
+/* From one image to its sinogram, or by the adjoint the other way. For a cone, laminography or
+ * poses, from a volume to [row, view, detector]. The second takes `count` of them in a row. */
 TQ_API tq_status tq_projector_apply(tq_context *context, tq_projector *projector, int adjoint,
                                     const double *in, double *out);
+TQ_API tq_status tq_projector_apply_many(tq_context *context, tq_projector *projector, int adjoint,
+                                         tq_type type, int64_t count, const void *in, void *out);
 TQ_API void tq_projector_free(tq_projector *projector);
 
 /* ---- Whole jobs ---------------------------------------------------------------------------- */

@@ -15,7 +15,7 @@ tq_status tq_geometry_complete(tq_call *call, const tq_geometry *described,
         tq_geometry_clear(g);
         described = &fan;
         scan = NULL;
-    } else if (described->beam == TQ_CONE) {
+    } else if (tq_is_volume(described)) {
         fan = tq_cone_fan(described);
         described = &fan;
     }

@@ -1,4 +1,5 @@
-/* The circular cone beam: its middle plane is a fan, and docs/cone.md gives the conventions. */
+/* The scan of a volume: a circular cone beam, laminography, or poses. A fan or a parallel beam sums
+ * up its middle plane. docs/cone.md and docs/poses.md give the conventions. */
 #ifndef TQ_MATGEN_CONE_H
 #define TQ_MATGEN_CONE_H
 
@@ -11,6 +12,8 @@ tq_geometry tq_cone_fan(const tq_geometry *described);
  * or 0 without one. They are binned as its detectors were. */
 tq_status tq_cone_complete(tq_call *call, const tq_geometry *described, const tq_geometry *fan,
                            int64_t rows, int64_t bin, tq_geometry *cone);
+
+/* The next three are exact for a plain cone. For other scans, the last two give all there are. */
 
 /* The rows that rays through heights from `low` to `high` may meet, with their neighbours. They
  * may lie off the detector. */

@@ -56,7 +56,9 @@ int64_t tq_range_count(tq_range range, int64_t length) {
 void tq_geometry_clear(tq_geometry *geometry) {
     free(geometry->angle);
     free(geometry->helix.position);
+    free(geometry->pose);
     geometry->angle = geometry->helix.position = NULL;
+    geometry->pose = NULL;
 }
 
 /* A value for each view: a copy of `values`, or zeros for NULL. */
@@ -73,7 +75,36 @@ tq_status tq_geometry_copy(tq_call *call, const tq_geometry *from, tq_geometry *
     *to = *from;
     to->angle = from->angle ? list_of(call, from, from->angle) : NULL;
     to->helix.position = from->helix.position ? list_of(call, from, from->helix.position) : NULL;
+    to->pose = from->pose ? malloc((size_t)from->views * sizeof *to->pose) : NULL;
+    if (to->pose)
+        memcpy(to->pose, from->pose, (size_t)from->views * sizeof *to->pose);
+    else if (from->pose)
+        tq_fail(call, TQ_ERR_MEMORY, "out of memory");
     return call->status;
+}
+
+tq_region tq_region_of(const tq_geometry *g) {
+    tq_region r = {tq_range_within(g->region.columns, g->size),
+                   tq_range_within(g->region.rows, g->size)};
+    r.columns.end = r.columns.end ? r.columns.end : g->size;
+    r.rows.end = r.rows.end ? r.rows.end : g->size;
+    return r;
+}
+
+tq_label tq_region_label(tq_region r) {
+    tq_label label;
+    snprintf(label.text, sizeof label.text, "%" PRId64 ":%" PRId64 ",%" PRId64 ":%" PRId64,
+             r.columns.first, r.columns.end, r.rows.first, r.rows.end);
+    return label;
+}
+
+tq_status tq_check_region(tq_call *call, const tq_geometry *g) {
+    if (tq_range_count(g->region.columns, g->size) && tq_range_count(g->region.rows, g->size))
+        return TQ_OK;
+    return tq_fail(call, TQ_ERR_INPUT,
+                   "the image of %s has %" PRId64 " columns and rows, and the region is empty or "
+                   "reaches past them; ranges start at 0 and leave their end out",
+                   g->name, g->size);
 }
 
 int64_t tq_support_margin(const tq_geometry *g, int64_t row) {
@@ -155,7 +186,7 @@ static tq_status take_angles(tq_call *call, tq_geometry *g, const tq_scan_facts 
         tq_snap_to_even_steps(g->angle, g->views);
         return TQ_OK;
     }
-    double arc = either(g->arc, g->beam == TQ_PARALLEL ? 180 : 360);
+    double arc = either(g->arc, g->beam == TQ_PARALLEL && !g->needs_whole_turn ? 180 : 360);
     for (int64_t v = 0; v < g->views; v++)
         g->angle[v] =
             either(g->first, 0) + either(g->step * (double)v, arc * (double)v / (double)g->views);
@@ -170,9 +201,18 @@ static tq_status take_views(tq_call *call, tq_geometry *g, tq_range range) {
                        "%s has %" PRId64 " views, and --views lies outside them", g->name,
                        g->views);
     for (int64_t v = 0; v < count; v++)
-        g->angle[v] = g->angle[range.first + v * tq_max(1, range.step)];
+        tq_move_view(g, range.first + v * tq_max(1, range.step), v);
     g->views = count;
     return TQ_OK;
+}
+
+static void bin_poses(tq_geometry *g, double bin) {
+    for (tq_pose *p = g->pose; p && p < g->pose + g->views; p++)
+        for (int k = 0; k < 3; k++) {
+            p->corner[k] += (bin - 1) / 2 * (p->u[k] + p->v[k]);
+            p->u[k] *= bin;
+            p->v[k] *= bin;
+        }
 }
 
 static tq_status take_detector(tq_call *call, tq_geometry *g, const tq_scan_options *options) {
@@ -186,6 +226,7 @@ static tq_status take_detector(tq_call *call, tq_geometry *g, const tq_scan_opti
     if (bin > g->detectors)
         return tq_fail(call, TQ_ERR_USAGE, "--bin %" PRId64 " exceeds the %" PRId64 " detectors",
                        bin, g->detectors);
+    bin_poses(g, (double)bin);
     g->detectors /= bin;
     g->spacing = either(g->spacing, 1) * (double)bin;
     g->center = (g->center - 0.5 * (double)(bin - 1)) / (double)bin;
@@ -195,6 +236,8 @@ static tq_status take_detector(tq_call *call, tq_geometry *g, const tq_scan_opti
 /* A new size keeps the extent of an image whose size and pixel were both described. */
 static void take_image(tq_geometry *g, const tq_scan_options *options) {
     double extent = g->size ? g->pixel_size * (double)g->size : NAN;
+    if (tq_asks_for_region(options))
+        g->region = (tq_region){options->region[0], options->region[1]};
     if (options->image_size && options->image_size != g->size) {
         g->size = options->image_size;
         g->pixel_size = either(extent / (double)g->size, g->pixel_size);
@@ -234,7 +277,7 @@ static tq_status check_fan(tq_call *call, const tq_geometry *g) {
 }
 
 tq_status tq_geometry_check(tq_call *call, const tq_geometry *g) {
-    if (g->beam != TQ_PARALLEL && check_fan(call, g))
+    if (g->beam != TQ_PARALLEL && !g->pose && check_fan(call, g))
         return call->status;
     if (g->beam == TQ_PARALLEL &&
         (!isnan(g->source_to_axis) || !isnan(g->source_to_detector) || g->detector_shape))
@@ -264,5 +307,12 @@ tq_status tq_geometry_fill_defaults(tq_call *call, const tq_geometry *described,
         take_detector(call, g, options))
         return call->status;
     take_image(g, options);
+    const tq_helix *h = &g->helix;
+    if (g->beam == TQ_PARALLEL && (h->rows || h->slices || !isnan(h->row_spacing) || h->tilt != 0 ||
+                                   !isnan(h->center_row) || !isnan(h->slice_spacing)))
+        return tq_fail(call, TQ_ERR_INPUT,
+                       "%s: its rows and slices are for another beam; remove those keys, give a "
+                       "lean or poses, or set beam = helical or cone",
+                       g->name);
     return tq_geometry_check(call, g);
 }

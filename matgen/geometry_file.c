@@ -5,6 +5,7 @@
 #include "base/numbers.h"
 #include "base/text.h"
 #include "matgen/angles.h"
+#include "matgen/poses.h"
 
 #include <ini.h>
 #include <stdio.h>
@@ -30,14 +31,18 @@ const tq_geometry_key tq_geometry_keys[] = {
 
 static const char *const unit_names[] = {"degrees", "radians", NULL};
 
-/* The keys from which the angles are made, and then those of a helical beam. */
-enum { KEY_FILE = 3, KEY_UNIT, KEY_HELICAL };
+/* The keys from which the views are made, those that few geometries have, and then those of a
+ * helical beam. */
+enum { KEY_FILE = 3, KEY_UNIT, KEY_POSES, KEY_REGION, KEY_LEAN, KEY_HELICAL };
 static const tq_geometry_key other_keys[] = {
     {"views", "arc", TQ_KEY_REAL, AT(arc), NULL},
     {"views", "step", TQ_KEY_REAL, AT(step), NULL},
     {"views", "first", TQ_KEY_REAL, AT(first), NULL},
     [KEY_FILE] = {"views", "file", TQ_KEY_WORD, 0, NULL},
     [KEY_UNIT] = {"views", "unit", TQ_KEY_WORD, 0, unit_names},
+    [KEY_POSES] = {"views", "poses", TQ_KEY_WORD, 0, NULL},
+    [KEY_REGION] = {"image", "region", TQ_KEY_WORD, 0, NULL},
+    [KEY_LEAN] = {"scanner", "lean", TQ_KEY_REAL, AT(helix.lean), NULL},
     [KEY_HELICAL] = {"scanner", "table_feed", TQ_KEY_REAL, AT(helix.feed), NULL},
     {"views", "first_position", TQ_KEY_REAL, AT(helix.first_position), NULL},
     {"image", "first_slice", TQ_KEY_REAL, AT(helix.first_slice), NULL}};
@@ -63,7 +68,7 @@ typedef struct parser {
     tq_text *text;
     tq_geometry *geometry;
     bool in_section, seen[KEYS];
-    char file[TQ_PATH];
+    char file[TQ_PATH], poses[TQ_PATH];
     int unit; /* -1, or an index into unit_names */
 } parser;
 
@@ -123,6 +128,23 @@ static void set_number(parser *p, const tq_geometry_key *key, const char *value,
         tq_text_fail(p->text, "%s = %s must be above 0", key->name, value);
 }
 
+static void set_region(parser *p, const char *value) {
+    static const char *const after[] = {":", ",", ":", ""};
+    tq_region *r = &p->geometry->region;
+    int64_t *ends[] = {&r->columns.first, &r->columns.end, &r->rows.first, &r->rows.end};
+    char *at = (char *)value;
+    bool valid = true;
+    for (int k = 0; k < TQ_COUNT(ends) && valid; k++) {
+        *ends[k] = strtoll(at, &at, 10);
+        at += strspn(at, " ");
+        valid = *at == *after[k] && *ends[k] >= k % 2;
+        at++;
+    }
+    if (!valid)
+        tq_text_fail(p->text, "region = '%s' must be columns and rows, such as 100:300,0:256",
+                     value);
+}
+
 static int on_key(void *user, const char *section, const char *name, const char *quoted) {
     parser *p = user;
     int length = (int)strlen(quoted), k = 0;
@@ -143,6 +165,10 @@ static int on_key(void *user, const char *section, const char *name, const char 
         tq_text_fail(p->text, "'%s' is given twice; remove one", name);
     else if (key == &other_keys[KEY_FILE])
         snprintf(p->file, sizeof p->file, "%s", value);
+    else if (key == &other_keys[KEY_POSES])
+        snprintf(p->poses, sizeof p->poses, "%s", value);
+    else if (key == &other_keys[KEY_REGION])
+        set_region(p, value);
     else if (key->kind == TQ_KEY_WORD)
         set_word(p, key, value, key == &other_keys[KEY_UNIT] ? &p->unit : field);
     else
@@ -194,15 +220,21 @@ static double *split_columns(parser *p, const char *path, tq_numbers *list) {
     return second;
 }
 
+/* A list's name counts from the geometry file's folder. */
+static tq_path find_list(parser *p, const char *name, const char *geometry_path) {
+    tq_path path = *name == '/' || !geometry_path
+                       ? tq_path_of(p->call, "%s", name)
+                       : tq_path_of(p->call, "%s/%s", tq_parent_of(geometry_path).text, name);
+    p->geometry->source[1] = tq_id_of_file(path.text);
+    return path;
+}
+
 static void read_angles(parser *p, const char *geometry_path) {
     tq_call *call = p->call;
     tq_geometry *g = p->geometry;
-    tq_path path = *p->file == '/' || !geometry_path
-                       ? tq_path_of(call, "%s", p->file)
-                       : tq_path_of(call, "%s/%s", tq_parent_of(geometry_path).text, p->file);
+    tq_path path = find_list(p, p->file, geometry_path);
     tq_numbers list = {0};
     double *position = NULL;
-    g->source[1] = tq_id_of_file(path.text);
     if (!tq_read_numbers(call, path.text, &list)) {
         if (g->beam == TQ_HELICAL && isnan(g->helix.feed))
             position = split_columns(p, path.text, &list);
@@ -237,9 +269,13 @@ static void check_views(parser *p) {
                 "%s: [views] takes one of 'arc', 'step' and 'file', and no 'first' with 'file'; "
                 "remove the others",
                 g->name);
+    bool may_be_volume = g->beam == TQ_CONE || g->beam == TQ_PARALLEL;
+    if (g->helix.lean != 0 && !may_be_volume)
+        tq_fail(p->call, TQ_ERR_INPUT, "%s: 'lean' is for a parallel or a cone beam; change 'beam'",
+                g->name);
     for (int k = PLAIN_KEYS + KEY_HELICAL; k < KEYS; k++) {
         bool for_cone = k >= FIRST_CONE_KEY, for_helix = key_at(k)->offset != AT(helix.tilt);
-        if (p->seen[k] && !(g->beam == TQ_CONE ? for_cone : g->beam == TQ_HELICAL && for_helix))
+        if (p->seen[k] && !(may_be_volume ? for_cone : g->beam == TQ_HELICAL && for_helix))
             tq_fail(p->call, TQ_ERR_INPUT,
                     "%s: '%s' is for another beam; remove it, or set beam = %s", g->name,
                     key_at(k)->name,
@@ -275,5 +311,7 @@ tq_status tq_geometry_read(tq_call *call, const char *name, const char *string,
     tq_text_close(p.text);
     if (!call->status && *p.file)
         read_angles(&p, string ? NULL : name);
+    if (!call->status && *p.poses)
+        tq_read_poses(call, geometry, find_list(&p, p.poses, string ? NULL : name).text);
     return call->status;
 }

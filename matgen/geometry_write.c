@@ -69,6 +69,9 @@ static void put_angles(tq_call *call, const tq_geometry *g, tq_output *file, int
 tq_status tq_geometry_write(tq_call *call, const tq_geometry *g, const char *path) {
     tq_output file = {0}, list = {0};
     int64_t size = 0;
+    if (g->helix.is_posed)
+        return tq_fail(call, TQ_ERR_USAGE, "%s has poses, and is complete as it is; copy it and %s",
+                       g->name, g->pose_list);
     tq_output_begin(call, &file, path, 0);
     put_line(call, &file, &size,
              "; Lengths share one unit, and images are attenuation per that unit.", "", "");
@@ -79,9 +82,13 @@ tq_status tq_geometry_write(tq_call *call, const tq_geometry *g, const char *pat
             put_line(call, &file, &size, key->name, " = ", value_of(g, key).text);
         bool ends_section = !key[1].section || strcmp(key->section, key[1].section) != 0;
         for (const tq_geometry_key *more = tq_cone_keys;
-             g->beam == TQ_CONE && ends_section && more->section; more++)
+             tq_is_volume(g) && ends_section && more->section; more++)
             if (strcmp(more->section, key->section) == 0 && *value_of(g, more).text)
                 put_line(call, &file, &size, more->name, " = ", value_of(g, more).text);
+        if (key->offset == offsetof(tq_geometry, beam) && g->helix.lean != 0)
+            put_line(call, &file, &size, "lean = ", spell(g->helix.lean).text, "");
+        if (key->offset == offsetof(tq_geometry, support) && g->region.columns.end > 0)
+            put_line(call, &file, &size, "region = ", tq_region_label(g->region).text, "");
         if (strcmp(key->section, "views") == 0)
             put_angles(call, g, &file, &size, &list);
     }

@@ -1,8 +1,10 @@
 #include "matgen/phantom.h"
 
 #include "base/math/random.h"
+#include "base/math/space.h"
 #include "matgen/angles.h"
 #include "matgen/helix.h"
+#include "matgen/poses.h"
 
 #include <string.h>
 
@@ -113,19 +115,47 @@ static void project_column(const tq_phantom *phantom, const tq_geometry *g, int6
     }
 }
 
-/* On a tilted detector, each pixel lies in a column of its own. */
+/* The same for any ray. */
+static double integrate_ray(const tq_phantom *phantom, double half_width, const double point[3],
+                            const double direction[3]) {
+    double sum = 0;
+    for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
+        double s, c, x = point[0] / half_width - e->x, y = point[1] / half_width - e->y, moment[3];
+        tq_sincos_degrees(e->degrees, &s, &c);
+        const double p[] = {(c * x + s * y) / e->a, (c * y - s * x) / e->b,
+                            (point[2] / half_width - e->z) / e->c};
+        const double d[] = {(c * direction[0] + s * direction[1]) / e->a,
+                            (c * direction[1] - s * direction[0]) / e->b, direction[2] / e->c};
+        tq_cross(p, d, moment);
+        sum +=
+            e->value * 2 * sqrt(fmax(0, tq_dot3(d, d) - tq_dot3(moment, moment))) / tq_dot3(d, d);
+    }
+    return sum * half_width * tq_length(direction);
+}
+
+static void project_pose(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
+                         tq_view values) {
+    const tq_helix *h = &g->helix;
+    tq_pose pose = tq_pose_of(g, view);
+    double sine, cosine, direction[3], end[3];
+    tq_sincos_degrees(h->tilt, &sine, &cosine);
+    for (int64_t r = 0; r < h->rows; r++)
+        for (int64_t d = 0; d < g->detectors; d++) {
+            double across = (double)d - g->center, up = (double)r - h->center_row;
+            tq_ray_of_pose(g, &pose, g->center + across * cosine - up * sine,
+                           h->center_row + up * cosine + across * sine, direction, end);
+            tq_set(values, r, d,
+                   integrate_ray(phantom, 0.5 * (double)g->size * g->pixel_size, end, direction));
+        }
+}
+
 void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
                              tq_view values) {
-    const tq_helix *h = &g->helix;
-    double sine, cosine;
-    tq_sincos_degrees(h->tilt, &sine, &cosine);
-    int64_t run = h->tilt == 0 ? h->rows : 1;
-    for (int64_t d = 0; d < g->detectors; d++)
-        for (int64_t r = 0; r < h->rows; r += run) {
-            double across = (double)d - g->center, up = (double)r - h->center_row;
-            project_column(phantom, g, view, g->center + across * cosine - up * sine,
-                           up * cosine + across * sine, tq_part(values, r, d, run, 1));
-        }
+    bool is_upright = g->beam == TQ_HELICAL || (tq_is_plain_cone(g) && g->helix.tilt == 0);
+    for (int64_t d = 0; is_upright && d < g->detectors; d++)
+        project_column(phantom, g, view, (double)d, -g->helix.center_row, tq_cols(values, d, 1));
+    if (!is_upright)
+        project_pose(phantom, g, view, values);
 }
 
 /* Small means multiply uniforms; large ones use Hoermann's transformed rejection (PTRS, 1993). */

@@ -28,12 +28,13 @@ typedef enum tq_formula {
     TQ_PLUS_RATIO,  /* y += alpha a / b where b > 0 */
     TQ_DIFFERENCES, /* y = alpha L a + beta y */
     TQ_DIVERGENCE,  /* y = alpha L'a + beta y */
+    TQ_LAPLACIAN,   /* y = alpha L'L a + beta y */
     TQ_UNIT_PAIRS,  /* a pixel's two differences in y, over the root of their squares and alpha's */
 } tq_formula;
 
 typedef struct tq_map {
     tq_formula formula;
-    int64_t count; /* of y's elements; for the last three formulas, of pixels */
+    int64_t count; /* of y's elements; for the last four formulas, of pixels */
     double *y;
     const double *a, *b;
     double alpha, beta;
@@ -90,6 +91,17 @@ TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k, b
                  a[k] + a[n + k] - (inner || k > 0 ? a[k - 1] : 0) -
                      (inner || k >= m->side ? a[n + k - m->side] : 0));
         break;
+    case TQ_LAPLACIAN: {
+        int64_t left = inner || k > 0 ? k - 1 : k, right = inner || k + 1 < n ? k + 1 : k;
+        int64_t above = inner || k >= m->side ? k - m->side : k;
+        int64_t below = inner || k + m->side < n ? k + m->side : k;
+        double rise[] = {a[k] - a[right], a[k] - a[below], a[k] - a[left], a[k] - a[above]};
+        int64_t own = m->edges[k], of_left = m->edges[left], of_above = m->edges[above];
+        tq_blend(m, k,
+                 (own & TQ_RIGHT ? rise[0] : 0) + (own & TQ_BELOW ? rise[1] : 0) +
+                     (of_left & TQ_RIGHT ? rise[2] : 0) + (of_above & TQ_BELOW ? rise[3] : 0));
+        break;
+    }
     case TQ_UNIT_PAIRS: {
         double scale = 1 / sqrt(y[k] * y[k] + y[n + k] * y[n + k] + m->alpha * m->alpha);
         y[k] *= scale;
@@ -99,14 +111,14 @@ TQ_ELEMENT void tq_map_element(tq_formula formula, const tq_map *m, int64_t k, b
 }
 
 /* Between projecting and back-projecting, a rule turns each ray's product into the value that goes
- * back. solvers/operator/operator.h has their formulas. */
+ * back. W is diagonal, and is I where there are no weights. */
 typedef enum tq_rule_kind {
-    TQ_STORE,
-    TQ_GIVEN_RAYS,
-    TQ_BIDIAGONAL,
-    TQ_RATIO,
-    TQ_RESIDUAL,
-    TQ_RELAX
+    TQ_STORE,      /* y = A x */
+    TQ_GIVEN_RAYS, /* z = A'b, where no b stands for ones */
+    TQ_BIDIAGONAL, /* y = W A x + keep y, and then z = A'W y */
+    TQ_RATIO,      /* z = A'(b / A x), with 0 where A x is 0 */
+    TQ_RESIDUAL,   /* z = A'W (b - A x) */
+    TQ_RELAX       /* from z = x, row after row: z += relax (b[i] - a[i].z) a[i] / |a[i]|^2 */
 } tq_rule_kind;
 
 typedef struct tq_rule {

@@ -31,6 +31,7 @@ typedef struct tq_array_spec {
         stamp; /* the part of that which ranks need not agree on: of the files that were read */
     double *notes;
     int64_t note_count;
+    int64_t whole_side, first_row, first_column; /* if the images are a region of larger ones */
 } tq_array_spec;
 
 /* As an output records it, along axis 0 for z, 1 for y or 2 for x. */
@@ -67,5 +68,15 @@ typedef struct tq_writer {
     double committed_at;
     bool guest; /* in the leader's file */
 } tq_writer;
+
+/* The middle of the first voxel, in true lengths. The axis of rotation is at 0, and the second of
+ * the three axes runs down the image. */
+static inline double tq_origin_of(const tq_array_spec *spec, int axis) {
+    if (axis == 0)
+        return tq_true_length(spec->scale, spec->first_slice);
+    int64_t side = spec->whole_side ? spec->whole_side : spec->shape[axis];
+    int64_t first = axis == 1 ? spec->first_row : spec->first_column;
+    return tq_voxel_size(spec, axis) * ((double)first - (double)(side - 1) / 2);
+}
 
 #endif

@@ -35,6 +35,10 @@ static bool describe(hid_t dataset, const tq_array_spec *spec) {
         written &= set_length(dataset, "first_slice", spec, spec->first_slice);
         written &= set_length(dataset, "slice_spacing", spec, spec->slice_spacing);
     }
+    if (spec->whole_side) {
+        written &= set_attribute(dataset, "first_row", H5T_NATIVE_INT64, &spec->first_row);
+        written &= set_attribute(dataset, "first_column", H5T_NATIVE_INT64, &spec->first_column);
+    }
     if (spec->pixel_size > 0) {
         written &= set_length(dataset, "pixel_size", spec, spec->pixel_size);
         written &= set_text(dataset, "length_unit", tq_length_unit_name(spec->scale));

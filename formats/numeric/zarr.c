@@ -82,7 +82,8 @@ static tq_status describe_level(const pyramid *p, const level *l) {
            *shift = json_array();
     for (int axis = p->first_axis; axis < 3; axis++) {
         double voxel = tq_voxel_size(spec, axis);
-        double origin = axis == 0 ? tq_true_length(spec->scale, spec->first_slice) : 0;
+        int64_t first = axis == 1 ? spec->first_row : spec->first_column;
+        double origin = axis == 0 ? tq_origin_of(spec, 0) : voxel * (double)first;
 
         json_array_append_new(shape, json_integer(l->shape[axis]));
         json_array_append_new(chunks, json_integer(chunk_length(l, axis)));

@@ -104,8 +104,11 @@ static tq_status encode_dicom(tq_writer *w) {
     const char *target = w->values.path.text;
     double mm = tq_millimetres(w->spec.scale.unit);
     encoder e = {w, tq_alloc(call, shape[1] * shape[2], sizeof(double)),
-                 .series = {shape[1], shape[2], tq_voxel_size(&w->spec, 2) * mm,
-                            tq_true_length(w->spec.scale, w->spec.first_slice) * mm,
+                 .series = {shape[1],
+                            shape[2],
+                            tq_voxel_size(&w->spec, 2) * mm,
+                            {tq_origin_of(&w->spec, 2) * mm, tq_origin_of(&w->spec, 1) * mm,
+                             tq_origin_of(&w->spec, 0) * mm},
                             .slice_spacing = tq_voxel_size(&w->spec, 0) * mm}};
 
     int16_t *pixels = tq_alloc(call, shape[1] * shape[2], sizeof *pixels);

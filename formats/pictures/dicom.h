@@ -33,7 +33,7 @@ typedef struct tq_dicom_header {
 
 typedef struct tq_dicom_series {
     int64_t rows, cols;
-    double pixel_size, first_slice, slice_spacing, slope;
+    double pixel_size, origin[3] /* x, y and z */, slice_spacing, slope;
     char uid[3][TQ_UID]; /* of the study, the series and the frame; made by the first slice */
 } tq_dicom_series;
 

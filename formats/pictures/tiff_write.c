@@ -126,6 +126,10 @@ static int describe(const layout *l, char *text, size_t room) {
         tq_format(text, room,
                   "ImageJ=1.11a\nimages=%" PRId64 "\nslices=%" PRId64 "\nunit=%s\nspacing=%.10g\n",
                   l->pages, l->pages, unit, tq_voxel_size(spec, 0));
+    if (spec->whole_side)
+        length += tq_format(text + length, room - (size_t)length,
+                            "xorigin=%" PRId64 "\nyorigin=%" PRId64 "\n", -spec->first_column,
+                            -spec->first_row);
     if (spec->bits)
         length += tq_format(text + length, room - (size_t)length, "cf=0\nc0=%.10g\nc1=%.10g\n",
                             w.low, (w.high - w.low) / ((1 << spec->bits) - 1));

@@ -38,7 +38,7 @@ static tq_status write_matrix(tq_context *context, const tq_geometry *described,
     TQ_TRY(tq_expect(call, described && named,
                      "the matrix needs a geometry, and a file that ends in .mtx or .mtx.gz"));
     TQ_TRY(
-        tq_expect(call, described && described->beam != TQ_CONE,
+        tq_expect(call, described && !tq_is_volume(described),
                   "a cone's matrix is never formed; for that of its middle plane, set beam = fan"));
     TQ_TRY(tq_geometry_complete(call, described, NULL, &(tq_scan_options){0}, &e->geometry));
     TQ_TRY(tq_claim_geometry(call, described));

@@ -1,6 +1,7 @@
 /* The public handles for arrays and geometries. */
 #include "jobs/context/job.h"
 #include "matgen/geometry_file.h"
+#include "matgen/poses.h"
 #include <math.h>
 
 #include <stdlib.h>
@@ -110,6 +111,14 @@ static tq_status set_views(tq_call *call, tq_geometry *g, int64_t count, const d
 tq_status tq_geometry_set_views(tq_context *context, tq_geometry *g, int64_t count,
                                 const double *degrees, const double *positions) {
     set_views(tq_job_begin(context, NULL), g, count, degrees, positions);
+    return tq_job_end(context);
+}
+
+tq_status tq_geometry_set_poses(tq_context *context, tq_geometry *g, int64_t count,
+                                const double *poses) {
+    tq_call *call = tq_job_begin(context, NULL);
+    if (tq_expect(call, g && poses, "poses need a geometry, and 12 numbers for each view") == TQ_OK)
+        tq_set_poses(call, g, "poses", count, poses, NULL);
     return tq_job_end(context);
 }
 

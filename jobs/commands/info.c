@@ -65,8 +65,8 @@ static tq_status undo_selection(inquiry *q, const tq_geometry *described,
     bool has_usual_pixel = isnan(described->pixel_size) && used->pixel_size == usual_pixel;
     g->size = has_usual_size && has_usual_pixel ? 0 : used->size;
     g->pixel_size = has_usual_pixel ? NAN : used->pixel_size;
-    if (described->beam == TQ_CONE) {
-        g->beam = TQ_CONE;
+    if (tq_is_volume(described)) {
+        g->beam = described->beam;
         g->helix = described->helix;
     }
     return TQ_OK;
@@ -85,10 +85,10 @@ static tq_status describe_geometry(inquiry *q, const tq_geometry *described) {
     TQ_TRY(tq_geometry_complete(q->call, described, NULL, &q->options, &q->geometry));
     TQ_TRY(undo_selection(q, described, NULL));
     tq_geometry whole = q->geometry;
-    if (described->beam == TQ_CONE)
+    if (tq_is_volume(described))
         TQ_TRY(tq_cone_complete(q->call, described, &q->geometry, 0, q->options.bin, &whole));
     TQ_TRY(offer_geometry(q, &whole, &q->stored));
-    if (described->beam == TQ_CONE)
+    if (tq_is_volume(described))
         return TQ_OK;
     tq_suggest_symmetry(q->call, &q->geometry, q->symmetry.group);
     if (described->beam != TQ_HELICAL)

@@ -68,7 +68,7 @@ static tq_status plan(tq_context *context, const tq_geometry *geometry, const tq
     tq_forecast forecast = {0};
     TQ_TRY(tq_job_use_device(context));
     bool is_wide_cone = false;
-    if (geometry && geometry->beam == TQ_CONE)
+    if (geometry && tq_is_volume(geometry))
         plan_cone(context, geometry, options, &p->geometry, &is_wide_cone);
     tq_geometry_clear(&p->geometry);
     if (is_wide_cone || context->call.status)

@@ -2,8 +2,8 @@
 #include "base/communicator.h"
 #include "jobs/examine/examine.h"
 #include "jobs/methods/auto_method.h"
-#include "jobs/methods/cone_methods.h"
 #include "jobs/methods/method_table.h"
+#include "jobs/methods/volume_methods.h"
 #include "jobs/problem/stage_costs.h"
 #include "jobs/scan/cone_reading.h"
 #include "jobs/scan/whole_views.h"
@@ -60,7 +60,7 @@ static tq_status check_description(const tq_recon_job *job, const tq_geometry *d
             job->call, TQ_ERR_INPUT,
             "%s is a helical scan, but %s is not; set beam = helical, or leave the geometry out",
             s->facts.name, described->name);
-    if (s->cone && described->beam != TQ_CONE)
+    if (s->scan.vendor && described->beam != TQ_CONE)
         return tq_fail(
             job->call, TQ_ERR_INPUT,
             "%s is a cone-beam scan, but %s is not; set beam = cone, or leave the geometry out",
@@ -77,7 +77,7 @@ static tq_status open_scan(tq_recon_job *job, inputs in) {
     TQ_TRY(tq_slice_io_of_scan(job->context, in.scan, &job->scan, in.described, &job->io));
     if (in.described)
         TQ_TRY(check_description(job, in.described));
-    return job->io.sinograms.cone ? tq_choose_for_cone(job) : tq_follow_options(job, false);
+    return job->io.sinograms.cone ? tq_choose_for_volume(job) : tq_follow_options(job, false);
 }
 
 static tq_status open_matrix(tq_recon_job *job, inputs in) {
@@ -116,7 +116,7 @@ static tq_status prepare(tq_recon_job *job) {
     TQ_TRY(tq_finish_cone(s, &job->problem.geometry));
     tq_expect_stages(s, job->method->name, false);
     TQ_TRY(tq_prepare_whole_views(s));
-    if (s->cone && !job->method->takes_cone)
+    if (s->cone && !job->method->takes_volume)
         TQ_TRY(tq_rebin_cone(s, job->method->name));
     return tq_slice_io_match(&job->io, &job->problem.geometry);
 }
@@ -128,7 +128,7 @@ static tq_status solve(tq_recon_job *job) {
     tq_job_report(job->context, "method", json_string(method->name));
     if ((method->cpu_only || tq_is_whole_cone(job)) && job->context->accelerator)
         tq_note(job->call, "%s runs on the CPU", method->name);
-    if (method->single_only && job->asked.precision == TQ_FLOAT64)
+    if ((method->single_only || tq_is_whole_cone(job)) && job->asked.precision == TQ_FLOAT64)
         tq_note(job->call, "%s works in single precision: its model is less exact than that",
                 method->name);
     if (!tq_follows_lambda(job)) {
@@ -140,7 +140,7 @@ static tq_status solve(tq_recon_job *job) {
     if (method->takes & TQ_TAKES_FILTER && !tq_follows_lambda(job))
         job->io.likest_filter = job->iteration.filter;
     job->io.method = method->name;
-    TQ_TRY(tq_is_whole_cone(job) ? tq_solve_cone(job) : method->run(job));
+    TQ_TRY(method->run(job));
     tq_report_smoothness(&job->problem);
     return job->call->status;
 }
@@ -154,8 +154,7 @@ static tq_status reconstruct(tq_recon_job *job, inputs in, const tq_recon_option
     TQ_TRY(understand(job, in));
     TQ_TRY(tq_set_smoothness(&job->problem, job->scan.smooth));
     TQ_TRY(prepare(job));
-    if (!tq_is_whole_cone(job))
-        TQ_TRY(tq_choose_method(job));
+    TQ_TRY(tq_is_whole_cone(job) ? tq_choose_lambda_for_volume(job) : tq_choose_method(job));
     return solve(job);
 }
 

@@ -3,9 +3,10 @@
 #include "jobs/context/job.h"
 #include "jobs/scan/helical_scan.h"
 #include "matgen/complete_geometry.h"
+#include "matgen/cone.h"
 #include "matgen/phantom.h"
 #include "matgen/projector.h"
-#include "solvers/cone/cone_projector.h"
+#include "solvers/volume/volume_operator.h"
 
 #include <math.h>
 #include <string.h>
@@ -24,7 +25,7 @@ typedef struct simulation {
     _Atomic int64_t starved;
     tq_type type;
     double *image, *packed, *projected; /* one image; [pixel][lane]; [lane][ray] */
-    tq_cone_views views;                /* of a volume */
+    tq_float_store views; /* [view][row][column], from a user's volume */ /* of a volume */
 } simulation;
 
 static tq_phantom phantom_at(const simulation *s, int64_t slice) {
@@ -118,7 +119,7 @@ static tq_status open_source(simulation *s) {
                        " x %" PRId64 "; change [image] size or --slices",
                        r->name.text, tq_shape_label(r->axes, r->shape).text, s->geometry.name,
                        s->slices, n, n);
-    if (s->geometry.beam == TQ_CONE && r->shape[0] != s->slices)
+    if (tq_is_volume(&s->geometry) && r->shape[0] != s->slices)
         return tq_fail(s->call, TQ_ERR_INPUT,
                        "%s has %" PRId64 " slices, but the volume of %s has %" PRId64
                        "; set [image] slices",
@@ -170,8 +171,7 @@ static void run_project_cone(const tq_task *task, const tq_worker *worker) {
     double *values = s->projected + task->index[1] * n;
     tq_view frame = {values, TQ_FLOAT64, g->helix.rows, n, step, 1};
     if (s->images) {
-        tq_floats_read(&s->views.store, tq_view_offset(&s->views, view, 0), frame.rows * n,
-                       worker->workspace);
+        tq_floats_read(&s->views, view * frame.rows * n, frame.rows * n, worker->workspace);
         tq_view_copy(tq_by_rows(worker->workspace, TQ_FLOAT32, frame.rows, n), frame);
     } else {
         tq_phantom_project_cone(&s->phantom, g, view, frame);
@@ -213,32 +213,33 @@ static tq_status run_by_views(simulation *s, tq_runtime *runtime) {
 }
 
 static tq_status project_volume(simulation *s, tq_runtime *runtime, tq_float_store *volume,
-                                tq_cone_projector *projector) {
+                                tq_operator *a) {
     const tq_geometry *g = &s->geometry;
-    int64_t pixels = tq_pixel_count(g), spare = tq_available(s->call) / 4;
+    int64_t spare = tq_available(s->call) / 4;
+    tq_volume_config config = {tq_grid_of(g, (tq_range){0, s->slices, 1}),
+                               .rows = {0, g->helix.rows, 1}};
     tq_stage(s->call, "project", 0);
-    TQ_TRY(tq_floats_open(s->call, s->slices * pixels, spare, volume));
-    TQ_TRY(tq_cone_views_open(s->call, g, (tq_range){0, g->helix.rows, 1}, spare, &s->views));
-    TQ_TRY(tq_cone_projector_open(runtime, g, (tq_range){0, s->slices, 1}, projector));
+    TQ_TRY(tq_volume_operator_open(runtime, &config, a));
+    TQ_TRY(tq_floats_open(s->call, a->columns, spare, volume));
+    TQ_TRY(tq_floats_open(s->call, a->rows, spare, &s->views));
     for (int64_t slice = 0; slice < s->slices; slice++) {
         TQ_TRY(load_image(s, slice, 0));
-        tq_view_copy(tq_by_columns(s->image, TQ_FLOAT64, pixels, 1),
-                     tq_by_columns(projector->image, TQ_FLOAT32, pixels, 1));
-        TQ_TRY(tq_floats_write(volume, slice * pixels, pixels, projector->image));
+        tq_vector_put(tq_nth(tq_vector_in(volume), slice, tq_pixel_count(g)), s->image);
     }
-    return tq_cone_project(projector, volume, &s->views);
+    tq_forward(a, tq_vector_in(volume), tq_vector_in(&s->views));
+    return s->call->status;
 }
 
-/* A helix or a cone. */
+/* A helix, or the scan of a volume. */
 static tq_status run_in_space(simulation *s, tq_runtime *runtime) {
     const tq_geometry *g = &s->geometry;
     tq_float_store volume = {0};
-    tq_cone_projector projector = {0};
+    tq_operator projector = {0};
     s->lanes = 1;
     s->packed = tq_alloc(s->call, tq_pixel_count(g), sizeof(double));
     if (s->images && s->packed)
         project_volume(s, runtime, &volume, &projector);
-    tq_cone_projector_close(&projector);
+    tq_operator_close(&projector);
     tq_floats_close(&volume);
     TQ_TRY(tq_phase_begin(
         runtime, (tq_needs){.workspace = s->images ? 4 * g->helix.rows * g->detectors : 0}));
@@ -248,9 +249,9 @@ static tq_status run_in_space(simulation *s, tq_runtime *runtime) {
 static void run(simulation *s, tq_runtime *runtime) {
     tq_call *call = s->call;
     s->image = tq_alloc(call, tq_pixel_count(&s->geometry), sizeof(double));
-    (s->geometry.beam >= TQ_HELICAL ? run_in_space : run_flat)(s, runtime);
+    (s->geometry.helix.rows ? run_in_space : run_flat)(s, runtime);
     tq_phase_end(runtime);
-    tq_floats_close(&s->views.store);
+    tq_floats_close(&s->views);
     tq_free(call, s->image);
     tq_free(call, s->packed);
     tq_free(call, s->projected);
@@ -275,7 +276,7 @@ static tq_status take_cone(tq_context *context, simulation *s, const tq_geometry
 
 static tq_status take_geometry(tq_context *context, simulation *s, const tq_geometry *described) {
     const tq_scan_options whole = {0};
-    if (described->beam == TQ_CONE)
+    if (tq_is_volume(described))
         return take_cone(context, s, described);
     if (described->beam != TQ_HELICAL)
         return tq_geometry_complete(s->call, described, NULL, &whole, &s->geometry);

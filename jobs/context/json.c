@@ -74,8 +74,12 @@ static int set_keys(json_t *object, const tq_geometry *g, const tq_geometry_key 
 json_t *tq_json_geometry(const tq_geometry *g, bool with_angles) {
     json_t *object = json_object();
     int failed = set_keys(object, g, tq_geometry_keys);
-    if (g->beam == TQ_CONE)
+    if (tq_is_volume(g))
         failed |= set_keys(object, g, tq_cone_keys);
+    if (g->helix.lean != 0)
+        failed |= json_object_set_new(object, "lean", json_real(g->helix.lean));
+    if (g->helix.is_posed)
+        failed |= json_object_set_new(object, "poses", tq_json_text(g->pose_list));
     if (with_angles)
         failed |= json_object_set_new(object, "angles", tq_json_reals(g->angle, g->views));
     if (failed)

@@ -1,5 +1,6 @@
 #include "jobs/context/options.h"
 
+#include "matgen/poses.h"
 #include "solvers/system/layout.h"
 
 #include <math.h>
@@ -77,6 +78,10 @@ tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_
     TQ_TRY(tq_expect(call, o->values <= TQ_VALUES_COUNTS || !(o->flats || o->darks),
                      "--flats and --darks are for counts; remove them, or --values"));
     TQ_TRY(tq_expect(call, fabs(o->tilt) <= TQ_MOST_TILT, "--tilt must be from -30 to 30 degrees"));
+    TQ_TRY(tq_expect(call, fabs(o->lean) <= TQ_STEEPEST_LEAN,
+                     "--lean must be from -80 to 80 degrees"));
+    TQ_TRY(tq_expect(call, (o->region[0].step | o->region[1].step | 1) == 1,
+                     "--region takes X0:X1,Y0:Y1, without steps"));
     TQ_TRY(tq_expect(call, fabs(o->arc) <= 1e6, "--arc must be at most 1e6 degrees"));
     TQ_TRY(tq_expect(call, o->arc == 0 || !o->angles, "give --arc or --angles, not both"));
     return tq_expect(call, o->columns.step == 0 || o->columns.step == 1,

@@ -98,7 +98,7 @@ void tq_drop_useless_angles(const tq_sinograms *s, tq_geometry *g) {
     g->views = 0;
     for (int64_t v = 0; v < s->views; v++)
         if (!useless[v])
-            g->angle[g->views++] = g->angle[v];
+            tq_move_view(g, v, g->views++);
 }
 
 tq_center tq_center_of_sample(const tq_examination *e, const tq_stack *slices) {

@@ -37,8 +37,8 @@ static tq_status note_assumptions(tq_examination *e) {
     if (!e->has_geometry && !s->helical && !s->facts.angle)
         tq_note(e->call,
                 "%s has no angles; taking %" PRId64
-                " even views over 180 degrees (see --arc, --angles and --geometry)",
-                e->name, s->facts.views);
+                " even views over %d degrees (see --arc, --angles and --geometry)",
+                e->name, s->facts.views, e->described->needs_whole_turn ? 360 : 180);
     return TQ_OK;
 }
 
@@ -78,41 +78,45 @@ static tq_status finish_geometry(tq_examination *e) {
 
 static const struct {
     tq_check_fn *run;
-    bool always; /* also on a helical scan, or one too small to examine */
+    enum {
+        ALWAYS, /* also on a helical scan, or one too small to examine */
+        ON_FRAMES,
+        ON_SINOGRAMS /* each row must be that of one slice, as it is not in laminography */
+    } when;
 } steps[] = {
     // clang-format off
-    {tq_sample_lit_rows, false},
-    {tq_read_stored_sample, false},
-    {tq_check_references, false},
-    {tq_check_values, false},
-    {tq_check_dead_rows, false},
-    {tq_check_lit_rows, false},
-    {tq_check_saturation, false},
-    {tq_check_margins, false},
-    {tq_check_dark_corners, false},
-    {tq_check_views, false},
-    {read_as_integrals, false},
-    {tq_check_filled_slices, false},
-    {tq_check_flat_groups, false},
-    {tq_check_air, false},
-    {tq_check_missing_air, false},
-    {tq_check_sign, false},
-    {tq_check_zingers, false},
-    {tq_check_arc, false},
-    {note_assumptions, true},
-    {settle_rays, true},
-    {read_for_center, true},
-    {tq_check_uneven_air, false},
-    {tq_check_central_row, false},
-    {tq_check_sense, false},
-    {tq_check_tilt, false},
-    {tq_check_cone_tilt, false},
-    {tq_check_center, true},
-    {finish_geometry, true},
-    {tq_check_offset_axis, false},
-    {tq_check_truncation, false},
-    {tq_check_rings, false},
-    {tq_check_misfit, false},
+    {tq_sample_lit_rows, ON_FRAMES},
+    {tq_read_stored_sample, ON_FRAMES},
+    {tq_check_references, ON_FRAMES},
+    {tq_check_values, ON_FRAMES},
+    {tq_check_dead_rows, ON_FRAMES},
+    {tq_check_lit_rows, ON_FRAMES},
+    {tq_check_saturation, ON_FRAMES},
+    {tq_check_margins, ON_FRAMES},
+    {tq_check_dark_corners, ON_FRAMES},
+    {tq_check_views, ON_FRAMES},
+    {read_as_integrals, ON_FRAMES},
+    {tq_check_filled_slices, ON_SINOGRAMS},
+    {tq_check_flat_groups, ON_FRAMES},
+    {tq_check_air, ON_SINOGRAMS},
+    {tq_check_missing_air, ON_SINOGRAMS},
+    {tq_check_sign, ON_FRAMES},
+    {tq_check_zingers, ON_FRAMES},
+    {tq_check_arc, ON_SINOGRAMS},
+    {note_assumptions, ALWAYS},
+    {settle_rays, ALWAYS},
+    {read_for_center, ALWAYS},
+    {tq_check_uneven_air, ON_SINOGRAMS},
+    {tq_check_central_row, ON_SINOGRAMS},
+    {tq_check_sense, ON_SINOGRAMS},
+    {tq_check_tilt, ON_SINOGRAMS},
+    {tq_check_cone_tilt, ON_SINOGRAMS},
+    {tq_check_center, ALWAYS},
+    {finish_geometry, ALWAYS},
+    {tq_check_offset_axis, ON_FRAMES},
+    {tq_check_truncation, ON_FRAMES},
+    {tq_check_rings, ON_FRAMES},
+    {tq_check_misfit, ON_SINOGRAMS},
     // clang-format on
 };
 
@@ -143,12 +147,13 @@ static tq_status make_sample(tq_examination *e) {
 
 static tq_status run_steps(tq_examination *e) {
     bool thorough = can_examine(e);
+    bool has_sinograms = !e->scan->cone || tq_is_plain_cone(&e->scan->cone->whole);
     tq_stage(e->call, "examine", 0);
     if (thorough || tq_center_is_open(e))
         TQ_TRY(make_sample(e));
     e->sample.views = thorough ? e->scan->views : 0;
     for (int k = 0; k < TQ_COUNT(steps); k++)
-        if (thorough || steps[k].always)
+        if (steps[k].when == ALWAYS || (thorough && (steps[k].when == ON_FRAMES || has_sinograms)))
             TQ_TRY(steps[k].run(e));
     tq_sinograms_report(e->scan);
     return e->options.strict ? tq_job_refuse_warnings(e->context) : TQ_OK;
@@ -171,7 +176,7 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
     if (s->helical && !(described && !fixed && tq_is_fan_of(s->helical, described)))
         described = &s->helical->fan;
     bool has_geometry = described;
-    if (s->cone && (!described || described->beam == TQ_CONE))
+    if (s->cone && (!described || tq_is_volume(described) || s->options.lean != 0))
         described = &s->cone->fan;
     tq_examination e = {.context = context,
                         .call = s->call,
@@ -201,7 +206,7 @@ void tq_leave_out_useless(tq_sinograms *s, tq_geometry *g) {
     tq_drop_useless_angles(s, g);
     c->drops_useless = c->useless;
     s->kept_views = g->views;
-    if (!tq_is_far_off_centre(g))
+    if (g->pose || !tq_is_far_off_centre(g))
         return;
     bool left_is_inner = tq_axis_offset(g) < 0;
     int64_t margin =

@@ -2,9 +2,9 @@
 
 #include "jobs/examine/examine.h"
 #include "jobs/scan/cone_reading.h"
-#include "solvers/cone/fdk.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"
+#include "solvers/volume/fdk.h"
 
 #include <math.h>
 #include <string.h>
@@ -130,10 +130,10 @@ tq_status tq_look_at_slice(tq_look *look, int64_t slice, int64_t *number) {
     tq_geometry g = tq_upright_cone(&look->scan);
     tq_port b = tq_cone_rows(&look->scan),
             x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
-    return tq_fdk_run(look->context->runtime, &(tq_fdk){&g,
-                                                        {.filter = filter},
-                                                        false,
-                                                        cone->rows,
-                                                        {*number, *number + 1, 1},
-                                                        {.b = &b, .x = &x}});
+    return tq_fdk_run(look->context->runtime,
+                      &(tq_fdk){tq_grid_of(&g, (tq_range){*number, *number + 1, 1}),
+                                {.filter = filter},
+                                false,
+                                cone->rows,
+                                {.b = &b, .x = &x}});
 }

@@ -2,9 +2,11 @@
  */
 #include "imaging/statistics.h"
 #include "jobs/methods/method.h"
+#include "jobs/methods/volume_run.h"
 #include "jobs/scan/sinogram_reading.h"
 #include "matgen/coverage.h"
 #include "solvers/edges/edge_solve.h"
+#include "solvers/edges/volume_edges.h"
 
 #include <math.h>
 
@@ -124,9 +126,8 @@ static json_t *settings(const tq_iteration_options *o, bool is_volume) {
                      "nonnegative", !o->allow_negative, "volume", is_volume);
 }
 
-/* In the units of the data and the geometry. For slices that stand alone, those of the middle one.
- */
-static tq_status report_weights(tq_recon_job *job, tq_edge_weights w) {
+/* For slices that stand alone, those of the middle one. */
+static tq_edge_weights typical_weights(tq_recon_job *job, tq_edge_weights w) {
     const tq_geometry *g = &job->problem.geometry;
     float *sinogram =
         w.across_slices > 0 ? NULL : tq_alloc(job->call, tq_ray_count(g), sizeof *sinogram);
@@ -135,11 +136,42 @@ static tq_status report_weights(tq_recon_job *job, tq_edge_weights w) {
                             tq_by_columns(sinogram, TQ_FLOAT32, tq_ray_count(g), 1)) == TQ_OK)
         w = tq_edge_weights_for(g, tq_measure_levels(g, sinogram), -1, job->iteration.beta);
     tq_free(job->call, sinogram);
+    return w;
+}
+
+/* In the units of the data and the geometry. */
+static tq_status report_weights(tq_recon_job *job, tq_edge_weights w) {
+    const tq_geometry *g = &job->problem.geometry;
     tq_job_report(job->context, "variation",
                   json_pack("{s:o, s:o, s:o}", "in_plane",
                             tq_json_real(w.in_plane * w.unit * g->pixel_size), "across_slices",
                             tq_json_real(w.across_slices * w.unit * g->pixel_size), "rounding",
                             tq_json_real(w.rounding * w.unit / g->pixel_size)));
+    return job->call->status;
+}
+
+static json_t *volume_settings(const tq_recon_job *job) {
+    return settings(&job->iteration, !job->iteration.separate_slices);
+}
+
+/* The weights are those of the detector's rows as slices. They grow with the root of the number of
+ * rays through a voxel, and fall with the noise when rows are binned. */
+static tq_status iterate_volume(tq_iteration_run *r) {
+    tq_recon_job *job = r->job;
+    const tq_cone_scan *cone = job->io.sinograms.cone;
+    double rows = cone->whole.helix.slice_spacing / tq_ray_height(&cone->whole);
+    double scale = sqrt(rows / (double)cone->bin);
+    tq_edge_job stack = {0};
+    TQ_TRY(weigh_volume(job, &stack));
+    tq_edge_weights w = typical_weights(job, stack.weights);
+    tq_volume_edges edges = {.weights = {w.unit, w.in_plane * scale, w.across_slices * scale,
+                                         w.rounding * scale / rows, w.mu * scale}};
+    TQ_TRY(report_weights(job, edges.weights));
+    r->it.model = &edges;
+    job->io.smoothed = true;
+    tq_iterate_volume(r);
+    r->it.model = NULL;
+    tq_edge_model_close(&edges.model);
     return job->call->status;
 }
 
@@ -150,10 +182,13 @@ static tq_status run(tq_recon_job *job) {
     complete_options(job);
     tq_problem_report_objective(&job->problem);
     TQ_TRY(tq_sinograms_mark_bad_rays(&io->sinograms));
-    TQ_TRY(weigh_volume(job, &edges));
-    TQ_TRY(report_weights(job, edges.weights));
     io->partition.one_run = true;
     io->nonnegative = !job->iteration.allow_negative;
+    if (tq_is_whole_cone(job))
+        return tq_run_iterations(
+            job, &(tq_iteration_driver){volume_settings, .iterate = iterate_volume});
+    TQ_TRY(weigh_volume(job, &edges));
+    TQ_TRY(report_weights(job, typical_weights(job, edges.weights)));
     TQ_TRY(tq_slice_io_output(io, job->images, &job->problem,
                               settings(&job->iteration, edges.weights.across_slices > 0), true));
     io->iterated = io->smoothed = true;
@@ -181,7 +216,7 @@ const tq_method_entry tq_edges_method = {
     .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_BETA | TQ_TAKES_NONNEGATIVE | TQ_TAKES_EDGE_OPTIONS,
     .cpu_only = true,
     .single_only = true,
-    .takes_cone = true,
-    .on_cone = &tq_cone_edges,
+    .iterative = &tq_edges_on_volume,
+    .takes_volume = true,
     .check = check,
     .run = run};

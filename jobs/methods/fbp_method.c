@@ -1,5 +1,6 @@
 /* Filtered back-projection: by gridding for large images, and else by direct sums. */
 #include "jobs/methods/method.h"
+#include "jobs/methods/volume_run.h"
 #include "matgen/coverage.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"
@@ -53,6 +54,8 @@ static tq_status sum_directly(tq_recon_job *job) {
 }
 
 static tq_status run(tq_recon_job *job) {
+    if (tq_is_whole_cone(job))
+        return tq_back_project_volume(job);
     static const char *const filters[] = {"ramp",    "shepp-logan", "cosine",
                                           "hamming", "hann",        "parzen"};
     const tq_iteration_options *o = &job->iteration;
@@ -109,6 +112,6 @@ const tq_method_entry tq_fbp_method = {
     .summary = "filtered back-projection; the quickest first look",
     .takes = TQ_TAKES_FILTER | TQ_TAKES_NONNEGATIVE | TQ_TAKES_SMOOTH,
     .cpu_only = true,
-    .takes_cone = true,
+    .takes_volume = true,
     .cost = cost,
     .run = run};

@@ -26,7 +26,7 @@ static int64_t bytes_each(const tq_geometry *g) {
 }
 
 static tq_status load(tq_iteration_run *r, int64_t first) {
-    return tq_back_project(r->self, first, r->it.count, r->it.data);
+    return tq_back_project(r->self, first, r->it.count, r->data);
 }
 
 /* A slice for each worker keeps them all busy between the transforms too. */
@@ -97,6 +97,6 @@ const tq_method_entry tq_fft_ml_method = {
     .cpu_only = true,
     .single_only = true,
     .follows_cone = true,
-    .iterative = &tq_fft_ml,
+    .iterative = &tq_conjugate_gradients,
     .cost = cost,
     .run = run};

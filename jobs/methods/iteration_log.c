@@ -22,15 +22,12 @@ tq_status tq_log_begin(tq_call *call, tq_iteration_log *log, const char *path,
     return call->status;
 }
 
-static void put_quality(tq_iteration_log *log, const tq_iteration *it, int s) {
-    int64_t side = it->geometry ? it->geometry->size : 1;
-    const double *reference = log->reference + s * it->n;
-    tq_view x = tq_by_rows(it->solution + s * it->n, TQ_FLOAT64, side, it->n / side), y = x;
+static void put_quality(tq_iteration_log *log, tq_view x, tq_view y) {
+    const double *reference = y.data;
     double low = INFINITY, high = -INFINITY;
     tq_moments moments = {0};
     char text[64];
-    y.data = (void *)reference;
-    for (int64_t j = 0; j < it->n; j++) {
+    for (int64_t j = 0; j < y.rows * y.cols; j++) {
         low = fmin(low, reference[j]);
         high = fmax(high, reference[j]);
     }
@@ -40,17 +37,12 @@ static void put_quality(tq_iteration_log *log, const tq_iteration *it, int s) {
     put(log, text);
 }
 
-void tq_log_step(void *self, const tq_iteration *it, int64_t step) {
-    tq_iteration_log *log = self;
+void tq_log_slice(tq_iteration_log *log, int64_t slice, int64_t step, double residual,
+                  tq_view image, tq_view reference) {
     char text[96];
-    for (int s = 0; s < it->count; s++) {
-        if (it->slice[s].iterations != step)
-            continue;
-        tq_format(text, sizeof text, "%" PRId64 ",%" PRId64 ",%.12g", log->first + s, step,
-                  it->slice[s].residual);
-        put(log, text);
-        if (log->reference)
-            put_quality(log, it, s);
-        put(log, "\n");
-    }
+    tq_format(text, sizeof text, "%" PRId64 ",%" PRId64 ",%.12g", slice, step, residual);
+    put(log, text);
+    if (reference.data)
+        put_quality(log, image, reference);
+    put(log, "\n");
 }

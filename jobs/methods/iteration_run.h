@@ -1,9 +1,11 @@
-/* Runs a job's slices through an iterative method, a batch at a time. */
+/* Runs a job through an iterative method: its options, start and log, and slices a batch at a time.
+ */
 #ifndef TQ_JOBS_METHODS_ITERATION_RUN_H
 #define TQ_JOBS_METHODS_ITERATION_RUN_H
 
 #include "jobs/methods/iteration_log.h"
 #include "jobs/methods/method.h"
+#include "solvers/iterative/iterative_open.h"
 
 typedef struct tq_iteration_run tq_iteration_run;
 
@@ -14,7 +16,8 @@ struct tq_iteration_run {
     void *self; /* the driver's */
 
     tq_reader *start, *reference;
-    double *truth;
+    double *data, *solution; /* a batch's b and x in ordinary memory, or one image of a volume */
+    double *truth;           /* the reference's images, likewise */
     int64_t unconverged;
     tq_iteration_log log;
 };
@@ -24,14 +27,21 @@ typedef struct tq_iteration_driver {
     json_t *(*settings)(const tq_recon_job *job); /* all that decides the result */
     tq_status (*iterate)(
         tq_iteration_run *run); /* opens `it`, calls tq_iterate_batches(), closes */
-    tq_status (*load)(tq_iteration_run *run, int64_t first); /* fills it.data */
+    tq_status (*load)(tq_iteration_run *run, int64_t first); /* fills `data` */
 } tq_iteration_driver;
 
 tq_status tq_run_iterations(tq_recon_job *job, const tq_iteration_driver *driver);
 tq_status tq_iterate_batches(tq_iteration_run *run);
 
+/* For a driver that takes all slices at once. The first reads an image of the start or the
+ * reference. The second logs `solution` and `truth` at this place in them. The third ends any run.
+ */
+void tq_read_image(const tq_iteration_run *run, tq_reader *reader, int64_t slice, double *values);
+void tq_log_image(tq_iteration_run *run, int64_t slice, int64_t place, double residual);
+void tq_report_iterations(tq_iteration_run *run);
+
 /* The problem in the solvers' terms. */
-tq_operator_config tq_operator_for(const tq_problem *problem, int64_t slices);
+tq_sparse_config tq_operator_for(const tq_problem *problem, int64_t slices);
 tq_iteration tq_iteration_for(const tq_problem *problem, const tq_iterative_method *method,
                               const tq_iteration_options *options);
 

@@ -46,7 +46,13 @@ static tq_status judge_sample(tq_recon_job *job, tq_view sample, tq_view_spectru
 }
 
 static void refine_lambda(tq_recon_job *job) {
-    if (tq_lsqr_cost(&job->problem, 1) <= MOST_LSQR_COST)
+    const tq_cone_scan *volume = job->io.sinograms.cone;
+    if (volume && !tq_is_plain_cone(&volume->whole))
+        tq_note(job->call,
+                "--lambda auto chose %g from the noise, since no row of this scan is a "
+                "slice's sinogram",
+                job->problem.options.lambda);
+    else if (tq_lsqr_cost(&job->problem, 1) <= MOST_LSQR_COST)
         tq_cross_validate_lambda(job);
     else
         tq_note(
@@ -57,8 +63,8 @@ static void refine_lambda(tq_recon_job *job) {
 
 tq_status tq_adapt_lambda(tq_recon_job *job) {
     int64_t rays = job->io.b.rows;
-    int64_t count =
-        tq_clamp(tq_available(job->call) / (8 * rays), 1, tq_min(job->io.b.cols, SAMPLE_SLICES));
+    int64_t count = tq_clamp(tq_available(job->call) / (8 * rays), 1,
+                             tq_min(job->io.sinograms.slices, SAMPLE_SLICES));
     float *sample = tq_alloc(job->call, count * rays, sizeof *sample);
     tq_view_spectrum spectrum = {0};
     if (sample)
@@ -72,22 +78,33 @@ tq_status tq_adapt_lambda(tq_recon_job *job) {
     return job->call->status;
 }
 
+/* Of a cone, the middle one among the rows that are read. */
+static tq_status load_middle(tq_recon_job *job, const tq_iteration *it) {
+    int64_t slices = job->problem.is_scanner ? job->io.sinograms.slices : job->io.b.cols;
+    double *data = it->storage.device ? tq_alloc(job->call, it->m, sizeof *data) : it->b.values;
+    if (data && tq_move_vectors(job->call, &job->io.b, slices / 2, 1, data) == TQ_OK)
+        tq_vector_put(it->b, data);
+    tq_free(job->call, it->storage.device ? data : NULL);
+    return job->call->status;
+}
+
 /* The candidates are few, so that like scans share a factor, and each starts from the image of the
  * one before. */
-static tq_status try_lambdas(tq_recon_job *job, tq_iteration *it) {
+static tq_status try_lambdas(tq_recon_job *job, tq_iteration *it, const double *weight) {
     tq_problem *p = &job->problem;
-    tq_operator_config config = tq_operator_for(p, 1);
+    tq_sparse_config config = tq_operator_for(p, 1);
     int64_t repaired = job->io.sinograms.repaired;
     double least = INFINITY;
     config.type = p->is_scanner ? TQ_FLOAT32 : config.type;
     TQ_TRY(tq_job_start_runtime(job->context));
-    TQ_TRY(tq_iteration_open(job->context->runtime, it, config));
-    TQ_TRY(tq_move_vectors(job->call, &job->io.b, job->io.b.cols / 2, 1, it->data));
+    TQ_TRY(tq_iteration_open(job->context->runtime, it, config, weight));
+    TQ_TRY(load_middle(job, it));
+    it->count = 1;
     job->io.sinograms.repaired = repaired;
     tq_stage(job->call, "lambda", 0);
     for (int k = STRONGER; k >= -WEAKER; k--) {
         it->lambda = ldexp(TQ_DEFAULT_LAMBDA, k);
-        TQ_TRY(tq_iterate(it, NULL, NULL));
+        TQ_TRY(tq_iterate(it));
         double error = tq_held_out_error(it);
         if (!(error < 0.995 * least)) /* a gain this small does not repay the worse conditioning */
             break;
@@ -110,9 +127,7 @@ tq_status tq_cross_validate_lambda(tq_recon_job *job) {
     double *weight = tq_alloc(job->call, rows, sizeof *weight);
     for (int64_t i = 0; weight && i < rows; i++)
         weight[i] = i / unit % HELD_OUT != HELD_OUT / 2;
-    it.row_weight = weight;
-    it.count = 1;
-    try_lambdas(job, &it);
+    try_lambdas(job, &it, weight);
     tq_iteration_close(&it);
     tq_free(job->call, weight);
     return job->call->status;

@@ -5,7 +5,7 @@
 #include "jobs/problem/slice_io.h"
 #include "jobs/problem/smoothness.h"
 #include "jobs/store/factor_cache.h"
-#include "solvers/cone/cone_iteration.h"
+#include "solvers/fourier/fbp.h"
 #include "solvers/iterative/iterative.h"
 
 /* The options that only some methods take. */
@@ -62,8 +62,8 @@ typedef struct tq_method_entry {
     bool models_outside; /* what the detector cuts off need not be subtracted first */
     bool adapts_lambda;  /* to the size and the noise, unless it is given */
     const tq_iterative_method *iterative;
-    bool takes_cone;               /* whole; else only a narrow one, as a fan for each slice */
-    const tq_cone_method *on_cone; /* what then follows FDK, or NULL */
+    bool takes_volume;         /* whole; else only a narrow cone, as a fan for each slice */
+    int64_t volume_iterations; /* if not 0: from FDK, at most so many, until the volume settles */
 
     /* These may be NULL. The first refuses values of options. The second says why the method cannot
      * take this scan, if so; auto then chooses among the others. */
@@ -85,7 +85,7 @@ static inline bool tq_is_whole_cone(const tq_recon_job *job) {
 
 /* Whether the image is that of least squares with the job's lambda. fbp then filters to match. */
 static inline bool tq_follows_lambda(const tq_recon_job *job) {
-    bool stands_in = job->options.method != job->method->id && !tq_is_whole_cone(job);
+    bool stands_in = job->options.method != job->method->id;
     return job->method->takes & TQ_TAKES_LAMBDA || job->scan.smooth > 0 || stands_in;
 }
 

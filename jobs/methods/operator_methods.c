@@ -1,6 +1,7 @@
-/* The iterative methods that stream the sparse matrix. */
+/* The iterative methods that stream the sparse matrix, or project a volume. */
 #include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
+#include "jobs/methods/volume_run.h"
 #include "matgen/coverage.h"
 #include "solvers/iterative/blur_inverse.h"
 
@@ -29,18 +30,20 @@ static json_t *settings(const tq_recon_job *job) {
 }
 
 static tq_status load(tq_iteration_run *r, int64_t first) {
-    return tq_move_vectors(r->job->call, &r->job->io.b, first, r->it.count, r->it.data);
+    return tq_move_vectors(r->job->call, &r->job->io.b, first, r->it.count, r->data);
 }
 
-static tq_status open_and_iterate(tq_iteration_run *r) {
+static tq_status open_and_iterate(tq_iteration_run *r, const double *row_weight) {
     const tq_iteration_options *o = &r->it.options;
     const tq_slice_io *io = &r->job->io;
     const tq_problem *p = &r->job->problem;
-    tq_operator_config config = tq_operator_for(p, io->b.cols);
-    config.bytes_per_slice = 8 * ((o->reference ? io->x.rows : 0) + (o->log ? io->b.rows : 0));
+    tq_sparse_config config = tq_operator_for(p, io->b.cols);
+    config.bytes_per_slice = o->reference ? 8 * io->x.rows : 0;
     config.bytes_besides = 8 * io->partition.b.cols; /* for committing */
-    TQ_TRY(tq_iteration_open(p->context->runtime, &r->it, config));
-    if (r->it.method->needs_positive_matrix && !tq_operator_is_nonnegative(r->it.a))
+    TQ_TRY(tq_iteration_open(p->context->runtime, &r->it, config, row_weight));
+    if (r->it.precondition)
+        tq_learn_blur(&r->it);
+    if (r->it.method->needs_positive_matrix && r->it.a.has_negative)
         return tq_fail(r->job->call, TQ_ERR_INPUT,
                        "%s has negative entries, which this method cannot take; use lsqr or art",
                        p->name.text);
@@ -71,11 +74,11 @@ static tq_status iterate(tq_iteration_run *r) {
     tq_blur_inverse preconditioner = {0};
     if (suits_preconditioner(r)) {
         tq_blur_inverse_open(r->job->call, &p->geometry, &preconditioner);
-        r->it.method = &tq_preconditioned_lsqr;
+        r->it.method = &tq_conjugate_gradients;
+        r->it.precondition = tq_undo_blur;
         r->it.model = &preconditioner;
     }
-    r->it.row_weight = weight;
-    tq_status status = open_and_iterate(r);
+    tq_status status = open_and_iterate(r, weight);
     tq_iteration_close(&r->it);
     r->it.model = NULL;
     tq_blur_inverse_close(&preconditioner);
@@ -84,7 +87,9 @@ static tq_status iterate(tq_iteration_run *r) {
 }
 
 static tq_status run(tq_recon_job *job) {
-    return tq_run_iterations(job, &(tq_iteration_driver){settings, iterate, load});
+    tq_iteration_driver driver = {settings, tq_is_whole_cone(job) ? tq_iterate_volume : iterate,
+                                  load};
+    return tq_run_iterations(job, &driver);
 }
 
 static double lsqr_cost(tq_recon_job *job, double to_beat) {
@@ -99,8 +104,8 @@ const tq_method_entry tq_lsqr_method = {.id = TQ_METHOD_LSQR,
                                             TQ_TAKES_ITERATIONS | TQ_TAKES_LAMBDA | TQ_TAKES_MATRIX,
                                         .wants_symmetry = true,
                                         .iterative = &tq_lsqr,
-                                        .takes_cone = true,
-                                        .on_cone = &tq_cone_lsqr,
+                                        .takes_volume = true,
+                                        .volume_iterations = 50,
                                         .cost = lsqr_cost,
                                         .run = run};
 
@@ -110,6 +115,7 @@ const tq_method_entry tq_mlem_method = {.id = TQ_METHOD_MLEM,
                                         .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_NONNEGATIVE |
                                                  TQ_TAKES_MATRIX,
                                         .iterative = &tq_mlem,
+                                        .takes_volume = true,
                                         .run = run};
 
 const tq_method_entry tq_osem_method = {.id = TQ_METHOD_OSEM,
@@ -118,6 +124,7 @@ const tq_method_entry tq_osem_method = {.id = TQ_METHOD_OSEM,
                                         .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_SUBSETS |
                                                  TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
                                         .iterative = &tq_osem,
+                                        .takes_volume = true,
                                         .run = run};
 
 const tq_method_entry tq_mapem_method = {.id = TQ_METHOD_MAPEM,
@@ -127,6 +134,7 @@ const tq_method_entry tq_mapem_method = {.id = TQ_METHOD_MAPEM,
                                                   TQ_TAKES_BETA | TQ_TAKES_PRIOR |
                                                   TQ_TAKES_NONNEGATIVE,
                                          .iterative = &tq_mapem,
+                                         .takes_volume = true,
                                          .run = run};
 
 const tq_method_entry tq_art_method = {.id = TQ_METHOD_ART,
@@ -145,6 +153,7 @@ const tq_method_entry tq_sart_method = {.id = TQ_METHOD_SART,
                                                  TQ_TAKES_RELAX | TQ_TAKES_NONNEGATIVE |
                                                  TQ_TAKES_MATRIX,
                                         .iterative = &tq_sart,
+                                        .takes_volume = true,
                                         .run = run};
 
 const tq_method_entry tq_sirt_method = {.id = TQ_METHOD_SIRT,
@@ -153,8 +162,8 @@ const tq_method_entry tq_sirt_method = {.id = TQ_METHOD_SIRT,
                                         .takes = TQ_TAKES_ITERATIONS | TQ_TAKES_RELAX |
                                                  TQ_TAKES_NONNEGATIVE | TQ_TAKES_MATRIX,
                                         .iterative = &tq_sirt,
-                                        .takes_cone = true,
-                                        .on_cone = &tq_cone_sirt,
+                                        .takes_volume = true,
+                                        .volume_iterations = 30,
                                         .run = run};
 
 const tq_method_entry tq_asd_pocs_method = {.id = TQ_METHOD_ASD_POCS,
@@ -165,4 +174,5 @@ const tq_method_entry tq_asd_pocs_method = {.id = TQ_METHOD_ASD_POCS,
                                                      TQ_TAKES_NONNEGATIVE,
                                             .nonnegative = true,
                                             .iterative = &tq_asd_pocs,
+                                            .takes_volume = true,
                                             .run = run};

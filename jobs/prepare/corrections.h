@@ -27,6 +27,9 @@ typedef struct tq_corrections {
     bool slants;  /* the slices are read across the rows, and not only moved along them */
     double pivot; /* the centre in the middle row */
 
+    double (*shift)[2]; /* for each view, how far it has moved in columns and in rows; or NULL */
+    double row_shift;   /* the largest of the second */
+
     /* What lies outside the image, as [end][bin], if that end of the view has the value 1. The
      * second is the part of it that even the harmonic method does not model. */
     double *outside, *far_outside;

@@ -13,26 +13,27 @@ static void shift_marks(bool *bad, int64_t count, int64_t shift, int64_t kept) {
     }
 }
 
-/* Bin k takes the value at k + shift, and its mark. */
-static void shift_views(tq_sinogram *s, double shift, int64_t kept, double *work) {
-    for (int64_t v = 0; v < s->views; v++) {
-        double *row = s->values + v * s->step;
-        tq_shift_row(row, s->bins, shift, kept, work);
-        memcpy(row, work, (size_t)kept * sizeof *row);
-        if (s->bad)
-            shift_marks(s->bad + v * s->step, s->bins, llround(shift), kept);
-    }
-    s->bins = kept;
+/* Bin k of a view takes the value at k + shift, and its mark. */
+static void shift_view(const tq_sinogram *s, int64_t v, double shift, int64_t kept, double *work) {
+    double *row = s->values + v * s->step;
+    tq_shift_row(row, s->bins, shift, kept, work);
+    memcpy(row, work, (size_t)kept * sizeof *row);
+    if (s->bad)
+        shift_marks(s->bad + v * s->step, s->bins, llround(shift), kept);
 }
 
-/* Moves each slice of a tilted scan to the centre of the middle one. Reading the rows at a slant is
- * the other half of turning the projections upright. */
+/* Moves each slice of a tilted scan to the centre of the middle one, and each view back by its own
+ * shift. Reading across the rows is the other half of both. */
 static bool is_tilted(const tq_preparation *p) {
-    return p->corrections->tilt != 0;
+    return p->corrections->tilt != 0 || p->corrections->shift;
 }
 
 static void shear(const tq_preparation *p, tq_sinogram *s) {
-    shift_views(s, p->corrections->tilt * s->height, s->bins, p->work);
+    const tq_corrections *c = p->corrections;
+    for (int64_t v = 0; v < s->views; v++) {
+        double own = c->shift ? c->shift[s->first_view + v][0] : 0;
+        shift_view(s, v, c->tilt * s->height + own, s->bins, p->work);
+    }
 }
 
 const tq_preparation_stage tq_shear_stage = {is_tilted, shear, .needs_all_views = false};
@@ -43,7 +44,9 @@ static bool is_resampled(const tq_preparation *p) {
 }
 
 static void resample(const tq_preparation *p, tq_sinogram *s) {
-    shift_views(s, p->shift, p->bins, p->work);
+    for (int64_t v = 0; v < s->views; v++)
+        shift_view(s, v, p->shift, p->bins, p->work);
+    s->bins = p->bins;
 }
 
 const tq_preparation_stage tq_centring_stage = {is_resampled, resample, .needs_all_views = false};

@@ -24,26 +24,42 @@ static tq_status read_sinograms(void *self, int64_t row, int64_t col, tq_view pa
     return tq_sinograms_read(self, col, part);
 }
 
+/* Moves the region to the image's start. */
+static void crop(const tq_slice_io *io, void *image, int64_t size) {
+    const tq_region *r = &io->region;
+    int64_t width = tq_length_of(r->columns);
+    if (io->solver_crops || !io->writer->spec.whole_side)
+        return;
+    for (int64_t row = 0; row < tq_length_of(r->rows); row++)
+        memmove((char *)image + row * width * size,
+                (char *)image + ((r->rows.first + row) * io->side + r->columns.first) * size,
+                (size_t)(width * size));
+}
+
+static tq_status write_as(const tq_slice_io *io, int64_t slice, tq_type type, void *image) {
+    const int64_t *shape = io->writer->spec.shape;
+    tq_box box = {{slice, 0, 0}, {1, shape[1], shape[2]}};
+    crop(io, image, tq_type_size(type));
+    return type == TQ_FLOAT32 ? tq_write_single(io->writer, box, image)
+                              : tq_write(io->writer, box, image);
+}
+
 typedef struct images {
-    tq_writer *writer;
+    const tq_slice_io *io;
     int64_t first;
     tq_view all;
 } images;
 
 static void write_one_of(void *self, int64_t k) {
     const images *i = self;
-    tq_box box = {{i->first + k, 0, 0}, {1, i->writer->spec.shape[1], i->writer->spec.shape[2]}};
-    if (i->all.type == TQ_FLOAT32)
-        tq_write_single(i->writer, box, tq_cols(i->all, k, 1).data);
-    else
-        tq_write(i->writer, box, tq_cols(i->all, k, 1).data);
+    write_as(i->io, i->first + k, i->all.type, tq_cols(i->all, k, 1).data);
 }
 
 static tq_status write_images(void *self, int64_t row, int64_t col, tq_view part) {
     (void)row;
-    tq_writer *writer = self;
-    tq_split(writer->call, part.cols, write_one_of, &(images){writer, col, part});
-    return writer->call->status;
+    const tq_slice_io *io = self;
+    tq_split(io->writer->call, part.cols, write_one_of, &(images){io, col, part});
+    return io->writer->call->status;
 }
 
 static tq_status read_sinogram(void *self, int64_t slice, float *values, void *work) {
@@ -52,8 +68,7 @@ static tq_status read_sinogram(void *self, int64_t slice, float *values, void *w
 
 static tq_status write_image(void *self, int64_t slice, float *values, void *work) {
     (void)work;
-    const int64_t *shape = ((tq_writer *)self)->spec.shape;
-    return tq_write_single(self, (tq_box){{slice, 0, 0}, {1, shape[1], shape[2]}}, values);
+    return write_as(self, slice, TQ_FLOAT32, values);
 }
 
 /* A single vector may lie along the last axis. */
@@ -72,7 +87,7 @@ static tq_status read_columns(void *self, int64_t row, int64_t col, tq_view part
 }
 
 static tq_status write_columns(void *self, int64_t row, int64_t col, tq_view part) {
-    tq_writer *writer = self;
+    tq_writer *writer = ((const tq_slice_io *)self)->writer;
     return tq_write(writer, columns_box(writer->spec.shape, writer->spec.axes == 1, row, col, part),
                     part.data);
 }
@@ -107,8 +122,13 @@ tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     io->b = (tq_port){tq_ray_count(g), tq_slices_wanted(s),        false, s, read_sinograms,
                       read_sinogram,   tq_sinograms_slice_bytes(s)};
+    tq_geometry cropped = *g;
+    if (tq_asks_for_region(&s->options))
+        cropped.region = (tq_region){s->options.region[0], s->options.region[1]};
+    io->region = tq_region_of(&cropped);
+    io->side = g->size;
     if (s->kept_views == g->views && s->bins == g->detectors)
-        return TQ_OK;
+        return tq_check_region(s->call, &cropped);
     return tq_fail(s->call, TQ_ERR_INPUT,
                    "%s has %" PRId64 " views of %" PRId64 " detectors%s, but %s is for %" PRId64
                    " views of %" PRId64 "; check the data, --bin and --views",
@@ -164,10 +184,29 @@ static json_t *preparation_of(const tq_sinograms *s) {
                      corrections_of(s));
 }
 
+/* Only where they apply, so that other jobs keep their keys, and can be resumed. */
+static void add_rare_settings(const tq_slice_io *io, json_t *preparation) {
+    const tq_sinograms *s = &io->sinograms;
+    const tq_pose *pose = s->cone ? s->cone->whole.pose : NULL;
+    if (tq_length_of(io->region.rows) * tq_length_of(io->region.columns) < io->side * io->side)
+        json_object_set_new(preparation, "region", json_string(tq_region_label(io->region).text));
+    if (s->corrections.shift)
+        json_object_set_new(preparation, "shifts",
+                            json_integer(hash_of(s->corrections.shift, 16 * s->views)));
+    if (s->helical && s->helical->shift)
+        json_object_set_new(
+            preparation, "shifts",
+            json_integer(hash_of(s->helical->shift, 16 * s->helical->geometry.views)));
+    if (pose)
+        json_object_set_new(preparation, "poses",
+                            json_integer(hash_of(pose, s->kept_views * (int64_t)sizeof *pose)));
+}
+
 static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) {
     json_t *history = json_pack("{s:s, s:o, s:o, s:o}", "version", tq_version(), "problem",
                                 tq_problem_description(p, true), "method", method, "preparation",
                                 p->is_scanner ? preparation_of(&io->sinograms) : json_null());
+    add_rare_settings(io, json_object_get(history, "preparation"));
     io->history = json_dumps(history, 0);
     json_decref(history);
     if (!io->history)
@@ -193,18 +232,31 @@ static void report_scale(tq_context *context, const tq_array_spec *spec) {
                             tq_json_real(tq_voxel_size(spec, 1)), "x",
                             tq_json_real(tq_voxel_size(spec, 2)), "unit",
                             tq_length_unit_name(spec->scale)));
+    tq_job_report(context, "origin",
+                  json_pack("{s:o, s:o, s:o}", "z", tq_json_real(tq_origin_of(spec, 0)), "y",
+                            tq_json_real(-tq_origin_of(spec, 1)), "x",
+                            tq_json_real(tq_origin_of(spec, 2))));
     tq_job_report(context, "value_unit", json_string(tq_value_unit_name(spec->scale).text));
 }
 
 static tq_array_spec images_of(tq_slice_io *io, const tq_geometry *g) {
     tq_sinograms *s = &io->sinograms;
     const tq_reader *input = s->scan.projections.reader;
-    io->x = (tq_port){tq_pixel_count(g), tq_slices_wanted(s), false, NULL,
-                      write_images,      write_image,         0};
+    int64_t rows = tq_length_of(io->region.rows), columns = tq_length_of(io->region.columns);
+    io->x = (tq_port){io->solver_crops ? rows * columns : tq_pixel_count(g),
+                      tq_slices_wanted(s),
+                      false,
+                      NULL,
+                      write_images,
+                      write_image,
+                      0};
     io->b.work = tq_sinograms_slice_bytes(s); /* the method may have asked for marks */
     tq_array_spec spec = {
-        input->axes,   {tq_slices_wanted(s), g->size, g->size}, tq_reader_type(input),
-        g->pixel_size, tq_scale_of(&s->scan, g, &s->options),   .water = s->options.water};
+        input->axes,   {tq_slices_wanted(s), rows, columns},  tq_reader_type(input),
+        g->pixel_size, tq_scale_of(&s->scan, g, &s->options), .water = s->options.water};
+    spec.whole_side = rows * columns < tq_pixel_count(g) ? g->size : 0;
+    spec.first_row = io->region.rows.first;
+    spec.first_column = io->region.columns.first;
     spec.bits = (int)s->options.bits;
     spec.range = memcpy(io->range, s->options.range, sizeof io->range);
     spec.clipped = &io->clipped;
@@ -264,7 +316,8 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
         tq_job_report(io->context, "resumed_slices", json_integer(io->writer->committed));
     }
     tq_expect_stages(&io->sinograms, io->method, io->writer->format && io->writer->format->encode);
-    partition->writer = io->x.self = io->writer;
+    partition->writer = io->writer;
+    io->x.self = io;
     partition->b = io->b;
     partition->x = io->x;
     return tq_partition_open(partition, &io->b, &io->x);
@@ -301,6 +354,18 @@ static void judge_residuals(const tq_slice_io *io) {
             io->unconverged ? "; or iterate longer" : "");
 }
 
+/* Its slices share one residual. The model of voxels is coarser than that of a slice's pixels. */
+static void judge_volume(const tq_slice_io *io) {
+    double residual = io->partition.all.residual[io->partition.b.cols - 1];
+    if (residual > SHARE_ALLOWED_IF_SMOOTHED + ROUGHNESS_ALLOWED * io->volume_noise)
+        tq_warn(&io->context->call, "misfit",
+                "the volume fits its data badly (it leaves %.1f%% unexplained, and the noise is "
+                "%.1f%%); check the centre, the sense of rotation, the angles, and that the object "
+                "is inside the volume%s",
+                100 * residual, 100 * io->volume_noise,
+                io->unconverged ? "; or iterate longer" : "");
+}
+
 static void report(tq_slice_io *io) {
     tq_call *call = &io->context->call;
     const double *residual = io->partition.all.residual;
@@ -316,6 +381,8 @@ static void report(tq_slice_io *io) {
         tq_job_report(io->context, "geometry", tq_json_geometry(&cone->whole, false));
     if (!cone || cone->fan_cosine)
         judge_residuals(io);
+    else if (io->volume_noise > 0)
+        judge_volume(io);
     const tq_array_spec *spec = &io->writer->spec;
     tq_job_report(io->context, "output", tq_json_text(io->writer->name.text));
     tq_job_report(io->context, "shape", tq_json_shape(spec->axes, spec->shape));

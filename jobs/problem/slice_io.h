@@ -28,6 +28,11 @@ typedef struct tq_slice_io {
     double clipped;          /* the share of its values outside that */
     tq_filter likest_filter; /* with which back-projection looks most like the method */
     bool nonnegative;
+
+    tq_region region;    /* of the image, that the output takes */
+    int64_t side;        /* of that image */
+    bool solver_crops;   /* the port x takes the region alone, and not whole images */
+    double volume_noise; /* if a volume is solved whole: the data's roughness, over their size */
 } tq_slice_io;
 
 /* On failure too, the study must be finished. */
@@ -37,7 +42,8 @@ tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
 tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows, bool compress,
                                  tq_slice_io *io);
 
-/* Sets the port of a scan, which must have the views and detectors of this geometry. */
+/* Sets the port of a scan, which must have the views and detectors of this geometry, and the
+ * region: that of the options, or else the geometry's. */
 tq_status tq_slice_io_match(tq_slice_io *io, const tq_geometry *geometry);
 
 /* Makes the input ready, and refuses bad values before the long work. */

@@ -1,6 +1,7 @@
 #include "jobs/scan/cone_scan.h"
 
 #include "matgen/complete_geometry.h"
+#include "matgen/upright.h"
 
 #include <math.h>
 
@@ -25,14 +26,16 @@ tq_geometry tq_cone_of_vendor(const tq_vendor_scan *v, const tq_scan_options *o)
     return g;
 }
 
-static tq_geometry merged(const tq_scan *scan, const tq_geometry *described,
-                          const tq_scan_options *o) {
+static tq_geometry merged(const tq_scan *scan, const tq_scan_facts *facts,
+                          const tq_geometry *described, const tq_scan_options *o) {
     if (!scan->vendor)
-        return *described;
+        return described ? *described : tq_geometry_of_scan(facts);
     tq_geometry own = tq_cone_of_vendor(scan->vendor, o);
     if (!described || described->beam != TQ_CONE)
         return own;
     tq_geometry g = *described;
+    if (g.helix.is_posed)
+        return g;
     fill(&g.spacing, own.spacing);
     fill(&g.center, own.center);
     fill(&g.source_to_axis, own.source_to_axis);
@@ -74,10 +77,14 @@ static tq_status foresee_rows(tq_cone_scan *c, const tq_scan_facts *facts, const
     TQ_TRY(tq_geometry_complete(c->call, &c->fan, facts, o, fan));
     TQ_TRY(
         tq_cone_complete(c->call, &c->described, fan, c->described.helix.rows, c->bin, &c->whole));
+    tq_call trial = {0};
+    c->suits_fbp = tq_is_plain_cone(&c->whole) ||
+                   (tq_is_orbit(&c->whole) && tq_check_sources(&trial, &c->whole, true) == TQ_OK);
     c->whole.angle = NULL;
+    c->whole.pose = NULL;
     TQ_TRY(select_slices(c, o->slices));
     tq_geometry widest = c->whole;
-    if (!c->described.size && !o->image_size)
+    if (tq_is_plain_cone(&widest) && !c->described.size && !o->image_size)
         widest.pixel_size *= fmin(2, 0.9 * widest.source_to_axis / tq_image_reach(&widest));
     c->rows = tq_cone_rows_for(&widest, c->wanted);
     if (isnan(c->rival_row))
@@ -88,6 +95,24 @@ static tq_status foresee_rows(tq_cone_scan *c, const tq_scan_facts *facts, const
     return TQ_OK;
 }
 
+static tq_status take_lean(tq_cone_scan *c, const tq_scan_options *o) {
+    tq_geometry *g = &c->described;
+    bool places_detector =
+        o->lean != 0 || o->center_choice || o->tilt_choice || o->arc != 0 || o->angles;
+    if (g->helix.is_posed && places_detector)
+        return tq_fail(c->call, TQ_ERR_USAGE,
+                       "%s has poses, which leave nothing to --lean, --center, --tilt, --arc or "
+                       "--angles; remove that option",
+                       g->name);
+    g->helix.lean = o->lean != 0 ? o->lean : g->helix.lean;
+    if (tq_is_volume(g))
+        return TQ_OK;
+    return tq_fail(c->call, TQ_ERR_USAGE,
+                   "--lean is for a parallel or a cone beam, and %s has a %s one; give a geometry "
+                   "with beam = cone",
+                   g->name, tq_beam_names[g->beam]);
+}
+
 tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_facts *facts,
                             const tq_geometry *described, const tq_scan_options *o,
                             tq_cone_scan **result) {
@@ -95,8 +120,10 @@ tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_fa
     if (!c)
         return call->status;
     int64_t rows = tq_frames_extent(&scan->projections, TQ_SLICE);
-    *c = (tq_cone_scan){call, merged(scan, described, o), .bin = tq_max(1, o->bin)};
-    bool is_stated = described && !isnan(described->helix.center_row);
+    *c = (tq_cone_scan){call, merged(scan, facts, described, o), .bin = tq_max(1, o->bin)};
+    TQ_TRY(take_lean(c, o));
+    bool is_stated = !tq_is_plain_cone(&c->described);
+    is_stated |= described && !isnan(described->helix.center_row);
     c->rival_row =
         scan->vendor && scan->vendor->has_rival_row && !is_stated ? scan->vendor->rival_row : NAN;
     if (c->described.helix.rows && c->described.helix.rows != rows)

@@ -1,4 +1,5 @@
-/* A cone-beam scan as a job reads it. Until it is rebinned, its detector's rows pass for slices. */
+/* The scan of a volume as a job reads it: a cone beam, laminography or poses. Until a narrow cone
+ * is rebinned, its detector's rows pass for slices. */
 #ifndef TQ_JOBS_SCAN_CONE_SCAN_H
 #define TQ_JOBS_SCAN_CONE_SCAN_H
 
@@ -11,6 +12,7 @@ typedef struct tq_cone_scan {
     tq_geometry described, fan; /* descriptions, which borrow their angles */
     tq_geometry whole;          /* complete and binned; final once the scan has been examined */
     int64_t bin;
+    bool suits_fbp;
     double rival_row; /* before binning, another row that may lie in the source's plane; or NaN */
     tq_range wanted;  /* of the volume's slices, with its end and step */
     int64_t slices;

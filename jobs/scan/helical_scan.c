@@ -3,6 +3,7 @@
 #include "imaging/correct.h"
 #include "imaging/rebin.h"
 #include "jobs/scan/focal_spot.h"
+#include "jobs/scan/slant.h"
 #include "matgen/angles.h"
 
 #include <string.h>
@@ -58,6 +59,7 @@ void tq_helical_close(tq_helical *h) {
         return;
     tq_geometry_clear(&h->geometry);
     tq_free(h->call, h->work);
+    tq_free(h->call, h->shift);
     tq_free(h->call, h);
 }
 
@@ -113,16 +115,32 @@ static tq_status read_rows(tq_helical *h, int64_t view, int64_t views, int64_t r
     return TQ_OK;
 }
 
+/* The whole view, by a shift along the columns and rows as they are stored. */
+static void move_back(const tq_helical *h, const double shift[2]) {
+    int64_t n = h->geometry.detectors, rows = h->geometry.helix.rows;
+    tq_detector_rows moved = {h->work, 0, rows, .step = n};
+    for (int64_t r = 0; r < rows; r++)
+        tq_shift_row(h->whole_view + r * n, n, h->reversed_columns ? -shift[0] : shift[0], n,
+                     h->work + r * n);
+    for (int64_t r = 0; r < rows; r++)
+        tq_slanted_row(&(tq_corrections){0}, moved,
+                       (double)r + (h->reversed_rows ? -shift[1] : shift[1]), n,
+                       h->whole_view + r * n);
+}
+
 static tq_status read_views(void *self, int64_t view, int64_t views, int64_t row, int64_t rows,
                             double *values) {
     tq_helical *h = self;
     const tq_geometry *g = &h->geometry;
     int64_t n = g->detectors;
-    if (!h->scan->helix.spot)
+    if (!h->scan->helix.spot && !h->shift)
         return read_rows(h, view, views, row, rows, values);
     for (int64_t v = 0; v < views; v++) {
         TQ_TRY(read_rows(h, view + v, 1, 0, g->helix.rows, h->whole_view));
-        tq_undo_focal_spot(g, h->scan->helix.spot[view + v], h->whole_view, n, h->work);
+        if (h->shift)
+            move_back(h, h->shift[view + v]);
+        if (h->scan->helix.spot)
+            tq_undo_focal_spot(g, h->scan->helix.spot[view + v], h->whole_view, n, h->work);
         for (int64_t r = 0; r < rows; r++)
             memcpy(values + (r * views + v) * n, h->whole_view + (row + r) * n,
                    (size_t)n * sizeof *values);

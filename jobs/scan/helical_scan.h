@@ -14,6 +14,7 @@ typedef struct tq_helical {
     tq_geometry fan; /* describes the rebinned slices */
     tq_cone_port port;
 
+    double (*shift)[2]; /* of each stored view, in columns and in rows; or NULL */
     bool intensities, reversed_rows, reversed_columns;
     _Atomic int64_t *repaired;
     double z_first, z_last;                           /* of the slices in use */

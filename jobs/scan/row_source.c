@@ -3,21 +3,29 @@
 #include "imaging/rebin.h"
 #include "jobs/scan/slant.h"
 
+#include <math.h>
 #include <string.h>
 
 int64_t tq_rows_crossed(const tq_sinograms *s) {
-    return s->corrections.slants ? tq_slant_reach(&s->corrections, s->facts.detectors) : 0;
+    return tq_slant_reach(&s->corrections, s->facts.detectors);
+}
+
+/* The object has moved, but the flat field and the dark have not. */
+static bool moves_over_fields(const tq_sinograms *s) {
+    return s->corrections.row_shift > 0 && !s->helical && tq_has_open_beam(&s->scan);
 }
 
 void tq_row_source_in(tq_lane *lane, tq_sinograms *s, int64_t views, tq_row_source *source) {
     int64_t rows = 1 + 2 * tq_rows_crossed(s);
-    int64_t work = s->facts.detectors * tq_max(2 * rows + 1, tq_min(views, TQ_VIEWS_THROUGH_WORK));
+    int64_t work = s->facts.detectors * tq_max(2 * rows + 3, tq_min(views, TQ_VIEWS_THROUGH_WORK));
     source->scan = s;
     if (s->helical) {
         tq_helical_in(lane, s->helical, &source->helical);
         work = tq_rebin_work(&s->helical->geometry, 1, s->facts.views);
     }
     source->fields = tq_field_rows_in(lane, &s->scan, &s->fields, rows);
+    source->unmoved =
+        moves_over_fields(s) ? tq_lane_take(lane, 2 * rows * s->facts.detectors, 8) : NULL;
     source->work = tq_lane_take(lane, work, sizeof *source->work);
 }
 
@@ -33,23 +41,42 @@ static tq_status read_level(const tq_row_source *source, int64_t row, int64_t fi
     return TQ_OK;
 }
 
-static tq_detector_rows rows_around(const tq_sinograms *s, tq_range slices, const double *values) {
-    int64_t top = tq_max(s->rows.first, slices.first - tq_rows_crossed(s));
-    int64_t end = tq_min(s->rows.end, slices.end + tq_rows_crossed(s));
-    return (tq_detector_rows){values, top, end - top, s->facts.detectors,
-                              s->values == TQ_VALUES_COUNTS};
+static double row_shift_of(const tq_sinograms *s, int64_t view) {
+    return s->corrections.shift ? s->corrections.shift[view][1] : 0;
+}
+
+/* Those that the slices cross if they have moved by an amount between these two. */
+static tq_detector_rows rows_between(const tq_sinograms *s, tq_range slices, double least,
+                                     double most, const double *values) {
+    tq_corrections unmoved = s->corrections;
+    unmoved.row_shift = s->corrections.row_shift > 0 ? DBL_MIN : 0;
+    int64_t reach =
+        unmoved.slants && unmoved.tilt != 0 ? tq_slant_reach(&unmoved, s->facts.detectors) : 0;
+    int64_t limit = tq_rows_crossed(s), last = s->rows.end - 1;
+    int64_t top = slices.first + tq_max(-limit, (int64_t)floor(least) - reach);
+    int64_t end = slices.end + tq_min(limit, (int64_t)ceil(most) + reach);
+    top = tq_clamp(top, s->rows.first, last);
+    return (tq_detector_rows){values, top, tq_clamp(end, top + 1, last + 1) - top,
+                              s->facts.detectors, s->values == TQ_VALUES_COUNTS};
+}
+
+/* In any view. */
+static tq_detector_rows rows_around(const tq_sinograms *s, int64_t row, const double *values) {
+    double shift = s->corrections.row_shift;
+    return rows_between(s, (tq_range){row, row + 1, 1}, -shift, shift, values);
 }
 
 tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices, double *work,
                           float *values) {
     int64_t n = s->facts.detectors;
-    tq_detector_rows rows = rows_around(s, slices, NULL);
+    double shift = row_shift_of(s, view);
+    tq_detector_rows rows = rows_between(s, slices, shift, shift, NULL);
     double *read = work + rows.count * n;
     rows.values = read;
     TQ_TRY(tq_frames_read_with_gaps(&s->scan.projections, view, 1, rows.first, rows.count, work,
                                     read, n));
     for (int64_t slice = slices.first; slice < slices.end; slice++) {
-        tq_slanted_row(&s->corrections, rows, slice, n, work);
+        tq_slanted_row(&s->corrections, rows, (double)slice + shift, n, work);
         tq_view_copy(tq_by_rows(work, TQ_FLOAT64, 1, n),
                      tq_by_rows(values + (slice - slices.first) * n, TQ_FLOAT32, 1, n));
     }
@@ -59,8 +86,8 @@ tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices, 
 /* Replaces the first row of a flat or a dark by the slice. */
 static void slant_field(const tq_row_source *source, int64_t row, double *field) {
     const tq_sinograms *s = source->scan;
-    tq_detector_rows rows = rows_around(s, (tq_range){row, row + 1, 1}, field);
-    tq_slanted_row(&s->corrections, rows, row, rows.step, source->work);
+    tq_detector_rows rows = rows_around(s, row, field);
+    tq_slanted_row(&s->corrections, rows, (double)row, rows.step, source->work);
     memcpy(field, source->work, (size_t)rows.step * sizeof *field);
 }
 
@@ -71,12 +98,39 @@ tq_status tq_read_row_fields(const tq_row_source *source, int64_t row) {
         return TQ_OK;
     if (!tq_rows_crossed(s))
         return tq_fields_read(&s->scan, row, 1, f);
-    tq_detector_rows rows = rows_around(s, (tq_range){row, row + 1, 1}, NULL);
+    tq_detector_rows rows = rows_around(s, row, NULL);
     TQ_TRY(tq_fields_read(&s->scan, rows.first, rows.count, f));
+    if (source->unmoved) {
+        int64_t count = rows.count * rows.step;
+        memcpy(source->unmoved, f->flat, (size_t)count * sizeof *f->flat);
+        memcpy(source->unmoved + count, f->dark, (size_t)count * sizeof *f->dark);
+    }
     for (int64_t group = 0; group < s->fields.groups; group++)
         slant_field(source, row, f->flat + group * f->step);
     slant_field(source, row, f->dark);
     return TQ_OK;
+}
+
+TQ_VECTORISED static void exchange_fields(int64_t count, const double *flat, const double *dark,
+                                          const tq_field_rows *own, float *restrict line) {
+    for (int64_t k = 0; k < count; k++) {
+        float beam = (float)(flat[k] - dark[k]), own_beam = (float)(own->flat[k] - own->dark[k]);
+        float share = (line[k] - (float)dark[k]) / (beam > 0 ? beam : INFINITY);
+        line[k] = (float)own->dark[k] + share * own_beam;
+    }
+}
+
+/* Counts that were read from other rows become what this row would have counted. */
+static void move_under_own_fields(const tq_row_source *source, int64_t row, int64_t view,
+                                  float *line) {
+    const tq_sinograms *s = source->scan;
+    int64_t n = s->facts.detectors;
+    double *flat = source->work + n, *dark = flat + n, height = (double)row + row_shift_of(s, view);
+    tq_detector_rows rows = rows_around(s, row, source->unmoved);
+    tq_slanted_row(&s->corrections, rows, height, n, flat);
+    rows.values += rows.count * n;
+    tq_slanted_row(&s->corrections, rows, height, n, dark);
+    exchange_fields(n, flat, dark, &source->fields, line);
 }
 
 /* ---- The rest ------------------------------------------------------------------------------ */
@@ -111,6 +165,8 @@ static tq_status read_line(const tq_row_source *source, int64_t row, int64_t vie
         tq_floats_read(&s->upright, place_in(s->upright_rows, view, row, n), n, line);
     else
         tq_read_slanted(s, view, (tq_range){row, row + 1, 1}, source->work + n, line);
+    if (source->unmoved && !s->stack.call)
+        move_under_own_fields(source, row, view, line);
     tq_view_copy(tq_by_rows(line, TQ_FLOAT32, 1, n), result);
     return s->call->status;
 }

@@ -12,6 +12,7 @@ typedef struct tq_row_source {
     const tq_sinograms *scan;
     tq_field_rows fields;
     tq_helical helical;
+    double *unmoved; /* if views move across rows: the flat of all those rows, and then the dark */
     double *work;
 } tq_row_source;
 

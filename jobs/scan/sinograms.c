@@ -1,5 +1,6 @@
 #include "jobs/scan/sinograms.h"
 
+#include "base/numbers.h"
 #include "formats/scans/scan_open.h"
 #include "jobs/scan/axis_order.h"
 #include "jobs/scan/optics.h"
@@ -84,6 +85,54 @@ static tq_status take_skipped_views(tq_sinograms *s) {
     return TQ_OK;
 }
 
+static tq_status check_shifts(const tq_sinograms *s, const tq_table *table) {
+    const tq_frames *p = &s->scan.projections;
+    const char *name = s->options.shifts;
+    const int64_t extent[] = {s->facts.detectors, tq_frames_extent(p, TQ_SLICE)};
+    int64_t views = s->helical ? p->count : s->facts.views;
+    if (table->rows != views)
+        return tq_fail(s->call, TQ_ERR_INPUT,
+                       "%s has %" PRId64 " lines of shifts, but %s has %" PRId64
+                       " views; give one line for each",
+                       name, table->rows, s->facts.name, views);
+    for (int64_t k = 0; k < table->rows * table->columns; k++) {
+        int64_t axis = k % table->columns;
+        if (fabs(table->value[k]) > (double)(extent[axis] - 1))
+            return tq_fail(s->call, TQ_ERR_INPUT,
+                           "%s:%" PRId64 ": a shift of %g leaves the %" PRId64 " %s of %s; give "
+                           "the shift in columns and then that in rows, in pixels",
+                           name, table->line[k / table->columns], table->value[k], extent[axis],
+                           axis ? "rows" : "columns", s->facts.name);
+    }
+    return TQ_OK;
+}
+
+/* The file has a line for every view, whichever are selected. A helix selects after rebinning. */
+static void keep_shifts(tq_sinograms *s, const tq_table *table) {
+    tq_corrections *c = &s->corrections;
+    tq_range views = s->helical ? (tq_range){0} : s->options.views;
+    int64_t count = s->helical ? table->rows : s->views;
+    double(*shift)[2] = tq_alloc(s->call, count, sizeof *shift);
+    for (int64_t v = 0; shift && v < count; v++) {
+        int64_t row = views.first + v * tq_max(1, views.step);
+        memcpy(shift[v], table->value + row * table->columns,
+               (size_t)table->columns * sizeof(double));
+        c->row_shift = s->helical ? 0 : fmax(c->row_shift, fabs(shift[v][1]));
+    }
+    *(s->helical ? &s->helical->shift : &c->shift) = shift;
+}
+
+static tq_status take_shifts(tq_sinograms *s) {
+    tq_table table = {0};
+    if (!s->options.shifts)
+        return TQ_OK;
+    if (tq_read_table(s->call, s->options.shifts, 1, 2, "a view's shift", &table) == TQ_OK &&
+        check_shifts(s, &table) == TQ_OK)
+        keep_shifts(s, &table);
+    tq_table_free(s->call, &table);
+    return s->call->status;
+}
+
 static tq_status take_corrections(tq_sinograms *s) {
     const tq_scan_options *o = &s->options;
     bool for_flat_scans = o->columns.first || o->columns.end || o->skip_views || o->tilt_choice ||
@@ -98,6 +147,7 @@ static tq_status take_corrections(tq_sinograms *s) {
     s->corrections.slants = tq_is_camera_tilt(s, s->corrections.tilt);
     s->fields.corrects = !o->as_is;
     TQ_TRY(take_columns(s));
+    TQ_TRY(take_shifts(s));
     return take_skipped_views(s);
 }
 
@@ -110,7 +160,7 @@ static tq_status open_cone(tq_sinograms *s, const tq_geometry *expected) {
     o->unit = o->unit || !s->scan.vendor ? o->unit : TQ_UNIT_MM;
     if (!o->tilt_choice && c->described.helix.tilt != 0) {
         o->tilt = c->described.helix.tilt;
-        o->tilt_choice = expected && expected->beam == TQ_CONE ? TQ_GIVEN : TQ_DEFAULT;
+        o->tilt_choice = expected && tq_is_volume(expected) ? TQ_GIVEN : TQ_DEFAULT;
     }
     return TQ_OK;
 }
@@ -130,7 +180,7 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
         TQ_TRY(tq_helical_open(call, scan, expected, options, &s->helical));
     s->options.water = options->water > 0 ? options->water : scan->water;
     take_facts(s);
-    if (scan->vendor || (expected && expected->beam == TQ_CONE))
+    if (scan->vendor || options->lean != 0 || (expected && tq_is_volume(expected)))
         TQ_TRY(open_cone(s, expected));
     presume_values(s);
     TQ_TRY(select_ranges(s));
@@ -149,8 +199,8 @@ void tq_sinograms_close(tq_sinograms *s) {
     tq_scan_close(s->call, &s->scan);
 
     const tq_corrections *c = &s->corrections;
-    void *parts[] = {s->lane, s->roughness, c->useless,     c->flat_time,
-                     c->air,  c->outside,   c->far_outside, c->row_margins};
+    void *parts[] = {s->lane,    s->roughness,   c->useless,     c->flat_time, c->air,
+                     c->outside, c->far_outside, c->row_margins, c->shift};
     for (int k = 0; k < TQ_COUNT(parts); k++)
         tq_free(s->call, parts[k]);
 }

@@ -2,9 +2,13 @@
 
 #include <math.h>
 
+static double slope_of(const tq_corrections *c) {
+    return c->slants ? c->tilt : 0;
+}
+
 int64_t tq_slant_reach(const tq_corrections *c, int64_t detectors) {
-    double rows = fabs(c->tilt) * fmax(c->pivot, (double)(detectors - 1) - c->pivot);
-    return rows < 0.25 ? 0 : (int64_t)ceil(rows);
+    double rows = fabs(slope_of(c)) * fmax(c->pivot, (double)(detectors - 1) - c->pivot);
+    return rows < 0.25 && c->row_shift == 0 ? 0 : (int64_t)ceil(rows + c->row_shift);
 }
 
 /* A dead or saturated pixel can be told only before it is blended with a live one. */
@@ -22,15 +26,16 @@ TQ_VECTORISED static void blend(const double *low, const double *high, double sh
 }
 
 /* A run of columns at a time lies between the same two rows. */
-void tq_slanted_row(const tq_corrections *c, tq_detector_rows rows, int64_t slice,
-                    int64_t detectors, double *result) {
+void tq_slanted_row(const tq_corrections *c, tq_detector_rows rows, double slice, int64_t detectors,
+                    double *result) {
+    double slope = slope_of(c);
     for (int64_t k = 0, run; k < detectors; k += run) {
-        double height = (double)(slice - rows.first) - c->tilt * ((double)k - c->pivot);
-        double below = floor(height), room = c->tilt > 0 ? height - below : below + 1 - height;
-        run = (int64_t)fmin((double)(detectors - k), floor(room / fabs(c->tilt)) + 1);
+        double height = slice - (double)rows.first - slope * ((double)k - c->pivot);
+        double below = floor(height), room = slope > 0 ? height - below : below + 1 - height;
+        run = (int64_t)fmin((double)(detectors - k), floor(room / fabs(slope)) + 1);
         const double *low = rows.values + tq_clamp((int64_t)below, 0, rows.count - 1) * rows.step;
         const double *high =
             rows.values + tq_clamp((int64_t)below + 1, 0, rows.count - 1) * rows.step;
-        blend(low + k, high + k, height - below, -c->tilt, (int)run, rows.are_counts, result + k);
+        blend(low + k, high + k, height - below, -slope, (int)run, rows.are_counts, result + k);
     }
 }

@@ -1,4 +1,4 @@
-/* Slices of a scan whose axis leans. They cross the detector's rows at a slant. */
+/* Slices that lie between the detector's rows: at a slant, or as far as a view has moved. */
 #ifndef TQ_JOBS_SCAN_SLANT_H
 #define TQ_JOBS_SCAN_SLANT_H
 
@@ -14,8 +14,9 @@ typedef struct tq_detector_rows {
 /* How many rows a slice reaches above and below its own. */
 int64_t tq_slant_reach(const tq_corrections *corrections, int64_t detectors);
 
-/* Interpolates a slice from the rows, of which the outermost stand for all beyond them. */
-void tq_slanted_row(const tq_corrections *corrections, tq_detector_rows rows, int64_t slice,
+/* Interpolates the slice at a height from the rows, of which the outermost stand for all beyond
+ * them. */
+void tq_slanted_row(const tq_corrections *corrections, tq_detector_rows rows, double slice,
                     int64_t detectors, double *result);
 
 #endif

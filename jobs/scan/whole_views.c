@@ -48,7 +48,7 @@ static tq_status turn_upright(tq_sinograms *s, tq_range rows) {
     int64_t n = s->facts.detectors, count = rows.end - rows.first;
     int64_t lane = 8 * work_of_band(s) + 4 * n * BAND_ROWS;
     if (tq_rows_crossed(s) < LEAST_CROSSED || count < LEAST_SLICES || rows.step > 1 ||
-        !has_room_for(s, 4 * s->views * count * n, lane))
+        s->corrections.row_shift > 0 || !has_room_for(s, 4 * s->views * count * n, lane))
         return TQ_OK;
     turning t = {s, .rows = rows};
     int64_t bands = s->views * tq_ceil_div(count, BAND_ROWS);

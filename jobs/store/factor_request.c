@@ -54,7 +54,12 @@ static tq_status define(tq_problem *p, const tq_geometry *geometry, const tq_dat
                      "--smooth takes the place of --lambda; give only one of them"));
     if (geometry)
         TQ_TRY(tq_geometry_complete(call, geometry, NULL, &scan, complete));
-    if (geometry && geometry->beam == TQ_CONE)
+    if (geometry)
+        TQ_TRY(tq_expect(call, !tq_has_region(complete),
+                         "a factor is for the whole image; remove the region, and give --region "
+                         "to solve"));
+    TQ_TRY(tq_expect(call, scan.lean == 0, "laminography has no factor; use recon with --lean"));
+    if (geometry && tq_is_volume(geometry))
         TQ_TRY(require_narrow(call, geometry, complete, scan.bin));
     TQ_TRY(tq_problem_define(p->context, geometry ? complete : NULL, matrix, true, &options, p));
     TQ_TRY(tq_set_smoothness(p, scan.smooth));

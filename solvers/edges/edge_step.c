@@ -22,7 +22,8 @@ typedef struct arrays {
 int64_t tq_edge_workspace(const tq_edge_model *m) {
     int64_t others =
         tq_max(tq_view_filter_floats(&m->filter), tq_denoising_workspace_floats(m->denoising));
-    return tq_max(tq_gridded_projector_workspace(m->projector), others * (int64_t)sizeof(float));
+    return tq_max(m->projector ? tq_gridded_projector_workspace(m->projector) : 0,
+                  others * (int64_t)sizeof(float));
 }
 
 static arrays arrays_of(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
@@ -70,13 +71,13 @@ static void guess_bad_rays(int64_t count, float *view, bool *bad) {
 
 /* They take primal steps like the image's, until they no longer pull at it. Returns the size of the
  * step, for which the filter must leave room. */
-static double move_bad_rays(const tq_edge_model *m, arrays a, float relax) {
-    if (!memchr(a.bad, true, (size_t)a.rays))
+static double move_bad_rays(const tq_edge_model *m, tq_edge_rays a, float relax) {
+    if (!memchr(a.bad, true, (size_t)tq_ray_count(m->g)))
         return 0;
     float step = (float)(2 * tq_image_reach(m->g) / tq_ray_width(m->g));
-    for (int64_t k = 0; k < a.rays; k++) {
+    for (int64_t k = 0; k < tq_ray_count(m->g); k++) {
         float move = a.bad[k] ? -step * a.y[k] : 0;
-        a.sinogram[k] += 2 * move;
+        a.residual[k] += 2 * move;
         a.b[k] += relax * move;
     }
     return step;
@@ -84,35 +85,55 @@ static double move_bad_rays(const tq_edge_model *m, arrays a, float relax) {
 
 /* ---- The iteration ------------------------------------------------------------------------- */
 
+void tq_begin_dual(const tq_edge_model *m, const tq_edge_weights *w, tq_edge_rays r) {
+    for (int64_t first = 0; first < tq_ray_count(m->g); first += m->g->detectors)
+        guess_bad_rays(m->g->detectors, r.b + first, r.bad + first);
+    for (int64_t k = 0; k < tq_ray_count(m->g); k++)
+        r.y[k] = r.b[k] = (float)(r.b[k] / w->unit);
+    tq_filter_views(m->runtime, &m->filter, w->mu, r.y);
+}
+
+void tq_take_dual_step(const tq_edge_model *m, const tq_edge_weights *w, float relax,
+                       tq_edge_rays r) {
+    tq_call *call = tq_runtime_call(m->runtime);
+    tq_combine_floats(call, tq_ray_count(m->g), (float)-w->mu, r.y, 1, r.residual);
+    double room = move_bad_rays(m, r, relax);
+    tq_filter_views(m->runtime, &m->filter, w->mu + room, r.residual);
+    tq_combine_floats(call, tq_ray_count(m->g), relax, r.residual, 1, r.y);
+}
+
+void tq_denoise_slice(const tq_edge_model *m, const tq_edge_slice *s, const float *x, float *flows,
+                      float *work) {
+    tq_call *call = tq_runtime_call(m->runtime);
+    const tq_edge_weights *w = &s->weights;
+    int64_t pixels = tq_pixel_count(m->g);
+    tq_variation variation = {(float)(w->in_plane / w->mu), (float)w->rounding,
+                              m->nonnegative ? 0 : -INFINITY};
+    tq_combine_floats(call, pixels, 1, x, 1, s->image);
+    if (s->inflow)
+        tq_combine_floats(call, pixels, 1, s->inflow, 1, s->image);
+    if (s->outflow)
+        tq_combine_floats(call, pixels, -1, s->outflow, 1, s->image);
+    tq_denoise(m->denoising, variation, s->image, flows, work);
+}
+
 void tq_edge_begin(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
     arrays a = arrays_of(m, s, work);
-    for (int64_t first = 0; first < a.rays; first += m->g->detectors)
-        guess_bad_rays(m->g->detectors, a.b + first, a.bad + first);
-    for (int64_t k = 0; k < a.rays; k++)
-        a.y[k] = a.b[k] = (float)(a.b[k] / s->weights.unit);
-    tq_filter_views(m->runtime, &m->filter, s->weights.mu, a.y);
+    tq_begin_dual(m, &s->weights, (tq_edge_rays){a.b, a.y, a.sinogram, a.bad});
     memset(a.flows, 0, (size_t)(2 * a.pixels) * sizeof *a.flows);
     memset(a.x, 0, (size_t)a.pixels * sizeof *a.x);
 }
 
 /* Leaves x+ in the slice's image. */
 static void take_primal_step(const tq_edge_model *m, const tq_edge_slice *s, arrays a) {
-    const tq_edge_weights *w = &s->weights;
-    tq_variation variation = {(float)(w->in_plane / w->mu), (float)w->rounding,
-                              m->nonnegative ? 0 : -INFINITY};
     tq_back_project_sinogram(m->projector, a.y, a.image, a.work);
-    tq_combine(a.call, a.pixels, 1, a.x, 1, a.image);
-    if (s->inflow)
-        tq_combine(a.call, a.pixels, 1, s->inflow, 1, a.image);
-    if (s->outflow)
-        tq_combine(a.call, a.pixels, -1, s->outflow, 1, a.image);
-    tq_denoise(m->denoising, variation, a.image, a.flows, a.work);
+    tq_denoise_slice(m, s, a.x, a.flows, a.work);
 }
 
 /* Leaves b - A image in the work's sinogram. */
 static void take_residual(const tq_edge_model *m, arrays a) {
     tq_project_image(m->projector, a.image, a.sinogram, a.work);
-    tq_combine(a.call, a.rays, 1, a.b, -1, a.sinogram);
+    tq_combine_floats(a.call, a.rays, 1, a.b, -1, a.sinogram);
 }
 
 /* The first step comes from nothing, and going beyond it would only overshoot. */
@@ -122,10 +143,7 @@ double tq_edge_step(const tq_edge_model *m, const tq_edge_slice *s, int64_t done
     take_primal_step(m, s, a);
     double change = tq_extrapolate(a.call, a.pixels, relax, a.x, a.image);
     take_residual(m, a);
-    tq_combine(a.call, a.rays, (float)-s->weights.mu, a.y, 1, a.sinogram);
-    double room = move_bad_rays(m, a, relax);
-    tq_filter_views(m->runtime, &m->filter, s->weights.mu + room, a.sinogram);
-    tq_combine(a.call, a.rays, relax, a.sinogram, 1, a.y);
+    tq_take_dual_step(m, &s->weights, relax, (tq_edge_rays){a.b, a.y, a.sinogram, a.bad});
     return change;
 }
 
@@ -133,7 +151,8 @@ double tq_edge_finish(const tq_edge_model *m, const tq_edge_slice *s, float *wor
     arrays a = arrays_of(m, s, work);
     take_primal_step(m, s, a);
     take_residual(m, a);
-    tq_combine(a.call, a.pixels, 0, a.x, (float)(s->weights.unit / m->g->pixel_size), a.image);
+    tq_combine_floats(a.call, a.pixels, 0, a.x, (float)(s->weights.unit / m->g->pixel_size),
+                      a.image);
     for (int64_t k = 0; k < a.rays; k++)
         a.sinogram[k] = a.bad[k] ? 0 : a.sinogram[k];
     double size = tq_squared_norm(a.call, a.rays, a.b);
@@ -169,14 +188,15 @@ void tq_calibrate_filter(tq_edge_model *m, const tq_edge_slice *spare, float *wo
         tq_back_project_sinogram(m->projector, a.sinogram, a.image, a.work);
         largest = sqrt(tq_squared_norm(a.call, a.pixels, a.image) /
                        tq_squared_norm(a.call, a.pixels, a.x));
-        tq_combine(a.call, a.pixels, 1, a.image, -0.5F, a.x);
+        tq_combine_floats(a.call, a.pixels, 1, a.image, -0.5F, a.x);
     }
     m->filter.scale = fmax(PLAIN_SCALE, 1.1 * largest);
 }
 
 tq_status tq_edge_model_open(tq_edge_model *m) {
     m->denoising = tq_denoising_for(m->runtime, m->g, m->workers);
-    TQ_TRY(tq_gridded_projector_create(m->runtime, m->g, &m->projector));
+    if (!tq_is_volume(m->g))
+        TQ_TRY(tq_gridded_projector_create(m->runtime, m->g, &m->projector));
     return tq_view_filter_open(tq_runtime_call(m->runtime), m->g, &m->filter);
 }
 

@@ -21,8 +21,8 @@ typedef struct tq_edge_model {
     tq_runtime *runtime;
     const tq_geometry *g;
     bool nonnegative;
-    int64_t workers; /* that a slice can expect to have */
-    tq_gridded_projector *projector;
+    int64_t workers;                 /* that a slice can expect to have */
+    tq_gridded_projector *projector; /* NULL for a volume, which has an operator */
     tq_view_filter filter;
     tq_denoising denoising;
 } tq_edge_model;
@@ -55,5 +55,22 @@ double tq_edge_step(const tq_edge_model *model, const tq_edge_slice *slice, int6
 
 /* The last iteration, which leaves the image in the geometry's units. Returns |A x - b| / |b|. */
 double tq_edge_finish(const tq_edge_model *model, const tq_edge_slice *slice, float *work);
+
+/* ---- The parts of a step that need no projector -------------------------------------------- */
+
+/* One sinogram of each. `residual` is b - A (2 x+ - x), which a step uses up. */
+typedef struct tq_edge_rays {
+    float *b, *y, *residual;
+    bool *bad;
+} tq_edge_rays;
+
+/* From b, in which bad rays are NaN. It is divided by the weights' unit. */
+void tq_begin_dual(const tq_edge_model *model, const tq_edge_weights *weights, tq_edge_rays rays);
+void tq_take_dual_step(const tq_edge_model *model, const tq_edge_weights *weights, float relax,
+                       tq_edge_rays rays);
+
+/* Turns A'y, in the slice's image, into x+. It uses no state, but `flows` of two images. */
+void tq_denoise_slice(const tq_edge_model *model, const tq_edge_slice *slice, const float *x,
+                      float *flows, float *work);
 
 #endif

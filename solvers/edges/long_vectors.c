@@ -34,7 +34,8 @@ TQ_VECTORISED static void combine(void *self, int64_t part) {
         y[k] = alpha * a[k] + beta * y[k];
 }
 
-void tq_combine(tq_call *call, int64_t count, float alpha, const float *a, float beta, float *y) {
+void tq_combine_floats(tq_call *call, int64_t count, float alpha, const float *a, float beta,
+                       float *y) {
     run(call, &(loop){count, .alpha = alpha, .beta = beta, .a = (float *)a, .y = y}, combine);
 }
 

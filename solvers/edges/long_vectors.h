@@ -5,7 +5,8 @@
 #include "base/call.h"
 
 /* y = alpha a + beta y */
-void tq_combine(tq_call *call, int64_t count, float alpha, const float *a, float beta, float *y);
+void tq_combine_floats(tq_call *call, int64_t count, float alpha, const float *a, float beta,
+                       float *y);
 
 double tq_squared_norm(tq_call *call, int64_t count, const float *a);
 

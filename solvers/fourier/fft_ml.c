@@ -6,118 +6,36 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { RHO, FIRST_RHO }; /* a slice's scalars */
 enum { VECTORS = 5, POWER_STEPS = 3 };
 
 #define FLOOR 1e-4 /* of the preconditioner's spectrum, relative to its largest value */
 
 typedef struct model {
+    tq_call *call;
     tq_convolver *convolver;
     float *spectrum, *inverse; /* of M = h + mu^2 L'L, and of the preconditioner */
-    double norm;               /* of M, from above */
 } model;
 
-static void convolve(tq_iteration *it, const float *spectrum, const double *x, double *y) {
-    const model *m = it->model;
+static void convolve(void *self, const tq_pass *pass) {
+    const model *m = self;
+    tq_convolve(m->convolver, m->spectrum, pass->count, pass->skip, pass->x.values, pass->y.values);
+}
+
+static void deconvolve(tq_iteration *it) {
+    const model *m = it->a.self;
     bool skip[TQ_LARGEST_BATCH];
     for (int s = 0; s < it->count; s++)
         skip[s] = it->slice[s].done;
-    tq_convolve(m->convolver, spectrum, it->count, skip, x, y);
+    tq_convolve(m->convolver, m->inverse, it->count, skip, it->y.values, it->z.values);
 }
 
-static void predict(tq_iteration *it, double *y) {
-    const model *m = it->model;
-    tq_convolve(m->convolver, m->spectrum, it->count, NULL, it->x, y);
+static void free_model(void *self) {
+    model *m = self;
+    tq_convolver_free(m->convolver);
+    tq_free(m->call, m->spectrum);
+    tq_free(m->call, m->inverse);
+    tq_free(m->call, m);
 }
-
-/* rho is the square of some norm of the residual. */
-static void judge(const tq_iteration *it, tq_slice s, double rho) {
-    double tolerance = fmax(it->options.tolerance, it->epsilon), *k = s.state->scalar;
-    double left = sqrt(rho / k[FIRST_RHO]);
-    k[RHO] = rho;
-    s.state->done = !(left > tolerance);
-    s.state->progress = fmax(s.state->progress, fmin(1, log(left) / log(tolerance)));
-}
-
-/* ---- The iterations. y is the residual b - Mx, and z is the last convolution. --------------- */
-
-static double *direction_of(const tq_iteration *it, tq_slice s) {
-    return it->direction + (s.x - it->x);
-}
-
-static void take_residual(const tq_iteration *it, tq_slice s) {
-    tq_combine(&it->storage, it->n, 1, s.b, -1, s.y);
-}
-
-static void take_scale(const tq_iteration *it, tq_slice s) {
-    s.state->scalar[FIRST_RHO] =
-        tq_dot(s.b, it->options.descent == TQ_DESCENT_PLAIN ? s.b : s.z, it->n);
-    memset(direction_of(it, s), 0, (size_t)it->n * sizeof(double));
-}
-
-/* p = z + beta p, where z is the preconditioned residual. */
-static void turn(const tq_iteration *it, tq_slice s) {
-    double before = s.state->scalar[RHO];
-    judge(it, s, tq_dot(s.y, s.z, it->n));
-    tq_combine(&it->storage, it->n, 1, s.z, before > 0 ? s.state->scalar[RHO] / before : 0,
-               direction_of(it, s));
-}
-
-/* x += alpha p and r -= alpha M p. */
-static void advance(const tq_iteration *it, tq_slice s) {
-    double curvature = tq_dot(direction_of(it, s), s.z, it->n),
-           alpha = s.state->scalar[RHO] / curvature;
-    s.state->done = !(curvature > 0);
-    if (s.state->done)
-        return;
-    tq_combine(&it->storage, it->n, alpha, direction_of(it, s), 1, s.x);
-    tq_combine(&it->storage, it->n, -alpha, s.z, 1, s.y);
-}
-
-/* x += M (b - Mx) / |M|^2, down the gradient of |Mx - b|^2. */
-static void descend(const tq_iteration *it, tq_slice s) {
-    const model *m = it->model;
-    tq_combine(&it->storage, it->n, 1.9 / (m->norm * m->norm), s.z, 1, s.x);
-}
-
-static void measure(const tq_iteration *it, tq_slice s) {
-    take_residual(it, s);
-    judge(it, s, tq_dot(s.y, s.y, it->n));
-}
-
-static void begin(tq_iteration *it) {
-    const model *m = it->model;
-    convolve(it, m->inverse, it->b, it->z);
-    tq_each_slice(it, take_scale);
-    if (it->has_start)
-        convolve(it, m->spectrum, it->x, it->y);
-    else
-        memset(it->y, 0, (size_t)(it->count * it->n) * sizeof *it->y);
-    tq_each_slice(it, it->options.descent == TQ_DESCENT_PLAIN ? measure : take_residual);
-    if (it->options.descent == TQ_DESCENT_PLAIN)
-        return;
-    if (it->has_start)
-        convolve(it, m->inverse, it->y, it->z);
-    tq_each_slice(it, turn);
-}
-
-static void step(tq_iteration *it) {
-    const model *m = it->model;
-    if (it->options.descent == TQ_DESCENT_PLAIN) {
-        convolve(it, m->spectrum, it->y, it->z);
-        tq_each_slice(it, descend);
-        convolve(it, m->spectrum, it->x, it->y);
-        tq_each_slice(it, measure);
-    } else {
-        convolve(it, m->spectrum, it->direction, it->z);
-        tq_each_slice(it, advance);
-        convolve(it, m->inverse, it->y, it->z);
-        tq_each_slice(it, turn);
-    }
-}
-
-const tq_iterative_method tq_fft_ml = {
-    .iterations = 200, .is_krylov = true, .begin = begin, .step = step, .predict = predict};
 
 /* ---- The kernel ---------------------------------------------------------------------------- */
 
@@ -196,26 +114,26 @@ static tq_status make_spectra(const tq_iteration *it, const tq_parallel_views *p
     return call->status;
 }
 
-/* h is positive, so powers of it soon find its largest eigenvalue. Returns a bound from above. */
-static double find_sigma(tq_iteration *it, const model *m) {
-    double bound = 0;
+/* h is positive, so powers of it soon find its largest eigenvalue, and its largest row sum bounds
+ * that from above. */
+static void find_sigma(tq_iteration *it) {
+    tq_slice s = tq_slice_at(it, 0);
     for (int64_t j = 0; j < it->n; j++)
-        it->x[j] = it->edges[j] & TQ_INSIDE;
-    for (int k = 0;
-         k < POWER_STEPS && !tq_convolve(m->convolver, m->spectrum, 1, NULL, it->x, it->y); k++) {
+        s.x.values[j] = it->edges[j] & TQ_INSIDE;
+    for (int k = 0; k < POWER_STEPS; k++) {
+        tq_forward(&it->a, s.x, s.y);
         for (int64_t j = 0; k == 0 && j < it->n; j++)
-            bound = fmax(bound, it->y[j]);
-        it->sigma = sqrt(tq_dot(it->x, it->y, it->n) / tq_dot(it->x, it->x, it->n));
-        tq_combine(&it->storage, it->n, 1 / bound, it->y, 0, it->x);
+            it->a.bound = fmax(it->a.bound, s.y.values[j]);
+        it->sigma = sqrt(tq_inner(s.x, s.y) / tq_inner(s.x, s.x));
+        tq_combine(1 / it->a.bound, s.y, 0, s.x);
     }
-    return bound;
 }
 
 static tq_status make_model(tq_iteration *it, const tq_parallel_views *parallel, model *m) {
     int64_t side = tq_padded_side(it->geometry->size), count = side * (side / 2 + 1);
     TQ_TRY(make_spectra(it, parallel, m));
-    m->norm = find_sigma(it, m);
-    m->norm += 8 * pow(it->lambda * it->sigma, 2);
+    find_sigma(it);
+    it->a.bound += 8 * pow(it->lambda * it->sigma, 2);
     float *waves = tq_alloc(tq_runtime_call(it->runtime), side, sizeof *waves);
     if (!waves)
         return tq_runtime_call(it->runtime)->status;
@@ -253,33 +171,28 @@ tq_status tq_fft_ml_open(tq_iteration *it, tq_parallel_views *parallel) {
     tq_call *call = tq_runtime_call(parallel->runtime);
     const tq_geometry *g = it->geometry;
 
-    it->batch = parallel->batch;
     it->m = it->n = tq_pixel_count(g);
-    tq_iteration_place(it, parallel->runtime, NULL);
-    it->epsilon = FLT_EPSILON;
+    it->method =
+        it->options.descent == TQ_DESCENT_PLAIN ? &tq_plain_descent : &tq_conjugate_gradients;
+    it->precondition = deconvolve;
+    tq_iteration_place(it, parallel->runtime, NULL, 2);
     tq_phase_begin(it->runtime, (tq_needs){.workspace = tq_max(tq_views_workspace(parallel),
                                                                tq_convolver_workspace(g->size))});
-    model *m = it->model = tq_alloc(call, 1, sizeof *m);
-
+    model *m = tq_alloc(call, 1, sizeof *m);
     if (!m)
         return call->status;
-    TQ_TRY(tq_iteration_allocate(it, 0));
-    TQ_TRY(tq_convolver_create(it->runtime, g, it->batch, &m->convolver));
+    m->call = call;
+    it->a =
+        (tq_operator){it->m,     it->n,           parallel->batch,   FLT_EPSILON, .is_normal = true,
+                      .self = m, .run = convolve, .free = free_model};
+    TQ_TRY(tq_iteration_allocate(it, parallel->batch));
+    TQ_TRY(tq_convolver_create(it->runtime, g, parallel->batch, &m->convolver));
     TQ_TRY(make_model(it, parallel, m));
     return parallel->flat ? tq_views_use_gridding(parallel, as_on_pixels, it) : TQ_OK;
 }
 
 void tq_fft_ml_close(tq_iteration *it) {
-    model *m = it->model;
-    if (!it->runtime)
-        return;
-    tq_call *call = tq_runtime_call(it->runtime);
-    tq_phase_end(it->runtime);
-    if (m) {
-        tq_convolver_free(m->convolver);
-        tq_free(call, m->spectrum);
-        tq_free(call, m->inverse);
-    }
-    tq_free(call, m);
+    if (it->runtime)
+        tq_phase_end(it->runtime);
     tq_iteration_close(it);
 }

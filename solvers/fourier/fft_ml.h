@@ -5,14 +5,14 @@
 #define TQ_SOLVERS_FOURIER_FFT_ML_H
 
 #include "solvers/fourier/parallel_views.h"
-#include "solvers/iterative/iterative.h"
+#include "solvers/iterative/iterative_open.h"
 
 /* The bytes that each slice of a batch takes, and those that all share. */
 int64_t tq_fft_ml_bytes_each(int64_t size);
 int64_t tq_fft_ml_bytes_shared(int64_t size);
 
-/* Like tq_iteration_open(), for the method tq_fft_ml. Begins a phase, in which the beams can
- * back-project into it->b. On failure too, close with tq_fft_ml_close(). */
+/* Like tq_iteration_open(), with that convolution as the operator. Begins a phase, in which the
+ * beams can back-project into it->b. On failure too, close with tq_fft_ml_close(). */
 tq_status tq_fft_ml_open(tq_iteration *it, tq_parallel_views *parallel);
 void tq_fft_ml_close(tq_iteration *it);
 

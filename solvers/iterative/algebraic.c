@@ -9,16 +9,18 @@ enum { DAMPING }; /* a slice's scalar: its share of the relaxation */
 
 static void bound(const tq_iteration *it, tq_slice s) {
     if (it->options.nonnegative)
-        tq_clamp_all(&it->storage, it->n, 0, INFINITY, s.x);
+        tq_clamp_all(0, INFINITY, s.x);
 }
 
 static void take_relaxed(const tq_iteration *it, tq_slice s) {
-    tq_combine(&it->storage, it->n, 1, s.z, 0, s.x);
+    tq_combine(1, s.z, 0, s.x);
     bound(it, s);
 }
 
 static void art_step(tq_iteration *it) {
-    tq_relax_rows(it->a, it->count, it->options.relax, it->b, it->x, it->z);
+    tq_pass pass = tq_pass_of(it, TQ_RELAX, TQ_ALL_ROWS);
+    pass.relax = it->options.relax;
+    tq_run_pass(&it->a, pass);
     tq_each_slice(it, take_relaxed);
 }
 
@@ -30,15 +32,16 @@ void tq_sart_begin(tq_iteration *it) {
 
 static void correct(const tq_iteration *it, tq_slice s) {
     double relax = it->options.relax * s.state->scalar[DAMPING];
-    tq_apply(&it->storage,
-             (tq_map){TQ_PLUS_RATIO, it->n, s.x, s.z, it->column_sums, .alpha = relax});
+    tq_apply((tq_update){TQ_PLUS_RATIO, s.x, s.z, it->column_sums, .alpha = relax});
     bound(it, s);
 }
 
 void tq_sart_step(tq_iteration *it) {
     for (int64_t subset = 0; subset < it->options.subsets; subset++) {
         tq_use_subset(it, subset);
-        tq_adjoint_of_residual(it->a, subset, it->count, it->inverse_row_sums, it->b, it->x, it->z);
+        tq_pass pass = tq_pass_of(it, TQ_RESIDUAL, subset);
+        pass.w = it->inverse_row_sums;
+        tq_run_pass(&it->a, pass);
         tq_each_slice(it, correct);
     }
 }

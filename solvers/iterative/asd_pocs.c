@@ -13,32 +13,33 @@ enum { DESCENTS = 20 };
 #define LARGEST_RATIO 0.95
 
 /* |x - before|, after which `before` is x. */
-static double moved(const tq_iteration *it, tq_slice s) {
-    double *before = s.work;
-    tq_combine(&it->storage, it->n, -1, s.x, 1, before);
-    double distance = tq_norm(&it->storage, it->n, before);
-    tq_combine(&it->storage, it->n, 1, s.x, 0, before);
+static double moved(tq_slice s) {
+    tq_vector before = s.image;
+    tq_combine(-1, s.x, 1, before);
+    double distance = tq_norm(before);
+    tq_combine(1, s.x, 0, before);
     return distance;
 }
 
 /* The total variation's gradient is L' applied to the unit vectors along Lx. */
 static void descend(const tq_iteration *it, tq_slice s) {
-    double *k = s.state->scalar, *gradient = s.z, *slopes = s.work + it->n;
-    double smoothing = 1e-4 * tq_norm(&it->storage, it->n, s.x) / sqrt((double)it->n);
+    double *k = s.state->scalar;
+    tq_vector gradient = s.z, slopes = s.rest;
+    double smoothing = 1e-4 * tq_norm(s.x) / sqrt((double)it->n);
     for (int descent = 0; descent < DESCENTS && k[STEP] > 0 && smoothing > 0; descent++) {
         tq_apply_stencil(it, TQ_DIFFERENCES, 1, s.x, 0, slopes);
-        tq_apply(&it->storage, (tq_map){TQ_UNIT_PAIRS, it->n, slopes, .alpha = smoothing});
+        tq_apply_stencil(it, TQ_UNIT_PAIRS, smoothing, slopes, 0, slopes);
         tq_apply_stencil(it, TQ_DIVERGENCE, 1, slopes, 0, gradient);
-        double norm = tq_norm(&it->storage, it->n, gradient);
-        tq_combine(&it->storage, it->n, norm > 0 ? -k[STEP] / norm : 0, gradient, 1, s.x);
+        double norm = tq_norm(gradient);
+        tq_combine(norm > 0 ? -k[STEP] / norm : 0, gradient, 1, s.x);
     }
-    if (moved(it, s) > LARGEST_RATIO * k[DATA_MOVE] && s.state->iterations > 1)
+    if (moved(s) > LARGEST_RATIO * k[DATA_MOVE] && s.state->iterations > 1)
         k[STEP] *= STEP_SHRINK;
 }
 
 static void take_stock(const tq_iteration *it, tq_slice s) {
     double *k = s.state->scalar;
-    k[DATA_MOVE] = moved(it, s);
+    k[DATA_MOVE] = moved(s);
     k[DAMPING] *= RELAX_SHRINK;
     if (s.state->iterations == 1)
         k[STEP] = it->options.beta * k[DATA_MOVE];
@@ -54,7 +55,8 @@ const tq_iterative_method tq_asd_pocs = {.iterations = 100,
                                          .subsets = 16,
                                          .relax = 1,
                                          .beta = 0.003,
-                                         .images = 3,
+                                         .images = 1,
+                                         .uses_slopes = true,
                                          .needs_positive_matrix = true,
                                          .begin = tq_sart_begin,
                                          .step = step};

@@ -10,7 +10,7 @@ static float *cleared_grid(const tq_blur_inverse *p, double *work) {
 }
 
 /* The window's own spectrum is positive, so the blur's stays so when it is cut off. */
-void tq_learn_blur(tq_blur_inverse *p, const double *point, double mu, double *work) {
+static void take_gains(tq_blur_inverse *p, const double *point, double mu, double *work) {
     int64_t n = p->g->size, side = p->side, middle = n / 2;
     float *grid = cleared_grid(p, work);
     double peak = point[middle * n + middle] > 0 ? point[middle * n + middle] : mu * mu;
@@ -28,13 +28,23 @@ void tq_learn_blur(tq_blur_inverse *p, const double *point, double mu, double *w
             double penalty = mu * mu / peak * (down * down + across * across);
             p->gain[k] = (float)(1 / (fmax(1e-3, grid[2 * k]) + penalty));
         }
-    p->known = true;
 }
 
-void tq_undo_blur(const tq_blur_inverse *p, const double *image, double norm, double *result,
-                  double *work) {
+void tq_learn_blur(tq_iteration *it) {
+    int64_t size = it->geometry->size;
+    it->count = 1;
+    it->direction.values[size / 2 * size + size / 2] = 1;
+    tq_bidiagonalise(it, (const double[]){0});
+    take_gains(it->model, it->z.values, it->lambda * it->sigma, it->work.values);
+}
+
+/* The result is zero outside the support. Dividing by the norm keeps the values within floats. */
+static void undo_in_slice(const tq_iteration *it, tq_slice s) {
+    const tq_blur_inverse *p = it->model;
     int64_t n = p->g->size, step = p->side + 2;
-    float *grid = cleared_grid(p, work);
+    tq_vector descent = tq_descent_of(it, s);
+    double *image = descent.values, *result = s.z.values, norm = tq_norm(descent);
+    float *grid = cleared_grid(p, s.rest.values);
     for (int64_t i = 0; i < n; i++)
         for (int64_t j = 0; j < n; j++)
             grid[i * step + j] = (float)(image[i * n + j] * (1 / norm));
@@ -46,6 +56,10 @@ void tq_undo_blur(const tq_blur_inverse *p, const double *image, double norm, do
     for (int64_t i = 0; i < n; i++)
         for (int64_t margin = tq_support_margin(p->g, i), j = margin; j < n - margin; j++)
             result[i * n + j] = norm / (double)(p->side * p->side) * grid[i * step + j];
+}
+
+void tq_undo_blur(tq_iteration *it) {
+    tq_each_slice(it, undo_in_slice);
 }
 
 tq_status tq_blur_inverse_open(tq_call *call, const tq_geometry *g, tq_blur_inverse *p) {

@@ -3,7 +3,7 @@
 #ifndef TQ_SOLVERS_ITERATIVE_BLUR_INVERSE_H
 #define TQ_SOLVERS_ITERATIVE_BLUR_INVERSE_H
 
-#include "matgen/geometry.h"
+#include "solvers/iterative/iterative.h"
 
 #include <fftw3.h>
 
@@ -13,7 +13,6 @@ typedef struct tq_blur_inverse {
     int64_t side;
     float *gain; /* of each frequency */
     fftwf_plan forward, backward;
-    bool known;
 } tq_blur_inverse;
 
 /* From this size on, a workspace of two images in double precision is enough for the FFTs. */
@@ -24,11 +23,9 @@ tq_status tq_blur_inverse_open(tq_call *call, const tq_geometry *geometry,
                                tq_blur_inverse *inverse);
 void tq_blur_inverse_close(tq_blur_inverse *inverse);
 
-/* From A'A times the pixel at row and column size / 2, and the gradient penalty's weight. */
-void tq_learn_blur(tq_blur_inverse *inverse, const double *blurred_point, double mu, double *work);
-
-/* The image has this norm. The result is zero outside the support. */
-void tq_undo_blur(const tq_blur_inverse *inverse, const double *image, double norm, double *result,
-                  double *work);
+/* For an open iteration in ordinary memory, whose model is the inverse. The first measures the blur
+ * of the middle pixel. The second is the preconditioner. */
+void tq_learn_blur(tq_iteration *it);
+void tq_undo_blur(tq_iteration *it);
 
 #endif

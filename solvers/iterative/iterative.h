@@ -1,8 +1,9 @@
-/* Iterative methods on a batch of slices. A method is a table entry: how to begin, and one step. */
+/* Iterative methods on a batch of slices, or on one volume, which counts as a single slice here.
+ * A method is a table entry: how to begin, and one step. It sees only vectors and an operator. */
 #ifndef TQ_SOLVERS_ITERATIVE_ITERATIVE_H
 #define TQ_SOLVERS_ITERATIVE_ITERATIVE_H
 
-#include "solvers/iterative/vector_storage.h"
+#include "matgen/geometry.h"
 #include "solvers/operator/operator.h"
 
 typedef struct tq_iteration tq_iteration;
@@ -10,16 +11,16 @@ typedef struct tq_iteration tq_iteration;
 typedef struct tq_iterative_method {
     int64_t iterations, subsets; /* defaults; 0 subsets if it takes none */
     double relax, beta;          /* likewise */
-    int images;                  /* working images for each slice, beside x and z */
+    int images, sinograms;       /* working vectors for each slice, beside x and z, and b and y */
+    bool uses_slopes;            /* and an image for each axis, to hold L x */
     bool is_krylov; /* it has a direction, keeps y between steps, and knows when to stop */
     bool in_order, needs_positive_matrix;
     void (*begin)(tq_iteration *it); /* for each batch; may be NULL */
     void (*step)(tq_iteration *it);
-    void (*predict)(tq_iteration *it, double *y); /* what should equal b; NULL for A x */
 } tq_iterative_method;
 
-extern const tq_iterative_method tq_lsqr, tq_mlem, tq_osem, tq_mapem, tq_art, tq_sart, tq_sirt,
-    tq_asd_pocs, tq_fft_ml, tq_preconditioned_lsqr;
+extern const tq_iterative_method tq_lsqr, tq_conjugate_gradients, tq_plain_descent, tq_mlem,
+    tq_osem, tq_mapem, tq_art, tq_sart, tq_sirt, tq_asd_pocs;
 
 typedef struct tq_slice_state {
     bool done;
@@ -34,65 +35,78 @@ struct tq_iteration {
     const tq_iterative_method *method;
     tq_iteration_options options; /* with the defaults filled in */
     const tq_geometry *geometry;  /* NULL for a user's matrix */
-    tq_penalty penalty;           /* LSQR's, with weight lambda sigma */
+    tq_penalty penalty;           /* of least squares, with weight lambda sigma */
     double lambda;
-    const double *row_weight; /* LSQR's; NULL for ones. Opening moves it to the storage */
     bool has_start;
+    void (*precondition)(tq_iteration *it); /* for conjugate gradients; may be NULL */
+    void *model;                            /* what that, or the method, keeps */
 
     tq_runtime *runtime;
-    tq_operator *a;
-    void *model; /* the method's own; instead of that, if it has `predict` */
+    tq_operator a;
     int64_t m, n;
-    double sigma, epsilon;   /* the first only with a penalty; the second is that of the products */
-    int batch, count;        /* slices: the most, and in this batch */
-    double *data, *solution; /* the user's side of b and x, in ordinary memory */
-    uint8_t *edges;          /* of each pixel: see tasks/elements.h */
+    double sigma;   /* only with a penalty */
+    int count;      /* of the slices in this batch */
+    int64_t steps;  /* taken on this batch */
+    double done;    /* the progress when it began */
+    uint8_t *edges; /* the lattice's, in ordinary memory */
+    tq_lattice lattice;
 
-    tq_vector_storage storage; /* of all the arrays below */
-    const uint8_t *edges_there;
-    double *b, *y;             /* count x m */
-    double *x, *z, *direction; /* count x n */
-    double *work;              /* the method's images, slice after slice */
-    int64_t images;
+    tq_vector_storage storage; /* of all the vectors below */
+    tq_vector all;             /* the next eight, which are all that changes from step to step */
+    tq_vector b, y, more_rays; /* of m values for each slice */
+    tq_vector x, z, direction; /* of n */
+    tq_vector work;            /* the method's images, slice after slice */
+    tq_vector before;          /* x before the step, for a volume with a tolerance */
     tq_slice_state slice[TQ_LARGEST_BATCH];
 
-    const double *column_sums;
-    double *all_sums, *inverse_row_sums;
-    int64_t sums_kept, sums_known; /* subsets */
+    tq_vector row_weight; /* of least squares; none for ones */
+    tq_vector measured;   /* room for A x, if a Krylov method's steps are measured */
+    tq_vector column_sums, all_sums, inverse_row_sums;
+    int64_t sums_known; /* subsets */
     bool row_sums_known;
 };
 
-/* Makes the operator and the vectors, given the fields above `runtime`. On failure too, close. */
-tq_status tq_iteration_open(tq_runtime *runtime, tq_iteration *it, tq_operator_config config);
-void tq_iteration_close(tq_iteration *it);
+static inline bool tq_iterates_on_volume(const tq_iteration *it) {
+    return it->lattice.axes == 3;
+}
 
-/* Called after each step, with the residuals measured. */
-typedef void tq_monitor_fn(void *self, const tq_iteration *it, int64_t step);
+/* Iterates from x until every slice is done, and measures the residuals. */
+tq_status tq_iterate(tq_iteration *it);
 
-/* Iterates on it->data from it->solution until every slice is done, and measures the residuals. */
-tq_status tq_iterate(tq_iteration *it, tq_monitor_fn *monitor, void *self);
+/* The same in parts. A step returns false, and does nothing, when there is no more to do. */
+void tq_iteration_begin(tq_iteration *it);
+bool tq_iteration_step(tq_iteration *it, bool measures_residuals);
+tq_status tq_iteration_end(tq_iteration *it);
 
 /* For the first slice: |Ax - b|^2 over the rows of weight 0, if the others have weight 1. */
 double tq_held_out_error(tq_iteration *it);
 
-/* For the methods. */
-
-/* Sets the storage and the edges. */
-tq_status tq_iteration_place(tq_iteration *it, tq_runtime *runtime, tq_accelerator *device);
-
-/* Allocates the vectors of a batch, with this many working images for each slice. */
-tq_status tq_iteration_allocate(tq_iteration *it, int64_t images);
+/* ---- For the methods ----------------------------------------------------------------------- */
 
 /* One slice's vectors. */
 typedef struct tq_slice {
     tq_slice_state *state;
-    double *b, *y, *x, *z, *work;
+    tq_vector b, y, x, z, direction;
+    tq_vector image, rest; /* the first of its working images, and the others */
 } tq_slice;
 
-typedef void tq_slice_fn(const tq_iteration *it, tq_slice s);
+tq_slice tq_slice_at(tq_iteration *it, int64_t number);
 
-/* Runs for each slice that is not done, on the workers unless the storage is a device. */
+/* Runs for each slice that is not done. Slices in ordinary memory are shared among the workers. */
+typedef void tq_slice_fn(const tq_iteration *it, tq_slice s);
 void tq_each_slice(tq_iteration *it, tq_slice_fn *function);
+
+/* A pass from the batch's x and b to its z. */
+tq_pass tq_pass_of(const tq_iteration *it, tq_rule_kind kind, int64_t subset);
+
+/* y = W A direction + keep y, and then z = A'W y. `keep` has a value for each slice. */
+void tq_bidiagonalise(tq_iteration *it, const double *keep);
+
+/* Starts least squares: y = W (b - A x) and z = A'W y, which leaves the direction at -x. */
+void tq_take_residuals(tq_iteration *it);
+
+/* y = A x, for the slices that are not done at least. */
+void tq_forward_unfinished(tq_iteration *it, tq_vector x, tq_vector y);
 
 /* Sets it->inverse_row_sums, with 0 for an empty row. Uses z. */
 void tq_find_row_sums(tq_iteration *it);
@@ -100,13 +114,18 @@ void tq_find_row_sums(tq_iteration *it);
 /* Sets it->column_sums to those of a subset. */
 void tq_use_subset(tq_iteration *it, int64_t subset);
 
-/* y = alpha L a + beta y, or with L'; `formula` says which. */
-void tq_apply_stencil(const tq_iteration *it, tq_formula formula, double alpha, const double *a,
-                      double beta, double *y);
+/* y = alpha L a + beta y, or with L' or L'L; `formula` says which. */
+static inline void tq_apply_stencil(const tq_iteration *it, tq_formula formula, double alpha,
+                                    tq_vector a, double beta, tq_vector y) {
+    tq_apply((tq_update){formula, y, a, .alpha = alpha, .beta = beta, .lattice = &it->lattice});
+}
 
 /* Written in algebraic.c, and used by ASD-POCS: one SART pass, with each slice's scalar[0] times
  * the relaxation. */
 void tq_sart_begin(tq_iteration *it);
 void tq_sart_step(tq_iteration *it);
+
+/* Written in conjugate_gradients.c: what a preconditioner turns into z. */
+tq_vector tq_descent_of(const tq_iteration *it, tq_slice s);
 
 #endif

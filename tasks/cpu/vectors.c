@@ -25,6 +25,8 @@ TQ_VECTORISED static void map_any(const tq_map *m) {
         map_as(TQ_DIFFERENCES, *m);
     else if (m->formula == TQ_DIVERGENCE)
         map_as(TQ_DIVERGENCE, *m);
+    else if (m->formula == TQ_LAPLACIAN)
+        map_as(TQ_LAPLACIAN, *m);
     else if (m->formula == TQ_UNIT_PAIRS)
         map_as(TQ_UNIT_PAIRS, *m);
     else

@@ -3,7 +3,7 @@
 #include "jobs/context/job.h"
 #include "matgen/complete_geometry.h"
 #include "matgen/geometry_file.h"
-#include "solvers/cone/cone_projector.h"
+#include "solvers/volume/cone_projector.h"
 #include "tests/unit/unit.h"
 
 static void fill_randomly(const tq_float_store *store, uint64_t state) {

@@ -55,9 +55,33 @@ static void compare_center(const tq_examination *e, tq_center found) {
                 e->name);
 }
 
+/* Under a leaning beam, a point moves from row to row as it turns. But the sum of the rows is an
+ * ordinary sinogram: that of the object, flattened along its axis. */
+static tq_status find_leaning_center(tq_examination *e) {
+    enum { MOST_ROWS = 256 };
+    const tq_sinograms *s = e->scan;
+    double middle = tq_middle_row(s);
+    double half = fmin(MOST_ROWS / 2.0,
+                       fmin(middle - (double)s->rows.first, (double)(s->rows.end - 1) - middle));
+    int64_t first = llround(middle - half), last = llround(middle + half);
+    int64_t rays = e->sample.views * e->sample.detectors;
+    tq_stack flat = {tq_alloc(e->call, rays, sizeof(double)), 1, e->sample.views,
+                     e->sample.detectors};
+    for (int64_t row = first; row <= last && flat.values && !tq_read_sample_slice(e, 0, row); row++)
+        for (int64_t k = 0; k < rays; k++)
+            flat.values[k] += e->sample.values[k] / (double)(last - first + 1);
+    if (!e->call->status)
+        take_center(e, tq_center_of_sample(e, &flat));
+    tq_free(e->call, flat.values);
+    return e->call->status ? e->call->status : tq_read_sample(e);
+}
+
 tq_status tq_check_center(tq_examination *e) {
-    if (!e->sample.values)
+    const tq_cone_scan *volume = e->scan->cone;
+    if (!e->sample.values || e->described->pose)
         return TQ_OK;
+    if (volume && volume->whole.helix.lean != 0)
+        return tq_center_is_open(e) ? find_leaning_center(e) : TQ_OK;
     tq_center found = tq_center_of_sample(e, &e->sample);
     TQ_TRY(e->call->status);
     if (tq_center_is_open(e))
