@@ -105,8 +105,7 @@ void console_failure_as_json(const char *message);
 
 /* summary.c: what a person needs to know of a reconstruction, in at most a dozen lines. Warnings
  * come at once, and notes wait for the end. */
-void summary_warn(const char *text);
-void summary_hold(const char *note);
+void summary_attach(settings *s); /* after the console */
 void summary_release(void);
 void summary_print(const char *scan, const char *json);
 

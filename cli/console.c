@@ -76,17 +76,8 @@ static int on_progress(void *user, const char *stage, double fraction) {
 static void on_note(void *user, const char *text) {
     const settings *s = user;
     console_clear();
-    if (s->brief)
-        summary_hold(text);
-    else if (!s->quiet)
-        fprintf(stderr, "note: %s\n", text);
-}
-
-static void on_warning(void *user, const char *text) {
-    const settings *s = user;
-    console_clear();
     if (!s->quiet)
-        summary_warn(text);
+        fprintf(stderr, "note: %s\n", text);
 }
 
 static void on_signal(int number) {
@@ -101,7 +92,6 @@ void console_attach(settings *s) {
     signal(SIGXFSZ, SIG_IGN); /* a file size limit then reads as a full disk */
     s->context.progress = on_progress;
     s->context.note = on_note;
-    s->context.warning = s->brief ? on_warning : NULL;
     s->context.user = s;
 }
 

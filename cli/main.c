@@ -66,6 +66,8 @@ static int run(session *s) {
     s->settings.brief = s->command->has_summary && isatty(STDOUT_FILENO) &&
                         !(s->settings.json || s->settings.quiet || s->settings.verbose);
     console_attach(&s->settings);
+    if (s->settings.brief)
+        summary_attach(&s->settings);
     tq_status status = tq_context_create(&s->settings.context, &s->context);
     s->settings.quiet |= tq_rank(s->context) > 0;
     if (!status)

@@ -17,13 +17,22 @@ static void show(FILE *out, const char *kind, const char *text) {
         messages.hidden++;
 }
 
-void summary_warn(const char *text) {
-    show(stderr, "Warning", text);
+static void warn(void *user, const char *text) {
+    const settings *s = user;
+    console_clear();
+    if (!s->quiet)
+        show(stderr, "Warning", text);
 }
 
-void summary_hold(const char *note) {
+static void hold(void *user, const char *note) {
+    (void)user;
     if (messages.held < MOST_HELD)
         snprintf(messages.note[messages.held++], LONGEST_NOTE, "%s", note);
+}
+
+void summary_attach(settings *s) {
+    s->context.note = hold;
+    s->context.warning = warn;
 }
 
 /* After a failure, they may explain it. */

@@ -26,6 +26,8 @@ static tq_status open_memory(tq_writer *w, const tq_data *data) {
     }
     if (data->kind != TQ_ARRAY)
         return tq_fail(w->call, TQ_ERR_USAGE, "%s cannot be an output", data->name.text);
+    if (data->type > TQ_FLOAT64)
+        return tq_fail(w->call, TQ_ERR_USAGE, "an output array must be float32 or float64");
     if (memcmp(data->shape, w->spec.shape, sizeof data->shape) != 0)
         return tq_fail(w->call, TQ_ERR_INPUT, "the output array is %s but must be %s",
                        tq_shape_label(data->axes, data->shape).text,

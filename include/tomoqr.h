@@ -35,7 +35,18 @@ typedef enum tq_status {
     TQ_ERR_DEVICE     /* the GPU is missing, or has failed */
 } tq_status;
 
-typedef enum tq_type { TQ_TYPE_DEFAULT, TQ_FLOAT32, TQ_FLOAT64 } tq_type;
+/* The whole numbers are only for arrays that a job reads. */
+typedef enum tq_type {
+    TQ_TYPE_DEFAULT,
+    TQ_FLOAT32,
+    TQ_FLOAT64,
+    TQ_UINT8,
+    TQ_INT8,
+    TQ_UINT16,
+    TQ_INT16,
+    TQ_UINT32,
+    TQ_INT32
+} tq_type;
 
 /* Whether the number beside it is used, or one that tq_recon() finds from the data. A number
  * other than 0 counts as TQ_GIVEN if the choice is left out. */
@@ -86,6 +97,21 @@ TQ_API int tq_rank(const tq_context *context);
 /* Why the last call failed, or what it did as one JSON object. Valid until the next call. */
 TQ_API const char *tq_message(const tq_context *context);
 TQ_API const char *tq_report(const tq_context *context);
+
+/* What the last call's examination of a scan has found. The texts last until the next call. */
+typedef struct tq_finding {
+    const char *kind; /* one word, as docs/findings.md lists them */
+    const char *text;
+    int corrected; /* else it is a warning */
+} tq_finding;
+
+/* Number `index`, from 0; NULL past the last. */
+TQ_API const tq_finding *tq_finding_at(const tq_context *context, int index);
+
+/* The centre of rotation that it used, as the option has it; and how sure it is of that, from 0 to
+ * 1. Each is NaN if there was none, and the second also if the centre was given. */
+TQ_API double tq_center_used(const tq_context *context);
+TQ_API double tq_center_confidence(const tq_context *context);
 
 /* ---- Arrays -------------------------------------------------------------------------------- */
 
@@ -189,6 +215,8 @@ typedef struct tq_scan_options {
     double lean;        /* laminography: degrees by which the beam rises, towards rising rows */
     const char *shifts; /* a file with how far each view has moved, in columns and in rows */
     tq_range region[2]; /* the columns and the rows of the image to keep */
+    /* Arrays in place of those names, laid out as in a file. */
+    const tq_data *flats_array, *darks_array, *angles_array;
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */
@@ -258,6 +286,11 @@ TQ_API void tq_factor_free(tq_factor *factor);
 
 TQ_API tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *b,
                           const tq_data *x, const tq_solve_options *options);
+
+/* The adjoint of solving line integrals with a scanner's pixel factor: from `count` images to as
+ * many sinograms, all in C order. It carries a gradient back through the solve. */
+TQ_API tq_status tq_solve_adjoint(tq_context *context, const tq_factor *factor, int64_t count,
+                                  const double *images, double *sinograms);
 
 /* ---- Projecting ---------------------------------------------------------------------------- */
 

@@ -221,3 +221,13 @@ double tq_merge_views(const tq_symmetry *s, double *sinogram) {
     }
     return scatter;
 }
+
+/* A view that leads comes before those that it leads, and so is scaled last. */
+void tq_spread_views(const tq_symmetry *s, double *sinogram) {
+    for (int64_t v = s->views - 1; s->merges && v >= 0; v--) {
+        const tq_view_class *view = &s->view[v];
+        double weight = view->share / sqrt(s->view[view->lead.view].members);
+        for (int64_t bin = 0; bin < s->detectors; bin++)
+            sinogram[v * s->detectors + bin] = weight * sinogram[follow(s, view->lead, bin)];
+    }
+}

@@ -50,4 +50,7 @@ unsigned tq_ray_stabiliser(const tq_symmetry *symmetry, int64_t ray);
  * merged views about their means. */
 double tq_merge_views(const tq_symmetry *symmetry, double *sinogram);
 
+/* The transpose of merging. */
+void tq_spread_views(const tq_symmetry *symmetry, double *sinogram);
+
 #endif

@@ -12,6 +12,9 @@ typedef struct tq_solve_job {
     /* If not NULL, called when the vectors before `done` are written and have their residuals. */
     tq_status (*finished)(void *self, int64_t done);
     void *self;
+
+    /* Only for a pixel factor, with a `refine` of 1: b holds images, and x receives sinograms. */
+    bool is_adjoint;
 } tq_solve_job;
 
 #endif

@@ -26,9 +26,9 @@ plain_build = pytest.mark.skipif(
 
 SECTIONS = {
     "scanner": "beam detectors detector_spacing center source_to_axis source_to_detector "
-    "detector_shape rows row_spacing center_row tilt table_feed",
-    "views": "count arc step first file unit first_position",
-    "image": "size pixel_size support slices slice_spacing first_slice",
+    "detector_shape rows row_spacing center_row tilt lean table_feed",
+    "views": "count arc step first file unit first_position poses",
+    "image": "size pixel_size support slices slice_spacing first_slice region",
     "model": "projector",
 }
 FAN = {"beam": "fan", "source_to_axis": 60, "source_to_detector": 110}

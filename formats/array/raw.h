@@ -29,6 +29,9 @@ typedef struct tq_element {
 } tq_element;
 
 static inline tq_element tq_element_of(tq_type type) {
+    int whole = (int)type - TQ_UINT8; /* they come in pairs, of rising size */
+    if (whole >= 0)
+        return (tq_element){whole % 2 ? 'i' : 'u', 1 << whole / 2, false};
     return (tq_element){'f', (int)tq_type_size(type), false};
 }
 

@@ -36,9 +36,9 @@ bool tq_parse_axes(const char *text, int axes, int axis[3]) {
     return true;
 }
 
-static tq_status read_array_as_table(tq_call *call, const char *name, tq_numbers *table) {
+static tq_status read_array_as_table(tq_call *call, const tq_data *data, tq_numbers *table) {
     tq_reader *reader = NULL;
-    if (tq_reader_open_file(call, name, &reader) == TQ_OK) {
+    if (tq_reader_open(call, data, &reader) == TQ_OK) {
         *table = (tq_numbers){.count = tq_volume(reader->shape), .columns = reader->shape[2]};
         table->value = tq_alloc(call, table->count, sizeof *table->value);
         tq_read(reader, tq_whole(reader->shape), table->value);
@@ -48,14 +48,21 @@ static tq_status read_array_as_table(tq_call *call, const char *name, tq_numbers
 }
 
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name) {
+    return tq_scan_take_angles(call, scan, &(tq_data){.name = tq_path_of(call, "%s", name)});
+}
+
+tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, const tq_data *data) {
     int error;
-    const tq_format_table *format = tq_format_of(tq_locate(name).file.text, &error);
-    bool is_text = !format || format == &tq_table_format;
+    const char *name = data->name.text;
+    const tq_format_table *format =
+        tq_is_file(data) ? tq_format_of(tq_locate(name).file.text, &error) : NULL;
+    bool is_text = tq_is_file(data) && (!format || format == &tq_table_format);
     tq_numbers table = {0};
     scan->angle_name = tq_path_of(call, "%s", name);
     scan->angle_unit =
         format == &tq_hdf5_format ? tq_h5_attribute_of(tq_locate(name), "units") : (tq_label){""};
-    if ((is_text ? tq_read_numbers : read_array_as_table)(call, name, &table) == TQ_OK)
+    if ((is_text ? tq_read_numbers(call, name, &table) : read_array_as_table(call, data, &table)) ==
+        TQ_OK)
         tq_keep_angle_column(call, name, scan->projections.count, &table);
     tq_free(call, scan->angle);
     scan->angle = table.value;

@@ -58,6 +58,7 @@ void tq_scan_close(tq_call *call, tq_scan *scan);
 
 /* Replaces the scan's angles by those of a text file or an array. */
 tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);
+tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, const tq_data *data);
 
 /* Sets the projections. Cameras write a picture for each; other arrays hold sinograms. */
 void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera);

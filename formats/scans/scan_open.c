@@ -17,10 +17,12 @@ static tq_path resolve(tq_call *call, const tq_location *scan, const char *name)
     return tq_path_of(call, "%s%s%s", inside ? scan->file.text : "", inside ? ":" : "", name);
 }
 
-static tq_status open_fields(tq_call *call, const tq_location *at, const char *name, tq_scan *scan,
-                             tq_frames *fields) {
+static tq_status open_fields(tq_call *call, const tq_location *at, const char *name,
+                             const tq_data *array, tq_scan *scan, tq_frames *fields) {
     tq_reader *reader = NULL;
-    if (name)
+    if (array)
+        tq_reader_open(call, array, &reader);
+    else if (name)
         tq_reader_open_file(call, resolve(call, at, name).text, &reader);
     tq_scan_take_fields(scan, fields, reader);
     return call->status;
@@ -56,7 +58,9 @@ tq_status tq_scan_open(tq_call *call, const tq_data *data, const tq_scan_options
     tq_location at = tq_locate(data->name.text);
     TQ_TRY(open_source(call, data, &at, o, scan));
     TQ_TRY(tq_scan_state_axes(call, scan, o->axes));
-    TQ_TRY(open_fields(call, &at, o->flats, scan, &scan->flats));
-    TQ_TRY(open_fields(call, &at, o->darks, scan, &scan->darks));
+    TQ_TRY(open_fields(call, &at, o->flats, o->flats_array, scan, &scan->flats));
+    TQ_TRY(open_fields(call, &at, o->darks, o->darks_array, scan, &scan->darks));
+    if (o->angles_array)
+        return tq_scan_take_angles(call, scan, o->angles_array);
     return o->angles ? tq_scan_read_angles(call, scan, resolve(call, &at, o->angles).text) : TQ_OK;
 }

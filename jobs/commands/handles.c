@@ -20,8 +20,8 @@ static tq_status check_array(tq_call *call, const void *values, tq_type type, in
                              const int64_t *shape) {
     if (!values || !shape || axes < 1 || axes > 3)
         return tq_fail(call, TQ_ERR_USAGE, "an array needs values and 1 to 3 axes");
-    TQ_TRY(tq_expect(call, type == TQ_FLOAT32 || type == TQ_FLOAT64,
-                     "an array must be float32 or float64"));
+    TQ_TRY(tq_expect(call, type >= TQ_FLOAT32 && type <= TQ_INT32,
+                     "an array must be float32, float64 or of whole numbers"));
     for (int k = 0; k < axes; k++)
         TQ_TRY(tq_expect(call, shape[k] > 0, "an array cannot be empty"));
     return TQ_OK;

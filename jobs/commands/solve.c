@@ -135,3 +135,48 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
         s.taken->is_taken = false;
     return tq_job_end(context);
 }
+
+/* ---- The adjoint --------------------------------------------------------------------------- */
+
+static tq_status give_columns(void *self, int64_t row, int64_t col, tq_view part) {
+    (void)row;
+    tq_view_copy(tq_cols(*(const tq_view *)self, col, part.cols), part);
+    return TQ_OK;
+}
+
+static tq_status take_columns(void *self, int64_t row, int64_t col, tq_view part) {
+    (void)row;
+    tq_view_copy(part, tq_cols(*(const tq_view *)self, col, part.cols));
+    return TQ_OK;
+}
+
+static tq_status apply_adjoint(tq_context *context, const tq_factor *factor, tq_problem *p,
+                               tq_view images, tq_view sinograms) {
+    tq_call *call = &context->call;
+    TQ_TRY(tq_expect(call, factor && images.data && sinograms.data && images.cols > 0,
+                     "the adjoint needs a factor, at least one image, and an output"));
+    TQ_TRY(tq_job_use_device(context));
+    TQ_TRY(tq_factor_load(context, factor->directory.text, p));
+    TQ_TRY(
+        tq_expect(call, p->is_scanner && p->kind == &tq_pixel_kind,
+                  "only a scanner's pixel factor has an adjoint; make one with --method direct"));
+    images = tq_by_columns(images.data, TQ_FLOAT64, tq_pixel_count(&p->geometry), images.cols);
+    sinograms = tq_by_columns(sinograms.data, TQ_FLOAT64, tq_ray_count(&p->geometry), images.cols);
+    tq_port in = {images.rows, images.cols, false, &images, .move = give_columns};
+    tq_port out = {sinograms.rows, images.cols, false, &sinograms, .move = take_columns};
+    double *residuals = tq_alloc(call, images.cols, sizeof *residuals);
+    if (residuals)
+        p->kind->solve(p, &(tq_solve_job){&in, &out, 1, residuals, .is_adjoint = true}, NULL);
+    tq_free(call, residuals);
+    return call->status;
+}
+
+tq_status tq_solve_adjoint(tq_context *context, const tq_factor *factor, int64_t count,
+                           const double *images, double *sinograms) {
+    tq_problem problem = {0};
+    tq_job_begin(context, NULL);
+    apply_adjoint(context, factor, &problem, (tq_view){.data = (void *)images, .cols = count},
+                  (tq_view){.data = sinograms});
+    tq_problem_free(&problem);
+    return tq_job_end(context);
+}

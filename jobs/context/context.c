@@ -3,6 +3,7 @@
 #include "jobs/context/job.h"
 #include "jobs/context/machine.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -47,7 +48,7 @@ void tq_context_free(tq_context *context) {
     if (!context)
         return;
     tq_communicator_leave(context->communicator, context->call.message);
-    free(context->report_text);
+    tq_forget_report(context);
     free(context);
 }
 
@@ -61,4 +62,25 @@ const char *tq_message(const tq_context *context) {
 
 const char *tq_report(const tq_context *context) {
     return context && context->report_text ? context->report_text : "{}";
+}
+
+static const json_t *reported(const tq_context *context, const char *key) {
+    return context ? json_object_get(context->last_report, key) : NULL;
+}
+
+const tq_finding *tq_finding_at(const tq_context *context, int index) {
+    bool exists = index >= 0 && (size_t)index < json_array_size(reported(context, "findings"));
+    return exists && context->last_findings ? &context->last_findings[index] : NULL;
+}
+
+static double reported_number(const tq_context *context, const char *key) {
+    return json_is_number(reported(context, key)) ? json_number_value(reported(context, key)) : NAN;
+}
+
+double tq_center_used(const tq_context *context) {
+    return reported_number(context, "center");
+}
+
+double tq_center_confidence(const tq_context *context) {
+    return reported_number(context, "center_confidence");
 }

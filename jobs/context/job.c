@@ -85,8 +85,7 @@ tq_call *tq_job_begin(tq_context *context, const char *output) {
                       .finding = keep_finding,
                       .user = context};
     memcpy(call->scratch, scratch_for(context, output).text, sizeof call->scratch);
-    free(context->report_text);
-    context->report_text = NULL;
+    tq_forget_report(context);
     context->report = json_object();
     context->notes = json_array();
     context->findings = json_array();
@@ -198,6 +197,30 @@ static void report_runtime(tq_context *context) {
     }
 }
 
+void tq_forget_report(tq_context *context) {
+    free(context->report_text);
+    free(context->last_findings);
+    json_decref(context->last_report);
+    context->report_text = NULL;
+    context->last_findings = NULL;
+    context->last_report = NULL;
+}
+
+static void keep_report(tq_context *context) {
+    const json_t *findings = json_object_get(context->report, "findings");
+    size_t count = json_array_size(findings);
+    context->report_text = json_dumps(context->report, 0);
+    context->last_report = json_incref(context->report);
+    context->last_findings = count ? calloc(count, sizeof *context->last_findings) : NULL;
+    for (size_t k = 0; context->last_findings && k < count; k++) {
+        const json_t *one = json_array_get(findings, k);
+        const char *action = json_string_value(json_object_get(one, "action"));
+        context->last_findings[k] = (tq_finding){json_string_value(json_object_get(one, "kind")),
+                                                 json_string_value(json_object_get(one, "text")),
+                                                 action && strcmp(action, "corrected") == 0};
+    }
+}
+
 tq_status tq_job_end(tq_context *context) {
     tq_call *call = &context->call;
     if (context->runtime && !call->status)
@@ -213,7 +236,7 @@ tq_status tq_job_end(tq_context *context) {
     tq_job_report(context, "seconds", json_real(tq_seconds() - context->began));
     tq_job_report(context, "notes", context->notes);
     if (!call->status)
-        context->report_text = json_dumps(context->report, 0);
+        keep_report(context);
     json_decref(context->report);
     json_decref(context->findings);
     context->runtime = NULL;

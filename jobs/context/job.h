@@ -13,6 +13,8 @@ struct tq_context {
     tq_context_options options;
     tq_path scratch, trace_path;
     char *report_text;
+    json_t *last_report;       /* the same, which holds the texts of: */
+    tq_finding *last_findings; /* from malloc() */
     struct tq_communicator *communicator;
 
     /* The call under way. */
@@ -38,6 +40,9 @@ tq_status tq_job_use_device(tq_context *context);
 /* Sets context->runtime and starts its workers, unless that has been done. */
 tq_status tq_job_start_runtime(tq_context *context);
 tq_status tq_job_end(tq_context *context);
+
+/* Frees what the last call has left for its caller. */
+void tq_forget_report(tq_context *context);
 
 /* Adds to the report, and takes the reference. */
 void tq_job_report(tq_context *context, const char *key, json_t *value);

@@ -1,5 +1,6 @@
 #include "jobs/context/options.h"
 
+#include "formats/array/reader.h"
 #include "matgen/poses.h"
 #include "solvers/system/layout.h"
 
@@ -61,8 +62,22 @@ static tq_status check_pictures_and_physics(tq_call *call, const tq_scan_options
         "--range must rise from its first value to its second");
 }
 
+/* From here on, the name tells whether there is one. An "array" that is a file is only its name. */
+static tq_status name_array(tq_call *call, const tq_data **array, const char **name) {
+    if (!*array)
+        return TQ_OK;
+    TQ_TRY(tq_expect(call, !*name || *name == (*array)->name.text,
+                     "flats, darks and angles each take a name or an array, not both"));
+    *name = (*array)->name.text;
+    *array = tq_is_file(*array) ? NULL : *array;
+    return TQ_OK;
+}
+
 tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_scan_options *o) {
     TQ_TRY(tq_take_options(call, theirs, o, sizeof *o));
+    TQ_TRY(name_array(call, &o->flats_array, &o->flats));
+    TQ_TRY(name_array(call, &o->darks_array, &o->darks));
+    TQ_TRY(name_array(call, &o->angles_array, &o->angles));
     TQ_TRY(check_pictures_and_physics(call, o));
     int64_t signs = o->slices.step | o->views.step | o->bin | o->image_size;
     o->center_choice = choice_for(o->center_choice, o->center);

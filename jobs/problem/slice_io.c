@@ -428,6 +428,10 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
 }
 
 tq_solve_job tq_slice_io_job(tq_slice_io *io, int64_t refine) {
-    return (tq_solve_job){
-        &io->b, &io->x, refine, io->partition.own.residual, tq_partition_commit, &io->partition};
+    return (tq_solve_job){&io->b,
+                          &io->x,
+                          refine,
+                          io->partition.own.residual,
+                          tq_partition_commit,
+                          .self = &io->partition};
 }

@@ -34,6 +34,12 @@ def word(name: str, value: str) -> int:
     return words.index(value)
 
 
+def as_range(name: str, value: Any) -> Any:
+    if not isinstance(value, slice) or 0 in (value.stop, value.step):
+        raise InputError(f"{name} expects a slice that is not empty, not {value!r}")
+    return Range(value.start or 0, value.stop or 0, value.step or 0)
+
+
 def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
     """One argument may set a choice beside its own field."""
     if name in ("lambda", "center", "tilt", "factor_tolerance"):
@@ -53,9 +59,11 @@ def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
             raise InputError(f"range expects up to {kind._length_} rising numbers, not {value!r}")
         return {name: kind(*map(float, value))}
     if kind is Range:
-        if not isinstance(value, slice) or 0 in (value.stop, value.step):
-            raise InputError(f"{name} expects a slice that is not empty, not {value!r}")
-        return {name: Range(value.start or 0, value.stop or 0, value.step or 0)}
+        return {name: as_range(name, value)}
+    if name == "region":
+        if not isinstance(value, tuple | list) or len(value) != 2:
+            raise InputError(f"region expects a slice of columns and one of rows, not {value!r}")
+        return {name: kind(*(as_range(name, part) for part in value))}
     if name == "skip_views" and not isinstance(value, str):
         return {name: text(",".join(str(operator.index(view)) for view in value))}
     if kind is c_char_p:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._astra import keys_of
 from ._errors import InputError
-from ._fields import text
+from ._fields import as_range, text
 from ._library import library
 from ._options import File, Limits
 from ._session import Session
@@ -37,6 +37,7 @@ class Keys(TypedDict, total=False):
     row_spacing: float
     center_row: float
     tilt: float
+    lean: float
     table_feed: float
     count: int
     arc: float
@@ -46,9 +47,11 @@ class Keys(TypedDict, total=False):
     angles: ArrayLike
     unit: Literal["degrees", "radians"]  # of `angles`; by default degrees
     positions: ArrayLike
+    poses: ArrayLike  # 12 numbers for each view
     size: int
     pixel_size: float
     support: Literal["disc", "square"]
+    region: tuple[slice, slice]  # columns, and then rows
     slices: int
     slice_spacing: float
     first_slice: float
@@ -64,7 +67,11 @@ def as_file(keys: Mapping[str, Any]) -> str:
     for name in Keys.__annotations__:
         lines += [f"[{SECTIONS[name]}]"] if name in SECTIONS else []
         value = keys.get(name)
-        if value is None or name in ("angles", "unit", "positions"):
+        if value is None or name in ("angles", "unit", "positions", "poses"):
+            continue
+        if name == "region":
+            ends = [as_range(name, part) for part in value]
+            lines += ["region = " + ",".join(f"{first}:{end}" for first, end, _ in ends)]
             continue
         if isinstance(value, str) and not re.fullmatch("[A-Za-z]+", value):
             raise InputError(f"{name} cannot be {value!r}; give a number or one of its words")
@@ -85,7 +92,7 @@ def in_degrees(angles: NDArray[np.float64], unit: str | None) -> NDArray[np.floa
 
 
 class Geometry:
-    """Takes the keys of a geometry file, with `angles` and `positions` in place of `file`."""
+    """Takes the keys of a geometry file, with lists for `angles`, `positions` and `poses`."""
 
     def __init__(self, **keys: Unpack[Keys]) -> None:
         for name in keys.keys() - Keys.__annotations__.keys():
@@ -129,6 +136,12 @@ class Geometry:
                 lists[0] = in_degrees(lists[0], source.get("unit"))
                 degrees, z, *_ = [c_void_p(values.ctypes.data) for values in lists] + [None]
                 s.call("tq_geometry_set_views", self._handle, c_int64(lists[0].size), degrees, z)
+            if source.get("poses") is not None:
+                poses = np.array(source["poses"], float, order="C")
+                if poses.ndim != 2 or poses.shape[1] != 12:
+                    raise InputError(f"poses has the shape {poses.shape}; give 12 numbers a view")
+                address = c_void_p(poses.ctypes.data)
+                s.call("tq_geometry_set_poses", self._handle, c_int64(len(poses)), address)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"source": self._source}

@@ -5,15 +5,23 @@ that array or file, and `out` is returned."""
 
 from __future__ import annotations
 
+import math
 import os
+import tempfile
+import warnings
 import weakref
 from collections.abc import Mapping
-from ctypes import byref
+from ctypes import byref, c_int64, c_void_p
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._errors import InputError, ScanWarning
 from ._fields import text
 from ._geometry import Geometry
 from ._library import library
+from ._operator import Projector, batch_of
 from ._options import (
     CenterOptions,
     FactorOptions,
@@ -25,7 +33,7 @@ from ._options import (
     SolveOptions,
     Source,
 )
-from ._session import Array, Session
+from ._session import Array, Session, floats
 from ._tomopy import translated
 
 if TYPE_CHECKING:
@@ -55,6 +63,7 @@ class Factor:
     A harmonic factor stays in memory from one `solve` to the next, if `memory` has room for it."""
 
     _open: _OpenFactor | None = None
+    _projector: Projector | None = None
 
     def __init__(self, path: str, info: dict[str, Any]) -> None:
         self.path, self.info = path, info
@@ -67,10 +76,10 @@ class Factor:
 
     def close(self) -> None:
         """Frees its memory. Another `solve` reads it again."""
-        self._open = None
+        self._open = self._projector = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_open": None}
+        return {**vars(self), "_open": None, "_projector": None}
 
     def __repr__(self) -> str:
         return f"Factor.open({self.path!r})"
@@ -94,6 +103,54 @@ class Factor:
             how = s.struct("solve_options", matrix=matrix, geometry=geometry, scan=scan)
             s.call("tq_solve", opened.handle, s.input(b), s.output(out), byref(how))
             return s.result
+
+    @property
+    def projector(self) -> Projector:
+        """That of the factor's scanner, on pixels."""
+        if self._projector is None:
+            with tempfile.TemporaryDirectory() as folder, Session({"quiet": True}, Limits) as s:
+                name = f"{folder}/scanner.ini"
+                s.call(
+                    "tq_info", text(self.path), byref(s.struct("info_options", geometry=text(name)))
+                )
+                geometry = Geometry.load(name)
+            self._projector = Projector(geometry, quiet=True)
+        return self._projector
+
+    def apply(self, b: ArrayLike, **options: Unpack[Limits]) -> Array:
+        """The solve as a linear map. It takes line integrals as they are, with any axes before
+        those of a sinogram, and does not judge them."""
+        geometry, given = self._scanner(), floats(b)
+        batch = batch_of(given, (geometry["count"], geometry["detectors"]))
+        stack = given.reshape(-1, *given.shape[-2:])
+        plain: Any = {"quiet": True, **options, "as_is": True, "values": "integrals"}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScanWarning)
+            images: Array = self.solve(stack, axes="slice,view,detector", **plain)
+        return images.reshape(batch + images.shape[-2:])
+
+    def adjoint(self, x: ArrayLike, **options: Unpack[Limits]) -> Array:
+        """The adjoint of `apply`, for a pixel factor: from images to sinograms."""
+        geometry, given = self._scanner(), floats(x)
+        batch = batch_of(given, (geometry["size"], geometry["size"]))
+        images = np.ascontiguousarray(given, float)
+        result = np.empty((*batch, geometry["count"], geometry["detectors"]))
+        addresses = c_void_p(images.ctypes.data), c_void_p(result.ctypes.data)
+        with Session({"quiet": True, **options}, Limits) as s:
+            opened = self._open = self._open or _OpenFactor(s, self.path)
+            s.call("tq_solve_adjoint", opened.handle, c_int64(math.prod(batch)), *addresses)
+        return result.astype(given.dtype, copy=False)
+
+    def solve_near(self, b: ArrayLike, near: ArrayLike, **options: Unpack[Limits]) -> Array:
+        """Minimises |A x - b|² + (λσ)² |L (x - near)|², the data step of plug-and-play methods."""
+        start = floats(near)
+        return start + self.apply(floats(b) - self.projector.project(start), **options)
+
+    def _scanner(self) -> dict[str, Any]:
+        geometry: dict[str, Any] | None = self.info.get("geometry")
+        if not geometry:
+            raise InputError(f"{self.path} is the factor of a matrix; this takes a scanner's")
+        return geometry
 
 
 def plan(source: Any, **options: Unpack[FactorOptions]) -> dict[str, Any]:

@@ -72,7 +72,9 @@ STRUCTS = {
             (c_double, "smooth lean"),
             (c_char_p, "shifts"),
             (Range * 2, "region"),
+            (c_void_p, "flats_array darks_array angles_array"),
         ),
+        struct("info_options", (c_void_p, "scan"), (c_char_p, "geometry")),
         struct("check_options", (c_void_p, "scan"), (c_char_p, "page")),
         struct("center_options", (c_void_p, "scan"), (c_double * 3, "range")),
         struct(

@@ -42,6 +42,8 @@ class ScanOptions(GridOptions, total=False):
     columns: slice
     skip_views: str | Iterable[int]
     tilt: float | Literal["auto"]
+    lean: float
+    shifts: Source  # for each view, how far it has moved in columns, or in columns and rows
     rings: bool
     as_is: bool
     strict: bool
@@ -81,6 +83,7 @@ class SolveOptions(ScanOptions, total=False):
     bits: Literal[8, 16]
     range: tuple[float, float]
     compress: bool
+    region: tuple[slice, slice]  # columns, and then rows
     refine: int
     smooth: float
 

@@ -24,6 +24,7 @@ from ._messages import for_python
 
 Array = NDArray[np.floating[Any]]
 TYPES = {np.dtype(np.float32): 1, np.dtype(np.float64): 2}  # tq_type
+SAVED = {"flats": "npy", "darks": "npy", "angles": "npy", "shifts": "txt"}
 
 
 def is_path(value: object) -> bool:
@@ -167,7 +168,7 @@ class Session(ExitStack):
             if field_type is c_void_p:
                 values[name] = self.input(value)
             else:
-                named = self.saved(name, value) if name in ("flats", "darks", "angles") else value
+                named = self.saved(name, value) if name in SAVED else value
                 values |= fields_for(name, field_type, named)
         for name, value in fixed.items():
             values[name] = addressof(value) if isinstance(value, ctypes.Structure) else value
@@ -179,8 +180,11 @@ class Session(ExitStack):
         """The library takes these small arrays from files."""
         if is_path(values):
             return values
-        name = self.enter_context(tempfile.TemporaryDirectory()) + f"/{keyword}.npy"
-        np.save(name, values)
+        name = self.enter_context(tempfile.TemporaryDirectory()) + f"/{keyword}.{SAVED[keyword]}"
+        if name.endswith("txt"):
+            np.savetxt(name, values)
+        else:
+            np.save(name, values)
         return name
 
     def data(self, function: str, *arguments: Any) -> c_void_p:

@@ -35,8 +35,12 @@ static void open_block(solver *s, set *v, int b) {
     tq_call *call = tq_runtime_call(s->runtime);
     int64_t bundles = (int64_t)s->shape.chunks * s->system->block[b].parts, refine = s->job->refine;
     tq_lstsq *block = &v->block[b];
-    *block =
-        (tq_lstsq){s->runtime, s->system, b, tq_needs_matrix(s->system, refine), .refine = refine};
+    *block = (tq_lstsq){s->runtime,
+                        s->system,
+                        b,
+                        tq_needs_matrix(s->system, refine),
+                        .refine = refine,
+                        .is_adjoint = s->job->is_adjoint};
     if (block->with_matrix)
         tq_stream_open(&block->m, s->runtime, s->system, b);
     block->norms = v->norms[b] = tq_alloc(call, bundles, sizeof(tq_operand));
@@ -53,7 +57,7 @@ static void open_block(solver *s, set *v, int b) {
 static tq_status open_solver(solver *s) {
     tq_call *call = tq_runtime_call(s->runtime);
     const tq_solve_job *job = s->job;
-    tq_side in = s->system->transposed ? TQ_COLS : TQ_ROWS;
+    tq_side in = s->system->transposed || job->is_adjoint ? TQ_COLS : TQ_ROWS;
     tq_transform_open(&s->in, s->runtime, s->system, job->b, in, s->shape.slab_width);
     tq_transform_open(&s->out, s->runtime, s->system, job->x, !in, s->shape.slab_width);
     s->in.norm = tq_alloc(call, job->b->cols, sizeof(double));
@@ -118,7 +122,7 @@ static void use_chunk(solver *s, set *v, int64_t c, int64_t width) {
 static void move_slab(solver *s, set *v, bool load) {
     int64_t c = (s->cursor - v->first) / s->shape.width, first = v->first + c * s->shape.width;
     int64_t end = tq_min(first + s->shape.width, v->end);
-    tq_role role = !v->block[0].with_matrix ? TQ_Y : load ? TQ_B : TQ_X;
+    tq_role role = !v->block[0].with_matrix ? TQ_Y : load != s->job->is_adjoint ? TQ_B : TQ_X;
     tq_vectors *bundles[TQ_MOST_BLOCKS];
     if (load && s->cursor == first)
         use_chunk(s, v, c, end - first);

@@ -148,6 +148,19 @@ static void solve_tall(tq_lstsq *s) {
     sweep(s, false, INTO_NORM);
 }
 
+/* The solve is x = inverse(R'R) M'b, and so its adjoint is b = M inverse(R'R) x. */
+static void apply_adjoint(tq_lstsq *s) {
+    tq_batch x = s->v[TQ_X], b = s->v[TQ_B];
+    solve_normal_equations(s, x);
+    tq_batch_copy(s->runtime, s->v[TQ_Y], x);
+    tq_batch_drop(s->runtime, s->v[TQ_Y]);
+    tq_batch_zero(s->runtime, b);
+    for (int64_t i = 0; i < b.bundle->count; i++)
+        tq_stream_forward(&s->m, i, 1, x, b);
+    tq_stream_release(&s->m);
+    tq_batch_drop(s->runtime, x);
+}
+
 /* ---- Wide: the shortest x with M'x = b ----------------------------------------------------- */
 
 static void run_clear(const tq_task *task, const tq_worker *worker) {
@@ -192,6 +205,10 @@ static void solve_wide(tq_lstsq *s) {
 }
 
 void tq_lstsq_submit(tq_lstsq *s) {
+    if (s->is_adjoint) {
+        apply_adjoint(s);
+        return;
+    }
     if (!s->with_matrix) {
         (s->system->transposed ? solve_wide_by_qr : solve_by_qr)(s);
         return;

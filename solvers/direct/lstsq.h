@@ -14,6 +14,7 @@ typedef struct tq_lstsq {
     int block;
     bool with_matrix;
     int64_t refine;
+    bool is_adjoint; /* of the solve: it leads from X to B */
     tq_stream m;
     tq_batch v[TQ_ROLES];
     const tq_operand *norms; /* of bundle c: width x 2, the residual and what to take from it */

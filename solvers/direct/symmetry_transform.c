@@ -39,7 +39,7 @@ static void run_read(const tq_task *task, const tq_worker *worker) {
     const tq_model *model = transform->system->model;
     for (int64_t c = 0; c < slab.cols; c++) {
         transform->norm[first + c] = hypot(transform->norm[first + c], tq_view_norm(slab, c));
-        if (model)
+        if (model && transform->side == TQ_ROWS)
             transform->unfit[first + c] =
                 sqrt(tq_merge_views(&model->symmetry, tq_cols(slab, c, 1).data));
     }
@@ -48,8 +48,11 @@ static void run_read(const tq_task *task, const tq_worker *worker) {
 static void run_write(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_symmetry_transform *transform = task->context;
-    transform->port->move(transform->port->self, task->index[ROW], task->index[COL],
-                          task->operand[0].view);
+    const tq_model *model = transform->system->model;
+    tq_view slab = task->operand[0].view;
+    for (int64_t c = 0; model && transform->side == TQ_ROWS && c < slab.cols; c++)
+        tq_spread_views(&model->symmetry, tq_cols(slab, c, 1).data);
+    transform->port->move(transform->port->self, task->index[ROW], task->index[COL], slab);
 }
 
 static void move_slab(tq_symmetry_transform *transform, bool read, tq_operand slab, int64_t row,

@@ -256,7 +256,7 @@ def test_it_agrees_with_rtk():
     import rtk  # takes some seconds
 
     views = scan(SPECKLED)
-    volume, theirs = recon(views, G)[0], rtk.fdk(views, SCANNER)[0]
+    volume, theirs = recon(views, G, "--method fbp")[0], rtk.fdk(views, SCANNER)[0]
     seen_by_all = np.linalg.norm(places(volume.shape), axis=-1) < 26
     assert error(volume[seen_by_all], theirs[seen_by_all]) < 1e-3
 
