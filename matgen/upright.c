@@ -12,6 +12,10 @@
 /* In pixels: a real detector that is this close to the upright one takes its place. */
 #define NEGLIGIBLE_WARP 0.01
 
+/* Interpolating widens a pixel. Upright pixels this much finer leave it about as wide as a real
+ * one. */
+#define FINENESS 1.5
+
 /* ---- The grid ------------------------------------------------------------------------------ */
 
 /* Which of x, y and z are the turned axes. Rows run against y, so it changes its sign as the third.
@@ -166,6 +170,21 @@ static void find_corners(const tq_geometry *g, tq_upright_view *v, interval exte
     }
 }
 
+/* Whether the warp only mirrors or transposes, and so need not interpolate. */
+static bool keeps_pixels(const tq_geometry *g, const tq_upright_view *v) {
+    tq_mapped first = tq_map_point(&v->to_upright, 0, 0);
+    bool keeps = true;
+    for (int corner = 1; corner < 4; corner++) {
+        double column = corner & 1 ? (double)g->detectors - 1 : 0;
+        double row = corner & 2 ? (double)g->helix.rows - 1 : 0;
+        tq_mapped at = tq_map_point(&v->to_upright, column, row);
+        double across = fabs(at.x - first.x), up = fabs(at.y - first.y);
+        keeps &= fmin(hypot(across - column, up - row), hypot(across - row, up - column)) <
+                 NEGLIGIBLE_WARP;
+    }
+    return keeps;
+}
+
 /* What the real detector covers, but no more than twice the shadow. */
 static tq_range trimmed(interval covered, tq_range shadow) {
     double margin = (double)tq_length_of(shadow) / 2;
@@ -177,14 +196,14 @@ static tq_range trimmed(interval covered, tq_range shadow) {
 /* The pixels have the real ones' size where the middle one lies, and one lies just there. So a
  * detector that is only mirrored or transposed is not blurred. False if its rays miss the plane. */
 static bool lay_pixels(const tq_geometry *g, const tq_turned_grid *grid, tq_matrix3 map,
-                       tq_upright_view *v) {
+                       double fineness, tq_upright_view *v) {
     int64_t column = g->detectors / 2, row = g->helix.rows / 2;
     tq_matrix3 back = tq_inverse(map);
     tq_mapped middle = tq_map_point(&back, (double)column, (double)row);
     if (!(middle.depth > 0))
         return false;
-    v->pitch = pitch_at(&map, tq_map_point(&map, middle.x, middle.y), 0);
-    v->row_pitch = pitch_at(&map, tq_map_point(&map, middle.x, middle.y), 1);
+    v->pitch = pitch_at(&map, tq_map_point(&map, middle.x, middle.y), 0) / fineness;
+    v->row_pitch = pitch_at(&map, tq_map_point(&map, middle.x, middle.y), 1) / fineness;
     v->center = (double)column - middle.x / v->pitch;
     v->center_row = (double)row - middle.y / v->row_pitch;
     v->columns = g->detectors;
@@ -205,7 +224,8 @@ static bool lay_pixels(const tq_geometry *g, const tq_turned_grid *grid, tq_matr
 }
 
 /* Returns the slope of the middle ray, or infinity if this axis cannot serve. */
-static double try_axis(const tq_grid *whole, tq_pose p, tq_upright_axis axis, tq_upright_view *v) {
+static double try_axis(const tq_grid *whole, tq_pose p, tq_upright_axis axis, bool for_fdk,
+                       tq_upright_view *v) {
     const tq_geometry *g = whole->g;
     tq_turned_grid grid = tq_turn_grid(whole, axis);
     double ray[3], end[3], *vectors[] = {p.source, p.corner, p.u, p.v};
@@ -217,45 +237,47 @@ static double try_axis(const tq_grid *whole, tq_pose p, tq_upright_axis axis, tq
         return INFINITY;
     face_the_source(g, &p, v);
     find_extents(v, &grid, &along, &across);
-    if (1 + along.low * v->nearness < LEAST_DEPTH ||
-        !lay_pixels(g, &grid, plane_to_real(g, &p, v), v))
+    tq_matrix3 map = plane_to_real(g, &p, v);
+    if (1 + along.low * v->nearness < LEAST_DEPTH || !lay_pixels(g, &grid, map, 1, v))
         return INFINITY;
+    if (!for_fdk && !keeps_pixels(g, v))
+        lay_pixels(g, &grid, map, FINENESS, v);
     tq_ray_of_pose(g, &p, (double)g->detectors / 2, (double)g->helix.rows / 2, ray, end);
     return fabs(ray[2]) / hypot(ray[0], ray[1]);
 }
 
-static tq_status find_view(tq_call *call, const tq_grid *grid, int64_t view, bool along_z,
+static tq_status find_view(tq_call *call, const tq_grid *grid, int64_t view, bool for_fdk,
                            tq_upright_view *best) {
     tq_pose pose = tq_pose_of(grid->g, view);
-    double least = try_axis(grid, pose, TQ_ALONG_Z, best);
-    bool z_will_do = along_z || tq_is_plain_cone(grid->g) || least <= STEEPEST_ALONG_Z;
+    double least = try_axis(grid, pose, TQ_ALONG_Z, for_fdk, best);
+    bool z_will_do = for_fdk || tq_is_plain_cone(grid->g) || least <= STEEPEST_ALONG_Z;
     for (tq_upright_axis axis = TQ_ALONG_Y; axis < TQ_UPRIGHT_AXES && !z_will_do; axis++) {
         tq_upright_view other;
-        double slope = try_axis(grid, pose, axis, &other);
+        double slope = try_axis(grid, pose, axis, false, &other);
         *best = slope < least ? other : *best;
         least = fmin(least, slope);
     }
     if (isfinite(least))
         return TQ_OK;
     return tq_refuse_pose(call, grid->g, &pose,
-                          along_z
+                          for_fdk
                               ? "the source passes over the volume, which fbp cannot take; lower "
                                 "'size' or 'pixel_size' in [image], or use lsqr"
                               : "the source is inside the volume, or nearly; lower 'size', "
                                 "'pixel_size' or 'slices' in [image], or correct the pose");
 }
 
-tq_upright_view *tq_upright_views(tq_call *call, const tq_grid *grid, bool all_along_z) {
+tq_upright_view *tq_upright_views(tq_call *call, const tq_grid *grid, bool for_fdk) {
     tq_upright_view *views = tq_alloc(call, grid->g->views, sizeof *views);
     for (int64_t v = 0; v < grid->g->views && !call->status; v++)
-        find_view(call, grid, v, all_along_z, &views[v]);
+        find_view(call, grid, v, for_fdk, &views[v]);
     return views;
 }
 
-tq_status tq_check_sources(tq_call *call, const tq_geometry *g, bool all_along_z) {
+tq_status tq_check_sources(tq_call *call, const tq_geometry *g, bool for_fdk) {
     tq_grid grid = tq_grid_of(g, (tq_range){0, g->helix.slices, 1});
     tq_upright_view view;
     for (int64_t v = 0; v < g->views; v++)
-        TQ_TRY(find_view(call, &grid, v, all_along_z, &view));
+        TQ_TRY(find_view(call, &grid, v, for_fdk, &view));
     return TQ_OK;
 }

@@ -60,11 +60,12 @@ typedef struct tq_upright_view {
     tq_matrix3 to_real, to_upright; /* from a place on one detector to that on the other */
 } tq_upright_view;
 
-/* For each view; free the list with tq_free(). Each takes the axis that suits it, or else z. */
-tq_upright_view *tq_upright_views(tq_call *call, const tq_grid *grid, bool all_along_z);
+/* For each view; free the list with tq_free(). Each takes the axis that suits it, but FDK
+ * needs z for all. */
+tq_upright_view *tq_upright_views(tq_call *call, const tq_grid *grid, bool for_fdk);
 
 /* Fails if some view has none, since its source is in the volume or too near it. */
-tq_status tq_check_sources(tq_call *call, const tq_geometry *g, bool all_along_z);
+tq_status tq_check_sources(tq_call *call, const tq_geometry *g, bool for_fdk);
 
 /* The columns and rows that a grid's voxels from height `low` to `high` may fall on, with their
  * neighbours. They may lie off the detector. */

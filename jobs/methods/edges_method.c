@@ -94,7 +94,7 @@ static tq_status weigh_volume(tq_recon_job *job, tq_edge_job *edges) {
     if (n.count == 0)
         return TQ_OK;
     double change = tq_median(n.change, n.count);
-    if (change > LARGEST_CHANGE) {
+    if (change > LARGEST_CHANGE && !tq_is_whole_cone(job)) {
         tq_note(job->call,
                 "neighbouring slices differ in %.0f%% of their detail, so each is solved alone",
                 fmin(100, 100 * change));

@@ -42,6 +42,17 @@ tq_status tq_choose_for_volume(tq_recon_job *job) {
     return TQ_OK;
 }
 
+/* A plate usually reaches past the volume. Back-projection hardly minds, but an iteration puts what
+ * lies outside somewhere inside. */
+static void check_width(tq_recon_job *job) {
+    const tq_sinograms *s = &job->io.sinograms;
+    if (s->corrections.outside && job->method->iterative && s->cone->whole.helix.lean != 0)
+        tq_warn(
+            job->call, "truncated",
+            "the object reaches past the volume, and so %s may leave blotches; use --method fbp",
+            job->method->name);
+}
+
 /* A leaning beam sees some directions from one side only, and others from the other. */
 static void check_turn(tq_recon_job *job) {
     tq_circle circle = {0};
@@ -58,6 +69,7 @@ tq_status tq_choose_lambda_for_volume(tq_recon_job *job) {
     tq_factor_options *o = &job->problem.options;
     bool adapts = job->options.method == TQ_METHOD_AUTO || o->lambda_choice == TQ_FROM_DATA;
     check_turn(job);
+    check_width(job);
     o->precision = TQ_FLOAT32;
     if (!tq_follows_lambda(job) || o->lambda_choice == TQ_GIVEN)
         return job->call->status;

@@ -270,10 +270,19 @@ def test_only_the_public_header_is_exported_and_the_command_uses_nothing_else():
 
 
 @plain_build
-def test_the_c_example_builds_against_the_shared_library():
+@pytest.mark.parametrize(
+    "name, output",
+    [
+        ("line_fit", "y = -0.3 + 1.2 t\n"),
+        ("reconstruct_scan", "centre 66.5, confidence 1.0\nattenuation in the rod 0.020\n"),
+    ],
+)
+def test_the_c_examples_build_against_the_shared_library(name, output):
     source, flags = (
-        ROOT / "examples/line_fit.c",
+        ROOT / f"examples/{name}.c",
         [f"-I{ROOT}/include", f"-L{BUILD}", f"-Wl,-rpath,{BUILD}"],
     )
-    subprocess.run(["cc", "-Wall", "-Wextra", "-Werror", source, *flags, "-ltomoqr"], check=True)
-    assert subprocess.check_output("./a.out", text=True) == "y = -0.3 + 1.2 t\n"
+    subprocess.run(
+        ["cc", "-Wall", "-Wextra", "-Werror", source, *flags, "-ltomoqr", "-lm"], check=True
+    )
+    assert subprocess.check_output("./a.out", text=True) == output

@@ -243,3 +243,16 @@ def test_a_cone_is_dealt_out_in_slabs():
     tq("recon s.npy --geometry g.ini -o one.npy")
     together(3, "recon s.npy --geometry g.ini -o three.npy")
     assert error(np.load("three.npy"), np.load("one.npy")) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "method", ["lsqr", "osem --iterations 2", "edges --iterations 4", "sirt --slices 7:8"]
+)
+def test_ranks_share_the_products_of_a_volume(method):
+    geometry(detectors=32, rows=24, count=20, lean=25)
+    tq("simulate --geometry g.ini -o s.npy")
+    job = "recon s.npy --geometry g.ini --method", method
+    alone, shared = tq(*job, "-o alone.npy"), together(3, *job, "-o x.npy")
+    assert error(np.load("x.npy"), np.load("alone.npy")) < 1e-3
+    assert shared["residuals"] == pytest.approx(alone["residuals"], rel=1e-2)
+    assert not [name for name in os.listdir() if name.startswith(".")]
