@@ -30,7 +30,7 @@ typedef struct simulation {
 
 static tq_phantom phantom_at(const simulation *s, int64_t slice) {
     const tq_geometry *g = &s->geometry;
-    if (g->beam >= TQ_HELICAL)
+    if (g->helix.rows)
         return tq_phantom_at(&s->phantom,
                              2 * tq_slice_position(g, slice) / ((double)g->size * g->pixel_size));
     return s->options.slices ? tq_phantom_slice(&s->phantom, slice, s->slices) : s->phantom;
@@ -131,7 +131,7 @@ static tq_status open_source(simulation *s) {
 
 static tq_status open_outputs(simulation *s, const tq_data *sinograms) {
     const tq_geometry *g = &s->geometry;
-    bool helical = g->beam >= TQ_HELICAL; /* or a cone */
+    bool helical = g->helix.rows > 0; /* or the scan of a volume */
     int axes = helical || (s->images ? s->images->axes == 3 : s->options.slices > 0) ? 3 : 2;
     tq_array_spec spec = {
         axes, {helical ? g->helix.rows : s->slices, g->views, g->detectors}, .type = s->type};

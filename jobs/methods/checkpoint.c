@@ -24,7 +24,7 @@ typedef struct footer {
 tq_path tq_beside_output(const tq_recon_job *job, const char *suffix) {
     if (tq_is_file(job->images))
         return tq_hidden_path(job->call, tq_locate(job->images->name.text).file.text, suffix);
-    return tq_path_of(job->call, "%s/.tomoqr%s", job->call->scratch, suffix);
+    return tq_path_of(job->call, "%s/.tomoqr.%s", job->call->scratch, suffix);
 }
 
 static tq_status copy_file(tq_call *call, int fd, const tq_iteration *it, bool to_file) {
@@ -42,7 +42,7 @@ tq_checkpoint tq_resume_iteration(tq_recon_job *job, tq_iteration *it) {
                        .due = tq_seconds() + fmax(FIRST_AFTER_SECONDS, WORK_PER_WRITING * writing)};
     if (!key || !tq_is_file(job->images))
         return c;
-    tq_path path = tq_beside_output(job, ".state");
+    tq_path path = tq_beside_output(job, "state");
     footer f = {0};
     int fd = open(path.text, O_RDONLY | O_CLOEXEC);
     bool is_whole = fd >= 0 && pread(fd, &f, sizeof f, 4 * it->all.count) == sizeof f;

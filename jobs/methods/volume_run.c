@@ -88,7 +88,7 @@ static tq_status open_vectors(volume_run *v) {
     v->squares = tq_alloc(call, v->rows.cols, sizeof *v->squares);
     if (!v->config.exchange)
         return call->status;
-    v->exchange_path = tq_beside_output(v->job, ".shares");
+    v->exchange_path = tq_beside_output(v->job, "shares");
     return tq_exchange_open(call, v->exchange_path.text, tq_max(it->m, it->n), &v->exchange);
 }
 

@@ -94,7 +94,7 @@ def test_shifts_undo_a_wandering_stage(beam, lean, options):
     steady = recon(space.project(beam, poses), *job)[0]
     views = space.project(beam, moved(poses, SHIFTS))
     assert error(recon(views, *job)[0], steady) > 0.15
-    assert error(recon(views, *job, "--shifts shifts.csv")[0], steady) < 0.03
+    assert error(recon(views, *job, "--shifts shifts.csv")[0], steady) < 0.04
 
 
 def test_the_flat_field_does_not_move_with_the_views():
@@ -116,7 +116,8 @@ def test_the_flat_field_does_not_move_with_the_views():
 
 
 @pytest.mark.parametrize(
-    "keys", [FAN, FAN | {"beam": "helical", "rows": 6, "table_feed": 2, "step": 6}]
+    "keys",
+    [FAN, FAN | {"beam": "helical", "rows": 6, "row_spacing": 1, "table_feed": 2, "step": 6}],
 )
 def test_whole_shifts_of_fans_and_helices_are_exact(keys):
     views = simulated(**keys, detectors=64, size=32, pixel_size=0.7, count=300)

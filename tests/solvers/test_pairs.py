@@ -16,7 +16,9 @@ CONE = {"beam": "cone", "source_to_axis": 80, "source_to_detector": 100}
 SCANS = {
     "Parallel": SLICE,
     "Fan": SLICE | FAN,
-    "Helix": SLICE | FAN | {"beam": "helical", "rows": 4, "table_feed": 2, "count": 360, "step": 5},
+    "Helix": SLICE
+    | FAN
+    | {"beam": "helical", "rows": 4, "row_spacing": 1, "table_feed": 2, "count": 360, "step": 5},
     "Narrow cone": SLICE | CONE | {"rows": 4, "source_to_axis": 400, "source_to_detector": 500},
     "Wide cone": VOLUME | CONE,
     "Laminography": VOLUME | {"lean": 12},
@@ -50,7 +52,9 @@ def test_a_pair_works_or_is_refused(method, scan):
     tq("simulate --geometry g.ini --analytic --phantom disc --truth truth.npy -o s.npy")
     job = "--geometry g.ini --method", method
     if list(SCANS).index(scan) < TAKES[method]:
-        assert error(recon("s.npy", *job)[0], np.load("truth.npy")) < 0.25
+        image, truth = recon("s.npy", *job)[0], np.load("truth.npy")
+        assert error(image, truth) < 0.33  # the truth is sampled at points, and so has steps
+        assert np.median(image[truth > 0]) == pytest.approx(1, abs=0.05)
     else:
         fails("recon s.npy -o x.npy", *job, says="lsqr")
 

@@ -6,6 +6,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -80,11 +81,18 @@ def test_a_start_and_a_log(views):
 
 
 def test_edges_gives_bad_rays_no_weight(views):
-    holed = views.copy()
-    holed[20:36, ::3, 24:44] = np.nan
-    sound = recon(views, G, "--method edges")[0]
-    bridged = recon(holed, G, "--method lsqr")[0]
-    assert error(recon(holed, G, "--method edges")[0], sound) < 0.3 * error(bridged, sound)
+    counts = (30000 * np.exp(-views)).transpose(1, 0, 2)
+    counts[::3, 24:34, 24:44] = np.nan
+    with h5py.File("holed.h5", "w") as file:
+        file["exchange/data"] = counts
+        file["exchange/data_white"] = np.full((2, *counts.shape[1:]), 30000, "u2")
+    masked = error(
+        recon("holed.h5", G, "--method edges --as-is")[0], recon(views, G, "--method edges")[0]
+    )
+    bridged = error(
+        recon("holed.h5", G, "--method lsqr --as-is")[0], recon(views, G, "--method lsqr")[0]
+    )
+    assert masked < 0.3 * bridged
 
 
 @plain_build
@@ -92,7 +100,7 @@ def test_edges_gives_bad_rays_no_weight(views):
 def test_an_interrupted_volume_resumes_where_it_was(views, method):
     job = "recon", save("s.npy", noisy(views, 0.02)), G, "--threads 1 --method", method
     running = subprocess.Popen([TOMOQR, *words(*job, "-o x.npy")], stderr=subprocess.DEVNULL)
-    while running.poll() is None and not list(Path().glob(".x.npy*.state")):
+    while running.poll() is None and not list(Path().glob(".tomoqr-*.state")):
         time.sleep(0.01)
     running.send_signal(signal.SIGKILL)
     assert running.wait() == -signal.SIGKILL and not Path("x.npy").exists()
