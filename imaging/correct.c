@@ -145,9 +145,7 @@ void tq_shift_row(const double *row, int64_t detectors, double shift, int64_t ke
     int64_t to = tq_clamp(detectors - first - 2 * (int64_t)LOBES + 1, from, kept);
     if (to > from)
         convolve(row + from + first, weight, to - from, shifted + from);
-    for (int64_t k = 0; k < kept; k++) {
-        if (k >= from && k < to)
-            continue;
+    for (int64_t k = from > 0 ? 0 : to; k < kept; k = k + 1 == from ? to : k + 1) {
         shifted[k] = 0;
         for (int t = 0; t < 2 * LOBES; t++)
             shifted[k] += weight[t] * row[tq_clamp(k + first + t, 0, detectors - 1)];

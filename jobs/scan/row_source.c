@@ -17,14 +17,14 @@ static bool moves_over_fields(const tq_sinograms *s) {
 
 void tq_row_source_in(tq_lane *lane, tq_sinograms *s, int64_t views, tq_row_source *source) {
     int64_t rows = 1 + 2 * tq_rows_crossed(s);
-    int64_t work = s->facts.detectors * tq_max(2 * rows + 3, tq_min(views, TQ_VIEWS_THROUGH_WORK));
+    int64_t work = s->facts.detectors * tq_max(2 * rows + 1, tq_min(views, TQ_VIEWS_THROUGH_WORK));
     source->scan = s;
     if (s->helical) {
         tq_helical_in(lane, s->helical, &source->helical);
         work = tq_rebin_work(&s->helical->geometry, 1, s->facts.views);
     }
     source->fields = tq_field_rows_in(lane, &s->scan, &s->fields, rows);
-    source->unmoved =
+    source->conversion =
         moves_over_fields(s) ? tq_lane_take(lane, 2 * rows * s->facts.detectors, 8) : NULL;
     source->work = tq_lane_take(lane, work, sizeof *source->work);
 }
@@ -49,9 +49,8 @@ static double row_shift_of(const tq_sinograms *s, int64_t view) {
 static tq_detector_rows rows_between(const tq_sinograms *s, tq_range slices, double least,
                                      double most, const double *values) {
     tq_corrections unmoved = s->corrections;
-    unmoved.row_shift = s->corrections.row_shift > 0 ? DBL_MIN : 0;
-    int64_t reach =
-        unmoved.slants && unmoved.tilt != 0 ? tq_slant_reach(&unmoved, s->facts.detectors) : 0;
+    unmoved.row_shift = 0;
+    int64_t reach = tq_slant_reach(&unmoved, s->facts.detectors);
     int64_t limit = tq_rows_crossed(s), last = s->rows.end - 1;
     int64_t top = slices.first + tq_max(-limit, (int64_t)floor(least) - reach);
     int64_t end = slices.end + tq_min(limit, (int64_t)ceil(most) + reach);
@@ -66,8 +65,17 @@ static tq_detector_rows rows_around(const tq_sinograms *s, int64_t row, const do
     return rows_between(s, (tq_range){row, row + 1, 1}, -shift, shift, values);
 }
 
-tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices, double *work,
-                          float *values) {
+/* Dead and saturated counts stay, so that they can still be told. */
+TQ_VECTORISED static void convert_counts(int64_t count, const double *gain, const double *offset,
+                                         double *restrict counts) {
+    for (int64_t k = 0; k < count; k++) {
+        double converted = gain[k] * counts[k] + offset[k];
+        counts[k] = ((counts[k] <= 0) | (counts[k] == UINT16_MAX)) ? counts[k] : converted;
+    }
+}
+
+tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices,
+                          const double *conversion, double *work, float *values) {
     int64_t n = s->facts.detectors;
     double shift = row_shift_of(s, view);
     tq_detector_rows rows = rows_between(s, slices, shift, shift, NULL);
@@ -75,6 +83,11 @@ tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices, 
     rows.values = read;
     TQ_TRY(tq_frames_read_with_gaps(&s->scan.projections, view, 1, rows.first, rows.count, work,
                                     read, n));
+    if (conversion) {
+        tq_detector_rows all = rows_around(s, slices.first, NULL);
+        const double *gain = conversion + (rows.first - all.first) * n;
+        convert_counts(rows.count * n, gain, gain + all.count * n, read);
+    }
     for (int64_t slice = slices.first; slice < slices.end; slice++) {
         tq_slanted_row(&s->corrections, rows, (double)slice + shift, n, work);
         tq_view_copy(tq_by_rows(work, TQ_FLOAT64, 1, n),
@@ -91,6 +104,16 @@ static void slant_field(const tq_row_source *source, int64_t row, double *field)
     memcpy(field, source->work, (size_t)rows.step * sizeof *field);
 }
 
+/* Replaces another row's flat by a gain, and its dark by an offset. They turn its counts into what
+ * the slice's own row would have counted. */
+static void find_conversion(const tq_field_rows *own, int64_t count, double *flat, double *dark) {
+    for (int64_t k = 0; k < count; k++) {
+        double gain = flat[k] > dark[k] ? (own->flat[k] - own->dark[k]) / (flat[k] - dark[k]) : 0;
+        dark[k] = gain > 0 ? own->dark[k] - gain * dark[k] : 0;
+        flat[k] = gain;
+    }
+}
+
 tq_status tq_read_row_fields(const tq_row_source *source, int64_t row) {
     const tq_sinograms *s = source->scan;
     const tq_field_rows *f = &source->fields;
@@ -100,37 +123,18 @@ tq_status tq_read_row_fields(const tq_row_source *source, int64_t row) {
         return tq_fields_read(&s->scan, row, 1, f);
     tq_detector_rows rows = rows_around(s, row, NULL);
     TQ_TRY(tq_fields_read(&s->scan, rows.first, rows.count, f));
-    if (source->unmoved) {
-        int64_t count = rows.count * rows.step;
-        memcpy(source->unmoved, f->flat, (size_t)count * sizeof *f->flat);
-        memcpy(source->unmoved + count, f->dark, (size_t)count * sizeof *f->dark);
+    int64_t count = rows.count * rows.step;
+    if (source->conversion) {
+        memcpy(source->conversion, f->flat, (size_t)count * sizeof *f->flat);
+        memcpy(source->conversion + count, f->dark, (size_t)count * sizeof *f->dark);
     }
     for (int64_t group = 0; group < s->fields.groups; group++)
         slant_field(source, row, f->flat + group * f->step);
     slant_field(source, row, f->dark);
+    for (int64_t first = 0; source->conversion && first < count; first += rows.step)
+        find_conversion(f, rows.step, source->conversion + first,
+                        source->conversion + count + first);
     return TQ_OK;
-}
-
-TQ_VECTORISED static void exchange_fields(int64_t count, const double *flat, const double *dark,
-                                          const tq_field_rows *own, float *restrict line) {
-    for (int64_t k = 0; k < count; k++) {
-        float beam = (float)(flat[k] - dark[k]), own_beam = (float)(own->flat[k] - own->dark[k]);
-        float share = (line[k] - (float)dark[k]) / (beam > 0 ? beam : INFINITY);
-        line[k] = (float)own->dark[k] + share * own_beam;
-    }
-}
-
-/* Counts that were read from other rows become what this row would have counted. */
-static void move_under_own_fields(const tq_row_source *source, int64_t row, int64_t view,
-                                  float *line) {
-    const tq_sinograms *s = source->scan;
-    int64_t n = s->facts.detectors;
-    double *flat = source->work + n, *dark = flat + n, height = (double)row + row_shift_of(s, view);
-    tq_detector_rows rows = rows_around(s, row, source->unmoved);
-    tq_slanted_row(&s->corrections, rows, height, n, flat);
-    rows.values += rows.count * n;
-    tq_slanted_row(&s->corrections, rows, height, n, dark);
-    exchange_fields(n, flat, dark, &source->fields, line);
 }
 
 /* ---- The rest ------------------------------------------------------------------------------ */
@@ -164,9 +168,8 @@ static tq_status read_line(const tq_row_source *source, int64_t row, int64_t vie
     else if (s->upright.call && tq_within(row, s->upright_rows.first, s->upright_rows.end - 1))
         tq_floats_read(&s->upright, place_in(s->upright_rows, view, row, n), n, line);
     else
-        tq_read_slanted(s, view, (tq_range){row, row + 1, 1}, source->work + n, line);
-    if (source->unmoved && !s->stack.call)
-        move_under_own_fields(source, row, view, line);
+        tq_read_slanted(s, view, (tq_range){row, row + 1, 1}, source->conversion, source->work + n,
+                        line);
     tq_view_copy(tq_by_rows(line, TQ_FLOAT32, 1, n), result);
     return s->call->status;
 }

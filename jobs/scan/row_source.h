@@ -12,7 +12,7 @@ typedef struct tq_row_source {
     const tq_sinograms *scan;
     tq_field_rows fields;
     tq_helical helical;
-    double *unmoved; /* if views move across rows: the flat of all those rows, and then the dark */
+    double *conversion; /* if views move across rows: a gain for all those rows, then an offset */
     double *work;
 } tq_row_source;
 
@@ -30,8 +30,9 @@ tq_status tq_read_row_fields(const tq_row_source *source, int64_t row);
 int64_t tq_rows_crossed(const tq_sinograms *scan);
 
 /* A run of slices in one view of a tilted scan, in single precision. `work` holds two values for
- * each detector in those rows and the ones that they cross. */
-tq_status tq_read_slanted(const tq_sinograms *scan, int64_t view, tq_range rows, double *work,
-                          float *values);
+ * each detector in those rows and the ones that they cross. `conversion` is a source's, for a
+ * single slice, or NULL. */
+tq_status tq_read_slanted(const tq_sinograms *scan, int64_t view, tq_range rows,
+                          const double *conversion, double *work, float *values);
 
 #endif

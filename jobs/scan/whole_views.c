@@ -31,7 +31,7 @@ static void turn_band(void *self, int64_t item, void *lane) {
             done = item % tq_ceil_div(rows, BAND_ROWS) * BAND_ROWS;
     int64_t first = t->rows.first + done, count = tq_min(BAND_ROWS, rows - done);
     float *band = (float *)((double *)lane + work_of_band(s));
-    if (tq_read_slanted(s, view, (tq_range){first, first + count, 1}, lane, band) == TQ_OK)
+    if (tq_read_slanted(s, view, (tq_range){first, first + count, 1}, NULL, lane, band) == TQ_OK)
         tq_floats_write(&t->store, (view * rows + done) * n, count * n, band);
 }
 

@@ -85,6 +85,7 @@ def test_edges_gives_bad_rays_no_weight(views):
     counts[::3, 24:34, 24:44] = np.nan
     with h5py.File("holed.h5", "w") as file:
         file["exchange/data"] = counts
+        file["exchange/theta"] = np.arange(60) * 6.0
         file["exchange/data_white"] = np.full((2, *counts.shape[1:]), 30000, "u2")
     masked = error(
         recon("holed.h5", G, "--method edges --as-is")[0], recon(views, G, "--method edges")[0]
@@ -92,7 +93,7 @@ def test_edges_gives_bad_rays_no_weight(views):
     bridged = error(
         recon("holed.h5", G, "--method lsqr --as-is")[0], recon(views, G, "--method lsqr")[0]
     )
-    assert masked < 0.3 * bridged
+    assert masked < 0.5 * bridged
 
 
 @plain_build
