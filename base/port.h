@@ -2,16 +2,16 @@
 #ifndef TQ_BASE_PORT_H
 #define TQ_BASE_PORT_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 /* A matrix outside memory, such as a file. `move` fills or saves the part that starts at (row, col)
- * through a dense view of doubles, stored by rows if `by_rows` and by columns otherwise. A
+ * through a dense matrix of doubles, stored by rows if `by_rows` and by columns otherwise. A
  * scanner's sinograms and images may also move in single precision. */
 typedef struct tq_port {
     int64_t rows, cols;
     bool by_rows;
     void *self;
-    tq_status (*move)(void *self, int64_t row, int64_t col, tq_view part);
+    tq_status (*move)(void *self, int64_t row, int64_t col, tq_matrix part);
 
     /* For a scanner: moves one whole slice, on any thread that has `work` bytes for it. */
     tq_status (*move_slice)(void *self, int64_t slice, float *values, void *work);
@@ -23,7 +23,8 @@ static inline tq_status tq_move_slice(const tq_port *port, int64_t slice, float 
     return port->move_slice(port->self, slice, values, work);
 }
 
-static inline tq_view tq_port_view(const tq_port *port, void *data, int64_t rows, int64_t cols) {
+static inline tq_matrix tq_port_matrix(const tq_port *port, void *data, int64_t rows,
+                                       int64_t cols) {
     return (port->by_rows ? tq_by_rows : tq_by_columns)(data, TQ_FLOAT64, rows, cols);
 }
 

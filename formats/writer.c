@@ -274,13 +274,13 @@ static tq_status start_writeback(const tq_writer *w, tq_box box) {
 }
 
 /* For a box of whole slices, in pieces that stay in the cache while they are converted. */
-static tq_status write_converted(tq_writer *w, tq_box box, tq_view values) {
+static tq_status write_converted(tq_writer *w, tq_box box, tq_matrix values) {
     enum { PIECE = 1 << 15 };
     double piece[PIECE];
     int64_t done = 0;
     for (tq_box part = {0}; tq_next_box(box, (const int64_t[]){1, 1, 1}, PIECE, &part);) {
         int64_t count = tq_volume(part.count);
-        tq_view_copy(tq_rows(values, done, count), tq_by_columns(piece, TQ_FLOAT64, count, 1));
+        tq_matrix_copy(tq_rows(values, done, count), tq_by_columns(piece, TQ_FLOAT64, count, 1));
         done += count;
         if (w->raw.element.kind == 'f') {
             TQ_TRY(tq_raw_write(&w->raw, part, piece));

@@ -1,7 +1,7 @@
 #include "imaging/correct.h"
 
 #include "base/math/fast_math.h"
-#include "base/view.h"
+#include "base/matrix.h"
 #include "imaging/statistics.h"
 
 #include <math.h>

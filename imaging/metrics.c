@@ -19,7 +19,7 @@ void tq_moments_add(tq_moments *m, double x, double y) {
     tq_moments_merge(m, &(tq_moments){.count = 1, .x = x, .y = y, .error = (x - y) * (x - y)});
 }
 
-void tq_moments_add_all(tq_moments *m, tq_view x, tq_view y) {
+void tq_moments_add_all(tq_moments *m, tq_matrix x, tq_matrix y) {
     for (int64_t i = 0; i < x.rows; i++)
         for (int64_t j = 0; j < x.cols; j++)
             tq_moments_add(m, tq_get(x, i, j), tq_get(y, i, j));
@@ -49,7 +49,7 @@ double tq_cnr(const tq_moments *signal, const tq_moments *background) {
 
 enum { X, Y, XX, YY, XY, SUMS };
 
-static void sum_column(tq_view x, tq_view y, int64_t top, int64_t j, double sum[SUMS]) {
+static void sum_column(tq_matrix x, tq_matrix y, int64_t top, int64_t j, double sum[SUMS]) {
     memset(sum, 0, SUMS * sizeof *sum);
     for (int64_t i = top; i < top + TQ_SSIM_WINDOW; i++) {
         double a = tq_get(x, i, j), b = tq_get(y, i, j);
@@ -71,7 +71,7 @@ static double similarity(double columns[TQ_SSIM_WINDOW][SUMS], double range) {
     return (2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2));
 }
 
-double tq_ssim(tq_view x, tq_view y, double range) {
+double tq_ssim(tq_matrix x, tq_matrix y, double range) {
     double columns[TQ_SSIM_WINDOW][SUMS], total = 0, windows = 0;
     for (int64_t top = 0; top + TQ_SSIM_WINDOW <= x.rows; top++)
         for (int64_t j = 0; j < x.cols; j++) {

@@ -2,7 +2,7 @@
 #ifndef TQ_IMAGING_METRICS_H
 #define TQ_IMAGING_METRICS_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 enum { TQ_SSIM_WINDOW = 7 };
 
@@ -13,7 +13,7 @@ typedef struct tq_moments {
 } tq_moments;
 
 void tq_moments_add(tq_moments *m, double x, double y);
-void tq_moments_add_all(tq_moments *m, tq_view x, tq_view y);
+void tq_moments_add_all(tq_moments *m, tq_matrix x, tq_matrix y);
 void tq_moments_merge(tq_moments *m, const tq_moments *other);
 
 double tq_mse(const tq_moments *m);
@@ -26,6 +26,6 @@ double tq_cnr(const tq_moments *signal, const tq_moments *background);
 
 /* Wang et al.'s mean structural similarity over uniform windows, with sample covariances.
  * NaN for an image smaller than the window. */
-double tq_ssim(tq_view x, tq_view y, double range);
+double tq_ssim(tq_matrix x, tq_matrix y, double range);
 
 #endif

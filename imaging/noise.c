@@ -140,14 +140,14 @@ bool tq_is_truncated(const tq_geometry *g, const float *sinograms, int64_t count
     return level > 0 && (double)cut > of_the_views * (double)views;
 }
 
-static double value_at(tq_view s, int64_t view, int64_t bin) {
+static double value_at(tq_matrix s, int64_t view, int64_t bin) {
     int64_t at = view * s.cols + bin;
     return s.type == TQ_FLOAT32 ? ((const float *)s.data)[at] : ((const double *)s.data)[at];
 }
 
 /* A scintillator's blur hides noise from neighbouring bins, and sparse views hide it among the
  * object's changes. Differences across both leave it the least. */
-double tq_roughness(tq_view s, int64_t reach) {
+double tq_roughness(tq_matrix s, int64_t reach) {
     double all = 0, along = 0, across = 0;
     int64_t wide = 2 * reach + 1;
     for (int64_t v = 0; v + 1 < s.rows; v += 1 + s.rows / 32)

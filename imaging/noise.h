@@ -2,7 +2,7 @@
 #ifndef TQ_IMAGING_NOISE_H
 #define TQ_IMAGING_NOISE_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "matgen/geometry.h"
 
 /* The mean power of the views along the detector, for one value. */
@@ -28,6 +28,6 @@ bool tq_is_truncated(const tq_geometry *geometry, const float *sinograms, int64_
 
 /* The share of a sinogram's norm that is noise, or detail finer than `reach` bins. No image can be
  * expected to explain that. Always above zero. */
-double tq_roughness(tq_view sinogram, int64_t reach);
+double tq_roughness(tq_matrix sinogram, int64_t reach);
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef TQ_IMAGING_STACK_H
 #define TQ_IMAGING_STACK_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 typedef struct tq_stack {
     double *values;

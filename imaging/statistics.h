@@ -2,7 +2,7 @@
 #ifndef TQ_IMAGING_STATISTICS_H
 #define TQ_IMAGING_STATISTICS_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 double tq_mean(const double *values, int64_t count);
 double tq_variance(const double *values, int64_t count);

@@ -87,7 +87,7 @@ static double width_of(const tq_circle *c, int64_t k) {
 }
 
 /* The ray at (a, gamma) is measured again, backwards, at (a + 180 - 2 gamma, -gamma). */
-tq_status tq_ray_weights(tq_call *call, const tq_geometry *g, tq_view weight) {
+tq_status tq_ray_weights(tq_call *call, const tq_geometry *g, tq_matrix weight) {
     tq_circle c;
     struct {
         double own, other, turn;

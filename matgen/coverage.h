@@ -2,13 +2,13 @@
 #ifndef TQ_MATGEN_COVERAGE_H
 #define TQ_MATGEN_COVERAGE_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "matgen/geometry.h"
 
 /* Fills weight[view][detector] with radians. The weights of all rays along one line add up to that
  * line's share of half a turn, and pass smoothly from ray to ray, as Parker's do for a short scan.
  */
-tq_status tq_ray_weights(tq_call *call, const tq_geometry *geometry, tq_view weight);
+tq_status tq_ray_weights(tq_call *call, const tq_geometry *geometry, tq_matrix weight);
 
 /* The views in order around the circle, starting after the widest gap. */
 typedef struct tq_circle {

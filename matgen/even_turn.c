@@ -1,6 +1,6 @@
 #include "matgen/even_turn.h"
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "matgen/angles.h"
 
 #include <complex.h>

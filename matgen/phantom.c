@@ -90,13 +90,13 @@ double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *g, int6
  * 2 sqrt((p.d)^2 - |d|^2 (|p|^2 - 1)) / |d|^2. Along a detector column only d's z changes. The
  * first of the rows is `height` rows above the source. */
 static void project_column(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
-                           double bin, double height, tq_view column) {
+                           double bin, double height, tq_matrix column) {
     double half_width = 0.5 * (double)g->size * g->pixel_size, *values = column.data;
     double source = g->helix.position ? g->helix.position[view] : 0;
     tq_line line = tq_ray_line(g, view, bin);
     double rise = g->helix.row_spacing / tq_detector_distance(g, bin); /* for each row */
     double halfway = g->source_to_axis * cos(tq_fan_angle(g, bin));
-    tq_view_zero(column);
+    tq_matrix_zero(column);
     for (const tq_ellipsoid *e = phantom->part; e < phantom->part + phantom->count; e++) {
         double s, c, x = line.s * line.nx / half_width - e->x,
                      y = line.s * line.ny / half_width - e->y;
@@ -134,7 +134,7 @@ static double integrate_ray(const tq_phantom *phantom, double half_width, const 
 }
 
 static void project_pose(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
-                         tq_view values) {
+                         tq_matrix values) {
     const tq_helix *h = &g->helix;
     tq_pose pose = tq_pose_of(g, view);
     double sine, cosine, direction[3], end[3];
@@ -150,7 +150,7 @@ static void project_pose(const tq_phantom *phantom, const tq_geometry *g, int64_
 }
 
 void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *g, int64_t view,
-                             tq_view values) {
+                             tq_matrix values) {
     bool is_upright = g->beam == TQ_HELICAL || (tq_is_plain_cone(g) && g->helix.tilt == 0);
     for (int64_t d = 0; is_upright && d < g->detectors; d++)
         project_column(phantom, g, view, (double)d, -g->helix.center_row, tq_cols(values, d, 1));

@@ -2,7 +2,7 @@
 #ifndef TQ_MATGEN_PHANTOM_H
 #define TQ_MATGEN_PHANTOM_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "matgen/geometry.h"
 
 enum { TQ_MOST_ELLIPSOIDS = 10 };
@@ -32,7 +32,7 @@ double tq_phantom_integral(const tq_phantom *phantom, const tq_geometry *geometr
 /* The line integrals of the 3-D phantom in one view of a helical or cone scan, as doubles
  * [row][detector]. */
 void tq_phantom_project_cone(const tq_phantom *phantom, const tq_geometry *geometry, int64_t view,
-                             tq_view values);
+                             tq_matrix values);
 
 /* Replaces line integrals p by -log(N / photons), with N Poisson of mean photons exp(-p).
  * Returns the number of rays that counted nothing; they are given half a photon. */

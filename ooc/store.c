@@ -1,6 +1,6 @@
 #include "ooc/store.h"
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <errno.h>
 #include <fcntl.h>

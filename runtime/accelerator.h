@@ -38,7 +38,7 @@ void tq_copies_free(tq_accelerator *accelerator);
 void tq_copies_begin(tq_accelerator *accelerator, const tq_arena *host, int64_t capacity);
 void tq_copies_end(tq_accelerator *accelerator);
 
-/* Queues a task, whose views point into the host's cache, on copies of its tiles. */
+/* Queues a task, whose matrices point into the host's cache, on copies of its tiles. */
 void tq_copies_run(tq_accelerator *accelerator, tq_task *task);
 
 /* Readies a tile in the host's cache for this access. TQ_WRITE also serves for dropping it. */

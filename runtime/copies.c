@@ -156,7 +156,7 @@ static bool hold(tq_accelerator *a, const tq_operand *operand) {
             c == &all->unused ? NULL : tq_arena_take(&all->device, tq_record_size(tile->bytes));
         if (device) {
             *c = (tq_copy){c->older, c->newer,
-                           tile,     (char *)operand->view.data - operand->offset,
+                           tile,     (char *)operand->matrix.data - operand->offset,
                            device,   .bytes = tile->bytes};
             tile->copy = c;
         } else if (!evict(a)) {
@@ -209,7 +209,7 @@ static void bring(tq_accelerator *a, tq_operand *operand, int64_t number) {
     c->written = operand->access & TQ_WRITE ? number : c->written;
     c->dirty |= c->written == number;
     touch(a->copies, c);
-    operand->view.data = c->device + operand->offset;
+    operand->matrix.data = c->device + operand->offset;
 }
 
 void tq_copies_run(tq_accelerator *a, tq_task *task) {

@@ -5,14 +5,14 @@ static void flip_ready(tq_graph *graph, const tq_node *node, int change) {
     graph->ready_count[node->runner] += change;
 }
 
-void tq_graph_stage_next(tq_graph *graph) {
-    const tq_node *node = tq_graph_node(graph, graph->staged++);
+void tq_graph_admit_next(tq_graph *graph) {
+    const tq_node *node = tq_graph_node(graph, graph->admitted++);
     if (node->blockers == 0)
         flip_ready(graph, node, 1);
 }
 
 void tq_graph_unblock(tq_graph *graph, tq_node *node) {
-    if (--node->blockers == 0 && node->number < graph->staged)
+    if (--node->blockers == 0 && node->number < graph->admitted)
         flip_ready(graph, node, 1);
 }
 
@@ -66,7 +66,7 @@ void tq_graph_finish(tq_graph *graph, tq_node *node) {
         grant_from(graph, use->next);
     }
     node->state = TQ_FINISHED;
-    while (graph->oldest < graph->staged &&
+    while (graph->oldest < graph->admitted &&
            tq_graph_node(graph, graph->oldest)->state == TQ_FINISHED)
         graph->oldest++;
 }

@@ -34,10 +34,10 @@ struct tq_node {
     tq_use use[TQ_OPERANDS];
 };
 
-/* Tasks before `oldest` have finished, and those before `staged` hold their tiles in memory. */
+/* Tasks before `oldest` have finished, and those before `admitted` hold their tiles in memory. */
 typedef struct tq_graph {
-    int64_t oldest, staged, submitted;
-    /* A bit for each staged task that nothing blocks and nobody has started. */
+    int64_t oldest, admitted, submitted;
+    /* A bit for each admitted task that nothing blocks and nobody has started. */
     uint64_t ready[TQ_RUNNERS][TQ_WINDOW / 64];
     int ready_count[TQ_RUNNERS];
     tq_node node[TQ_WINDOW];
@@ -49,7 +49,7 @@ static inline tq_node *tq_graph_node(tq_graph *graph, int64_t number) {
 
 /* The window must have room. */
 tq_node *tq_graph_add(tq_graph *graph, const tq_task *task, int kind, tq_runner runner);
-void tq_graph_stage_next(tq_graph *graph);
+void tq_graph_admit_next(tq_graph *graph);
 void tq_graph_unblock(tq_graph *graph, tq_node *node);
 
 /* The oldest task that is ready for this runner, or NULL. */

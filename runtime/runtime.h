@@ -86,14 +86,14 @@ static inline tq_operand tq_as(tq_access access, tq_operand a) {
 
 static inline tq_operand tq_operand_part(tq_operand a, int64_t row, int64_t col, int64_t rows,
                                          int64_t cols) {
-    a.offset += tq_index(a.view, row, col) * tq_type_size(a.view.type);
-    a.view.rows = rows;
-    a.view.cols = cols;
+    a.offset += tq_index(a.matrix, row, col) * tq_type_size(a.matrix.type);
+    a.matrix.rows = rows;
+    a.matrix.cols = cols;
     return a;
 }
 
 static inline tq_operand tq_top(tq_operand a, int64_t rows) {
-    return tq_operand_part(a, 0, 0, rows, a.view.cols);
+    return tq_operand_part(a, 0, 0, rows, a.matrix.cols);
 }
 
 #endif

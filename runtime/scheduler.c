@@ -1,6 +1,6 @@
-/* Decides what happens next. Tasks are staged strictly in order: their tiles are pinned, and loaded
- * if absent. That is the prefetcher, and it cannot deadlock, since a task never waits for a later
- * one. Staged tasks then run in any order that their dependences allow, oldest first. */
+/* Decides what happens next. Tasks are admitted strictly in order: their tiles are pinned, and
+ * loaded if absent. That is the prefetcher, and it cannot deadlock, since a task never waits for a
+ * later one. Admitted tasks then run in any order that their dependences allow, oldest first. */
 #include "runtime/state.h"
 
 enum { LEAST_LOOKAHEAD = 512, LOOKAHEAD_EACH = 32 }; /* tasks: in all, and for each worker */
@@ -27,7 +27,7 @@ void tq_schedule_add(tq_runtime *runtime, const tq_task *task, int kind) {
     for (int k = 0; k < node->operands; k++)
         if (!node->use[k].previous)
             foresee(runtime, task->operand[k].tile);
-    if (node->number == runtime->graph.staged)
+    if (node->number == runtime->graph.admitted)
         tq_schedule(runtime);
 }
 
@@ -82,14 +82,14 @@ static bool pin_operands(tq_runtime *runtime, tq_node *node) {
     return true;
 }
 
-static void stage(tq_runtime *runtime) {
+static void admit(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
     int64_t lookahead = tq_max(LEAST_LOOKAHEAD, (int64_t)LOOKAHEAD_EACH * runtime->config.threads);
-    while (graph->staged < tq_min(graph->submitted, graph->oldest + lookahead)) {
-        tq_node *node = tq_graph_node(graph, graph->staged);
+    while (graph->admitted < tq_min(graph->submitted, graph->oldest + lookahead)) {
+        tq_node *node = tq_graph_node(graph, graph->admitted);
         if (node->kind == TQ_RUN && !pin_operands(runtime, node))
             break;
-        tq_graph_stage_next(graph);
+        tq_graph_admit_next(graph);
         runtime->holding++;
     }
 }
@@ -116,7 +116,7 @@ static void run_in_place(tq_runtime *runtime, tq_node *node) {
 static tq_node *callers_turn(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
     runtime->caller_next = tq_max(runtime->caller_next, graph->oldest);
-    for (; runtime->caller_next < graph->staged; runtime->caller_next++) {
+    for (; runtime->caller_next < graph->admitted; runtime->caller_next++) {
         tq_node *node = tq_graph_node(graph, runtime->caller_next);
         bool early = node->task.after_all && node->number > graph->oldest;
         if (node->task.on_caller && node->state == TQ_WAITING)
@@ -132,8 +132,8 @@ void tq_wake_workers(tq_runtime *runtime, int64_t wanted) {
 
 void tq_schedule(tq_runtime *runtime) {
     tq_graph *graph = &runtime->graph;
-    stage(runtime);
-    for (tq_node *node; (node = next_without_thread(runtime)) != NULL; stage(runtime))
+    admit(runtime);
+    for (tq_node *node; (node = next_without_thread(runtime)) != NULL; admit(runtime))
         run_in_place(runtime, node);
     tq_wake_workers(runtime, graph->ready_count[TQ_WORKER]);
     if (graph->ready_count[TQ_ISSUER])
@@ -153,14 +153,14 @@ tq_node *tq_schedule_take(tq_runtime *runtime, tq_runner kind) {
     for (int k = 0; k < node->operands; k++) {
         tq_operand *operand = &node->task.operand[k];
         if (node->use[k].pinned) /* all but tokens are, unless the call has failed */
-            operand->view.data = tq_tile_data(operand->tile) + operand->offset;
+            operand->matrix.data = tq_tile_data(operand->tile) + operand->offset;
     }
     return node;
 }
 
 void tq_schedule_transferred(tq_runtime *runtime, tq_tile *tile, bool write) {
     tq_cache_end_transfer(runtime->cache, tile);
-    for (tq_use *use = tile->first_use, *next; use && use->node->number <= runtime->graph.staged;
+    for (tq_use *use = tile->first_use, *next; use && use->node->number <= runtime->graph.admitted;
          use = next) {
         next = use->next;
         if (use->loading)

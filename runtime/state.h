@@ -37,7 +37,7 @@ struct tq_runtime {
     int64_t wake_caller_at; /* when graph.oldest gets here */
     int64_t prefetch_limit; /* of the next */
     int64_t ahead;          /* bytes brought in for tasks that have not finished */
-    int64_t holding;        /* staged tasks that have not finished */
+    int64_t holding;        /* admitted tasks that have not finished */
     int64_t caller_next;    /* no task of the caller's before this one is waiting */
 
     struct {

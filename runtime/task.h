@@ -2,7 +2,7 @@
 #ifndef TQ_RUNTIME_TASK_H
 #define TQ_RUNTIME_TASK_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "ooc/cache.h"
 
 enum { TQ_OPERANDS = 5 };
@@ -15,10 +15,10 @@ typedef enum tq_access {
     TQ_KEEP = TQ_READ | 4
 } tq_access;
 
-/* A matrix inside a tile. The view's data pointer is set while the task runs. */
+/* A matrix inside a tile. Its data pointer is set while the task runs. */
 typedef struct tq_operand {
     tq_tile *tile;
-    tq_view view;
+    tq_matrix matrix;
     int64_t offset; /* in bytes */
     tq_access access;
 } tq_operand;

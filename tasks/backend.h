@@ -7,16 +7,16 @@
 #ifndef TQ_TASKS_BACKEND_H
 #define TQ_TASKS_BACKEND_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "tasks/elements.h"
 #include "tasks/low_rank/band.h"
 
-static inline int64_t tq_block_width(tq_view t, int64_t k) {
+static inline int64_t tq_block_width(tq_matrix t, int64_t k) {
     return tq_min(t.rows, t.cols - k);
 }
 
 /* Q = H1 H2 ..., so Q' takes the blocks forwards and Q takes them backwards. */
-static inline int64_t tq_block_start(bool transpose, tq_view t, int64_t step) {
+static inline int64_t tq_block_start(bool transpose, tq_matrix t, int64_t step) {
     return t.rows * (transpose ? step : tq_ceil_div(t.cols, t.rows) - 1 - step);
 }
 
@@ -28,24 +28,25 @@ typedef struct tq_compressed_rows {
 
 typedef struct tq_backend {
     /* A = QR; R replaces the upper triangle of A, and V the rest. */
-    void (*geqrt)(tq_view a, tq_view t, void *work);
+    void (*geqrt)(tq_matrix a, tq_matrix t, void *work);
     /* C = Q'C, or QC, with the Q of geqrt. */
-    void (*gemqrt)(bool transpose, tq_view v, tq_view t, tq_view c, void *work);
+    void (*gemqrt)(bool transpose, tq_matrix v, tq_matrix t, tq_matrix c, void *work);
     /* [R; A] = Q [R; 0] for upper triangular R; V replaces A. */
-    void (*tpqrt)(tq_view r, tq_view a, tq_view t, void *work);
+    void (*tpqrt)(tq_matrix r, tq_matrix a, tq_matrix t, void *work);
     /* [top; C] = Q'[top; C], or Q[top; C], with the Q of tpqrt. */
-    void (*tpmqrt)(bool transpose, tq_view v, tq_view t, tq_view top, tq_view c, void *work);
+    void (*tpmqrt)(bool transpose, tq_matrix v, tq_matrix t, tq_matrix top, tq_matrix c,
+                   void *work);
 
     /* C += alpha A B */
-    void (*gemm)(double alpha, tq_view a, tq_view b, tq_view c, void *work);
+    void (*gemm)(double alpha, tq_matrix a, tq_matrix b, tq_matrix c, void *work);
     /* The upper triangle of C += alpha A'A */
-    void (*syrk)(double alpha, tq_view a, tq_view c, void *work);
+    void (*syrk)(double alpha, tq_matrix a, tq_matrix c, void *work);
     /* B = inverse(R) B, or inverse(R') B, for upper triangular R. */
-    void (*trsm)(bool transpose, tq_view r, tq_view b, void *work);
+    void (*trsm)(bool transpose, tq_matrix r, tq_matrix b, void *work);
     /* A = R'R in the upper triangle. If A is not positive definite, R starts with NaN. */
-    void (*potrf)(tq_view a, void *work);
+    void (*potrf)(tq_matrix a, void *work);
     /* Y += B'X for a compressed B, in single precision, with X and Y stored by rows. */
-    void (*band_product)(const tq_band *b, tq_view x, tq_view y, void *work);
+    void (*band_product)(const tq_band *b, tq_matrix x, tq_matrix y, void *work);
 
     /* For the iterative methods. The sum is of magnitudes; it and the norm wait for their result.
      */
@@ -55,7 +56,7 @@ typedef struct tq_backend {
 
     /* A GPU's own sparse products: Y = S X, or Y += S'X, stored by rows; and the steps around them.
      */
-    void (*spmm)(bool transpose, const tq_compressed_rows *s, tq_view x, tq_view y, void *work);
+    void (*spmm)(bool transpose, const tq_compressed_rows *s, tq_matrix x, tq_matrix y, void *work);
     void (*gather)(const tq_gathering *gathering, void *work);
     void (*rule)(const tq_ruling *ruling, void *work);
 } tq_backend;

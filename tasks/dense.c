@@ -6,28 +6,28 @@
 
 enum { TRANSPOSE, INNER }; /* the meaning of task->index */
 
-static tq_view view(const tq_task *task, int k) {
-    return task->operand[k].view;
+static tq_matrix matrix_of(const tq_task *task, int k) {
+    return task->operand[k].matrix;
 }
 
-static tq_view t_after(tq_view v, int64_t inner) {
+static tq_matrix t_after(tq_matrix v, int64_t inner) {
     return tq_by_columns(tq_part(v, 0, v.cols, 0, 0).data, v.type, inner, v.cols);
 }
 
 static double area(tq_operand a) {
-    return (double)a.view.rows * (double)a.view.cols;
+    return (double)a.matrix.rows * (double)a.matrix.cols;
 }
 
 static double width(tq_operand a) {
-    return (double)a.view.cols;
+    return (double)a.matrix.cols;
 }
 
 static tq_operand square(tq_operand r) {
-    return tq_top(r, r.view.cols);
+    return tq_top(r, r.matrix.cols);
 }
 
 static void run_geqrt(const tq_task *task, const tq_worker *worker) {
-    tq_view a = view(task, 0);
+    tq_matrix a = matrix_of(task, 0);
     worker->backend->geqrt(a, t_after(a, task->index[INNER]), worker->workspace);
 }
 
@@ -41,8 +41,9 @@ void tq_task_geqrt(tq_runtime *runtime, int64_t inner, tq_operand a) {
 }
 
 static void run_tpqrt(const tq_task *task, const tq_worker *worker) {
-    tq_view a = view(task, 1);
-    worker->backend->tpqrt(view(task, 0), a, t_after(a, task->index[INNER]), worker->workspace);
+    tq_matrix a = matrix_of(task, 1);
+    worker->backend->tpqrt(matrix_of(task, 0), a, t_after(a, task->index[INNER]),
+                           worker->workspace);
 }
 
 void tq_task_tpqrt(tq_runtime *runtime, int64_t inner, tq_operand r, tq_operand a) {
@@ -55,9 +56,9 @@ void tq_task_tpqrt(tq_runtime *runtime, int64_t inner, tq_operand r, tq_operand 
 }
 
 static void run_gemqrt(const tq_task *task, const tq_worker *worker) {
-    tq_view v = view(task, 0);
+    tq_matrix v = matrix_of(task, 0);
     worker->backend->gemqrt(task->index[TRANSPOSE], v, t_after(v, task->index[INNER]),
-                            view(task, 1), worker->workspace);
+                            matrix_of(task, 1), worker->workspace);
 }
 
 void tq_task_gemqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_operand v,
@@ -66,50 +67,50 @@ void tq_task_gemqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_opera
               &(tq_task){.name = "gemqrt",
                          .kernel = run_gemqrt,
                          .on_device = true,
-                         .operand = {tq_as(TQ_READ, v), tq_as(TQ_UPDATE, tq_top(c, v.view.rows))},
+                         .operand = {tq_as(TQ_READ, v), tq_as(TQ_UPDATE, tq_top(c, v.matrix.rows))},
                          .flops = (4 * area(v) - 2 * area(square(v))) * width(c),
                          .index = {transpose, inner}});
 }
 
 static void run_tpmqrt(const tq_task *task, const tq_worker *worker) {
-    tq_view v = view(task, 0);
+    tq_matrix v = matrix_of(task, 0);
     worker->backend->tpmqrt(task->index[TRANSPOSE], v, t_after(v, task->index[INNER]),
-                            view(task, 1), view(task, 2), worker->workspace);
+                            matrix_of(task, 1), matrix_of(task, 2), worker->workspace);
 }
 
 void tq_task_tpmqrt(tq_runtime *runtime, bool transpose, int64_t inner, tq_operand v,
                     tq_operand top, tq_operand c) {
-    tq_submit(runtime,
-              &(tq_task){.name = "tpmqrt",
-                         .kernel = run_tpmqrt,
-                         .on_device = true,
-                         .operand = {tq_as(TQ_READ, v), tq_as(TQ_UPDATE, tq_top(top, v.view.cols)),
-                                     tq_as(TQ_UPDATE, tq_top(c, v.view.rows))},
-                         .flops = 4 * area(v) * width(c),
-                         .index = {transpose, inner}});
+    tq_submit(runtime, &(tq_task){.name = "tpmqrt",
+                                  .kernel = run_tpmqrt,
+                                  .on_device = true,
+                                  .operand = {tq_as(TQ_READ, v),
+                                              tq_as(TQ_UPDATE, tq_top(top, v.matrix.cols)),
+                                              tq_as(TQ_UPDATE, tq_top(c, v.matrix.rows))},
+                                  .flops = 4 * area(v) * width(c),
+                                  .index = {transpose, inner}});
 }
 
 static void run_gemm(const tq_task *task, const tq_worker *worker) {
-    worker->backend->gemm(task->scalar, view(task, 0), view(task, 1), view(task, 2),
+    worker->backend->gemm(task->scalar, matrix_of(task, 0), matrix_of(task, 1), matrix_of(task, 2),
                           worker->workspace);
 }
 
 void tq_task_gemm(tq_runtime *runtime, bool transpose, double alpha, tq_operand a, tq_operand b,
                   tq_operand c) {
     if (transpose)
-        a.view = tq_transposed(a.view);
+        a.matrix = tq_transposed(a.matrix);
     tq_submit(runtime,
               &(tq_task){.name = "gemm",
                          .kernel = run_gemm,
                          .on_device = true,
-                         .operand = {tq_as(TQ_READ, a), tq_as(TQ_READ, tq_top(b, a.view.cols)),
-                                     tq_as(TQ_UPDATE, tq_top(c, a.view.rows))},
+                         .operand = {tq_as(TQ_READ, a), tq_as(TQ_READ, tq_top(b, a.matrix.cols)),
+                                     tq_as(TQ_UPDATE, tq_top(c, a.matrix.rows))},
                          .flops = 2 * area(a) * width(c),
                          .scalar = alpha});
 }
 
 static void run_band_product(const tq_task *task, const tq_worker *worker) {
-    worker->backend->band_product(view(task, 0).data, view(task, 1), view(task, 2),
+    worker->backend->band_product(matrix_of(task, 0).data, matrix_of(task, 1), matrix_of(task, 2),
                                   worker->workspace);
 }
 
@@ -124,7 +125,7 @@ void tq_task_band_product(tq_runtime *runtime, tq_tile *a, tq_operand b, tq_oper
 }
 
 static void run_syrk(const tq_task *task, const tq_worker *worker) {
-    worker->backend->syrk(task->scalar, view(task, 0), view(task, 1), worker->workspace);
+    worker->backend->syrk(task->scalar, matrix_of(task, 0), matrix_of(task, 1), worker->workspace);
 }
 
 void tq_task_syrk(tq_runtime *runtime, double alpha, tq_operand a, tq_operand c) {
@@ -137,7 +138,8 @@ void tq_task_syrk(tq_runtime *runtime, double alpha, tq_operand a, tq_operand c)
 }
 
 static void run_trsm(const tq_task *task, const tq_worker *worker) {
-    worker->backend->trsm(task->index[TRANSPOSE], view(task, 0), view(task, 1), worker->workspace);
+    worker->backend->trsm(task->index[TRANSPOSE], matrix_of(task, 0), matrix_of(task, 1),
+                          worker->workspace);
 }
 
 void tq_task_trsm(tq_runtime *runtime, bool transpose, tq_operand r, tq_operand b) {
@@ -145,13 +147,13 @@ void tq_task_trsm(tq_runtime *runtime, bool transpose, tq_operand r, tq_operand 
                                   .kernel = run_trsm,
                                   .on_device = true,
                                   .operand = {tq_as(TQ_READ, square(r)),
-                                              tq_as(TQ_UPDATE, tq_top(b, r.view.cols))},
+                                              tq_as(TQ_UPDATE, tq_top(b, r.matrix.cols))},
                                   .flops = area(square(r)) * width(b),
                                   .index[TRANSPOSE] = transpose});
 }
 
 static void run_potrf(const tq_task *task, const tq_worker *worker) {
-    worker->backend->potrf(view(task, 0), worker->workspace);
+    worker->backend->potrf(matrix_of(task, 0), worker->workspace);
 }
 
 void tq_task_potrf(tq_runtime *runtime, tq_operand a) {
@@ -164,7 +166,7 @@ void tq_task_potrf(tq_runtime *runtime, tq_operand a) {
 
 static void run_zero(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view_zero(view(task, 0));
+    tq_matrix_zero(matrix_of(task, 0));
 }
 
 void tq_task_zero(tq_runtime *runtime, tq_operand a) {
@@ -174,13 +176,13 @@ void tq_task_zero(tq_runtime *runtime, tq_operand a) {
 
 static void run_copy(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view a = view(task, 0), b = view(task, 1);
-    tq_view_copy(a, tq_rows(b, 0, a.rows));
-    tq_view_zero(tq_rows(b, a.rows, b.rows - a.rows));
+    tq_matrix a = matrix_of(task, 0), b = matrix_of(task, 1);
+    tq_matrix_copy(a, tq_rows(b, 0, a.rows));
+    tq_matrix_zero(tq_rows(b, a.rows, b.rows - a.rows));
 }
 
 void tq_task_copy(tq_runtime *runtime, tq_operand a, tq_operand b) {
-    a = tq_top(a, tq_min(a.view.rows, b.view.rows));
+    a = tq_top(a, tq_min(a.matrix.rows, b.matrix.rows));
     tq_submit(runtime, &(tq_task){.name = "copy",
                                   .kernel = run_copy,
                                   .operand = {tq_as(TQ_READ, a), tq_as(TQ_WRITE, b)}});
@@ -188,40 +190,40 @@ void tq_task_copy(tq_runtime *runtime, tq_operand a, tq_operand b) {
 
 static void run_add(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view_add(1, view(task, 0), view(task, 1));
+    tq_matrix_add(1, matrix_of(task, 0), matrix_of(task, 1));
 }
 
 void tq_task_add(tq_runtime *runtime, tq_operand a, tq_operand b) {
-    tq_submit(runtime,
-              &(tq_task){.name = "add",
-                         .kernel = run_add,
-                         .operand = {tq_as(TQ_READ, tq_top(a, b.view.rows)), tq_as(TQ_UPDATE, b)}});
+    tq_submit(runtime, &(tq_task){.name = "add",
+                                  .kernel = run_add,
+                                  .operand = {tq_as(TQ_READ, tq_top(a, b.matrix.rows)),
+                                              tq_as(TQ_UPDATE, b)}});
 }
 
-/* The view of ordinary memory travels as a second operand that has no tile. */
+/* The matrix in ordinary memory travels as a second operand that has no tile. */
 static void run_exchange(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     bool put = task->operand[0].access == TQ_WRITE;
-    tq_view_copy(view(task, put), view(task, !put));
+    tq_matrix_copy(matrix_of(task, put), matrix_of(task, !put));
 }
 
-void tq_task_put(tq_runtime *runtime, tq_view from, tq_operand to) {
+void tq_task_put(tq_runtime *runtime, tq_matrix from, tq_operand to) {
     tq_submit(runtime, &(tq_task){.name = "put",
                                   .kernel = run_exchange,
-                                  .operand = {tq_as(TQ_WRITE, to), {.view = from}}});
+                                  .operand = {tq_as(TQ_WRITE, to), {.matrix = from}}});
 }
 
-void tq_task_get(tq_runtime *runtime, tq_operand from, tq_view to) {
+void tq_task_get(tq_runtime *runtime, tq_operand from, tq_matrix to) {
     tq_submit(runtime, &(tq_task){.name = "get",
                                   .kernel = run_exchange,
-                                  .operand = {tq_as(TQ_READ, from), {.view = to}}});
+                                  .operand = {tq_as(TQ_READ, from), {.matrix = to}}});
 }
 
 static void run_norms(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view a = view(task, 0), norms = view(task, 1);
+    tq_matrix a = matrix_of(task, 0), norms = matrix_of(task, 1);
     for (int64_t j = 0; j < a.cols; j++) {
-        double norm = tq_view_norm(task->index[0] ? tq_rows(a, 0, j + 1) : a, j);
+        double norm = tq_matrix_norm(task->index[0] ? tq_rows(a, 0, j + 1) : a, j);
         tq_set(norms, j, 0, hypot(tq_get(norms, j, 0), norm));
     }
 }

@@ -31,8 +31,8 @@ void tq_task_copy(tq_runtime *runtime, tq_operand a, tq_operand b);
 void tq_task_add(tq_runtime *runtime, tq_operand a, tq_operand b);
 
 /* Between a tile and ordinary memory, which must stay until the next tq_wait(). */
-void tq_task_put(tq_runtime *runtime, tq_view from, tq_operand to);
-void tq_task_get(tq_runtime *runtime, tq_operand from, tq_view to);
+void tq_task_put(tq_runtime *runtime, tq_matrix from, tq_operand to);
+void tq_task_get(tq_runtime *runtime, tq_operand from, tq_matrix to);
 
 /* norms[j] = hypot(norms[j], |column j of A|), over A's upper triangle alone if asked. */
 void tq_task_norms(tq_runtime *runtime, bool upper, tq_operand a, tq_operand norms);

@@ -10,7 +10,7 @@
 #ifndef TQ_TASKS_RAYS_H
 #define TQ_TASKS_RAYS_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "tasks/elements.h"
 
 enum { TQ_LEAST_LANE_BYTES = 32, TQ_MOST_LANE_BYTES = 128, TQ_MOST_LANES = 32 };

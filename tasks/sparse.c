@@ -14,14 +14,14 @@ int64_t tq_sparse_workspace(int64_t tile) {
 }
 
 static tq_sparse_tile tile_of(const tq_task *task, int which) {
-    return tq_strip_tile(task->operand[0].view.data, task->index[which]);
+    return tq_strip_tile(task->operand[0].matrix.data, task->index[which]);
 }
 
 static void run_expand(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     tq_sparse_tile s = tile_of(task, 0);
-    tq_view a = task->operand[1].view;
-    tq_view_zero(a);
+    tq_matrix a = task->operand[1].matrix;
+    tq_matrix_zero(a);
     for (int64_t r = 0; r < tq_min(s.rows, a.rows); r++)
         for (int32_t k = s.begin[r]; k < s.end[r]; k++)
             tq_set(a, r, s.column[k], tq_get(a, r, s.column[k]) + s.value[k]);
@@ -55,8 +55,8 @@ TQ_SPECIALISED void multiply_lanes(int lanes, bool transpose, tq_sparse_tile s, 
     }
 }
 
-TQ_SPECIALISED void multiply_as(bool transpose, tq_sparse_tile s, int64_t first, tq_view packed,
-                                tq_view band) {
+TQ_SPECIALISED void multiply_as(bool transpose, tq_sparse_tile s, int64_t first, tq_matrix packed,
+                                tq_matrix band) {
     if (band.row_step == LANES)
         multiply_lanes(LANES, transpose, s, first, band.rows, packed.data, band.data);
     else if (band.row_step == FEW_LANES)
@@ -66,37 +66,38 @@ TQ_SPECIALISED void multiply_as(bool transpose, tq_sparse_tile s, int64_t first,
 }
 
 TQ_VECTORISED static void multiply_band(bool transpose, tq_sparse_tile s, int64_t first,
-                                        tq_view packed, tq_view band) {
+                                        tq_matrix packed, tq_matrix band) {
     if (transpose)
         multiply_as(true, s, first, packed, band);
     else
         multiply_as(false, s, first, packed, band);
 }
 
-static void multiply(bool transpose, double alpha, tq_sparse_tile s, tq_view x, tq_view y,
+static void multiply(bool transpose, double alpha, tq_sparse_tile s, tq_matrix x, tq_matrix y,
                      double *work) {
     int64_t count = x.cols, lanes = count > FEW_LANES ? LANES : count > 1 ? FEW_LANES : 1;
     int64_t columns = transpose ? y.rows : x.rows;
-    tq_view packed = tq_cols(tq_by_rows(work + BAND * lanes, TQ_FLOAT64, columns, lanes), 0, count);
+    tq_matrix packed =
+        tq_cols(tq_by_rows(work + BAND * lanes, TQ_FLOAT64, columns, lanes), 0, count);
     if (transpose || count < lanes)
         memset(work, 0, (size_t)((BAND + columns) * lanes) * sizeof *work);
     if (!transpose)
-        tq_view_copy(x, packed);
+        tq_matrix_copy(x, packed);
     for (int64_t first = 0; first < s.rows; first += BAND) {
         int64_t rows = tq_min(BAND, s.rows - first);
-        tq_view band = tq_cols(tq_by_rows(work, TQ_FLOAT64, rows, lanes), 0, count);
+        tq_matrix band = tq_cols(tq_by_rows(work, TQ_FLOAT64, rows, lanes), 0, count);
         if (transpose)
-            tq_view_copy(tq_rows(x, first, rows), band);
+            tq_matrix_copy(tq_rows(x, first, rows), band);
         multiply_band(transpose, s, first, packed, band);
         if (!transpose)
-            tq_view_add(alpha, band, tq_rows(y, first, rows));
+            tq_matrix_add(alpha, band, tq_rows(y, first, rows));
     }
     if (transpose)
-        tq_view_add(alpha, packed, y);
+        tq_matrix_add(alpha, packed, y);
 }
 
 static void run_spmm(const tq_task *task, const tq_worker *worker) {
-    tq_view x = task->operand[1].view, y = task->operand[2].view;
+    tq_matrix x = task->operand[1].matrix, y = task->operand[2].matrix;
 
     for (int64_t c = 0; c < x.cols; c += LANES) {
         int64_t count = tq_min(LANES, x.cols - c);
@@ -111,7 +112,7 @@ void tq_task_spmm(tq_runtime *runtime, bool transpose, double alpha, tq_operand 
               &(tq_task){.name = "spmm",
                          .kernel = run_spmm,
                          .operand = {tq_as(TQ_READ, strip), tq_as(TQ_READ, x), tq_as(TQ_UPDATE, y)},
-                         .flops = 2 * entries * (double)x.view.cols,
+                         .flops = 2 * entries * (double)x.matrix.cols,
                          .index = {j, transpose},
                          .scalar = alpha});
 }
@@ -148,7 +149,7 @@ static void sort_band(tq_sparse_tile s, int64_t cols, int32_t *row, int32_t *at,
 }
 
 /* One column of G at a time, so that the scattered sums stay in the first-level cache. */
-TQ_VECTORISED static void add_products(tq_sparse_tile left, const by_columns *right, tq_view g,
+TQ_VECTORISED static void add_products(tq_sparse_tile left, const by_columns *right, tq_matrix g,
                                        double *restrict sum) {
     for (int32_t c = 0, q = 0; c < g.cols; c++) {
         if (q == right->end[c])
@@ -164,13 +165,13 @@ TQ_VECTORISED static void add_products(tq_sparse_tile left, const by_columns *ri
             for (int64_t p = left.begin[right->row[q]], end = left.end[right->row[q]]; p < end; p++)
                 sum[left.column[p]] += weight * left.value[p];
         }
-        tq_view_add(1, tq_by_columns(sum, TQ_FLOAT64, g.rows, 1), tq_cols(g, c, 1));
+        tq_matrix_add(1, tq_by_columns(sum, TQ_FLOAT64, g.rows, 1), tq_cols(g, c, 1));
     }
 }
 
 static void run_spgram(const tq_task *task, const tq_worker *worker) {
     tq_sparse_tile left = tile_of(task, 0), right = tile_of(task, 1);
-    tq_view g = task->operand[1].view;
+    tq_matrix g = task->operand[1].matrix;
     by_columns *band = worker->workspace;
     double *sum = (double *)(band + 1);
     band->end = (int32_t *)(sum + g.rows);
@@ -185,6 +186,6 @@ void tq_task_spgram(tq_runtime *runtime, tq_operand strip, int64_t k, int64_t j,
     tq_submit(runtime, &(tq_task){.name = "spgram",
                                   .kernel = run_spgram,
                                   .operand = {tq_as(TQ_READ, strip), tq_as(TQ_UPDATE, g)},
-                                  .flops = 2 * entries * entries / (double)strip.view.rows,
+                                  .flops = 2 * entries * entries / (double)strip.matrix.rows,
                                   .index = {k, j}});
 }

@@ -1,4 +1,4 @@
-/* Tasks on the sparse tile S = tile j of a strip. The strip's operand view gives only its shape. */
+/* Tasks on the sparse tile S = tile j of a strip. The strip's operand gives only its shape. */
 #ifndef TQ_TASKS_SPARSE_H
 #define TQ_TASKS_SPARSE_H
 

@@ -3,7 +3,7 @@
 #ifndef TQ_TASKS_STRIP_H
 #define TQ_TASKS_STRIP_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 typedef struct tq_strip {
     int64_t rows;

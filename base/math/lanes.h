@@ -2,7 +2,7 @@
 #ifndef TQ_BASE_MATH_LANES_H
 #define TQ_BASE_MATH_LANES_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <string.h>
 

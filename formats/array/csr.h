@@ -4,8 +4,8 @@
 #define TQ_FORMATS_ARRAY_CSR_H
 
 #include "base/files.h"
+#include "base/matrix.h"
 #include "base/port.h"
-#include "base/view.h"
 
 enum { TQ_LARGEST_SPARSE = 1 << 30 }; /* rows or columns */
 

@@ -200,10 +200,10 @@ static void move_in_memory(const tq_raw *raw, bool write, walk w, double *values
     tq_type type = raw->element.size == 4 ? TQ_FLOAT32 : TQ_FLOAT64;
     for (int64_t i = 0; is_native(e) && i < w.count[0]; i++) {
         char *start = raw->memory + (w.first + i * w.stride[0]) * raw->element.size;
-        tq_view theirs = {start, type, w.count[1], w.count[2], w.stride[1], w.stride[2]};
-        tq_view ours = {
+        tq_matrix theirs = {start, type, w.count[1], w.count[2], w.stride[1], w.stride[2]};
+        tq_matrix ours = {
             values + i * w.step[0], TQ_FLOAT64, w.count[1], w.count[2], w.step[1], w.step[2]};
-        tq_view_copy(write ? ours : theirs, write ? theirs : ours);
+        tq_matrix_copy(write ? ours : theirs, write ? theirs : ours);
     }
 }
 
@@ -214,8 +214,8 @@ static void move_runs(const tq_raw *raw, bool write, walk w, int64_t first, int6
     int64_t size = raw->element.size, bytes = ((runs - 1) * w.stride[1] + count) * size;
     int64_t offset = raw->offset + first * size;
     if (write) {
-        tq_view_copy((tq_view){values, TQ_FLOAT64, count, 1, w.step[2], 0},
-                     tq_by_columns(buffer, size == 4 ? TQ_FLOAT32 : TQ_FLOAT64, count, 1));
+        tq_matrix_copy((tq_matrix){values, TQ_FLOAT64, count, 1, w.step[2], 0},
+                       tq_by_columns(buffer, size == 4 ? TQ_FLOAT32 : TQ_FLOAT64, count, 1));
         tq_write_at(raw->call, raw->fd, raw->name, buffer, bytes, offset);
     } else if (!tq_read_at(raw->call, raw->fd, raw->name, buffer, bytes, offset)) {
         for (int64_t r = 0; r < runs; r++)

@@ -3,7 +3,7 @@
 #ifndef TQ_FORMATS_ARRAY_RAW_H
 #define TQ_FORMATS_ARRAY_RAW_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 /* A part of an array. Arrays of fewer axes have leading axes of length 1. */
 typedef struct tq_box {

@@ -144,10 +144,10 @@ static tq_status write_chunk(const pyramid *p, const level *l, tq_box box, chunk
     }
     memset(c.stored, 0, (size_t)bytes); /* those at the edges are stored whole */
     for (int64_t z = 0; z < box.count[0]; z++)
-        tq_view_copy(
-            tq_by_rows(c.values + z * box.count[1] * box.count[2], TQ_FLOAT64, box.count[1],
-                       box.count[2]),
-            (tq_view){c.stored + z * rows * cols, TQ_FLOAT32, box.count[1], box.count[2], cols, 1});
+        tq_matrix_copy(tq_by_rows(c.values + z * box.count[1] * box.count[2], TQ_FLOAT64,
+                                  box.count[1], box.count[2]),
+                       (tq_matrix){c.stored + z * rows * cols, TQ_FLOAT32, box.count[1],
+                                   box.count[2], cols, 1});
     if (!c.packed)
         return tq_write_file(p->call, path.text, c.stored, bytes);
     bytes =

@@ -144,7 +144,7 @@ tq_status tq_folder_scan_open(tq_call *call, const char *folder, const tq_scan_o
     tq_reader *reader = NULL;
     explore(call, folder, &l);
     tq_folder_series(call, place_of_projections(call, folder, &l), "", o->as_is, &reader);
-    tq_scan_take_stack(scan, reader, reader && reader->format != tq_dicom_format.name);
+    tq_scan_take_array(scan, reader, reader && reader->format != tq_dicom_format.name);
     if (call->status || scan->plain)
         return call->status;
     TQ_TRY(tq_scan_state_axes(call, scan, o->axes));

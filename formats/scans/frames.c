@@ -74,9 +74,10 @@ tq_status tq_frames_read_with_gaps(const tq_frames *frames, int64_t first, int64
         TQ_TRY(read_unmasked(frames->reader, box, is_in_order ? values + done * detectors : work));
         const int64_t step[] = {box.count[1] * box.count[2], box.count[2], 1};
         for (int64_t z = 0; !is_in_order && z < slices; z++)
-            tq_view_copy(
-                (tq_view){work + (frames->flips.rows ? slices - 1 - z : z) * step[axis[TQ_SLICE]],
-                          TQ_FLOAT64, run, detectors, step[axis[TQ_VIEW]], step[axis[TQ_DETECTOR]]},
+            tq_matrix_copy(
+                (tq_matrix){work + (frames->flips.rows ? slices - 1 - z : z) * step[axis[TQ_SLICE]],
+                            TQ_FLOAT64, run, detectors, step[axis[TQ_VIEW]],
+                            step[axis[TQ_DETECTOR]]},
                 tq_by_rows(values + z * slice_step + done * detectors, TQ_FLOAT64, run, detectors));
     }
     for (int64_t k = 0; frames->flips.columns && k < slices * count; k++)

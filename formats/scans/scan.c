@@ -70,7 +70,7 @@ tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, const tq_data *data)
     return call->status;
 }
 
-void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera) {
+void tq_scan_take_array(tq_scan *scan, tq_reader *reader, bool from_a_camera) {
     scan->plain = !reader || reader->axes < 3 || !from_a_camera;
     scan->layout = scan->plain ? "sinograms" : "projections";
     tq_frames_of(&scan->projections, reader,

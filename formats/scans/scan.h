@@ -61,7 +61,7 @@ tq_status tq_scan_read_angles(tq_call *call, tq_scan *scan, const char *name);
 tq_status tq_scan_take_angles(tq_call *call, tq_scan *scan, const tq_data *data);
 
 /* Sets the projections. Cameras write a picture for each; other arrays hold sinograms. */
-void tq_scan_take_stack(tq_scan *scan, tq_reader *reader, bool from_a_camera);
+void tq_scan_take_array(tq_scan *scan, tq_reader *reader, bool from_a_camera);
 
 /* Gives the projections the order of --axes, which may be NULL. */
 tq_status tq_scan_state_axes(tq_call *call, tq_scan *scan, const char *axes);

@@ -47,7 +47,7 @@ static tq_status open_source(tq_call *call, const tq_data *data, const tq_locati
         return TQ_OK;
     tq_reader *reader = NULL;
     tq_reader_open(call, data, &reader);
-    tq_scan_take_stack(scan, reader, format == &tq_tiff_format);
+    tq_scan_take_array(scan, reader, format == &tq_tiff_format);
     TQ_TRY(call->status);
     return format == &tq_mat_format ? tq_mat_scan_details(call, at, scan) : TQ_OK;
 }

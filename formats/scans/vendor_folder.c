@@ -44,7 +44,7 @@ tq_status tq_vendor_folder_open(tq_call *call, const char *description, const tq
     tq_reader *reader = NULL;
     folder = *v->subfolder && tq_count_pictures(inner.text).of_role[TQ_PICTURES] ? inner : folder;
     tq_folder_series(call, folder.text, v->prefix, o->as_is, &reader);
-    tq_scan_take_stack(scan, reader, true);
+    tq_scan_take_array(scan, reader, true);
     TQ_TRY(call->status);
     TQ_TRY(compare(call, v, reader));
     scan->layout = v->name;

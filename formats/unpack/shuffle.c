@@ -1,6 +1,6 @@
 #include "formats/unpack/shuffle.h"
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 TQ_SPECIALISED void interleave(const uint8_t *restrict planes, int64_t count, int64_t size,
                                uint8_t *restrict elements) {

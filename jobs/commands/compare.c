@@ -17,17 +17,17 @@ typedef struct comparison {
     double *psnr, *ssim; /* of each slice */
 } comparison;
 
-static tq_view whole(const comparison *c, int which) {
+static tq_matrix whole(const comparison *c, int which) {
     return tq_by_rows(c->slice[which], TQ_FLOAT64, c->reader[0]->shape[1], c->reader[0]->shape[2]);
 }
 
-static tq_view cropped(const comparison *c, int which) {
+static tq_matrix cropped(const comparison *c, int which) {
     const int64_t *crop = c->options.crop;
-    tq_view a = whole(c, which);
+    tq_matrix a = whole(c, which);
     return tq_part(a, crop[0], crop[2], a.rows - crop[0] - crop[1], a.cols - crop[2] - crop[3]);
 }
 
-static tq_view region(const comparison *c, int which, const int64_t box[4]) {
+static tq_matrix region(const comparison *c, int which, const int64_t box[4]) {
     return tq_part(whole(c, which), box[0], box[1], box[2], box[3]);
 }
 
@@ -42,7 +42,7 @@ static tq_status load(comparison *c, int which, int64_t z) {
 static tq_status survey_reference(comparison *c) {
     int64_t slices = c->reader[1]->shape[0];
     double low = INFINITY, high = -INFINITY, sum = 0;
-    tq_view y = cropped(c, 1);
+    tq_matrix y = cropped(c, 1);
     for (int64_t z = 0; z < slices; z++) {
         TQ_TRY(load(c, 1, z));
         for (int64_t i = 0; i < y.rows; i++)
@@ -61,7 +61,7 @@ static tq_status survey_reference(comparison *c) {
 /* Without regions, the signal is where the reference exceeds its mean. */
 static void measure_contrast(comparison *c) {
     const tq_compare_options *o = &c->options;
-    tq_view x = cropped(c, 0), y = cropped(c, 1);
+    tq_matrix x = cropped(c, 0), y = cropped(c, 1);
     if (o->signal[2]) {
         tq_moments_add_all(&c->signal, region(c, 0, o->signal), region(c, 1, o->signal));
         tq_moments_add_all(&c->background, region(c, 0, o->background),
@@ -90,7 +90,7 @@ static tq_status measure(comparison *c, tq_context *context) {
         c->ssim[z] = tq_ssim(cropped(c, 0), cropped(c, 1), c->range);
         ssim += c->ssim[z] / (double)slices;
         if (c->difference) {
-            tq_view_add(-1, whole(c, 1), whole(c, 0));
+            tq_matrix_add(-1, whole(c, 1), whole(c, 0));
             tq_box box = {{z, 0, 0}, {1, whole(c, 0).rows, whole(c, 0).cols}};
             TQ_TRY(tq_write(c->difference, box, c->slice[0]));
         }

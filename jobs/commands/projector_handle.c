@@ -133,14 +133,14 @@ typedef struct cursor {
 } cursor;
 
 static void move_line(const tq_projector *p, cursor *c, tq_vector line) {
-    tq_view theirs = tq_by_rows(c->at, c->type, 1, line.count);
-    tq_view own = tq_by_rows(p->line, TQ_FLOAT64, 1, line.count);
+    tq_matrix theirs = tq_by_rows(c->at, c->type, 1, line.count);
+    tq_matrix own = tq_by_rows(p->line, TQ_FLOAT64, 1, line.count);
     if (c->is_input) {
-        tq_view_copy(theirs, own);
+        tq_matrix_copy(theirs, own);
         tq_vector_put(line, p->line);
     } else {
         tq_vector_get(line, p->line);
-        tq_view_copy(own, theirs);
+        tq_matrix_copy(own, theirs);
     }
     c->at += line.count * tq_type_size(c->type);
 }

@@ -169,10 +169,10 @@ static void run_project_cone(const tq_task *task, const tq_worker *worker) {
     const tq_geometry *g = &s->geometry;
     int64_t view = task->index[0] + task->index[1], n = g->detectors, step = task->index[2] * n;
     double *values = s->projected + task->index[1] * n;
-    tq_view frame = {values, TQ_FLOAT64, g->helix.rows, n, step, 1};
+    tq_matrix frame = {values, TQ_FLOAT64, g->helix.rows, n, step, 1};
     if (s->images) {
         tq_floats_read(&s->views, view * frame.rows * n, frame.rows * n, worker->workspace);
-        tq_view_copy(tq_by_rows(worker->workspace, TQ_FLOAT32, frame.rows, n), frame);
+        tq_matrix_copy(tq_by_rows(worker->workspace, TQ_FLOAT32, frame.rows, n), frame);
     } else {
         tq_phantom_project_cone(&s->phantom, g, view, frame);
     }

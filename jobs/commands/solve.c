@@ -138,20 +138,20 @@ tq_status tq_solve(tq_context *context, const tq_factor *factor, const tq_data *
 
 /* ---- The adjoint --------------------------------------------------------------------------- */
 
-static tq_status give_columns(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status give_columns(void *self, int64_t row, int64_t col, tq_matrix part) {
     (void)row;
-    tq_view_copy(tq_cols(*(const tq_view *)self, col, part.cols), part);
+    tq_matrix_copy(tq_cols(*(const tq_matrix *)self, col, part.cols), part);
     return TQ_OK;
 }
 
-static tq_status take_columns(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status take_columns(void *self, int64_t row, int64_t col, tq_matrix part) {
     (void)row;
-    tq_view_copy(part, tq_cols(*(const tq_view *)self, col, part.cols));
+    tq_matrix_copy(part, tq_cols(*(const tq_matrix *)self, col, part.cols));
     return TQ_OK;
 }
 
 static tq_status apply_adjoint(tq_context *context, const tq_factor *factor, tq_problem *p,
-                               tq_view images, tq_view sinograms) {
+                               tq_matrix images, tq_matrix sinograms) {
     tq_call *call = &context->call;
     TQ_TRY(tq_expect(call, factor && images.data && sinograms.data && images.cols > 0,
                      "the adjoint needs a factor, at least one image, and an output"));
@@ -175,8 +175,8 @@ tq_status tq_solve_adjoint(tq_context *context, const tq_factor *factor, int64_t
                            const double *images, double *sinograms) {
     tq_problem problem = {0};
     tq_job_begin(context, NULL);
-    apply_adjoint(context, factor, &problem, (tq_view){.data = (void *)images, .cols = count},
-                  (tq_view){.data = sinograms});
+    apply_adjoint(context, factor, &problem, (tq_matrix){.data = (void *)images, .cols = count},
+                  (tq_matrix){.data = sinograms});
     tq_problem_free(&problem);
     return tq_job_end(context);
 }

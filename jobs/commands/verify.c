@@ -38,7 +38,7 @@ static tq_status forgive_damage(check *c, tq_status status) {
 /* Only a dense QR factor may be without its matrix. */
 static tq_status find_matrix(check *c) {
     tq_problem *p = &c->problem;
-    tq_matrix known = p->matrix;
+    tq_user_matrix known = p->matrix;
     tq_status status = tq_factor_attach_matrix(p, c->options.matrix);
     c->with_matrix = status == TQ_OK;
     if (status != TQ_ERR_INPUT || c->options.matrix || known.sparse || p->system.gram)
@@ -46,7 +46,7 @@ static tq_status find_matrix(check *c) {
     tq_forgive(c->call);
     tq_note(c->call,
             "the matrix is no longer at hand, so only Q's orthogonality is tested (see --matrix)");
-    tq_matrix_close(&p->matrix);
+    tq_user_matrix_close(&p->matrix);
     p->matrix = known;
     return TQ_OK;
 }

@@ -22,7 +22,7 @@ typedef struct bench {
     tq_type type;
 } bench;
 
-static tq_view matrix(const bench *b, int k) {
+static tq_matrix matrix(const bench *b, int k) {
     return tq_by_columns(b->o->matrix[k], b->type, k == T ? INNER : N, N);
 }
 
@@ -40,13 +40,13 @@ static void fill(const bench *b) {
         b->o->starts[col + 1] = k + 1;
         b->o->ray[col] = col;
     }
-    tq_view_copy(matrix(b, A), matrix(b, C));
-    tq_view_copy(matrix(b, B), matrix(b, D));
+    tq_matrix_copy(matrix(b, A), matrix(b, C));
+    tq_matrix_copy(matrix(b, B), matrix(b, D));
 }
 
-static void clear_below_diagonal(tq_view a) {
+static void clear_below_diagonal(tq_matrix a) {
     for (int col = 0; col < N; col++)
-        tq_view_zero(tq_part(a, col + 1, col, N - col - 1, 1));
+        tq_matrix_zero(tq_part(a, col + 1, col, N - col - 1, 1));
 }
 
 /* ---- Dense kernels ------------------------------------------------------------------------- */
@@ -76,7 +76,7 @@ static void tpmqrt(const bench *b) {
 /* A library may choose a reflector's sign, so only the magnitudes of R and of Q'A must agree. */
 static void keep_what_is_unique(const bench *b) {
     clear_below_diagonal(matrix(b, A));
-    tq_view_zero(matrix(b, T));
+    tq_matrix_zero(matrix(b, T));
     for (int k = 0; k < N * N; k++) {
         tq_set(matrix(b, A), k, 0, fabs(tq_get(matrix(b, A), k, 0)));
         tq_set(matrix(b, C), k, 0, fabs(tq_get(matrix(b, C), k, 0)));
@@ -90,7 +90,7 @@ static void use_geqrt(const bench *b) {
 
 static void use_tpqrt(const bench *b) {
     tpmqrt(b);
-    tq_view_zero(matrix(b, B));
+    tq_matrix_zero(matrix(b, B));
     keep_what_is_unique(b);
 }
 
@@ -117,13 +117,13 @@ static void vectors(const bench *b) {
 /* With a matrix that is stored by rows, and has all its entries. */
 static void spmm(const bench *b) {
     tq_compressed_rows s = {N, N, (int64_t)N * N, b->o->starts, b->o->column, b->o->matrix[A]};
-    tq_view x = tq_transposed(matrix(b, B));
+    tq_matrix x = tq_transposed(matrix(b, B));
     b->kernels->spmm(false, &s, x, tq_transposed(matrix(b, C)), b->work);
     b->kernels->spmm(true, &s, x, tq_transposed(matrix(b, D)), b->work);
 }
 
 static void spmm_by_gemm(const bench *b) {
-    tq_view_zero(matrix(b, C));
+    tq_matrix_zero(matrix(b, C));
     b->kernels->gemm(1, matrix(b, B), matrix(b, A), matrix(b, C), b->work);
     b->kernels->gemm(1, matrix(b, B), tq_transposed(matrix(b, A)), matrix(b, D), b->work);
 }
@@ -137,8 +137,8 @@ static void lanes(const bench *b) {
 }
 
 static void lanes_by_copying(const bench *b) {
-    tq_view_copy(tq_transposed(matrix(b, A)), matrix(b, C));
-    tq_view_copy(matrix(b, A), matrix(b, D));
+    tq_matrix_copy(tq_transposed(matrix(b, A)), matrix(b, C));
+    tq_matrix_copy(matrix(b, A), matrix(b, D));
 }
 
 /* ---- The trials ---------------------------------------------------------------------------- */

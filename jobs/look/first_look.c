@@ -71,8 +71,8 @@ static tq_status give_sinogram(void *self, int64_t slice, float *values, void *w
     (void)slice, (void)work;
     const tq_look *look = self;
     int64_t rays = tq_ray_count(&look->geometry);
-    tq_view_copy(tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1),
-                 tq_by_columns(values, TQ_FLOAT32, rays, 1));
+    tq_matrix_copy(tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1),
+                   tq_by_columns(values, TQ_FLOAT32, rays, 1));
     return TQ_OK;
 }
 
@@ -91,8 +91,8 @@ static tq_status sum_directly(tq_look *look, const tq_geometry *g, tq_filter fil
         TQ_OK)
         tq_fbp_start(fbp, 1, look->sinogram, image);
     if (tq_wait(look->context->runtime) == TQ_OK)
-        tq_view_copy(tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1),
-                     tq_by_columns(look->image, TQ_FLOAT32, tq_pixel_count(g), 1));
+        tq_matrix_copy(tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1),
+                       tq_by_columns(look->image, TQ_FLOAT32, tq_pixel_count(g), 1));
     tq_fbp_free(fbp);
     tq_free(call, image);
     return call->status;

@@ -122,7 +122,7 @@ static tq_status put_figure(const page *p, tq_thumbnail *picture, const char *ca
     return p->call->status;
 }
 
-static tq_status put_array(const page *p, tq_view array, const char *caption, int64_t which) {
+static tq_status put_array(const page *p, tq_matrix array, const char *caption, int64_t which) {
     tq_thumbnail picture;
     tq_thumbnail_begin(p->call, array.rows, array.cols, &picture);
     tq_thumbnail_add(&picture, 0, array);

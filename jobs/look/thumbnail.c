@@ -17,7 +17,7 @@ tq_status tq_thumbnail_begin(tq_call *call, int64_t rows, int64_t cols, tq_thumb
     return call->status;
 }
 
-void tq_thumbnail_add(tq_thumbnail *t, int64_t first, tq_view rows) {
+void tq_thumbnail_add(tq_thumbnail *t, int64_t first, tq_matrix rows) {
     int64_t down = shrinking(t->source_rows), across = shrinking(t->source_cols);
     for (int64_t r = 0; t->mean && r < rows.rows && (first + r) / down < t->rows; r++)
         for (int64_t c = 0; c < t->cols * across; c++)

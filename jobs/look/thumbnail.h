@@ -2,7 +2,7 @@
 #ifndef TQ_JOBS_LOOK_THUMBNAIL_H
 #define TQ_JOBS_LOOK_THUMBNAIL_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <stdio.h>
 
@@ -16,7 +16,7 @@ typedef struct tq_thumbnail {
 tq_status tq_thumbnail_begin(tq_call *call, int64_t rows, int64_t cols, tq_thumbnail *thumbnail);
 
 /* Takes some of the array's rows, from `first` on. */
-void tq_thumbnail_add(tq_thumbnail *thumbnail, int64_t first, tq_view rows);
+void tq_thumbnail_add(tq_thumbnail *thumbnail, int64_t first, tq_matrix rows);
 
 /* Prints it as a PNG in a data URL, unless the call has failed, and frees it. */
 tq_status tq_thumbnail_finish(tq_thumbnail *thumbnail, FILE *out);

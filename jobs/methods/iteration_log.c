@@ -22,7 +22,7 @@ tq_status tq_log_begin(tq_call *call, tq_iteration_log *log, const char *path,
     return call->status;
 }
 
-static void put_quality(tq_iteration_log *log, tq_view x, tq_view y) {
+static void put_quality(tq_iteration_log *log, tq_matrix x, tq_matrix y) {
     const double *reference = y.data;
     double low = INFINITY, high = -INFINITY;
     tq_moments moments = {0};
@@ -38,7 +38,7 @@ static void put_quality(tq_iteration_log *log, tq_view x, tq_view y) {
 }
 
 void tq_log_slice(tq_iteration_log *log, int64_t slice, int64_t step, double residual,
-                  tq_view image, tq_view reference) {
+                  tq_matrix image, tq_matrix reference) {
     char text[96];
     tq_format(text, sizeof text, "%" PRId64 ",%" PRId64 ",%.12g", slice, step, residual);
     put(log, text);

@@ -2,8 +2,8 @@
 #ifndef TQ_JOBS_METHODS_ITERATION_LOG_H
 #define TQ_JOBS_METHODS_ITERATION_LOG_H
 
+#include "base/matrix.h"
 #include "base/output.h"
-#include "base/view.h"
 
 typedef struct tq_iteration_log {
     tq_call *call;
@@ -15,6 +15,6 @@ tq_status tq_log_begin(tq_call *call, tq_iteration_log *log, const char *path, b
 
 /* The image and its reference are doubles, stored by rows; or neither has data. */
 void tq_log_slice(tq_iteration_log *log, int64_t slice, int64_t step, double residual,
-                  tq_view image, tq_view reference);
+                  tq_matrix image, tq_matrix reference);
 
 #endif

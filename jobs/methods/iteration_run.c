@@ -67,7 +67,7 @@ void tq_read_image(const tq_iteration_run *r, tq_reader *reader, int64_t slice, 
 
 void tq_log_image(tq_iteration_run *r, int64_t slice, int64_t place, double residual) {
     int64_t pixels = r->job->io.x.rows, side = r->it.geometry ? r->it.geometry->size : 1;
-    tq_view image = {0}, truth = {0};
+    tq_matrix image = {0}, truth = {0};
     if (r->reference) {
         image = tq_by_rows(r->solution + place * pixels, TQ_FLOAT64, side, pixels / side);
         truth = tq_by_rows(r->truth + place * pixels, TQ_FLOAT64, side, pixels / side);

@@ -30,7 +30,7 @@ static double gridding_mismatch(tq_recon_job *job, const tq_view_spectrum *s) {
     return all > 0 ? sqrt(differing / all) : 0;
 }
 
-static tq_status judge_sample(tq_recon_job *job, tq_view sample, tq_view_spectrum *spectrum) {
+static tq_status judge_sample(tq_recon_job *job, tq_matrix sample, tq_view_spectrum *spectrum) {
     const tq_geometry *g = &job->problem.geometry;
     tq_factor_options *o = &job->problem.options;
     TQ_TRY(tq_sinograms_sample(&job->io.sinograms, sample));

@@ -13,7 +13,7 @@ static unsigned group_of(tq_problem *p) {
 }
 
 static double entries_of(const tq_problem *p) {
-    const tq_matrix *m = &p->matrix;
+    const tq_user_matrix *m = &p->matrix;
     if (p->is_scanner)
         return 1.5 * (double)tq_ray_count(&p->geometry) * (double)p->geometry.size;
     return m->sparse ? (double)m->csr.entries : (double)m->rows * (double)m->cols;

@@ -1,5 +1,5 @@
 /* Scales each view by its air, which after the logarithm is a subtraction. */
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->corrections->air;
@@ -13,4 +13,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_air_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_air_step = {applies, run, .needs_all_views = false};

@@ -1,6 +1,6 @@
 /* Averages neighbouring detectors. */
 #include "imaging/correct.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <string.h>
 
@@ -19,4 +19,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         }
 }
 
-const tq_preparation_stage tq_binning_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_binning_step = {applies, run, .needs_all_views = false};

@@ -1,6 +1,6 @@
 /* A beam of many energies loses its soft part first, so that long paths measure too little. One
  * quadratic term undoes most of that for an object of one material. */
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->hardening > 0;
@@ -11,4 +11,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         s->values[k] += s->values[k] > 0 ? p->hardening * s->values[k] * s->values[k] : 0;
 }
 
-const tq_preparation_stage tq_hardening_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_hardening_step = {applies, run, .needs_all_views = false};

@@ -1,6 +1,6 @@
 /* From intensities to line integrals, bridging the values that have no logarithm. */
 #include "imaging/correct.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <math.h>
 
@@ -44,7 +44,7 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     *p->repaired += repaired;
 }
 
-const tq_preparation_stage tq_logarithm_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_logarithm_step = {applies, run, .needs_all_views = false};
 
 /* Line integrals need no logarithm, but may lack values too. */
 static bool has_gaps(const tq_preparation *p) {
@@ -57,4 +57,4 @@ static void bridge_gaps(const tq_preparation *p, tq_sinogram *s) {
         bridge(s, v, 0, s->bins);
 }
 
-const tq_preparation_stage tq_gap_stage = {has_gaps, bridge_gaps, .needs_all_views = false};
+const tq_preparation_step tq_gap_step = {has_gaps, bridge_gaps, .needs_all_views = false};

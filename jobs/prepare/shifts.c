@@ -1,6 +1,6 @@
-/* The stages that move a slice along the detector. */
+/* The steps that move a slice along the detector. */
 #include "imaging/correct.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <math.h>
 #include <string.h>
@@ -36,7 +36,7 @@ static void shear(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_shear_stage = {is_tilted, shear, .needs_all_views = false};
+const tq_preparation_step tq_shear_step = {is_tilted, shear, .needs_all_views = false};
 
 /* Resamples an off-centre detector for the pixel model's symmetry, or cuts off a margin. */
 static bool is_resampled(const tq_preparation *p) {
@@ -49,4 +49,4 @@ static void resample(const tq_preparation *p, tq_sinogram *s) {
     s->bins = p->bins;
 }
 
-const tq_preparation_stage tq_centring_stage = {is_resampled, resample, .needs_all_views = false};
+const tq_preparation_step tq_centring_step = {is_resampled, resample, .needs_all_views = false};

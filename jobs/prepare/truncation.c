@@ -1,6 +1,6 @@
 /* Subtracts what lies outside the image, which would else pile up as a bright rim. */
 #include "imaging/statistics.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <math.h>
 
@@ -32,4 +32,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_truncation_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_truncation_step = {applies, run, .needs_all_views = true};

@@ -1,7 +1,7 @@
 /* Takes away the line between the air at a slice's two ends, which a beam leaves that has moved
  * since the flats. An end that the object covers follows the other. */
 #include "imaging/air.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->corrections->air_limit > 0;
@@ -27,4 +27,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
             s->values[v * s->step + k] -= p->work[k];
 }
 
-const tq_preparation_stage tq_uneven_air_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_uneven_air_step = {applies, run, .needs_all_views = true};

@@ -22,7 +22,7 @@ tq_status tq_problem_define(tq_context *context, const tq_geometry *geometry, co
     p->name = tq_path_of(call, "%s", geometry ? geometry->name : matrix->name.text);
     if (geometry)
         return tq_geometry_copy(call, geometry, &p->geometry);
-    TQ_TRY(tq_matrix_open(call, matrix, to_factor && !options->penalty, &p->matrix));
+    TQ_TRY(tq_user_matrix_open(call, matrix, to_factor && !options->penalty, &p->matrix));
     if (!p->matrix.sparse)
         p->source = source_of(call, matrix);
     return call->status;
@@ -33,7 +33,7 @@ void tq_problem_free(tq_problem *p) {
         tq_system_free(p->context->runtime, &p->system);
     if (p->context)
         tq_harmonic_free(&p->context->call, &p->harmonic);
-    tq_matrix_close(&p->matrix);
+    tq_user_matrix_close(&p->matrix);
     tq_geometry_clear(&p->geometry);
 }
 
@@ -52,7 +52,7 @@ void tq_problem_report_objective(const tq_problem *p) {
 
 json_t *tq_problem_description(const tq_problem *p, bool with_angles) {
     const tq_factor_options *o = &p->options;
-    const tq_matrix *m = &p->matrix;
+    const tq_user_matrix *m = &p->matrix;
     json_t *source = p->is_scanner ? tq_json_geometry(&p->geometry, with_angles)
                                    : json_pack("{s:b, s:I, s:I, s:o}", "sparse", m->sparse, "rows",
                                                (json_int_t)m->rows, "columns", (json_int_t)m->cols,

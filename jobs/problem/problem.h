@@ -13,7 +13,7 @@ typedef struct tq_problem {
     tq_factor_options options; /* with the defaults filled in */
     bool is_scanner;
     tq_geometry geometry;
-    tq_matrix matrix;
+    tq_user_matrix matrix;
     tq_path name;   /* of the geometry or the matrix, for messages */
     tq_path source; /* the dense matrix's file, or empty */
 

@@ -19,7 +19,7 @@
 
 enum { REPORT_BYTES_EACH = 96 }; /* a residual in the report, and in its text */
 
-static tq_status read_sinograms(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status read_sinograms(void *self, int64_t row, int64_t col, tq_matrix part) {
     (void)row;
     return tq_sinograms_read(self, col, part);
 }
@@ -47,7 +47,7 @@ static tq_status write_as(const tq_slice_io *io, int64_t slice, tq_type type, vo
 typedef struct images {
     const tq_slice_io *io;
     int64_t first;
-    tq_view all;
+    tq_matrix all;
 } images;
 
 static void write_one_of(void *self, int64_t k) {
@@ -55,7 +55,7 @@ static void write_one_of(void *self, int64_t k) {
     write_as(i->io, i->first + k, i->all.type, tq_cols(i->all, k, 1).data);
 }
 
-static tq_status write_images(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status write_images(void *self, int64_t row, int64_t col, tq_matrix part) {
     (void)row;
     const tq_slice_io *io = self;
     tq_split(io->writer->call, part.cols, write_one_of, &(images){io, col, part});
@@ -73,12 +73,12 @@ static tq_status write_image(void *self, int64_t slice, float *values, void *wor
 
 /* A single vector may lie along the last axis. */
 static tq_box columns_box(const int64_t shape[3], bool lying, int64_t row, int64_t col,
-                          tq_view part) {
+                          tq_matrix part) {
     return lying && shape[1] == 1 ? (tq_box){{0, 0, row}, {1, 1, part.rows}}
                                   : (tq_box){{0, row, col}, {1, part.rows, part.cols}};
 }
 
-static tq_status read_columns(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status read_columns(void *self, int64_t row, int64_t col, tq_matrix part) {
     const tq_slice_io *io = self;
     return tq_read(io->columns,
                    columns_box(io->columns->shape, io->columns->shape[1] == 1 && io->b.rows > 1,
@@ -86,7 +86,7 @@ static tq_status read_columns(void *self, int64_t row, int64_t col, tq_view part
                    part.data);
 }
 
-static tq_status write_columns(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status write_columns(void *self, int64_t row, int64_t col, tq_matrix part) {
     tq_writer *writer = ((const tq_slice_io *)self)->writer;
     return tq_write(writer, columns_box(writer->spec.shape, writer->spec.axes == 1, row, col, part),
                     part.data);

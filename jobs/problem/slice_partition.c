@@ -24,12 +24,12 @@ int64_t tq_partition_slice(const tq_slice_partition *s, int64_t k) {
 
 /* A port wants dense views, so a part that is stored by rows splits into single rows. */
 static tq_status move_runs(const tq_slice_partition *s, const tq_port *port, int64_t row,
-                           int64_t col, tq_view part) {
+                           int64_t col, tq_matrix part) {
     for (int64_t k = 0, count; k < part.cols && !s->call->status; k += count) {
         count = tq_min(part.cols - k, s->run - (col + k) % s->run);
         int64_t rows = port->by_rows && count < part.cols ? 1 : part.rows;
         for (int64_t r = 0; r < part.rows; r += rows) {
-            tq_view run = tq_port_view(port, tq_part(part, r, k, 0, 0).data, rows, count);
+            tq_matrix run = tq_port_matrix(port, tq_part(part, r, k, 0, 0).data, rows, count);
             run.type = part.type;
             TQ_TRY(port->move(port->self, row + r, tq_partition_slice(s, col + k), run));
         }
@@ -37,11 +37,11 @@ static tq_status move_runs(const tq_slice_partition *s, const tq_port *port, int
     return s->call->status;
 }
 
-static tq_status read_own(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status read_own(void *self, int64_t row, int64_t col, tq_matrix part) {
     return move_runs(self, &((const tq_slice_partition *)self)->b, row, col, part);
 }
 
-static tq_status write_own(void *self, int64_t row, int64_t col, tq_view part) {
+static tq_status write_own(void *self, int64_t row, int64_t col, tq_matrix part) {
     return move_runs(self, &((const tq_slice_partition *)self)->x, row, col, part);
 }
 

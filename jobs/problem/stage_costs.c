@@ -33,8 +33,8 @@ void tq_expect_stages(const tq_sinograms *s, const char *method, bool is_encoded
     const tq_expected_stage stages[] = {
         {"unpack", tq_any_thread_reads(reader) ? 0 : 3 * (double)tq_volume(reader->shape)},
         {"upright", tq_rows_crossed(s) && !s->upright.call ? 3 * values : 0},
-        {"prepare", has_phase && !s->stack.call ? (s->options.rings ? 12 : 5) * values : 0},
-        {"phase", has_phase && !s->stack.call ? 15 * values : 0},
+        {"prepare", has_phase && !s->prepared.call ? (s->options.rings ? 12 : 5) * values : 0},
+        {"phase", has_phase && !s->prepared.call ? 15 * values : 0},
         {"filter", is_whole_cone ? 8 * values : 0},
         {"fdk", is_whole_cone ? 0.2 * pixels * (double)s->views : 0},
         solving,

@@ -23,14 +23,15 @@ tq_status tq_check_array(tq_reader *reader, uint64_t *hash) {
 }
 
 /* The transpose stored by columns is the same memory as the matrix stored by rows. */
-static tq_status read_part(void *self, int64_t row, int64_t col, tq_view part) {
-    const tq_matrix *m = self;
+static tq_status read_part(void *self, int64_t row, int64_t col, tq_matrix part) {
+    const tq_user_matrix *m = self;
     tq_box box = m->transposed ? (tq_box){{0, col, row}, {1, part.cols, part.rows}}
                                : (tq_box){{0, row, col}, {1, part.rows, part.cols}};
     return tq_read(m->reader, box, part.data);
 }
 
-static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_wide, tq_matrix *m) {
+static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_wide,
+                            tq_user_matrix *m) {
     TQ_TRY(tq_reader_open(call, data, &m->reader));
     if (m->reader->axes != 2)
         return tq_fail(call, TQ_ERR_INPUT, "%s has the shape %s; a matrix needs two axes",
@@ -46,8 +47,9 @@ static tq_status open_dense(tq_call *call, const tq_data *data, bool transpose_w
     return tq_check_array(m->reader, &m->hash);
 }
 
-tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide, tq_matrix *m) {
-    *m = (tq_matrix){0};
+tq_status tq_user_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide,
+                              tq_user_matrix *m) {
+    *m = (tq_user_matrix){0};
     tq_location at = tq_locate(data->name.text);
     const tq_format_table *format = tq_is_file(data) ? tq_format_to_read(call, at.file.text) : NULL;
     m->sparse = data->kind == TQ_SPARSE;
@@ -69,7 +71,7 @@ tq_status tq_matrix_open(tq_call *call, const tq_data *data, bool transpose_wide
     return tq_csr_save(&m->csr, NULL, &m->hash);
 }
 
-void tq_matrix_close(tq_matrix *matrix) {
+void tq_user_matrix_close(tq_user_matrix *matrix) {
     tq_csr_close(&matrix->csr);
     tq_reader_close(matrix->reader);
     matrix->reader = NULL;
@@ -79,7 +81,7 @@ static void write_box(void *self, tq_box box, const double *values) {
     tq_write(self, box, values);
 }
 
-tq_status tq_matrix_copy(const tq_matrix *m, const char *path) {
+tq_status tq_user_matrix_copy(const tq_user_matrix *m, const char *path) {
     tq_call *call = m->reader->call;
     tq_data target = {.name = tq_path_of(call, "%s", path)};
     tq_array_spec spec = {2, {1, m->rows, m->cols}, .type = tq_exact_type(m->reader->element)};

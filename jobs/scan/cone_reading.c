@@ -33,12 +33,12 @@ static tq_status read_row(void *self, int64_t row, float *values, void *work) {
     const tq_cone_scan *c = s->cone;
     if (c->bin == 1)
         return tq_sinograms_read_slice(s, row, values, work);
-    tq_view mean = tq_by_columns(values, TQ_FLOAT32, tq_ray_count(&c->whole), 1), one = mean;
+    tq_matrix mean = tq_by_columns(values, TQ_FLOAT32, tq_ray_count(&c->whole), 1), one = mean;
     one.data = (char *)work + tq_sinograms_slice_bytes(s);
-    tq_view_zero(mean);
+    tq_matrix_zero(mean);
     for (int64_t k = 0; k < c->bin; k++) {
         TQ_TRY(tq_sinograms_read_slice(s, row * c->bin + k, one.data, work));
-        tq_view_add(1 / (double)c->bin, one, mean);
+        tq_matrix_add(1 / (double)c->bin, one, mean);
     }
     return TQ_OK;
 }
@@ -53,7 +53,7 @@ tq_port tq_cone_rows(tq_sinograms *s) {
 tq_status tq_rebin_cone(tq_sinograms *s, const char *method) {
     tq_cone_scan *c = s->cone;
     TQ_TRY(tq_require_narrow_cone(s->call, &c->whole, c->wanted, method));
-    TQ_TRY(tq_sinograms_stack(s));
+    TQ_TRY(tq_keep_prepared_rows(s));
     TQ_TRY(tq_cone_scan_begin_fans(c, s->facts.detectors, s->shift));
     s->options.slices = c->wanted;
     s->slices = c->slices;

@@ -170,7 +170,7 @@ tq_status tq_cone_scan_begin_fans(tq_cone_scan *c, int64_t columns, double shift
 
 /* Adds one row to the columns that lie near it. A binned slice takes `bin` rows, a row apart. */
 static void add_row(const tq_cone_scan *c, tq_range rows, int64_t row, double z,
-                    const float *values, tq_view result) {
+                    const float *values, tq_matrix result) {
     const tq_geometry *g = &c->whole;
     double *sum = result.data, bin = (double)c->bin, slope = z / g->source_to_axis;
     double rise = slope * g->source_to_detector / g->helix.row_spacing * bin,
@@ -186,15 +186,16 @@ static void add_row(const tq_cone_scan *c, tq_range rows, int64_t row, double z,
     }
 }
 
-tq_status tq_rebin_cone_view(const tq_cone_scan *c, const tq_float_store *stack, int64_t offset,
-                             tq_range rows, int64_t slice, tq_view result, float *work) {
+tq_status tq_rebin_cone_view(const tq_cone_scan *c, const tq_float_store *prepared, int64_t offset,
+                             tq_range rows, int64_t slice, tq_matrix result, float *work) {
     double z = tq_slice_position(&c->whole, slice);
     tq_range near = tq_cone_rows_between(&c->whole, z, z);
     int64_t first = tq_clamp(near.first * c->bin, rows.first, rows.end - 1),
             end = tq_clamp(near.end * c->bin, first + 1, rows.end);
-    tq_view_zero(result);
+    tq_matrix_zero(result);
     for (int64_t row = first; row < end; row++) {
-        TQ_TRY(tq_floats_read(stack, offset + (row - rows.first) * result.cols, result.cols, work));
+        TQ_TRY(
+            tq_floats_read(prepared, offset + (row - rows.first) * result.cols, result.cols, work));
         add_row(c, rows, row, z, work, result);
     }
     return TQ_OK;

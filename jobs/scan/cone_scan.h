@@ -50,8 +50,9 @@ void tq_take_rival_row(tq_cone_scan *cone);
 tq_status tq_cone_scan_begin_fans(tq_cone_scan *cone, int64_t columns, double shift);
 
 /* One view of a slice as a fan: each column takes the ray that passes the axis at the slice's
- * height. `stack` holds these rows of the view from `offset` on. `work` takes one row. */
-tq_status tq_rebin_cone_view(const tq_cone_scan *cone, const tq_float_store *stack, int64_t offset,
-                             tq_range rows, int64_t slice, tq_view result, float *work);
+ * height. `prepared` holds these rows of the view from `offset` on. `work` takes one row. */
+tq_status tq_rebin_cone_view(const tq_cone_scan *cone, const tq_float_store *prepared,
+                             int64_t offset, tq_range rows, int64_t slice, tq_matrix result,
+                             float *work);
 
 #endif

@@ -4,13 +4,13 @@
 
 #include <string.h>
 
-enum { BLOCK_VALUES = 1 << 15 }; /* so that a run of views stays in the cache from stage to stage */
+enum { BLOCK_VALUES = 1 << 15 }; /* so that a run of views stays in the cache from step to step */
 
 tq_preparation tq_preparation_of(tq_sinograms *s) {
     int64_t bin = tq_max(1, s->options.bin);
     return (tq_preparation){.values = s->helical ? TQ_VALUES_INTEGRALS : s->values,
                             .corrections = &s->corrections,
-                            .part = s->stack.call ? TQ_LATE_STAGES : TQ_ALL_STAGES,
+                            .part = s->prepared.call ? TQ_LATE_STEPS : TQ_ALL_STEPS,
                             .hardening = s->options.hardening,
                             .rings = s->options.rings,
                             .as_is = s->options.as_is,
@@ -133,7 +133,7 @@ tq_status tq_prepare_row(const tq_row_job *job, int64_t row, void *memory) {
         int64_t count = tq_min(l.block, s->views - first);
         TQ_TRY(tq_read_row(&l.source, row, first, count, l.values));
         bool are_counts =
-            preparation.values != TQ_VALUES_INTEGRALS && preparation.part != TQ_LATE_STAGES;
+            preparation.values != TQ_VALUES_INTEGRALS && preparation.part != TQ_LATE_STEPS;
         if (first == 0 && are_counts && find_stuck(s, &l, row))
             whole.stuck = l.stuck;
         tq_sinogram run = whole;

@@ -1,11 +1,11 @@
-/* Takes one row of the detector through the stages of jobs/prepare, on any thread. */
+/* Takes one row of the detector through the steps of jobs/prepare, on any thread. */
 #ifndef TQ_JOBS_SCAN_ROW_PREPARATION_H
 #define TQ_JOBS_SCAN_ROW_PREPARATION_H
 
-#include "jobs/prepare/stages.h"
+#include "jobs/prepare/steps.h"
 #include "jobs/scan/row_source.h"
 
-/* All that the job asks for, or all that is left once there is a stack. */
+/* All that the job asks for, or all that is left once the prepared rows are kept. */
 tq_preparation tq_preparation_of(tq_sinograms *scan);
 
 typedef struct tq_row_job {

@@ -90,8 +90,8 @@ tq_status tq_read_slanted(const tq_sinograms *s, int64_t view, tq_range slices,
     }
     for (int64_t slice = slices.first; slice < slices.end; slice++) {
         tq_slanted_row(&s->corrections, rows, (double)slice + shift, n, work);
-        tq_view_copy(tq_by_rows(work, TQ_FLOAT64, 1, n),
-                     tq_by_rows(values + (slice - slices.first) * n, TQ_FLOAT32, 1, n));
+        tq_matrix_copy(tq_by_rows(work, TQ_FLOAT64, 1, n),
+                       tq_by_rows(values + (slice - slices.first) * n, TQ_FLOAT32, 1, n));
     }
     return TQ_OK;
 }
@@ -117,7 +117,7 @@ static void find_conversion(const tq_field_rows *own, int64_t count, double *fla
 tq_status tq_read_row_fields(const tq_row_source *source, int64_t row) {
     const tq_sinograms *s = source->scan;
     const tq_field_rows *f = &source->fields;
-    if (s->helical || s->stack.call)
+    if (s->helical || s->prepared.call)
         return TQ_OK;
     if (!tq_rows_crossed(s))
         return tq_fields_read(&s->scan, row, 1, f);
@@ -156,21 +156,22 @@ static int64_t place_in(tq_range rows, int64_t view, int64_t row, int64_t detect
 }
 
 /* All these come in single precision. */
-static tq_status read_line(const tq_row_source *source, int64_t row, int64_t view, tq_view result) {
+static tq_status read_line(const tq_row_source *source, int64_t row, int64_t view,
+                           tq_matrix result) {
     const tq_sinograms *s = source->scan;
     int64_t n = result.cols;
     float *line = (float *)source->work;
     if (s->cone && s->cone->fan_cosine)
-        return tq_rebin_cone_view(s->cone, &s->stack, place_in(s->rows, view, s->rows.first, n),
+        return tq_rebin_cone_view(s->cone, &s->prepared, place_in(s->rows, view, s->rows.first, n),
                                   s->rows, row, result, line);
-    if (s->stack.call)
-        tq_floats_read(&s->stack, place_in(s->rows, view, row, n), n, line);
+    if (s->prepared.call)
+        tq_floats_read(&s->prepared, place_in(s->rows, view, row, n), n, line);
     else if (s->upright.call && tq_within(row, s->upright_rows.first, s->upright_rows.end - 1))
         tq_floats_read(&s->upright, place_in(s->upright_rows, view, row, n), n, line);
     else
         tq_read_slanted(s, view, (tq_range){row, row + 1, 1}, source->conversion, source->work + n,
                         line);
-    tq_view_copy(tq_by_rows(line, TQ_FLOAT32, 1, n), result);
+    tq_matrix_copy(tq_by_rows(line, TQ_FLOAT32, 1, n), result);
     return s->call->status;
 }
 
@@ -180,7 +181,7 @@ tq_status tq_read_row(const tq_row_source *source, int64_t row, int64_t first, i
     int64_t n = s->facts.detectors;
     if (s->helical)
         return rebin_helix(source, row, values);
-    if (!s->stack.call && !tq_rows_crossed(s))
+    if (!s->prepared.call && !tq_rows_crossed(s))
         return read_level(source, row, first, views, values);
     for (int64_t v = 0; v < views; v++)
         TQ_TRY(read_line(source, row, first + v, tq_by_rows(values + v * n, TQ_FLOAT64, 1, n)));

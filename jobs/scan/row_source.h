@@ -1,5 +1,6 @@
 /* One row of the detector in a run of views, from wherever the job has it by now: the scan's own
- * frames, read level or at a slant, a helix, or the stack. Any thread may read, with its own lane.
+ * frames, read level or at a slant, a helix, or the prepared rows. Any thread may read, with its
+ * own lane.
  */
 #ifndef TQ_JOBS_SCAN_ROW_SOURCE_H
 #define TQ_JOBS_SCAN_ROW_SOURCE_H
@@ -23,7 +24,7 @@ void tq_row_source_in(tq_lane *lane, tq_sinograms *scan, int64_t views, tq_row_s
 tq_status tq_read_row(const tq_row_source *source, int64_t row, int64_t first_view, int64_t views,
                       double *values);
 
-/* Leaves that row's flats and dark at the front of source->fields, if its stages need them. */
+/* Leaves that row's flats and dark at the front of source->fields, if its steps need them. */
 tq_status tq_read_row_fields(const tq_row_source *source, int64_t row);
 
 /* The rows that a slice crosses above and below its own. */

@@ -169,15 +169,15 @@ tq_status tq_sinograms_read_corrected(tq_sinograms *s, const int64_t *rows, int6
 /* ---- Slices for a solver ------------------------------------------------------------------- */
 
 typedef struct delivery {
-    tq_view result;
+    tq_matrix result;
     int64_t views; /* that it has so far */
     bool *bad;     /* for each of its values, if they are marked */
 } delivery;
 
 static void deliver_views(void *self, const tq_sinogram *run) {
     delivery *d = self;
-    tq_view part = tq_rows(d->result, d->views, run->views);
-    tq_view_copy((tq_view){run->values, TQ_FLOAT64, part.rows, part.cols, run->step, 1}, part);
+    tq_matrix part = tq_rows(d->result, d->views, run->views);
+    tq_matrix_copy((tq_matrix){run->values, TQ_FLOAT64, part.rows, part.cols, run->step, 1}, part);
     for (int64_t v = 0; d->bad && v < part.rows; v++)
         memcpy(d->bad + (d->views + v) * part.cols, run->bad + v * run->step, (size_t)part.cols);
     d->views += run->views;
@@ -190,10 +190,10 @@ static void blank_bad_rays(const delivery *d) {
 }
 
 /* Sinograms that need nothing done go from their file straight to the solver. */
-static bool read_as_it_is(const tq_row_job *job, int64_t row, tq_view result) {
+static bool read_as_it_is(const tq_row_job *job, int64_t row, tq_matrix result) {
     const tq_sinograms *s = job->scan;
     const tq_frames *p = &s->scan.projections;
-    bool is_plain = !s->helical && !s->stack.call && !tq_needs_preparing(&job->preparation) &&
+    bool is_plain = !s->helical && !s->prepared.call && !tq_needs_preparing(&job->preparation) &&
                     !p->index && !p->flips.rows && !p->flips.columns && p->axis[TQ_VIEW] == 1 &&
                     p->axis[TQ_SLICE] == 0;
     return is_plain && result.type == TQ_FLOAT32 &&
@@ -202,13 +202,13 @@ static bool read_as_it_is(const tq_row_job *job, int64_t row, tq_view result) {
            tq_singles_are_finite(result.data, s->views * s->bins);
 }
 
-static tq_status read_slice(tq_sinograms *s, int64_t slice, tq_view column, char *lane) {
+static tq_status read_slice(tq_sinograms *s, int64_t slice, tq_matrix column, char *lane) {
     delivery d = {tq_by_rows(column.data, column.type, s->kept_views, s->bins), 0, NULL};
     tq_row_job job = {s, tq_preparation_of(s), deliver_views, .self = &d};
     int64_t row = tq_row_of_slice(s, slice);
     job.preparation.is_single = column.type == TQ_FLOAT32;
     if (slice % FORESEEN_SLICES == 0 && s->options.slices.step <= 1 && !s->helical &&
-        !s->stack.call && !s->upright.call)
+        !s->prepared.call && !s->upright.call)
         tq_frames_foresee(&s->scan.projections, row,
                           tq_min(2 * (int64_t)FORESEEN_SLICES, s->slices - slice));
     if (!read_as_it_is(&job, row, d.result)) {
@@ -234,7 +234,7 @@ tq_status tq_sinograms_read_slice(tq_sinograms *s, int64_t slice, float *values,
 typedef struct batch {
     tq_sinograms *scan;
     int64_t first, lanes, lane_bytes;
-    tq_view all;
+    tq_matrix all;
 } batch;
 
 static void read_in_lane(void *self, int64_t lane) {
@@ -244,7 +244,7 @@ static void read_in_lane(void *self, int64_t lane) {
         read_slice(b->scan, b->first + k, tq_cols(b->all, k, 1), memory);
 }
 
-tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
+tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_matrix all) {
     batch b = {s, first, 1, tq_sinograms_slice_bytes(s), all};
     if (any_thread_reads(&s->scan))
         b.lanes = tq_clamp(s->lane_bytes / b.lane_bytes, 1, all.cols);
@@ -252,7 +252,7 @@ tq_status tq_sinograms_read(tq_sinograms *s, int64_t first, tq_view all) {
     return s->call->status;
 }
 
-tq_status tq_sinograms_sample(tq_sinograms *s, tq_view sample) {
+tq_status tq_sinograms_sample(tq_sinograms *s, tq_matrix sample) {
     int64_t repaired = s->repaired;
     for (int64_t k = 0; k < sample.cols; k++)
         TQ_TRY(tq_sinograms_read(s, tq_sample_slice(s, k, sample.cols), tq_cols(sample, k, 1)));

@@ -37,8 +37,8 @@ bool tq_sinograms_are_corrected(tq_sinograms *sinograms);
 /* From now on, rays that were found bad or missing are read as NaN, and not interpolated. */
 tq_status tq_sinograms_mark_bad_rays(tq_sinograms *sinograms);
 
-/* Fills a dense view of either precision, with a sinogram [view][bin] in each column. */
-tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_view sinograms_by_columns);
+/* Fills a dense matrix of either precision, with a sinogram [view][bin] in each column. */
+tq_status tq_sinograms_read(tq_sinograms *sinograms, int64_t first, tq_matrix sinograms_by_columns);
 
 /* One slice, on any thread that has this many bytes for it. */
 int64_t tq_sinograms_slice_bytes(tq_sinograms *sinograms);
@@ -50,6 +50,6 @@ void tq_sinograms_report(tq_sinograms *sinograms);
 
 /* Like tq_sinograms_read(), for a few slices spread over the stack. What they repair is not
  * counted. */
-tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_view sinograms_by_columns);
+tq_status tq_sinograms_sample(tq_sinograms *sinograms, tq_matrix sinograms_by_columns);
 
 #endif

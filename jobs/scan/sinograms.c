@@ -192,7 +192,7 @@ tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_op
 void tq_sinograms_close(tq_sinograms *s) {
     if (!s->call)
         return;
-    tq_floats_close(&s->stack);
+    tq_floats_close(&s->prepared);
     tq_floats_close(&s->upright);
     tq_cone_scan_close(s->cone);
     tq_helical_close(s->helical);

@@ -27,12 +27,12 @@ typedef struct tq_sinograms {
     double *roughness;        /* of each slice that has been read, relative to its size; else 0 */
     int64_t bins_in_a_pixel;
 
-    /* Once the early stages have run on all of `rows`, they are read from here:
+    /* Once the early steps have run on all of `rows`, they are read from here:
      * [view][row][detector]. */
-    tq_float_store stack;
+    tq_float_store prepared;
     double paganin_length;
 
-    /* Likewise some of the slices of a tilted scan, as they are before any stage. */
+    /* Likewise some of the slices of a tilted scan, as they are before any step. */
     tq_float_store upright;
     tq_range upright_rows;
 

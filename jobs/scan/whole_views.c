@@ -61,50 +61,50 @@ static tq_status turn_upright(tq_sinograms *s, tq_range rows) {
     return s->call->status;
 }
 
-/* ---- The stack ----------------------------------------------------------------------------- */
+/* ---- Prepared rows ------------------------------------------------------------------------- */
 
-typedef struct stacking {
+typedef struct keeping {
     tq_row_job job;
     tq_float_store store;
-} stacking;
+} keeping;
 
-typedef struct stacked_row {
-    const stacking *all;
-    int64_t number; /* among the stack's */
+typedef struct kept_row {
+    const keeping *all;
+    int64_t number; /* among those that are kept */
     float *line;
-} stacked_row;
+} kept_row;
 
 static void keep_views(void *self, const tq_sinogram *run) {
-    const stacked_row *r = self;
+    const kept_row *r = self;
     const tq_sinograms *s = r->all->job.scan;
     int64_t n = s->facts.detectors, rows = s->rows.end - s->rows.first;
     for (int64_t v = 0; v < run->views; v++) {
-        tq_view_copy(tq_by_rows(run->values + v * run->step, TQ_FLOAT64, 1, n),
-                     tq_by_rows(r->line, TQ_FLOAT32, 1, n));
+        tq_matrix_copy(tq_by_rows(run->values + v * run->step, TQ_FLOAT64, 1, n),
+                       tq_by_rows(r->line, TQ_FLOAT32, 1, n));
         tq_floats_write(&r->all->store, ((run->first_view + v) * rows + r->number) * n, n, r->line);
     }
 }
 
-static void stack_row(void *self, int64_t number, void *lane) {
-    const stacking *all = self;
+static void keep_row(void *self, int64_t number, void *lane) {
+    const keeping *all = self;
     tq_row_job job = all->job;
-    job.self = &(stacked_row){all, number, (float *)((char *)lane + tq_row_job_bytes(&job))};
+    job.self = &(kept_row){all, number, (float *)((char *)lane + tq_row_job_bytes(&job))};
     tq_prepare_row(&job, job.scan->rows.first + number, lane);
 }
 
-tq_status tq_sinograms_stack(tq_sinograms *s) {
-    if (s->stack.call)
+tq_status tq_keep_prepared_rows(tq_sinograms *s) {
+    if (s->prepared.call)
         return TQ_OK;
-    stacking all = {.job = {s, tq_preparation_of(s), .take = keep_views}};
-    all.job.preparation.part = TQ_EARLY_STAGES;
+    keeping all = {.job = {s, tq_preparation_of(s), .take = keep_views}};
+    all.job.preparation.part = TQ_EARLY_STEPS;
     all.job.preparation.is_single = true;
     int64_t rows = s->rows.end - s->rows.first,
             lane = tq_row_job_bytes(&all.job) + 4 * s->facts.detectors;
     tq_stage(s->call, "prepare", (double)rows);
     if (open_store(s, s->rows, &all.store) == TQ_OK)
-        tq_run_stream(s->call, &(tq_stream){"prepare", rows, lane, .work = 1, .self = &all,
-                                            .run = stack_row});
-    s->stack = all.store;
+        tq_run_stream(
+            s->call, &(tq_stream){"prepare", rows, lane, .work = 1, .self = &all, .run = keep_row});
+    s->prepared = all.store;
     tq_floats_close(&s->upright);
     return s->call->status;
 }
@@ -117,6 +117,6 @@ tq_status tq_prepare_whole_views(tq_sinograms *s) {
     tq_paganin paganin = {s->paganin_length, s->views, s->rows.end - s->rows.first,
                           s->facts.detectors};
     TQ_TRY(turn_upright(s, s->rows));
-    TQ_TRY(tq_sinograms_stack(s));
-    return tq_retrieve_phase(s->call, paganin, &s->stack);
+    TQ_TRY(tq_keep_prepared_rows(s));
+    return tq_retrieve_phase(s->call, paganin, &s->prepared);
 }

@@ -7,7 +7,7 @@
 /* Turns a tilted scan upright, where that saves reading, and retrieves the phase for --paganin. */
 tq_status tq_prepare_whole_views(tq_sinograms *sinograms);
 
-/* Fills the stack, unless that has been done. */
-tq_status tq_sinograms_stack(tq_sinograms *sinograms);
+/* Fills the store of prepared rows, unless that has been done. */
+tq_status tq_keep_prepared_rows(tq_sinograms *sinograms);
 
 #endif

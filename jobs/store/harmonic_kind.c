@@ -205,8 +205,9 @@ static bool load_sizes(const json_t *sizes, tq_harmonic *f) {
         for (int64_t k = 0; k < tq_block_tile_count(f, q); k++) {
             tq_operand a = tq_nth_block_tile(f, q, k);
             int64_t bytes = json_integer_value(json_array_get(sizes, (size_t)(a.tile - f->tile)));
-            if (a.view.cols ? !tq_within(bytes, 1, tq_most_band_bytes(a.view.rows, a.view.cols))
-                            : bytes != 0)
+            if (a.matrix.cols
+                    ? !tq_within(bytes, 1, tq_most_band_bytes(a.matrix.rows, a.matrix.cols))
+                    : bytes != 0)
                 return false;
             tq_append_tile(f, a.tile, bytes);
         }

@@ -183,10 +183,10 @@ tq_status tq_manifest_problem(const json_t *manifest, tq_problem *p) {
     p->source = tq_path_of(call, "%s", source ? source : "");
     p->is_scanner = !matrix;
     p->geometry = tq_geometry_blank(p->directory.text);
-    tq_matrix *m = &p->matrix;
-    *m = (tq_matrix){tq_json_integer_at(matrix, "rows"), tq_json_integer_at(matrix, "columns"),
-                     json_is_true(json_object_get(matrix, "sparse")),
-                     .hash = tq_hash_of_json(json_object_get(matrix, "hash"))};
+    tq_user_matrix *m = &p->matrix;
+    *m = (tq_user_matrix){tq_json_integer_at(matrix, "rows"), tq_json_integer_at(matrix, "columns"),
+                          json_is_true(json_object_get(matrix, "sparse")),
+                          .hash = tq_hash_of_json(json_object_get(matrix, "hash"))};
     m->transposed = m->cols > m->rows && !penalty;
     int64_t most = m->sparse ? TQ_LARGEST_SPARSE : (int64_t)1 << 48;
     if (precision < TQ_FLOAT32 || penalty < 0 || form < 0 || symmetry < 0 ||

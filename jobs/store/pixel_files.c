@@ -23,7 +23,7 @@ tq_status tq_pixel_files_create(tq_problem *p) {
     if (p->matrix.sparse)
         return tq_csr_save(&p->matrix.csr, matrix_path(p).text, &hash);
     if (p->matrix.reader && p->system.gram)
-        return tq_matrix_copy(&p->matrix, matrix_path(p).text);
+        return tq_user_matrix_copy(&p->matrix, matrix_path(p).text);
     return TQ_OK;
 }
 
@@ -59,7 +59,7 @@ tq_status tq_pixel_files_read(tq_problem *p) {
 
 static tq_status attach_dense(tq_problem *p, const tq_data *given) {
     tq_call *call = &p->context->call;
-    tq_matrix *m = &p->matrix, known = *m;
+    tq_user_matrix *m = &p->matrix, known = *m;
     tq_data file = {.name = p->system.gram ? matrix_path(p) : p->source};
     if (!given && !p->system.gram && access(tq_locate(file.name.text).file.text, R_OK))
         return tq_fail(
@@ -67,7 +67,7 @@ static tq_status attach_dense(tq_problem *p, const tq_data *given) {
             "this needs the dense matrix that %s was made from%s%s; give it with --matrix",
             p->directory.text, *file.name.text ? ", which is no longer at " : "", file.name.text);
     const tq_data *source = given ? given : &file;
-    TQ_TRY(tq_matrix_open(call, source, known.transposed, m));
+    TQ_TRY(tq_user_matrix_open(call, source, known.transposed, m));
     if (m->sparse || m->hash != known.hash || m->rows != known.rows || m->cols != known.cols)
         return tq_fail(call, !given && p->system.gram ? TQ_ERR_CORRUPT : TQ_ERR_INPUT,
                        "%s is damaged, or is not the matrix that %s was made from; give that one "
@@ -78,7 +78,7 @@ static tq_status attach_dense(tq_problem *p, const tq_data *given) {
 
 tq_status tq_factor_attach_matrix(tq_problem *p, const tq_data *given) {
     tq_call *call = &p->context->call;
-    tq_matrix *m = &p->matrix;
+    tq_user_matrix *m = &p->matrix;
     if (p->is_scanner || m->reader || m->csr.call)
         return TQ_OK;
     if (!m->sparse)

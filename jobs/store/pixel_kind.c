@@ -26,7 +26,7 @@ static tq_factor_part part(tq_problem *p, int k) {
 }
 
 static int64_t disk(const tq_problem *p) {
-    const tq_matrix *m = &p->matrix;
+    const tq_user_matrix *m = &p->matrix;
     int64_t bytes = 0;
     for (int b = 0; b < p->system.blocks; b++)
         bytes += p->system.block[b].factor.end;

@@ -5,7 +5,7 @@
 /* Makes the system afresh, without a plan, from the geometry or the matrix. */
 static tq_status reset_system(tq_problem *p, unsigned allowed_group) {
     tq_call *call = &p->context->call;
-    const tq_matrix *m = &p->matrix;
+    const tq_user_matrix *m = &p->matrix;
     TQ_TRY(tq_job_start_runtime(p->context));
     tq_system_free(p->context->runtime, &p->system);
     p->system = (tq_system){.name = p->name.text,

@@ -104,7 +104,7 @@ static void run_finish(const tq_task *task, const tq_worker *worker) {
 
 /* Narrows chunk c to `width` vectors, and makes it the last one in use. */
 static void use_chunk(solver *s, set *v, int64_t c, int64_t width) {
-    tq_operand norms = {.tile = &v->norm_tile[c], .view = tq_by_rows(NULL, TQ_FLOAT64, width, 2)};
+    tq_operand norms = {.tile = &v->norm_tile[c], .matrix = tq_by_rows(NULL, TQ_FLOAT64, width, 2)};
     tq_task_zero(s->runtime, norms);
     for (int b = 0; b < s->system->blocks; b++) {
         int parts = s->system->block[b].parts;

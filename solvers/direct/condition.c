@@ -58,17 +58,17 @@ tq_status tq_estimate_sigma(tq_runtime *runtime, tq_system *system) {
     return call->status;
 }
 
-static void scale_rows(tq_view a, const double *factor) {
+static void scale_rows(tq_matrix a, const double *factor) {
     for (int64_t j = 0; j < a.cols; j++)
         for (int64_t i = 0; i < a.rows; i++)
             tq_set(a, i, j, tq_get(a, i, j) * factor[i]);
 }
 
 /* Scales every column to norm 1 and returns the largest norm; infinite if any is not a number. */
-static double normalise(tq_view a) {
+static double normalise(tq_matrix a) {
     double largest = 0;
     for (int64_t j = 0; j < a.cols; j++) {
-        double norm = tq_view_norm(a, j);
+        double norm = tq_matrix_norm(a, j);
         largest = isnan(norm) ? INFINITY : fmax(largest, norm);
         for (int64_t i = 0; i < a.rows; i++)
             tq_set(a, i, j, tq_get(a, i, j) / norm);
@@ -85,9 +85,9 @@ tq_status tq_estimate_inverse(tq_runtime *runtime, tq_block *block) {
     tq_vectors y = {.layout = l, .side = TQ_COLS, .type = f->type, .width = 2 * (int64_t)PROBES};
     double *memory = tq_alloc(call, l->cols * (y.width + 1), sizeof *memory);
     if (memory && !tq_vectors_create(call, &y)) {
-        tq_view z = tq_by_columns(memory, TQ_FLOAT64, l->cols, y.width);
-        tq_view plain = tq_cols(z, 0, PROBES), scaled = tq_cols(z, PROBES, PROBES);
-        tq_view d = tq_by_columns(memory + l->cols * y.width, TQ_FLOAT64, l->cols, 1);
+        tq_matrix z = tq_by_columns(memory, TQ_FLOAT64, l->cols, y.width);
+        tq_matrix plain = tq_cols(z, 0, PROBES), scaled = tq_cols(z, PROBES, PROBES);
+        tq_matrix d = tq_by_columns(memory + l->cols * y.width, TQ_FLOAT64, l->cols, 1);
         for (int64_t j = 0; j < y.count; j++)
             tq_task_get(runtime, tq_norms_at(f, j), tq_rows(d, j * l->tile, tq_col_width(l, j)));
         uint64_t seed = 1;

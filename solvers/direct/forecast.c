@@ -27,10 +27,10 @@ typedef struct trial {
 
 static void run_trial(const tq_task *task, const tq_worker *worker) {
     trial *t = task->context;
-    tq_view all = tq_by_columns(worker->workspace, t->type, SIDE, 5 * (int64_t)SIDE);
-    tq_view v = tq_cols(all, 0, SIDE), top = tq_cols(all, SIDE, SIDE),
-            c = tq_cols(all, 2 * (int64_t)SIDE, SIDE);
-    tq_view triangles =
+    tq_matrix all = tq_by_columns(worker->workspace, t->type, SIDE, 5 * (int64_t)SIDE);
+    tq_matrix v = tq_cols(all, 0, SIDE), top = tq_cols(all, SIDE, SIDE),
+              c = tq_cols(all, 2 * (int64_t)SIDE, SIDE);
+    tq_matrix triangles =
         tq_by_columns(tq_cols(all, 3 * (int64_t)SIDE, 0).data, t->type, INNER, SIDE);
     uint64_t seed = 1;
     for (int64_t k = 0; task->index[0] && k < all.rows * all.cols; k++)

@@ -31,14 +31,14 @@ enum { FIRST_ROW, DATA_ONLY };
 static void run_residual(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_lstsq *s = task->context;
-    tq_view r = task->operand[0].view, norms = task->operand[1].view;
+    tq_matrix r = task->operand[0].matrix, norms = task->operand[1].matrix;
     for (int64_t from = 0, to = 0; from < r.rows; from = to + 1) {
         for (to = from; to < r.rows; to++)
             if (task->index[DATA_ONLY] &&
                 tq_row_is_penalty(s->system, s->block, task->index[FIRST_ROW] + to))
                 break;
         for (int64_t c = 0; to > from && c < r.cols; c++) {
-            double norm = fabs(task->scalar) * tq_view_norm(tq_rows(r, from, to - from), c);
+            double norm = fabs(task->scalar) * tq_matrix_norm(tq_rows(r, from, to - from), c);
             int column = task->scalar < 0;
             tq_set(norms, c, column, hypot(tq_get(norms, c, column), norm));
         }
@@ -51,14 +51,14 @@ static void count_rows(tq_lstsq *s, tq_batch v, int64_t i, int64_t from, int64_t
     for (int c = 0; c < v.count; c++) {
         tq_operand tile = tq_vectors_at(&v.bundle[c], i);
         int64_t start = tq_vectors_start(&v.bundle[c], i);
-        int64_t first = tq_max(from - start, 0), end = tq_min(to - start, tile.view.rows);
+        int64_t first = tq_max(from - start, 0), end = tq_min(to - start, tile.matrix.rows);
         if (first < end)
             tq_submit(
                 s->runtime,
                 &(tq_task){.name = "residual",
                            .kernel = run_residual,
                            .operand = {tq_as(TQ_READ, tq_operand_part(tile, first, 0, end - first,
-                                                                      tile.view.cols)),
+                                                                      tile.matrix.cols)),
                                        tq_as(TQ_UPDATE, s->norms[c])},
                            .context = s,
                            .index = {start + first, s->with_matrix && s->system->penalty},
@@ -165,7 +165,7 @@ static void apply_adjoint(tq_lstsq *s) {
 
 static void run_clear(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view_zero(task->operand[0].view);
+    tq_matrix_zero(task->operand[0].matrix);
 }
 
 /* x = Q [inverse(R') b; 0]. Loading filled only the top of y. */
@@ -176,7 +176,7 @@ static void solve_wide_by_qr(tq_lstsq *s) {
     int64_t last = tq_col_tiles(f->layout) - 1, used = tq_col_width(f->layout, last);
     for (const tq_vectors *v = y.bundle; v < y.bundle + y.count; v++) {
         tq_operand edge = tq_vectors_at(v, last);
-        edge = tq_operand_part(edge, used, 0, edge.view.rows - used, v->width);
+        edge = tq_operand_part(edge, used, 0, edge.matrix.rows - used, v->width);
         tq_submit(
             s->runtime,
             &(tq_task){.name = "zero", .kernel = run_clear, .operand = {tq_as(TQ_UPDATE, edge)}});

@@ -38,8 +38,8 @@ static void there_and_back(tq_runtime *runtime, const tq_factor_tiles *f, tq_vec
 static double probe_block(tq_stream *m, const tq_factor_tiles *f, bool with_matrix,
                           tq_vectors v[VECTORS], double *memory) {
     const tq_layout *l = f->layout;
-    tq_view z = tq_by_columns(memory, TQ_FLOAT64, l->cols, PROBES), x = z,
-            scale = tq_cols(z, 2 * (int64_t)PROBES, 1);
+    tq_matrix z = tq_by_columns(memory, TQ_FLOAT64, l->cols, PROBES), x = z,
+              scale = tq_cols(z, 2 * (int64_t)PROBES, 1);
     uint64_t seed = 2;
     double wrong = 0, size = 0;
     x.data = tq_cols(z, PROBES, 0).data;

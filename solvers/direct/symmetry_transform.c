@@ -24,7 +24,7 @@ void tq_transform_open(tq_symmetry_transform *transform, tq_runtime *runtime,
 
 static tq_operand next_slab(tq_symmetry_transform *transform, int64_t rows, int64_t width) {
     return (tq_operand){.tile = &transform->slab[transform->used++ % TQ_SLABS],
-                        .view = tq_port_view(transform->port, NULL, rows, width)};
+                        .matrix = tq_port_matrix(transform->port, NULL, rows, width)};
 }
 
 /* ---- Between the port and a slab ----------------------------------------------------------- */
@@ -32,13 +32,13 @@ static tq_operand next_slab(tq_symmetry_transform *transform, int64_t rows, int6
 static void run_read(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_symmetry_transform *transform = task->context;
-    tq_view slab = task->operand[0].view;
+    tq_matrix slab = task->operand[0].matrix;
     int64_t first = task->index[COL];
     if (transform->port->move(transform->port->self, task->index[ROW], first, slab))
         return;
     const tq_model *model = transform->system->model;
     for (int64_t c = 0; c < slab.cols; c++) {
-        transform->norm[first + c] = hypot(transform->norm[first + c], tq_view_norm(slab, c));
+        transform->norm[first + c] = hypot(transform->norm[first + c], tq_matrix_norm(slab, c));
         if (model && transform->side == TQ_ROWS)
             transform->unfit[first + c] =
                 sqrt(tq_merge_views(&model->symmetry, tq_cols(slab, c, 1).data));
@@ -49,7 +49,7 @@ static void run_write(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_symmetry_transform *transform = task->context;
     const tq_model *model = transform->system->model;
-    tq_view slab = task->operand[0].view;
+    tq_matrix slab = task->operand[0].matrix;
     for (int64_t c = 0; model && transform->side == TQ_ROWS && c < slab.cols; c++)
         tq_spread_views(&model->symmetry, tq_cols(slab, c, 1).data);
     transform->port->move(transform->port->self, task->index[ROW], task->index[COL], slab);
@@ -68,7 +68,7 @@ static void move_slab(tq_symmetry_transform *transform, bool read, tq_operand sl
 /* ---- Between a slab and the blocks --------------------------------------------------------- */
 
 /* row = U' slab, or slab += U row, for one basis vector and every vector of the slab. */
-TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_view slab,
+TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_matrix slab,
                                         double *restrict row) {
     for (int k = 0; k < terms->count; k++) {
         double *restrict values = tq_rows(slab, terms->index[k], 1).data, weight = terms->weight[k];
@@ -81,7 +81,7 @@ TQ_VECTORISED static void transform_row(bool load, const tq_terms *terms, tq_vie
     }
 }
 
-static void prefetch_terms(const tq_terms *terms, tq_view slab) {
+static void prefetch_terms(const tq_terms *terms, tq_matrix slab) {
     for (int k = 0; k < terms->count; k++)
         for (int64_t c = 0; c < slab.cols; c += TQ_LINE / 8)
             __builtin_prefetch(tq_part(slab, terms->index[k], c, 1, 1).data, 0, 2);
@@ -90,17 +90,17 @@ static void prefetch_terms(const tq_terms *terms, tq_view slab) {
 static void run_transform(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_symmetry_transform *transform = task->context;
-    tq_view slab = task->operand[0].view, v = task->operand[1].view;
+    tq_matrix slab = task->operand[0].matrix, v = task->operand[1].matrix;
     bool load = task->operand[0].access == TQ_READ;
     double values[BAND * TQ_WIDEST_SLAB];
     tq_terms terms[BAND];
     for (int64_t first = 0; first < v.rows; first += BAND) {
-        tq_view part = tq_rows(v, first, tq_min(BAND, v.rows - first));
-        tq_view band = tq_by_rows(values, TQ_FLOAT64, part.rows, part.cols);
+        tq_matrix part = tq_rows(v, first, tq_min(BAND, v.rows - first));
+        tq_matrix band = tq_by_rows(values, TQ_FLOAT64, part.rows, part.cols);
         if (load)
-            tq_view_zero(band);
+            tq_matrix_zero(band);
         else
-            tq_view_copy(part, band);
+            tq_matrix_copy(part, band);
         for (int64_t r = 0; r < band.rows; r++) {
             tq_basis_terms(transform->system, (int)task->index[BLOCK], transform->side,
                            (int)task->index[PART], task->index[START] + first + r, &terms[r]);
@@ -109,7 +109,7 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
         for (int64_t r = 0; r < band.rows; r++)
             transform_row(load, &terms[r], slab, values + r * band.cols);
         if (load)
-            tq_view_copy(band, part);
+            tq_matrix_copy(band, part);
     }
 }
 
@@ -117,7 +117,7 @@ static void run_transform(const tq_task *task, const tq_worker *worker) {
 static int64_t rows_in_use(const tq_symmetry_transform *transform, const tq_vectors *v, int64_t i,
                            int64_t length) {
     int64_t end = transform->side == TQ_COLS ? v->layout->cols : length;
-    return tq_clamp(end - tq_vectors_start(v, i), 0, tq_vectors_at(v, i).view.rows);
+    return tq_clamp(end - tq_vectors_start(v, i), 0, tq_vectors_at(v, i).matrix.rows);
 }
 
 static void transform_slab(tq_symmetry_transform *transform, bool load, tq_operand slab,
@@ -129,7 +129,7 @@ static void transform_slab(tq_symmetry_transform *transform, bool load, tq_opera
                 const tq_vectors *bundle = &v[b][part];
                 int64_t rows = rows_in_use(transform, bundle, i, bundle->layout->rows);
                 tq_operand piece =
-                    tq_operand_part(tq_vectors_at(bundle, i), 0, col, rows, slab.view.cols);
+                    tq_operand_part(tq_vectors_at(bundle, i), 0, col, rows, slab.matrix.cols);
                 if (rows > 0)
                     tq_submit(transform->runtime,
                               &(tq_task){.name = load ? "gather" : "scatter",
@@ -143,11 +143,11 @@ static void transform_slab(tq_symmetry_transform *transform, bool load, tq_opera
 
 /* Terms are scattered all over a vector. With the vectors side by side, each fills cache lines. */
 static tq_operand turned(tq_symmetry_transform *transform, tq_operand slab, bool side_by_side) {
-    if (transform->port->by_rows || slab.view.cols == 1)
+    if (transform->port->by_rows || slab.matrix.cols == 1)
         return slab;
-    tq_operand copy = next_slab(transform, slab.view.rows, slab.view.cols);
+    tq_operand copy = next_slab(transform, slab.matrix.rows, slab.matrix.cols);
     if (side_by_side)
-        copy.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+        copy.matrix = tq_by_rows(NULL, TQ_FLOAT64, slab.matrix.rows, slab.matrix.cols);
     tq_task_copy(transform->runtime, slab, copy);
     tq_drop(transform->runtime, slab.tile);
     return copy;
@@ -162,7 +162,7 @@ static void move_transformed(tq_symmetry_transform *transform, bool load, int64_
         slab = turned(transform, slab, true);
         transform_slab(transform, true, slab, col, v);
     } else {
-        slab.view = tq_by_rows(NULL, TQ_FLOAT64, slab.view.rows, slab.view.cols);
+        slab.matrix = tq_by_rows(NULL, TQ_FLOAT64, slab.matrix.rows, slab.matrix.cols);
         tq_task_zero(transform->runtime, slab);
         transform_slab(transform, false, slab, col, v);
         slab = turned(transform, slab, false);

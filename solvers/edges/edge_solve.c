@@ -39,7 +39,7 @@ static int64_t end_of(const tq_edge_job *job) {
 /* ---- The tasks ----------------------------------------------------------------------------- */
 
 static float *data_of(const tq_task *task, int64_t operand) {
-    return task->operand[operand].view.data;
+    return task->operand[operand].matrix.data;
 }
 
 static void run_calibrate(const tq_task *task, const tq_worker *worker) {

@@ -1,7 +1,7 @@
 #include "solvers/edges/long_vectors.h"
 
+#include "base/matrix.h"
 #include "base/team.h"
-#include "base/view.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
  */
 #include "solvers/edges/total_variation.h"
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <math.h>
 #include <string.h>

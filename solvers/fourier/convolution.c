@@ -144,8 +144,8 @@ void tq_spectrum_of(int64_t side, float *kernel, float *spectrum) {
         fftwf_plan_dft_r2c_2d((int)side, (int)side, kernel, (fftwf_complex *)kernel, FFTW_ESTIMATE);
     fftwf_execute(plan);
     fftwf_destroy_plan(plan);
-    tq_view_copy((tq_view){kernel, TQ_FLOAT32, side, columns, side + 2, 2},
-                 tq_by_columns(spectrum, TQ_FLOAT32, side, columns));
+    tq_matrix_copy((tq_matrix){kernel, TQ_FLOAT32, side, columns, side + 2, 2},
+                   tq_by_columns(spectrum, TQ_FLOAT32, side, columns));
 }
 
 tq_status tq_convolver_create(tq_runtime *runtime, const tq_geometry *g, int batch,

@@ -3,7 +3,7 @@
 #ifndef TQ_SOLVERS_FOURIER_FFT_PLANS_H
 #define TQ_SOLVERS_FOURIER_FFT_PLANS_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <fftw3.h>
 

@@ -151,8 +151,8 @@ static void reconstruct(void *self, int64_t number, void *lane) {
     if (f->job->residual)
         tq_sample_rays(f->g, s.values, s.sample);
     if (s.fan)
-        tq_view_copy(tq_by_columns(s.values, TQ_FLOAT32, b->rows, 1),
-                     tq_by_columns(s.fan, TQ_FLOAT64, b->rows, 1));
+        tq_matrix_copy(tq_by_columns(s.values, TQ_FLOAT32, b->rows, 1),
+                       tq_by_columns(s.fan, TQ_FLOAT64, b->rows, 1));
     tq_grid(f->gridder, (tq_view_filler){s.fan ? fill_fan : fill_parallel, &s},
             tq_by_rows(s.values, TQ_FLOAT32, n, n), s.work);
     for (int64_t k = 0; f->nonnegative && k < n * n; k++)

@@ -226,7 +226,7 @@ tq_gridder tq_gridder_in(const tq_gridder *shared, float *work) {
     return g;
 }
 
-void tq_grid(const tq_gridder *shared, tq_view_filler views, tq_view image, float *work) {
+void tq_grid(const tq_gridder *shared, tq_view_filler views, tq_matrix image, float *work) {
     tq_gridder g = tq_gridder_in(shared, work);
     tq_runtime *runtime = g.config.runtime;
     g.views = views;

@@ -34,7 +34,7 @@ int64_t tq_gridding_floats(const tq_gridding *gridding);
 
 /* Fills an image of either precision, with zeros outside the support. The image may take the place
  * of the views. */
-void tq_grid(const tq_gridder *gridder, tq_view_filler views, tq_view image, float *work);
+void tq_grid(const tq_gridder *gridder, tq_view_filler views, tq_matrix image, float *work);
 
 /* The same for views as [view][bin]; and its exact transpose, which projects an image. */
 void tq_grid_views(const tq_gridder *gridder, const float *views, float *image, float *work);

@@ -36,7 +36,7 @@ struct tq_gridder {
     tq_view_filler views;
     float *spectra; /* [view][frequency] */
     float *between; /* [group of columns][row][column] */
-    tq_view image;
+    tq_matrix image;
 };
 
 /* In complex numbers: an odd number of cache lines. */

@@ -164,9 +164,9 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
     const tq_parallel_views *b = task->context;
     int64_t n = b->image->size, part = task->index[PART], parts = task->index[PARTS];
     float *sum = tq_align(worker->workspace, TQ_LINE), *line = sum + n * n, *table = line + b->bins;
-    tq_view image =
+    tq_matrix image =
         tq_by_rows(b->partial + (task->index[SLICE] * parts + part) * n * n, TQ_FLOAT64, n, n);
-    tq_view_zero(image);
+    tq_matrix_zero(image);
     for (int64_t v = part * b->views / parts, end = (part + 1) * b->views / parts;
          v < end && !worker->call->status;) {
         bool by_columns = walk_of(b->angle[v]).by_columns;
@@ -179,8 +179,8 @@ static void run_back_project(const tq_task *task, const tq_worker *worker) {
                                 sum + own_floats(b));
             smear(b, w, table, line, sum);
         }
-        tq_view_add(1 / b->image->pixel_size,
-                    (by_columns ? tq_by_columns : tq_by_rows)(sum, TQ_FLOAT32, n, n), image);
+        tq_matrix_add(1 / b->image->pixel_size,
+                      (by_columns ? tq_by_columns : tq_by_rows)(sum, TQ_FLOAT32, n, n), image);
     }
 }
 

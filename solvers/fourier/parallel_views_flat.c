@@ -16,7 +16,7 @@ typedef struct flat {
 static tq_status load(tq_parallel_views *b, int64_t first, int count) {
     flat *f = b->self;
     return f->port->move(f->port->self, 0, first,
-                         tq_port_view(f->port, f->sinograms, f->port->rows, count));
+                         tq_port_matrix(f->port, f->sinograms, f->port->rows, count));
 }
 
 static double sample(const double *view, const tq_tap *tap) {

@@ -66,8 +66,8 @@ static void load_views(tq_wedges *w, int64_t first, int64_t end) {
         if (count && w->scan->read(w->scan->self, view, count, 0, rows, w->incoming))
             return;
         for (int64_t k = 0; k < count; k++) {
-            tq_view_copy((tq_view){w->incoming + k * n, TQ_FLOAT64, rows, n, count * n, 1},
-                         tq_by_columns(view_at(w, view + k), TQ_FLOAT32, rows, n));
+            tq_matrix_copy((tq_matrix){w->incoming + k * n, TQ_FLOAT64, rows, n, count * n, 1},
+                           tq_by_columns(view_at(w, view + k), TQ_FLOAT32, rows, n));
             w->view_held[(view + k) % w->view_capacity] = view + k + 1;
         }
     }
@@ -108,8 +108,8 @@ TQ_VECTORISED static void make_wedge(const tq_wedges *w, int64_t j, float *wedge
                                  later * (c[r] + right * (d[r] - c[r])));
         wedge[bins + bin] += share * trust_at(g, angle + tap->gamma);
     }
-    tq_view_copy(tq_by_columns(turned, TQ_FLOAT32, rows, bins),
-                 tq_by_rows(wedge + 2 * bins, TQ_FLOAT32, rows, bins));
+    tq_matrix_copy(tq_by_columns(turned, TQ_FLOAT32, rows, bins),
+                   tq_by_rows(wedge + 2 * bins, TQ_FLOAT32, rows, bins));
 }
 
 static void run_make(const tq_task *task, const tq_worker *worker) {

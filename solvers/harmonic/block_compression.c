@@ -36,28 +36,28 @@ static tq_panel panel_of(const tq_task *task) {
 
 /* Adds the band's weighted squares to those of the bands before it. */
 static void run_measure(const tq_task *task, const tq_worker *worker) {
-    tq_view band = task->operand[0].view;
+    tq_matrix band = task->operand[0].matrix;
     tq_panel panel = panel_of(task);
-    double *squares = task->operand[1].view.data;
+    double *squares = task->operand[1].matrix.data;
     if (task->index[BAND] == 0)
         *squares = 0;
     for (int64_t j = 0; j < band.cols; j++)
-        *squares += pow(tq_column_weight(panel, j) * tq_view_norm(band, j), 2);
+        *squares += pow(tq_column_weight(panel, j) * tq_matrix_norm(band, j), 2);
     if (!isfinite(*squares))
         tq_fail_ill_conditioned(worker->call);
 }
 
 static void run_compress(const tq_task *task, const tq_worker *worker) {
     const tq_harmonic *f = ((const tq_band_sink *)task->context)->factor;
-    tq_view band = task->operand[0].view;
+    tq_matrix band = task->operand[0].matrix;
     tq_panel panel = panel_of(task);
-    double squares = *(const double *)task->operand[1].view.data;
+    double squares = *(const double *)task->operand[1].matrix.data;
     double typical = sqrt(squares / (double)(tq_block_rows(&f->model) * band.cols));
     float *weight = worker->workspace;
     for (int64_t j = 0; j < band.cols; j++)
         weight[j] = (float)tq_column_weight(panel, j);
     tq_compress_band(band, weight, tq_block_tolerance(f, task->index[BLOCK]) * typical,
-                     task->operand[2].view.data, weight + band.cols);
+                     task->operand[2].matrix.data, weight + band.cols);
 }
 
 /* ---- The calling thread's part, in order --------------------------------------------------- */
@@ -80,7 +80,7 @@ static void run_append(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     tq_band_sink *sink = task->context;
     const int64_t *at = task->index;
-    tq_band *band = task->operand[0].view.data;
+    tq_band *band = task->operand[0].matrix.data;
     if (sink->spool.call)
         append_to_spool(sink, band);
     else
@@ -99,7 +99,7 @@ void tq_keep_compressed(void *self, tq_runtime *runtime, const tq_computed_panel
                                       .context = self, .index = {p->q, p->panel, i}});
     for (int64_t i = 0; i < bands; i++) {
         tq_operand dense = tq_computed_band(p, i), band = {.tile = &p->spare[i]};
-        band.tile->bytes = tq_most_band_bytes(dense.view.rows, dense.view.cols);
+        band.tile->bytes = tq_most_band_bytes(dense.matrix.rows, dense.matrix.cols);
         tq_submit(runtime,
                   &(tq_task){"compress", run_compress,
                              .operand = {dense, tq_as(TQ_READ, squares), tq_as(TQ_WRITE, band)},
@@ -141,7 +141,7 @@ typedef struct transfer {
 static void run_take(const tq_task *task, const tq_worker *worker) {
     const transfer *t = task->context;
     tq_tile *tile = tq_nth_block_tile(t->sink->factor, task->index[0], task->index[1]).tile;
-    char *record = task->operand[0].view.data;
+    char *record = task->operand[0].matrix.data;
     int64_t bytes = 0;
     tq_store_move(&t->spool, false, *t->place, &bytes, sizeof bytes);
     if (!tq_within(bytes, 1, task->operand[0].tile->bytes))
@@ -164,7 +164,7 @@ tq_status tq_take_from_spool(const tq_band_sink *sink, int rank, int64_t first, 
                   TQ_STORE_START, store->direct, false);
     for (int64_t q = first; q < end; q++)
         for (int64_t k = 0; k < tq_block_tile_count(f, q); k++)
-            if (tq_nth_block_tile(f, q, k).view.cols > 0)
+            if (tq_nth_block_tile(f, q, k).matrix.cols > 0)
                 tq_submit(sink->runtime,
                           &(tq_task){"take", run_take, .operand = {{&buffer, .access = TQ_WRITE}},
                                      .on_caller = true, .context = &t, .index = {q, k}});

@@ -44,7 +44,7 @@ static tq_operand temporary(const block *b, int64_t index, int64_t rows, int64_t
     tq_tile *tile = &b->temporaries[index];
     if (!tile->bytes) /* once it is in use, it is the runtime's */
         tile->bytes = rows * columns * tq_type_size(b->type);
-    return (tq_operand){tile, .view = tq_by_columns(NULL, b->type, rows, columns)};
+    return (tq_operand){tile, .matrix = tq_by_columns(NULL, b->type, rows, columns)};
 }
 
 static tq_operand s_at(const block *b, int64_t i, int64_t k) {
@@ -61,7 +61,7 @@ static tq_operand w_at(const block *b, int64_t panel, int64_t i) {
 }
 
 static tq_operand transposed(tq_operand a) {
-    a.view = tq_transposed(a.view);
+    a.matrix = tq_transposed(a.matrix);
     return a;
 }
 
@@ -69,14 +69,14 @@ static tq_operand transposed(tq_operand a) {
 
 /* W = A inverse(L') */
 static void run_make_panel(const tq_task *task, const tq_worker *worker) {
-    tq_view w = task->operand[0].view;
+    tq_matrix w = task->operand[0].matrix;
     tq_line_integrals(task->context, task->index[ORDER], task->index[ROW], w, worker->workspace);
     tq_divide_by_penalty(task->context, task->index[ORDER], true, w, worker->workspace);
 }
 
 /* W inverse(L) = A inverse(P) */
 static void run_divide(const tq_task *task, const tq_worker *worker) {
-    tq_divide_by_penalty(task->context, task->index[ORDER], false, task->operand[0].view,
+    tq_divide_by_penalty(task->context, task->index[ORDER], false, task->operand[0].matrix,
                          worker->workspace);
 }
 
@@ -84,8 +84,8 @@ static void run_divide(const tq_task *task, const tq_worker *worker) {
 static void run_identity(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_polar_model *model = task->context;
-    tq_view a = task->operand[0].view;
-    tq_view_zero(a);
+    tq_matrix a = task->operand[0].matrix;
+    tq_matrix_zero(a);
     for (int64_t i = 0; i < a.rows; i++)
         tq_set(a, i, task->index[ROW] + i, model->weight);
 }
@@ -133,7 +133,8 @@ static void cholesky(const block *b) {
 
 static tq_operand kept_at(const block *b, int64_t panel, int64_t i) {
     tq_operand w = w_at(b, panel, i);
-    return tq_operand_part(w, 0, 0, w.view.rows, tq_panel_of(&b->factor->model, b->q, panel).kept);
+    return tq_operand_part(w, 0, 0, w.matrix.rows,
+                           tq_panel_of(&b->factor->model, b->q, panel).kept);
 }
 
 /* G' = inverse(S) A inverse(P), and E = inverse(S) mu I. */
@@ -159,9 +160,9 @@ static void solve_panel(const block *b, int64_t panel) {
 }
 
 tq_operand tq_computed_band(const tq_computed_panel *p, int64_t band) {
-    tq_view view = tq_block_tile(p->factor, p->q, p->panel, band).view;
-    view.type = tq_working_type(p->factor, p->q);
-    return (tq_operand){&p->bands[band], view, .access = TQ_READ};
+    tq_matrix matrix = tq_block_tile(p->factor, p->q, p->panel, band).matrix;
+    matrix.type = tq_working_type(p->factor, p->q);
+    return (tq_operand){&p->bands[band], matrix, .access = TQ_READ};
 }
 
 void tq_invert_block(tq_runtime *runtime, const tq_harmonic *f, int64_t q, tq_tile *temporaries,

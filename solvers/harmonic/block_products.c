@@ -51,20 +51,20 @@ tq_needs tq_block_products_needs(const tq_runtime *runtime, const tq_harmonic *f
 /* ---- Between the spectra and the tiles ----------------------------------------------------- */
 
 /* The same rows of every plane in the task's group, as columns. */
-static tq_view in_spectra(const tq_task *task) {
+static tq_matrix in_spectra(const tq_task *task) {
     const tq_block_products *p = task->context;
     int64_t plane = p->layout->plane;
-    return (tq_view){p->spectra + 2 * task->index[FIRST] * plane + task->index[OFFSET],
-                     TQ_FLOAT32,
-                     task->operand[0].view.rows,
-                     2 * task->index[COUNT],
-                     1,
-                     plane};
+    return (tq_matrix){p->spectra + 2 * task->index[FIRST] * plane + task->index[OFFSET],
+                       TQ_FLOAT32,
+                       task->operand[0].matrix.rows,
+                       2 * task->index[COUNT],
+                       1,
+                       plane};
 }
 
 /* One of the two is stored by rows and the other by columns. The spectra are far larger than the
  * cache, so they are gone through eight whole columns at a time. */
-TQ_VECTORISED static void transpose(bool loading, tq_view spectra, tq_view tile) {
+TQ_VECTORISED static void transpose(bool loading, tq_matrix spectra, tq_matrix tile) {
     int64_t rows = tile.type == TQ_FLOAT32 ? tile.rows / TQ_LANES * TQ_LANES : 0,
             cols = tile.cols / TQ_LANES * TQ_LANES;
     for (int64_t j = 0; j < cols; j += TQ_LANES)
@@ -80,15 +80,15 @@ TQ_VECTORISED static void transpose(bool loading, tq_view spectra, tq_view tile)
                 *(tq_lanes *)(loading ? row + k * tile.row_step : column + k * spectra.col_step) =
                     square[k];
         }
-    tq_view from = loading ? spectra : tile, to = loading ? tile : spectra;
-    tq_view_copy(tq_rows(from, rows, tile.rows - rows), tq_rows(to, rows, tile.rows - rows));
-    tq_view_copy(tq_part(from, 0, cols, rows, tile.cols - cols),
-                 tq_part(to, 0, cols, rows, tile.cols - cols));
+    tq_matrix from = loading ? spectra : tile, to = loading ? tile : spectra;
+    tq_matrix_copy(tq_rows(from, rows, tile.rows - rows), tq_rows(to, rows, tile.rows - rows));
+    tq_matrix_copy(tq_part(from, 0, cols, rows, tile.cols - cols),
+                   tq_part(to, 0, cols, rows, tile.cols - cols));
 }
 
 static void run_load(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view data = task->operand[0].view, spectra = in_spectra(task);
+    tq_matrix data = task->operand[0].matrix, spectra = in_spectra(task);
     if (spectra.cols < data.cols)
         memset(data.data, 0, (size_t)(data.rows * data.cols * tq_type_size(data.type)));
     transpose(true, spectra, tq_cols(data, 0, spectra.cols));
@@ -96,16 +96,16 @@ static void run_load(const tq_task *task, const tq_worker *worker) {
 
 static void run_store(const tq_task *task, const tq_worker *worker) {
     (void)worker;
-    tq_view spectra = in_spectra(task);
-    transpose(false, spectra, tq_cols(task->operand[0].view, 0, spectra.cols));
+    tq_matrix spectra = in_spectra(task);
+    transpose(false, spectra, tq_cols(task->operand[0].matrix, 0, spectra.cols));
 }
 
 static void run_measure(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_block_products *p = task->context;
-    tq_view residual = task->operand[0].view;
+    tq_matrix residual = task->operand[0].matrix;
     for (int64_t k = 0; k < task->index[COUNT]; k++) {
-        double size = hypot(tq_view_norm(residual, 2 * k), tq_view_norm(residual, 2 * k + 1));
+        double size = hypot(tq_matrix_norm(residual, 2 * k), tq_matrix_norm(residual, 2 * k + 1));
         p->misfits[task->index[SAMPLE] * p->batch + task->index[FIRST] + k] =
             task->scalar * size * size;
     }
@@ -116,19 +116,19 @@ static void run_measure(const tq_task *task, const tq_worker *worker) {
 static tq_operand next_in(const tq_block_products *p, tq_tile *pool, int64_t *used, int64_t rows,
                           int64_t count) {
     return (tq_operand){&pool[(*used)++ % p->tiles],
-                        .view =
+                        .matrix =
                             tq_by_rows(NULL, p->factor->type, rows, columns_for(p->factor, count))};
 }
 
 static tq_operand multiply(tq_block_products *p, int64_t q, int64_t panel, tq_operand data) {
     const tq_harmonic *f = p->factor;
     int64_t kept = tq_panel_of(&f->model, q, panel).kept;
-    tq_operand result = next_in(p, p->results, &p->results_used, kept, data.view.cols / 2);
+    tq_operand result = next_in(p, p->results, &p->results_used, kept, data.matrix.cols / 2);
     tq_task_zero(p->runtime, result);
     for (int64_t band = 0; band < tq_band_count(f); band++) {
         tq_operand stored = tq_block_tile(f, q, panel, band);
         tq_operand part =
-            tq_operand_part(data, band * f->height, 0, stored.view.rows, data.view.cols);
+            tq_operand_part(data, band * f->height, 0, stored.matrix.rows, data.matrix.cols);
         if (tq_is_compressed(f))
             tq_task_band_product(p->runtime, stored.tile, part, result);
         else

@@ -52,7 +52,8 @@ tq_panel tq_panel_of(const tq_polar_model *m, int64_t q, int64_t panel) {
 tq_operand tq_block_tile(const tq_harmonic *f, int64_t q, int64_t panel, int64_t band) {
     tq_tile *tile = &f->tile[f->first_tile[q] + panel * tq_band_count(f) + band];
     int64_t columns = tq_panel_of(&f->model, q, panel).kept;
-    return (tq_operand){tile, .view = tq_by_columns(NULL, f->type, tq_band_rows(f, band), columns)};
+    return (tq_operand){tile,
+                        .matrix = tq_by_columns(NULL, f->type, tq_band_rows(f, band), columns)};
 }
 
 void tq_append_tile(tq_harmonic *f, tq_tile *tile, int64_t bytes) {
@@ -73,7 +74,7 @@ tq_status tq_harmonic_place_tiles(tq_call *call, tq_harmonic *f) {
     for (int64_t q = 0; f->tile && !tq_is_compressed(f) && q < blocks; q++)
         for (int64_t k = 0; k < tq_block_tile_count(f, q); k++) {
             tq_operand a = tq_nth_block_tile(f, q, k);
-            tq_append_tile(f, a.tile, a.view.rows * a.view.cols * tq_type_size(f->type));
+            tq_append_tile(f, a.tile, a.matrix.rows * a.matrix.cols * tq_type_size(f->type));
         }
     return call->status;
 }

@@ -42,9 +42,9 @@ tq_needs tq_harmonic_factor_needs(const tq_harmonic *f) {
 }
 
 static void run_keep(const tq_task *task, const tq_worker *worker) {
-    tq_view stored = task->operand[1].view;
-    tq_view_copy(task->operand[0].view, stored);
-    if (!isfinite(tq_view_norm(stored, 0)))
+    tq_matrix stored = task->operand[1].matrix;
+    tq_matrix_copy(task->operand[0].matrix, stored);
+    if (!isfinite(tq_matrix_norm(stored, 0)))
         tq_fail_ill_conditioned(worker->call);
 }
 
@@ -190,7 +190,7 @@ typedef struct difference {
 static void run_compare(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     difference *d = task->context;
-    tq_view computed = task->operand[0].view, stored = task->operand[1].view;
+    tq_matrix computed = task->operand[0].matrix, stored = task->operand[1].matrix;
     tq_panel panel = tq_panel_of(&d->factor->model, task->index[0], task->index[1]);
     for (int64_t j = 0; j < stored.cols; j++) {
         double weight = tq_column_weight(panel, j);

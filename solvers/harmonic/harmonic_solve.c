@@ -154,7 +154,7 @@ static void run_exchange(const tq_task *task, const tq_worker *worker) {
     solver *s = task->context;
     const tq_polar_model *model = &s->factor->model;
     int64_t place = task->index[PLACE];
-    float *slice = task->operand[0].view.data, *even = slice + slice_floats(s->g),
+    float *slice = task->operand[0].matrix.data, *even = slice + slice_floats(s->g),
           *work = even + even_floats(model);
     float *spectrum = (float *)s->spectra.base + 2 * place * s->layout.plane;
     if (task->index[LEAVING] != NONE) {

@@ -91,7 +91,7 @@ TQ_VECTORISED static void integrate(int64_t order, int64_t rings, const lanes s,
 
 /* Row r of A gains gain[r] times the integrals of its line. */
 TQ_SPECIALISED void add_rows(tq_type type, const lanes *sum, int rows_per_bin, const float *gain,
-                             tq_view a) {
+                             tq_matrix a) {
     for (int64_t j = 0; j < a.cols; j++)
         for (int r = 0; r < a.rows; r++) {
             int64_t at = r + j * a.col_step;
@@ -102,7 +102,7 @@ TQ_SPECIALISED void add_rows(tq_type type, const lanes *sum, int rows_per_bin, c
 
 /* A fan's mirrored rays have exp(+-i m psi) K, whose sum and difference are real. */
 static void add_lines(const tq_polar_model *m, int64_t order, double position, double share,
-                      tq_view a, lanes *sum) {
+                      tq_matrix a, lanes *sum) {
     lanes s;
     float gain[2 * LANES];
     for (int64_t l = 0; l < LANES; l++) {
@@ -121,12 +121,12 @@ static void add_lines(const tq_polar_model *m, int64_t order, double position, d
 }
 
 /* Two lines stand for the width of a bin, unless it is narrow beside a ring. */
-void tq_line_integrals(const tq_polar_model *m, int64_t order, int64_t first_row, tq_view a,
+void tq_line_integrals(const tq_polar_model *m, int64_t order, int64_t first_row, tq_matrix a,
                        void *workspace) {
     lanes *sum = (lanes *)tq_align(workspace, TQ_LINE) + BELOW;
     int64_t rows_per_bin = tq_block_rows(m) / m->bins, at_once = LANES * rows_per_bin;
     int lines = tq_polar_line_at(m, 1).distance > 0.6 ? 2 : 1;
-    tq_view_zero(a);
+    tq_matrix_zero(a);
     for (int64_t row = 0; row < a.rows; row += at_once) {
         int64_t bin = (first_row + row) / rows_per_bin;
         for (int line = 0; line < lines; line++)

@@ -4,13 +4,13 @@
 #ifndef TQ_SOLVERS_HARMONIC_LINE_INTEGRALS_H
 #define TQ_SOLVERS_HARMONIC_LINE_INTEGRALS_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "solvers/harmonic/polar_model.h"
 
 int64_t tq_line_integrals_workspace(const tq_polar_model *model);
 
 /* Fills the rows from `first_row` on, which is even, of the rings from tq_first_ring() on. */
-void tq_line_integrals(const tq_polar_model *model, int64_t order, int64_t first_row, tq_view a,
+void tq_line_integrals(const tq_polar_model *model, int64_t order, int64_t first_row, tq_matrix a,
                        void *workspace);
 
 #endif

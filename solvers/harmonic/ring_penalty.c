@@ -69,7 +69,7 @@ static void cholesky(int64_t count, band_row *l) {
 }
 
 /* Column `at` becomes the weighted sum of itself and three others. */
-TQ_SPECIALISED void combine_as(tq_type type, tq_view a, const int64_t at[BAND],
+TQ_SPECIALISED void combine_as(tq_type type, tq_matrix a, const int64_t at[BAND],
                                const double weight[BAND]) {
 #pragma omp simd
     for (int64_t i = 0; i < a.rows; i++) {
@@ -80,7 +80,7 @@ TQ_SPECIALISED void combine_as(tq_type type, tq_view a, const int64_t at[BAND],
     }
 }
 
-TQ_VECTORISED static void substitute(const band_row *l, bool forward, tq_view a) {
+TQ_VECTORISED static void substitute(const band_row *l, bool forward, tq_matrix a) {
     for (int64_t step = 0; step < a.cols; step++) {
         int64_t j = forward ? step : a.cols - 1 - step, at[BAND];
         double weight[BAND] = {1 / l[j][0]};
@@ -97,7 +97,7 @@ TQ_VECTORISED static void substitute(const band_row *l, bool forward, tq_view a)
     }
 }
 
-void tq_divide_by_penalty(const tq_polar_model *m, int64_t order, bool transpose, tq_view a,
+void tq_divide_by_penalty(const tq_polar_model *m, int64_t order, bool transpose, tq_matrix a,
                           void *workspace) {
     assemble(m, order, workspace);
     cholesky(a.cols, workspace);

@@ -4,14 +4,14 @@
 #ifndef TQ_SOLVERS_HARMONIC_RING_PENALTY_H
 #define TQ_SOLVERS_HARMONIC_RING_PENALTY_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "solvers/harmonic/polar_model.h"
 
 int64_t tq_ring_penalty_workspace(const tq_polar_model *model);
 
 /* A = A inverse(L'), or without `transpose` A = A inverse(L). A has a column for each ring of the
  * order, and is stored by columns. */
-void tq_divide_by_penalty(const tq_polar_model *model, int64_t order, bool transpose, tq_view a,
+void tq_divide_by_penalty(const tq_polar_model *model, int64_t order, bool transpose, tq_matrix a,
                           void *workspace);
 
 #endif

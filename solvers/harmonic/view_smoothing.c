@@ -1,6 +1,6 @@
 #include "solvers/harmonic/view_smoothing.h"
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <string.h>
 

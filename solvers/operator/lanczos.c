@@ -39,7 +39,7 @@ double tq_largest_eigenvalue(tq_call *call, int64_t n, int steps, double epsilon
         alpha[k] = tq_dot(v, w, n);
         for (int64_t i = 0; i < n; i++)
             w[i] -= alpha[k] * v[i] + norm * previous[i];
-        beta[k] = norm = tq_view_norm(tq_by_columns(w, TQ_FLOAT64, n, 1), 0);
+        beta[k] = norm = tq_matrix_norm(tq_by_columns(w, TQ_FLOAT64, n, 1), 0);
 
         double before = value;
         value = isfinite(norm) ? ritz_value(alpha, beta, k + 1) : INFINITY;

@@ -52,7 +52,7 @@ static tq_device_lanes lanes_at(const tq_pass_over_rows *p, void *data) {
     return (tq_device_lanes){data, p->a->lanes.type == TQ_FLOAT32, p->a->lanes.sets, p->count};
 }
 
-static tq_view matrix_at(const tq_pass_over_rows *p, void *data, int64_t rows) {
+static tq_matrix matrix_at(const tq_pass_over_rows *p, void *data, int64_t rows) {
     return tq_by_rows(data, p->a->lanes.type, rows, (int64_t)p->a->lanes.sets * p->count);
 }
 
@@ -76,14 +76,14 @@ static void run_rows(const tq_task *task, const tq_worker *worker) {
     const tq_sparse_operator *a = p->a;
     tq_tile_shape shape = a->shape[task->index[0]];
     offsets at = offsets_of(a, shape);
-    const char *tile = task->operand[0].view.data;
+    const char *tile = task->operand[0].matrix.data;
     tq_compressed_rows s = {shape.rows,
                             lane_rows(a),
                             shape.entries,
                             (const int32_t *)(tile + at.starts),
                             (const int32_t *)(tile + at.column),
                             tile + at.value};
-    tq_view y = matrix_at(p, a->y, s.rows);
+    tq_matrix y = matrix_at(p, a->y, s.rows);
     tq_ruling ruling = {lanes_at(p, a->y), p->rule, s.rows, .ray = (const int64_t *)tile};
     if (p->keep)
         memcpy(ruling.keep, p->keep, (size_t)p->count * sizeof *p->keep);

@@ -73,12 +73,12 @@ static void apply_to_orbit(const pass *p, const tq_row *row, int64_t group, doub
 /* Rows [first, end) and their segments. Y holds first their products, and then the rule's values.
  */
 static void project_rows(const pass *p, const tq_task *task, int64_t first, int64_t end,
-                         const char *from, const char *to, tq_view y) {
-    const tq_ray_tile *tile = task->operand[0].view.data;
+                         const char *from, const char *to, tq_matrix y) {
+    const tq_ray_tile *tile = task->operand[0].matrix.data;
     const tq_lanes *lanes = &p->a->lanes;
     tq_segments_fn *product = lanes->type == TQ_FLOAT32 ? tq_segments_single : tq_segments_double;
     int64_t group = task->index[GROUP];
-    tq_view_zero(tq_rows(y, first, end - first));
+    tq_matrix_zero(tq_rows(y, first, end - first));
     if (p->x)
         product(false, from, to, lanes, x_of(p->a, group), y.data);
     for (int64_t r = first; r < end; r++) {
@@ -95,11 +95,11 @@ static void project_rows(const pass *p, const tq_task *task, int64_t first, int6
 
 static void run_rows(const tq_task *task, const tq_worker *worker) {
     const pass *p = task->context;
-    const tq_ray_tile *tile = task->operand[0].view.data;
+    const tq_ray_tile *tile = task->operand[0].matrix.data;
     const tq_lanes *lanes = &p->a->lanes;
     const char *segments = tq_segments_of(tile);
-    tq_view y = tq_by_rows(tq_align(worker->workspace, TQ_LINE), lanes->type, tile->rows,
-                           (int64_t)lanes->sets * lanes->width);
+    tq_matrix y = tq_by_rows(tq_align(worker->workspace, TQ_LINE), lanes->type, tile->rows,
+                             (int64_t)lanes->sets * lanes->width);
     if (p->rule.kind != TQ_RELAX)
         project_rows(p, task, 0, tile->rows, segments, segments + tile->bytes, y);
     for (int64_t r = 0; p->rule.kind == TQ_RELAX && r < tile->rows; r++)
@@ -110,7 +110,7 @@ static void run_rows(const tq_task *task, const tq_worker *worker) {
 /* ---- Between vectors and lanes ------------------------------------------------------------- */
 
 /* The lanes of some orbits as a matrix: a row for each pixel, and a column for each slice. */
-static tq_view lanes_part(const tq_sparse_operator *a, char *lanes, int64_t first) {
+static tq_matrix lanes_part(const tq_sparse_operator *a, char *lanes, int64_t first) {
     int64_t orbits = tq_min(ORBITS_PER_TASK, a->orbits - first);
     return tq_by_rows(lanes + first * tq_lane_bytes(&a->lanes), a->lanes.type,
                       orbits * a->lanes.sets, a->lanes.width);
@@ -127,7 +127,7 @@ static void run_spread(const tq_task *task, const tq_worker *worker) {
     int64_t group = task->index[GROUP], first = task->index[FIRST_ORBIT],
             slices = slices_in(p, group);
     const double *x = p->x + group * a->lanes.width * a->cols;
-    tq_view lanes = lanes_part(a, x_of(a, group), first);
+    tq_matrix lanes = lanes_part(a, x_of(a, group), first);
     for (int64_t r = 0; r < lanes.rows; r++)
         for (int64_t s = 0, pixel = pixel_at(a, first, r); s < lanes.cols; s++)
             tq_set(lanes, r, s, s < slices ? x[s * a->cols + pixel] : 0);
@@ -141,17 +141,17 @@ static void run_collect(const tq_task *task, const tq_worker *worker) {
     int64_t group = task->index[GROUP], first = task->index[FIRST_ORBIT],
             slices = slices_in(p, group);
     double *z = p->z + group * a->lanes.width * a->cols;
-    tq_view lanes = lanes_part(a, z_of(p, group, 0), first);
+    tq_matrix lanes = lanes_part(a, z_of(p, group, 0), first);
     for (int copy = 1; copy < a->copies; copy++) {
-        tq_view other = lanes_part(a, z_of(p, group, copy), first);
-        tq_view_add(1, tq_by_columns(other.data, other.type, other.rows * other.cols, 1),
-                    tq_by_columns(lanes.data, lanes.type, lanes.rows * lanes.cols, 1));
-        tq_view_zero(other);
+        tq_matrix other = lanes_part(a, z_of(p, group, copy), first);
+        tq_matrix_add(1, tq_by_columns(other.data, other.type, other.rows * other.cols, 1),
+                      tq_by_columns(lanes.data, lanes.type, lanes.rows * lanes.cols, 1));
+        tq_matrix_zero(other);
     }
     for (int64_t r = 0; r < lanes.rows; r++)
         for (int64_t s = 0, pixel = pixel_at(a, first, r); s < slices; s++)
             z[s * a->cols + pixel] += tq_get(lanes, r, s);
-    tq_view_zero(lanes);
+    tq_matrix_zero(lanes);
 }
 
 static void over_orbits(pass *p, const char *name, tq_kernel *kernel) {

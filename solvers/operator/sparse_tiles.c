@@ -122,7 +122,7 @@ static int64_t fetch_row(draft *d, int64_t row) {
             d->column[k] = (int32_t)(place / TQ_ELEMENTS);
         }
     } else if (!c->dense->move(c->dense->self, row, 0,
-                               tq_port_view(c->dense, d->value, 1, c->dense->cols))) {
+                               tq_port_matrix(c->dense, d->value, 1, c->dense->cols))) {
         for (int32_t j = 0; j < c->dense->cols; j++) {
             d->column[count] = j;
             d->value[count] = d->value[j];
@@ -155,10 +155,10 @@ static void run_keep(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const draft *d = task->context;
     if (d->a->config.device)
-        tq_compress_tile(d->a, &d->tile, task->operand[0].view.data);
+        tq_compress_tile(d->a, &d->tile, task->operand[0].matrix.data);
     else
         tq_draft_finish(&d->tile, has_patches(d->a) ? d->starts : NULL, patches_of(d->a),
-                        task->operand[0].view.data);
+                        task->operand[0].matrix.data);
 }
 
 static void keep_drafts(tq_sparse_operator *a, draft *drafts, int count, int64_t *made) {

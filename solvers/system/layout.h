@@ -6,7 +6,7 @@
 #ifndef TQ_SOLVERS_SYSTEM_LAYOUT_H
 #define TQ_SOLVERS_SYSTEM_LAYOUT_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 enum { TQ_LARGEST_TILE = 4096, TQ_TALLEST_TILE = 16384 };
 

@@ -78,7 +78,7 @@ void tq_stream_release(tq_stream *m) {
 static void run_trace(const tq_task *task, const tq_worker *worker) {
     const tq_stream *m = task->context;
     const tq_system *system = m->system;
-    tq_strip *strip = task->operand[0].view.data;
+    tq_strip *strip = task->operand[0].matrix.data;
     *strip = strip_shape(system, m->block, m->layout, task->index[0]);
     const int32_t *id = system->block[m->block].order + tq_row_start(m->layout, task->index[0]);
     double *value = worker->workspace;
@@ -112,12 +112,12 @@ static tq_operand strip(tq_stream *m, int64_t i) {
 static void run_read(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const tq_system *system = task->context;
-    tq_view a = task->operand[0].view;
+    tq_matrix a = task->operand[0].matrix;
     int64_t row = task->index[0], col = task->index[1];
     int64_t from_file = tq_clamp(system->rows - row, 0, a.rows);
     if (from_file > 0)
         system->dense->move(system->dense->self, row, col, tq_rows(a, 0, from_file));
-    tq_view_zero(tq_rows(a, from_file, a.rows - from_file));
+    tq_matrix_zero(tq_rows(a, from_file, a.rows - from_file));
     for (int64_t r = from_file; r < a.rows; r++) {
         int64_t diagonal = row + r - system->rows - col;
         if (diagonal >= 0 && diagonal < a.cols)
@@ -131,7 +131,8 @@ static tq_operand dense_tile(tq_stream *m, int64_t i, int64_t j) {
     m->made++;
     tq_operand operand = {
         newest_slot(m),
-        tq_port_view(m->system->dense, NULL, tq_row_height(l, i), tq_col_width(l, j)), 0, TQ_WRITE};
+        tq_port_matrix(m->system->dense, NULL, tq_row_height(l, i), tq_col_width(l, j)), 0,
+        TQ_WRITE};
     tq_submit(m->runtime, &(tq_task){.name = "read",
                                      .kernel = run_read,
                                      .operand = {operand},
@@ -162,7 +163,7 @@ static tq_operand rounded_tile(tq_stream *m, int64_t i, int64_t j) {
         return exact;
     m->made++;
     rounded.tile = newest_slot(m);
-    rounded.view.type = TQ_FLOAT32;
+    rounded.matrix.type = TQ_FLOAT32;
     tq_task_copy(m->runtime, exact, rounded);
     tq_drop(m->runtime, exact.tile);
     return rounded;

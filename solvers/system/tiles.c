@@ -34,12 +34,12 @@ tq_operand tq_tile_at(const tq_factor_tiles *f, int64_t i, int64_t j) {
     const tq_layout *l = f->layout;
     return (tq_operand){
         .tile = &f->tile[f->origin[j] + i],
-        .view = tq_by_columns(NULL, f->type, tq_tile_rows(l, i, j), tq_col_width(l, j))};
+        .matrix = tq_by_columns(NULL, f->type, tq_tile_rows(l, i, j), tq_col_width(l, j))};
 }
 
 tq_operand tq_norms_at(const tq_factor_tiles *f, int64_t j) {
     return (tq_operand){.tile = &f->tile[f->origin[j] + tq_col_bottom(f->layout, j)],
-                        .view = tq_by_columns(NULL, TQ_FLOAT64, tq_col_width(f->layout, j), 1)};
+                        .matrix = tq_by_columns(NULL, TQ_FLOAT64, tq_col_width(f->layout, j), 1)};
 }
 
 static int64_t rows_at(const tq_vectors *v, int64_t i) {
@@ -67,7 +67,7 @@ int64_t tq_vectors_start(const tq_vectors *v, int64_t i) {
 
 tq_operand tq_vectors_at(const tq_vectors *v, int64_t i) {
     return (tq_operand){.tile = &v->tile[i],
-                        .view = (v->side_by_side ? tq_by_rows : tq_by_columns)(
+                        .matrix = (v->side_by_side ? tq_by_rows : tq_by_columns)(
                             NULL, v->type, rows_at(v, i), v->width)};
 }
 
@@ -101,13 +101,13 @@ void tq_batch_add(tq_runtime *runtime, tq_batch from, tq_batch to) {
                         tq_vectors_at(&to.bundle[c], i));
 }
 
-void tq_vectors_put(tq_runtime *runtime, tq_view from, const tq_vectors *to) {
+void tq_vectors_put(tq_runtime *runtime, tq_matrix from, const tq_vectors *to) {
     for (int64_t i = 0; i < to->count; i++)
         tq_task_put(runtime, tq_rows(from, tq_vectors_start(to, i), rows_at(to, i)),
                     tq_vectors_at(to, i));
 }
 
-tq_status tq_vectors_get(tq_runtime *runtime, const tq_vectors *from, tq_view to) {
+tq_status tq_vectors_get(tq_runtime *runtime, const tq_vectors *from, tq_matrix to) {
     for (int64_t i = 0; i < from->count; i++)
         tq_task_get(runtime, tq_vectors_at(from, i),
                     tq_rows(to, tq_vectors_start(from, i), rows_at(from, i)));

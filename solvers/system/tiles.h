@@ -58,7 +58,7 @@ void tq_batch_copy(tq_runtime *runtime, tq_batch from, tq_batch to);
 void tq_batch_add(tq_runtime *runtime, tq_batch from, tq_batch to);
 
 /* Between one bundle and ordinary memory. Getting waits. */
-void tq_vectors_put(tq_runtime *runtime, tq_view from, const tq_vectors *to);
-tq_status tq_vectors_get(tq_runtime *runtime, const tq_vectors *from, tq_view to);
+void tq_vectors_put(tq_runtime *runtime, tq_matrix from, const tq_vectors *to);
+tq_status tq_vectors_get(tq_runtime *runtime, const tq_vectors *from, tq_matrix to);
 
 #endif

@@ -16,14 +16,14 @@ static void load(tq_vector v, int64_t first, int64_t count, double *values) {
         memset(singles, 0, sizeof singles);
     if (to > from)
         tq_read_floats(tq_subvector(v, first + from, to - from), singles + from);
-    tq_view_copy(tq_by_columns(singles, TQ_FLOAT32, count, 1),
-                 tq_by_columns(values, TQ_FLOAT64, count, 1));
+    tq_matrix_copy(tq_by_columns(singles, TQ_FLOAT32, count, 1),
+                   tq_by_columns(values, TQ_FLOAT64, count, 1));
 }
 
 static void save(tq_vector v, int64_t first, int64_t count, const double *values) {
     float singles[PIECE];
-    tq_view_copy(tq_by_columns((double *)values, TQ_FLOAT64, count, 1),
-                 tq_by_columns(singles, TQ_FLOAT32, count, 1));
+    tq_matrix_copy(tq_by_columns((double *)values, TQ_FLOAT64, count, 1),
+                   tq_by_columns(singles, TQ_FLOAT32, count, 1));
     tq_write_floats(tq_subvector(v, first, count), singles);
 }
 

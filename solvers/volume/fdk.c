@@ -224,8 +224,8 @@ static void transpose_row(void *self, int64_t row, void *workspace) {
     int64_t columns = s->turned.count[0];
     float *values = tq_slab_column(s, row, 0);
     memcpy(workspace, values, (size_t)(columns * s->depth) * sizeof *values);
-    tq_view_copy(tq_by_rows(workspace, TQ_FLOAT32, columns, s->depth),
-                 tq_by_columns(values, TQ_FLOAT32, columns, s->depth));
+    tq_matrix_copy(tq_by_rows(workspace, TQ_FLOAT32, columns, s->depth),
+                   tq_by_columns(values, TQ_FLOAT32, columns, s->depth));
 }
 
 static void write_slice(void *self, int64_t k, void *lane) {

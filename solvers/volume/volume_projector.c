@@ -123,14 +123,14 @@ static void move_row(void *self, int64_t row, void *workspace) {
         for (int64_t col = 0; col < columns; col++)
             move_run(t, first + col * stride[0], s->count, own + col * s->depth, work);
     } else {
-        tq_view in_slab = tq_by_columns(own, TQ_FLOAT32, s->depth, columns);
-        tq_view in_runs = tq_by_rows(block, TQ_FLOAT32, s->count, columns);
+        tq_matrix in_slab = tq_by_columns(own, TQ_FLOAT32, s->depth, columns);
+        tq_matrix in_runs = tq_by_rows(block, TQ_FLOAT32, s->count, columns);
         if (t->to_volume)
-            tq_view_copy(tq_rows(in_slab, 0, s->count), in_runs);
+            tq_matrix_copy(tq_rows(in_slab, 0, s->count), in_runs);
         for (int64_t k = 0; k < s->count; k++)
             move_run(t, first + k * stride[2], columns, block + k * columns, work);
         if (!t->to_volume)
-            tq_view_copy(in_runs, tq_rows(in_slab, 0, s->count));
+            tq_matrix_copy(in_runs, tq_rows(in_slab, 0, s->count));
     }
     for (int64_t col = 0; !t->to_volume && col < columns; col++)
         accumulate(own + col * s->depth, s->count);

@@ -2,7 +2,7 @@
 #ifndef TQ_SOLVERS_VOLUME_WARP_H
 #define TQ_SOLVERS_VOLUME_WARP_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "matgen/upright.h"
 
 /* A part of an upright detector, as [column][height]. It is zero elsewhere. */

@@ -35,7 +35,7 @@ static void leave(void) {
     sem_post(&free_places);
 }
 
-static bool is_single(tq_view a) {
+static bool is_single(tq_matrix a) {
     return a.type == TQ_FLOAT32;
 }
 
@@ -44,7 +44,7 @@ static CBLAS_TRANSPOSE flag(bool transpose) {
 }
 
 /* GEMM would pack all of A for this one column. */
-static void gemv(double alpha, tq_view a, tq_view x, tq_view y) {
+static void gemv(double alpha, tq_matrix a, tq_matrix x, tq_matrix y) {
     CBLAS_ORDER order = tq_is_by_columns(a) ? CblasColMajor : CblasRowMajor;
     int m = (int)a.rows, n = (int)a.cols, x_step = (int)x.row_step, y_step = (int)y.row_step;
     enter();
@@ -57,7 +57,7 @@ static void gemv(double alpha, tq_view a, tq_view x, tq_view y) {
     leave();
 }
 
-void tq_blas_gemm(double alpha, tq_view a, tq_view b, double beta, tq_view c) {
+void tq_blas_gemm(double alpha, tq_matrix a, tq_matrix b, double beta, tq_matrix c) {
     if (c.cols == 1 && beta == 1) {
         gemv(alpha, a, b, c);
         return;
@@ -77,7 +77,7 @@ void tq_blas_gemm(double alpha, tq_view a, tq_view b, double beta, tq_view c) {
     leave();
 }
 
-void tq_blas_syrk(double alpha, tq_view a, tq_view c) {
+void tq_blas_syrk(double alpha, tq_matrix a, tq_matrix c) {
     CBLAS_TRANSPOSE op = flag(tq_is_by_columns(a));
     int n = (int)c.rows, k = (int)a.rows;
     enter();
@@ -90,7 +90,7 @@ void tq_blas_syrk(double alpha, tq_view a, tq_view c) {
     leave();
 }
 
-void tq_blas_trsm(bool transpose, tq_view r, tq_view b) {
+void tq_blas_trsm(bool transpose, tq_matrix r, tq_matrix b) {
     int m = (int)b.rows, n = (int)b.cols;
     enter();
     if (is_single(b))
@@ -102,8 +102,8 @@ void tq_blas_trsm(bool transpose, tq_view r, tq_view b) {
     leave();
 }
 
-static void trmm(CBLAS_SIDE side, tq_triangle triangle, bool transpose, double alpha, tq_view a,
-                 tq_view b) {
+static void trmm(CBLAS_SIDE side, tq_triangle triangle, bool transpose, double alpha, tq_matrix a,
+                 tq_matrix b) {
     CBLAS_UPLO uplo = triangle == TQ_UPPER ? CblasUpper : CblasLower;
     CBLAS_DIAG diagonal = triangle == TQ_UPPER ? CblasNonUnit : CblasUnit;
     int m = (int)b.rows, n = (int)b.cols;
@@ -117,15 +117,15 @@ static void trmm(CBLAS_SIDE side, tq_triangle triangle, bool transpose, double a
     leave();
 }
 
-void tq_blas_trmm_left(tq_triangle triangle, bool transpose, tq_view a, tq_view b) {
+void tq_blas_trmm_left(tq_triangle triangle, bool transpose, tq_matrix a, tq_matrix b) {
     trmm(CblasLeft, triangle, transpose, 1, a, b);
 }
 
-void tq_blas_trmm_right(double alpha, tq_view r, tq_view b) {
+void tq_blas_trmm_right(double alpha, tq_matrix r, tq_matrix b) {
     trmm(CblasRight, TQ_UPPER, false, alpha, r, b);
 }
 
-bool tq_lapack_potrf(tq_view a) {
+bool tq_lapack_potrf(tq_matrix a) {
     int n = (int)a.rows, lda = tq_leading(a), info = 0;
     enter();
     (is_single(a) ? spotrf_ : dpotrf_)("U", &n, a.data, &lda, &info, 1);
@@ -133,14 +133,14 @@ bool tq_lapack_potrf(tq_view a) {
     return info == 0;
 }
 
-void tq_lapack_geqrt3(tq_view a, tq_view t) {
+void tq_lapack_geqrt3(tq_matrix a, tq_matrix t) {
     int m = (int)a.rows, n = (int)a.cols, lda = tq_leading(a), ldt = tq_leading(t), info = 0;
     enter();
     (is_single(a) ? sgeqrt3_ : dgeqrt3_)(&m, &n, a.data, &lda, t.data, &ldt, &info);
     leave();
 }
 
-void tq_lapack_tpqrt2(tq_view r, tq_view a, tq_view t) {
+void tq_lapack_tpqrt2(tq_matrix r, tq_matrix a, tq_matrix t) {
     int m = (int)a.rows, n = (int)a.cols, trapezoid = 0, info = 0;
     int ldr = tq_leading(r), lda = tq_leading(a), ldt = tq_leading(t);
     enter();

@@ -4,7 +4,7 @@
 #ifndef TQ_TASKS_CPU_PACKED_H
 #define TQ_TASKS_CPU_PACKED_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 
 /* With fewer columns packing does not pay, and with more rows it does not fit the cache. */
 enum { TQ_PACKED_LEAST_COLUMNS = 12, TQ_PACKED_MOST_ROWS = 1024 };
@@ -12,16 +12,16 @@ enum { TQ_PACKED_LEAST_COLUMNS = 12, TQ_PACKED_MOST_ROWS = 1024 };
 /* One block of reflectors, H = I - V T V' with V = [head; tail]. The head is unit lower triangular
  * after geqrt, and the identity (no data) after tpqrt. */
 typedef struct tq_reflectors {
-    tq_view head, tail, t;
+    tq_matrix head, tail, t;
 } tq_reflectors;
 
 /* [top; rest] = H' [top; rest]. If H has a head, `rest` continues `top` in memory. */
-typedef void tq_reflect_fn(tq_reflectors h, tq_view top, tq_view rest);
+typedef void tq_reflect_fn(tq_reflectors h, tq_matrix top, tq_matrix rest);
 
 /* C += alpha A B, all stored by columns, for a large B that is used once and an A of few rows. B is
  * not packed, but streams through the registers. */
 enum { TQ_STREAMING_MOST_ROWS = 512 };
-typedef void tq_stream_fn(double alpha, tq_view a, tq_view b, tq_view c);
+typedef void tq_stream_fn(double alpha, tq_matrix a, tq_matrix b, tq_matrix c);
 
 typedef struct tq_packed_kernels {
     tq_reflect_fn *reflect;

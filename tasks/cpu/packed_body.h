@@ -16,12 +16,12 @@ enum {
     TALLEST = TQ_PACKED_MOST_ROWS + PANEL
 };
 
-static real *at(tq_view a, int64_t row, int64_t col) {
+static real *at(tq_matrix a, int64_t row, int64_t col) {
     return (real *)a.data + tq_index(a, row, col);
 }
 
 /* Packs alpha A into panels of PANEL rows, column after column, with zeros below the last row. */
-static void pack(real alpha, tq_view a, real *restrict packed) {
+static void pack(real alpha, tq_matrix a, real *restrict packed) {
     for (int64_t i = 0; i < a.rows; i += PANEL, packed += PANEL * a.cols) {
         const real *restrict from = at(a, i, 0);
         int64_t rows = tq_min(PANEL, a.rows - i);
@@ -115,7 +115,7 @@ static real *packed_at(real *packed, int64_t depth, int64_t row, int64_t col) {
     return packed + row / PANEL * PANEL * depth + col * PANEL + row % PANEL;
 }
 
-static void pack_block(tq_view v, bool has_head, tq_view t, block *p) {
+static void pack_block(tq_matrix v, bool has_head, tq_matrix t, block *p) {
     p->width = v.cols;
     p->rows = v.rows;
     pack(1, tq_transposed(v), p->across);
@@ -155,13 +155,13 @@ static void reflect_columns(const block *p, int64_t columns, real *top, int64_t 
 }
 
 /* The diagonal blocks of T are the T of their own reflectors, so any block width will do. */
-static void reflect_packed(tq_reflectors h, tq_view top, tq_view rest) {
+static void reflect_packed(tq_reflectors h, tq_matrix top, tq_matrix rest) {
     block p;
     bool has_head = h.head.data != NULL;
     for (int64_t k = 0; k < h.t.cols; k += BLOCK) {
         int64_t width = tq_min(BLOCK, h.t.cols - k), rows = top.rows + rest.rows - k;
-        tq_view v = has_head ? tq_part(h.head, k, k, rows, width) : tq_cols(h.tail, k, width);
-        tq_view c = has_head ? tq_rows(top, k, rows) : rest;
+        tq_matrix v = has_head ? tq_part(h.head, k, k, rows, width) : tq_cols(h.tail, k, width);
+        tq_matrix c = has_head ? tq_rows(top, k, rows) : rest;
         v.rows = tq_max(tq_rows_before_zeros(v), has_head ? width : 0);
         pack_block(v, has_head, tq_part(h.t, k, k, width, width), &p);
         for (int64_t j = 0; j < c.cols; j += COLUMNS)
@@ -175,7 +175,7 @@ static void reflect_packed(tq_reflectors h, tq_view top, tq_view rest) {
 enum { STREAMING_BYTES = 256 << 10 }; /* of packed A: half of a second-level cache */
 
 /* A few columns of B meet every panel of A. B's next columns are fetched meanwhile. */
-static void stream_columns(int64_t columns, const real *packed, tq_view b, tq_view c) {
+static void stream_columns(int64_t columns, const real *packed, tq_matrix b, tq_matrix c) {
     int64_t panels = tq_ceil_div(c.rows, PANEL), lines = tq_ceil_div(b.rows, LINE), fetched = 0;
     for (int64_t panel = 0; panel < panels; panel++) {
         int64_t i = panel * PANEL, rows = tq_min(PANEL, c.rows - i);
@@ -196,12 +196,12 @@ static void stream_columns(int64_t columns, const real *packed, tq_view b, tq_vi
     }
 }
 
-static void stream_product(double alpha, tq_view a, tq_view b, tq_view c) {
+static void stream_product(double alpha, tq_matrix a, tq_matrix b, tq_matrix c) {
     _Alignas(TQ_LINE) real packed[STREAMING_BYTES / sizeof(real)];
     int64_t most = TQ_COUNT(packed) / tq_round_up(a.rows, PANEL);
     int64_t depth = tq_ceil_div(a.cols, tq_ceil_div(a.cols, most));
     for (int64_t k = 0; k < a.cols; k += depth) {
-        tq_view band = tq_rows(b, k, tq_min(depth, a.cols - k));
+        tq_matrix band = tq_rows(b, k, tq_min(depth, a.cols - k));
         pack((real)alpha, tq_cols(a, k, band.rows), packed);
         for (int64_t j = 0; j < c.cols; j += COLUMNS)
             stream_columns(tq_min(COLUMNS, c.cols - j), packed, tq_cols(band, j, c.cols - j),

@@ -40,7 +40,7 @@ void tq_cpu_map(const tq_map *map, void *work) {
 
 double tq_cpu_norm(const double *v, int64_t count, void *work) {
     (void)work;
-    return tq_view_norm(tq_by_columns((void *)v, TQ_FLOAT64, count, 1), 0);
+    return tq_matrix_norm(tq_by_columns((void *)v, TQ_FLOAT64, count, 1), 0);
 }
 
 double tq_cpu_sum(const double *v, int64_t count, void *work) {

@@ -1,6 +1,6 @@
 #include "tasks/cuda/blas.h"
 
-static bool is_single(tq_view a) {
+static bool is_single(tq_matrix a) {
     return a.type == TQ_FLOAT32;
 }
 
@@ -8,15 +8,15 @@ static cublasOperation_t flag(bool transpose) {
     return transpose ? CUBLAS_OP_T : CUBLAS_OP_N;
 }
 
-void tq_gpu_reshape(tq_gpu *gpu, tq_shape shape, tq_view from, tq_view to) {
+void tq_gpu_reshape(tq_gpu *gpu, tq_shape shape, tq_matrix from, tq_matrix to) {
     tq_gpu_launch(gpu, to.rows * to.cols,
                   (tq_launch){TQ_RESHAPE, .reshaping = {shape, from.data, to.data, is_single(to),
                                                         to.rows, from.col_step, to.col_step}});
 }
 
-void tq_cublas_gemm(tq_gpu *gpu, double alpha, tq_view a, tq_view b, double beta, tq_view c) {
+void tq_cublas_gemm(tq_gpu *gpu, double alpha, tq_matrix a, tq_matrix b, double beta, tq_matrix c) {
     if (!tq_is_by_columns(c)) { /* C' = B'A' */
-        tq_view first = tq_transposed(b);
+        tq_matrix first = tq_transposed(b);
         b = tq_transposed(a);
         a = first;
         c = tq_transposed(c);
@@ -34,13 +34,13 @@ void tq_cublas_gemm(tq_gpu *gpu, double alpha, tq_view a, tq_view b, double beta
                       "gemm");
 }
 
-void tq_cuda_gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work) {
+void tq_cuda_gemm(double alpha, tq_matrix a, tq_matrix b, tq_matrix c, void *work) {
     tq_cublas_gemm(work, alpha, a, b, 1, c);
 }
 
 /* The band crosses the bus in its stored form. Expanding it costs as much as multiplying a few
  * slices, and a GPU's batches are large. */
-void tq_cuda_band_product(const tq_band *b, tq_view x, tq_view y, void *work) {
+void tq_cuda_band_product(const tq_band *b, tq_matrix x, tq_matrix y, void *work) {
     tq_gpu *gpu = work;
     int64_t count = x.rows * y.rows;
     void *dense = tq_gpu_enter(gpu) ? tq_gpu_reserve(gpu, &gpu->own, 4 * count) : NULL;
@@ -50,7 +50,7 @@ void tq_cuda_band_product(const tq_band *b, tq_view x, tq_view y, void *work) {
     tq_cublas_gemm(gpu, 1, tq_by_rows(dense, TQ_FLOAT32, y.rows, x.rows), x, 1, y);
 }
 
-void tq_cuda_syrk(double alpha, tq_view a, tq_view c, void *work) {
+void tq_cuda_syrk(double alpha, tq_matrix a, tq_matrix c, void *work) {
     tq_gpu *gpu = work;
     cublasOperation_t op = flag(tq_is_by_columns(a));
     cublasFillMode_t upper = CUBLAS_FILL_MODE_UPPER;
@@ -64,7 +64,7 @@ void tq_cuda_syrk(double alpha, tq_view a, tq_view c, void *work) {
                       "syrk");
 }
 
-void tq_cuda_trsm(bool transpose, tq_view r, tq_view b, void *work) {
+void tq_cuda_trsm(bool transpose, tq_matrix r, tq_matrix b, void *work) {
     tq_gpu *gpu = work;
     cublasSideMode_t left = CUBLAS_SIDE_LEFT;
     cublasFillMode_t upper = CUBLAS_FILL_MODE_UPPER;
@@ -79,7 +79,7 @@ void tq_cuda_trsm(bool transpose, tq_view r, tq_view b, void *work) {
                       "trsm");
 }
 
-void tq_cublas_trmm(tq_gpu *gpu, bool transpose, tq_view r, tq_view b) {
+void tq_cublas_trmm(tq_gpu *gpu, bool transpose, tq_matrix r, tq_matrix b) {
     cublasSideMode_t left = CUBLAS_SIDE_LEFT;
     cublasFillMode_t upper = CUBLAS_FILL_MODE_UPPER;
     cublasDiagType_t diagonal = CUBLAS_DIAG_NON_UNIT;
@@ -94,7 +94,7 @@ void tq_cublas_trmm(tq_gpu *gpu, bool transpose, tq_view r, tq_view b) {
                       "trmm");
 }
 
-void tq_cublas_subtract(tq_gpu *gpu, tq_view a, tq_view b) {
+void tq_cublas_subtract(tq_gpu *gpu, tq_matrix a, tq_matrix b) {
     cublasOperation_t plain = CUBLAS_OP_N;
     int m = (int)b.rows, n = (int)b.cols, lda = tq_leading(a), ldb = tq_leading(b);
     if (tq_gpu_enter(gpu))
@@ -120,7 +120,7 @@ static bool provide(tq_gpu *gpu, cusolverStatus_t query, workspace *w) {
            (w->host = tq_gpu_reserve(gpu, &gpu->library_on_host, (int64_t)w->host_bytes));
 }
 
-void tq_cusolver_geqrf(tq_gpu *gpu, tq_view a, tq_view tau) {
+void tq_cusolver_geqrf(tq_gpu *gpu, tq_matrix a, tq_matrix tau) {
     cudaDataType type = tq_cuda_type(a);
     workspace w = {0};
     if (tq_gpu_enter(gpu) &&
@@ -136,7 +136,7 @@ void tq_cusolver_geqrf(tq_gpu *gpu, tq_view a, tq_view tau) {
                       "geqrf");
 }
 
-void tq_cusolver_larft(tq_gpu *gpu, tq_view v, tq_view tau, tq_view t) {
+void tq_cusolver_larft(tq_gpu *gpu, tq_matrix v, tq_matrix tau, tq_matrix t) {
     cudaDataType type = tq_cuda_type(v);
     workspace w = {0};
     if (tq_gpu_enter(gpu) &&
@@ -155,7 +155,7 @@ void tq_cusolver_larft(tq_gpu *gpu, tq_view v, tq_view tau, tq_view t) {
 }
 
 /* A kernel reads the info, so that nothing waits for it. */
-void tq_cuda_potrf(tq_view a, void *work) {
+void tq_cuda_potrf(tq_matrix a, void *work) {
     tq_gpu *gpu = work;
     cudaDataType type = tq_cuda_type(a);
     workspace w = {0};
@@ -170,5 +170,5 @@ void tq_cuda_potrf(tq_view a, void *work) {
                                        type, a.data, tq_leading(a), type, w.device, w.device_bytes,
                                        w.host, w.host_bytes, gpu->info),
                       "potrf");
-    tq_gpu_reshape(gpu, TQ_NAN_ON_FAILURE, (tq_view){.data = gpu->info}, tq_part(a, 0, 0, 1, 1));
+    tq_gpu_reshape(gpu, TQ_NAN_ON_FAILURE, (tq_matrix){.data = gpu->info}, tq_part(a, 0, 0, 1, 1));
 }

@@ -43,24 +43,26 @@ char *tq_gpu_reserve(tq_gpu *gpu, tq_buffer *buffer, int64_t bytes);
 /* Queues one of our own kernels on `count` elements. */
 void tq_gpu_launch(tq_gpu *gpu, int64_t count, tq_launch launch);
 
-static inline cudaDataType tq_cuda_type(tq_view a) {
+static inline cudaDataType tq_cuda_type(tq_matrix a) {
     return a.type == TQ_FLOAT32 ? CUDA_R_32F : CUDA_R_64F;
 }
 
 /* The entries of tq_backend: in householder.c, blas.c and iterative.c. */
-void tq_cuda_geqrt(tq_view a, tq_view t, void *work);
-void tq_cuda_gemqrt(bool transpose, tq_view v, tq_view t, tq_view c, void *work);
-void tq_cuda_tpqrt(tq_view r, tq_view a, tq_view t, void *work);
-void tq_cuda_tpmqrt(bool transpose, tq_view v, tq_view t, tq_view top, tq_view c, void *work);
-void tq_cuda_gemm(double alpha, tq_view a, tq_view b, tq_view c, void *work);
-void tq_cuda_syrk(double alpha, tq_view a, tq_view c, void *work);
-void tq_cuda_trsm(bool transpose, tq_view r, tq_view b, void *work);
-void tq_cuda_potrf(tq_view a, void *work);
-void tq_cuda_band_product(const tq_band *b, tq_view x, tq_view y, void *work);
+void tq_cuda_geqrt(tq_matrix a, tq_matrix t, void *work);
+void tq_cuda_gemqrt(bool transpose, tq_matrix v, tq_matrix t, tq_matrix c, void *work);
+void tq_cuda_tpqrt(tq_matrix r, tq_matrix a, tq_matrix t, void *work);
+void tq_cuda_tpmqrt(bool transpose, tq_matrix v, tq_matrix t, tq_matrix top, tq_matrix c,
+                    void *work);
+void tq_cuda_gemm(double alpha, tq_matrix a, tq_matrix b, tq_matrix c, void *work);
+void tq_cuda_syrk(double alpha, tq_matrix a, tq_matrix c, void *work);
+void tq_cuda_trsm(bool transpose, tq_matrix r, tq_matrix b, void *work);
+void tq_cuda_potrf(tq_matrix a, void *work);
+void tq_cuda_band_product(const tq_band *b, tq_matrix x, tq_matrix y, void *work);
 void tq_cuda_map(const tq_map *map, void *work);
 double tq_cuda_norm(const double *v, int64_t count, void *work);
 double tq_cuda_sum(const double *v, int64_t count, void *work);
-void tq_cuda_spmm(bool transpose, const tq_compressed_rows *s, tq_view x, tq_view y, void *work);
+void tq_cuda_spmm(bool transpose, const tq_compressed_rows *s, tq_matrix x, tq_matrix y,
+                  void *work);
 void tq_cuda_gather(const tq_gathering *gathering, void *work);
 void tq_cuda_rule(const tq_ruling *ruling, void *work);
 

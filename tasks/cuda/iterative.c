@@ -56,7 +56,8 @@ static void multiply(tq_gpu *gpu, bool transpose, cudaDataType type, const opera
                       "SpMM");
 }
 
-void tq_cuda_spmm(bool transpose, const tq_compressed_rows *s, tq_view x, tq_view y, void *work) {
+void tq_cuda_spmm(bool transpose, const tq_compressed_rows *s, tq_matrix x, tq_matrix y,
+                  void *work) {
     tq_gpu *gpu = work;
     cudaDataType type = tq_cuda_type(y);
     operands o = {0};

@@ -16,7 +16,7 @@ TQ_SPECIALISED vector widen_bytes(const void *numbers) {
 
 #include "tasks/low_rank/product_body.h"
 
-void tq_avx2_band_product(const tq_band *b, tq_view x, tq_view y) {
+void tq_avx2_band_product(const tq_band *b, tq_matrix x, tq_matrix y) {
     band_product(b, x, y);
 }
 #endif

@@ -24,7 +24,7 @@ typedef struct work {
 } work;
 
 typedef struct compressor {
-    tq_view a;
+    tq_matrix a;
     const float *weight;
     float scale; /* makes the error that is allowed 1 in each entry */
     work *w;
@@ -248,7 +248,7 @@ static uint32_t append_piece(const compressor *c, square s, tq_band *band) {
     return place;
 }
 
-void tq_compress_band(tq_view a, const float *weight, double error, tq_band *band,
+void tq_compress_band(tq_matrix a, const float *weight, double error, tq_band *band,
                       void *workspace) {
     const compressor c = {a, weight, (float)(1 / error), tq_align(workspace, TQ_LINE)};
     size_t pieces = (size_t)(tq_pieces_along(a.rows) * tq_pieces_along(a.cols));

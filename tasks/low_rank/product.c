@@ -18,7 +18,7 @@ TQ_SPECIALISED vector widen_bytes(const void *numbers) {
 
 #include "tasks/low_rank/product_body.h"
 
-void tq_cpu_band_product(const tq_band *b, tq_view x, tq_view y, void *work) {
+void tq_cpu_band_product(const tq_band *b, tq_matrix x, tq_matrix y, void *work) {
     (void)work;
     tq_band_product_fn *const kernels[] = {
         [TQ_PORTABLE] = band_product,

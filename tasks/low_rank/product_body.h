@@ -3,7 +3,7 @@
  *
  * A piece's numbers are turned into floats once. Each is then broadcast against whole rows of X, so
  * that neither the shape of a piece nor its rank wastes a lane. */
-#include "base/view.h"
+#include "base/matrix.h"
 #include "tasks/low_rank/band.h"
 
 typedef vector unaligned __attribute__((aligned(sizeof(float)), may_alias));
@@ -101,8 +101,8 @@ static const char *unpack(tq_band_piece p, float *values) {
 }
 
 /* Y += V (U'X) for as many columns as the vectors hold. */
-TQ_SPECIALISED void apply_as(int vectors, tq_band_piece p, const float *values, tq_view x,
-                             tq_view y, const char **ahead) {
+TQ_SPECIALISED void apply_as(int vectors, tq_band_piece p, const float *values, tq_matrix x,
+                             tq_matrix y, const char **ahead) {
     _Alignas(TQ_LINE) float between[MOST_TERMS * WIDEST];
     const float *u = values, *v = values + p.rows;
     if (p.is_dense) {
@@ -116,13 +116,13 @@ TQ_SPECIALISED void apply_as(int vectors, tq_band_piece p, const float *values, 
              (product){v, between, y.data, 1, TERM_STEP, WIDEST, y.row_step, p.count}, ahead);
 }
 
-static void apply(tq_band_piece p, tq_view x, tq_view y) {
+static void apply(tq_band_piece p, tq_matrix x, tq_matrix y) {
     _Alignas(TQ_LINE) float values[MOST_TERMS * TERM_STEP];
     const char *ahead = unpack(p, values);
     for (int64_t col = 0; col < x.cols; col += WIDEST) {
         int64_t count = tq_min(WIDEST, x.cols - col), vectors = count / LANES;
-        tq_view from = tq_cols(x, col, count);
-        tq_view to = tq_cols(y, col, count);
+        tq_matrix from = tq_cols(x, col, count);
+        tq_matrix to = tq_cols(y, col, count);
         if (vectors == VECTORS)
             apply_as(VECTORS, p, values, from, to, &ahead);
         else if (vectors == 1)
@@ -134,7 +134,7 @@ static void apply(tq_band_piece p, tq_view x, tq_view y) {
     }
 }
 
-static void band_product(const tq_band *b, tq_view x, tq_view y) {
+static void band_product(const tq_band *b, tq_matrix x, tq_matrix y) {
     for (int64_t col = 0; col < y.rows; col += TQ_PIECE_SIDE)
         for (int64_t row = 0; row < x.rows; row += TQ_PIECE_SIDE) {
             tq_band_piece p = tq_piece_at(b, x.rows, y.rows, row, col);

@@ -20,12 +20,12 @@ static void write_input(const char *name, const void *data, size_t size, const c
 static void read_array(tq_context *context, const char *name) {
     tq_call *call = tq_job_begin(context, NULL);
     tq_reader *reader = NULL;
-    tq_matrix matrix = {0};
+    tq_user_matrix matrix = {0};
     uint64_t hash;
     if (!tq_reader_open_file(call, name, &reader) && tq_volume(reader->shape) < 100000 &&
         !tq_check_array(reader, &hash))
-        tq_matrix_open(call, &(tq_data){.name = reader->name}, true, &matrix);
-    tq_matrix_close(&matrix);
+        tq_user_matrix_open(call, &(tq_data){.name = reader->name}, true, &matrix);
+    tq_user_matrix_close(&matrix);
     tq_reader_close(reader);
     tq_job_end(context);
 }

@@ -6,7 +6,7 @@
 
 typedef struct product {
     enum { GEMM, SYRK, TRSM, TRMM, GEAM } routine;
-    tq_view a, b, c;
+    tq_matrix a, b, c;
     double alpha, beta;
     CBLAS_TRANSPOSE op_a, op_b;
 } product;
@@ -41,8 +41,8 @@ static CBLAS_TRANSPOSE op_of(cublasOperation_t op) {
 }
 
 /* The matrix of which op() is rows x cols. */
-static tq_view operand(const void *data, tq_type type, cublasOperation_t op, int rows, int cols,
-                       int ld) {
+static tq_matrix operand(const void *data, tq_type type, cublasOperation_t op, int rows, int cols,
+                         int ld) {
     return op == CUBLAS_OP_N ? device_matrix(data, type, rows, cols, ld)
                              : device_matrix(data, type, cols, rows, ld);
 }

@@ -18,7 +18,7 @@ enum { HOST_BYTES = 5000 };
 
 typedef struct problem {
     enum { GEQRF, LARFT, POTRF } routine;
-    tq_view a, tau, t;
+    tq_matrix a, tau, t;
     int *info;
     void *work, *host_work;
 } problem;

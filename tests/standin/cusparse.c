@@ -14,12 +14,12 @@ struct cusparseSpMatDescr {
 };
 
 struct cusparseDnMatDescr {
-    tq_view view;
+    tq_matrix matrix;
 };
 
 typedef struct product {
     struct cusparseSpMatDescr s;
-    tq_view x, y;
+    tq_matrix x, y;
     bool transpose;
     double alpha, beta;
     void *work;
@@ -78,8 +78,8 @@ cusparseStatus_t cusparseCreateDnMat(cusparseDnMatDescr_t *m, int64_t rows, int6
                                      int64_t ld, void *values, cudaDataType type,
                                      cusparseOrder_t order) {
     REQUIRE(order == CUSPARSE_ORDER_ROW && cols <= WIDEST && aligned(values, 1));
-    tq_view view = tq_transposed(device_matrix(values, type_of(type), cols, rows, ld));
-    *m = copy_of(&view, sizeof view);
+    tq_matrix matrix = tq_transposed(device_matrix(values, type_of(type), cols, rows, ld));
+    *m = copy_of(&matrix, sizeof matrix);
     return CUSPARSE_STATUS_SUCCESS;
 }
 
@@ -99,9 +99,9 @@ cusparseStatus_t cusparseSpMM_bufferSize(cusparseHandle_t h, cusparseOperation_t
     bool transpose = op_s == CUSPARSE_OPERATION_TRANSPOSE;
     REQUIRE(h && alpha && beta && op_x == CUSPARSE_OPERATION_NON_TRANSPOSE &&
             algorithm == CUSPARSE_SPMM_CSR_ALG2);
-    REQUIRE(s->type == type_of(type) && x->view.type == s->type && y->view.type == s->type);
-    REQUIRE(x->view.rows == (transpose ? s->rows : s->cols) &&
-            y->view.rows == (transpose ? s->cols : s->rows) && x->view.cols == y->view.cols);
+    REQUIRE(s->type == type_of(type) && x->matrix.type == s->type && y->matrix.type == s->type);
+    REQUIRE(x->matrix.rows == (transpose ? s->rows : s->cols) &&
+            y->matrix.rows == (transpose ? s->cols : s->rows) && x->matrix.cols == y->matrix.cols);
     *bytes = WORKSPACE;
     return CUSPARSE_STATUS_SUCCESS;
 }
@@ -114,8 +114,8 @@ cusparseStatus_t cusparseSpMM(cusparseHandle_t h, cusparseOperation_t op_s,
     size_t bytes;
     cusparseSpMM_bufferSize(h, op_s, op_x, alpha, s, x, beta, y, type, algorithm, &bytes);
     product p = {*s,
-                 x->view,
-                 y->view,
+                 x->matrix,
+                 y->matrix,
                  op_s == CUSPARSE_OPERATION_TRANSPOSE,
                  host_scalar(alpha, s->type),
                  host_scalar(beta, s->type),

@@ -2,7 +2,7 @@
 #ifndef TQ_TESTS_STANDIN_LIBRARY_H
 #define TQ_TESTS_STANDIN_LIBRARY_H
 
-#include "base/view.h"
+#include "base/matrix.h"
 #include "tests/standin/standin.h"
 
 #include <library_types.h>
@@ -29,12 +29,12 @@ static inline tq_type type_of(cudaDataType type) {
 }
 
 /* Checks a matrix by columns on the device, and returns its real memory. */
-static inline tq_view device_matrix(const void *data, tq_type type, int64_t rows, int64_t cols,
-                                    int64_t leading) {
+static inline tq_matrix device_matrix(const void *data, tq_type type, int64_t rows, int64_t cols,
+                                      int64_t leading) {
     REQUIRE(rows > 0 && cols > 0 && leading >= rows &&
             (uintptr_t)data % (uintptr_t)tq_type_size(type) == 0);
     void *real = standin_real(data, ((cols - 1) * leading + rows) * tq_type_size(type));
-    return (tq_view){real, type, rows, cols, 1, leading};
+    return (tq_matrix){real, type, rows, cols, 1, leading};
 }
 
 static inline double host_scalar(const void *scalar, tq_type type) {

@@ -14,8 +14,8 @@ static int64_t pool_used;
 static uint64_t seed;
 
 /* A random matrix inside a taller one, so that leading dimensions count. */
-static tq_view random_matrix(tq_type type, int64_t rows, int64_t cols) {
-    tq_view a = tq_by_columns(pool + pool_used, type, rows + 3, cols);
+static tq_matrix random_matrix(tq_type type, int64_t rows, int64_t cols) {
+    tq_matrix a = tq_by_columns(pool + pool_used, type, rows + 3, cols);
     pool_used += a.rows * cols;
     assert_true(pool_used <= ROOM);
     for (int64_t k = 0; k < a.rows * cols; k++)
@@ -23,15 +23,15 @@ static tq_view random_matrix(tq_type type, int64_t rows, int64_t cols) {
     return tq_rows(a, 0, rows);
 }
 
-static tq_view copy_of(tq_view a) {
-    tq_view b = random_matrix(a.type, a.rows, a.cols);
+static tq_matrix copy_of(tq_matrix a) {
+    tq_matrix b = random_matrix(a.type, a.rows, a.cols);
     for (int64_t k = 0; k < a.rows * a.cols; k++)
         tq_set(b, k % a.rows, k / a.rows, tq_get(a, k % a.rows, k / a.rows));
     return b;
 }
 
-static tq_view upper_of(tq_view a) {
-    tq_view r = copy_of(a);
+static tq_matrix upper_of(tq_matrix a) {
+    tq_matrix r = copy_of(a);
     for (int64_t j = 0; j < a.cols; j++)
         for (int64_t i = j + 1; i < a.rows; i++)
             tq_set(r, i, j, 0);
@@ -39,8 +39,8 @@ static tq_view upper_of(tq_view a) {
 }
 
 /* C + A'B */
-static tq_view plus_product(tq_view c, tq_view a, tq_view b) {
-    tq_view sum = copy_of(c);
+static tq_matrix plus_product(tq_matrix c, tq_matrix a, tq_matrix b) {
+    tq_matrix sum = copy_of(c);
     for (int64_t i = 0; i < c.rows; i++)
         for (int64_t j = 0; j < c.cols; j++) {
             double value = tq_get(c, i, j);
@@ -51,13 +51,13 @@ static tq_view plus_product(tq_view c, tq_view a, tq_view b) {
     return sum;
 }
 
-static tq_view product(tq_view a, tq_view b) {
-    tq_view zero = random_matrix(a.type, a.cols, b.cols);
-    tq_view_zero(zero);
+static tq_matrix product(tq_matrix a, tq_matrix b) {
+    tq_matrix zero = random_matrix(a.type, a.cols, b.cols);
+    tq_matrix_zero(zero);
     return plus_product(zero, a, b);
 }
 
-static void assert_close(tq_view a, tq_view b) {
+static void assert_close(tq_matrix a, tq_matrix b) {
     double error = 0, size = 0;
     for (int64_t k = 0; k < a.rows * a.cols; k++) {
         error = hypot(error, tq_get(a, k % a.rows, k / a.rows) - tq_get(b, k % a.rows, k / a.rows));
@@ -86,13 +86,13 @@ static void over_shapes(check_fn *check) {
 /* With Q'A = R and Q'C = D, orthogonality means R'R = A'A and R'D = A'C; and QD = C. */
 static void check_geqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
                         int64_t inner) {
-    tq_view a = random_matrix(type, m, n), c = random_matrix(type, m, k),
-            t = random_matrix(type, inner, n);
-    tq_view v = copy_of(a), d = copy_of(c);
+    tq_matrix a = random_matrix(type, m, n), c = random_matrix(type, m, k),
+              t = random_matrix(type, inner, n);
+    tq_matrix v = copy_of(a), d = copy_of(c);
     void *work = random_matrix(type, inner, n + k).data;
     cpu->geqrt(v, t, work);
     cpu->gemqrt(true, v, t, d, work);
-    tq_view r = upper_of(v);
+    tq_matrix r = upper_of(v);
     assert_close(product(r, r), product(a, a));
     assert_close(product(r, d), product(a, c));
     cpu->gemqrt(false, v, t, d, work);
@@ -102,10 +102,10 @@ static void check_geqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t 
 static void check_tpqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
                         int64_t inner) {
     m = m == 9 ? 2 : m; /* fewer rows than columns, as at the foot of a stair */
-    tq_view old = random_matrix(type, n, n), a = random_matrix(type, m, n),
-            t = random_matrix(type, inner, n);
-    tq_view top = random_matrix(type, n, k), c = random_matrix(type, m, k);
-    tq_view r = copy_of(old), v = copy_of(a), new_top = copy_of(top), d = copy_of(c);
+    tq_matrix old = random_matrix(type, n, n), a = random_matrix(type, m, n),
+              t = random_matrix(type, inner, n);
+    tq_matrix top = random_matrix(type, n, k), c = random_matrix(type, m, k);
+    tq_matrix r = copy_of(old), v = copy_of(a), new_top = copy_of(top), d = copy_of(c);
     void *work = random_matrix(type, inner, n + k).data;
     cpu->tpqrt(r, v, t, work);
     cpu->tpmqrt(true, v, t, new_top, d, work);
@@ -122,15 +122,15 @@ static void check_tpqrt(const tq_backend *cpu, tq_type type, int64_t m, int64_t 
 static void check_cholesky(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
                            int64_t inner) {
     (void)inner;
-    tq_view a = random_matrix(type, m, n), g = random_matrix(type, n, n),
-            x = random_matrix(type, n, k);
-    tq_view_zero(g);
+    tq_matrix a = random_matrix(type, m, n), g = random_matrix(type, n, n),
+              x = random_matrix(type, n, k);
+    tq_matrix_zero(g);
     for (int64_t i = 0; i < n; i++)
         tq_set(g, i, i, (double)m);
-    tq_view full = plus_product(g, a, a);
+    tq_matrix full = plus_product(g, a, a);
     cpu->syrk(1, a, g, NULL);
     cpu->potrf(g, NULL);
-    tq_view r = upper_of(g), b = copy_of(x);
+    tq_matrix r = upper_of(g), b = copy_of(x);
     assert_close(product(r, r), full);
 
     cpu->gemm(1, tq_transposed(r), x, b, NULL);
@@ -152,10 +152,10 @@ static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m,
     (void)inner;
     if (type != TQ_FLOAT64 || m > TQ_PACKED_MOST_ROWS)
         return;
-    tq_view v = random_matrix(type, m, n), t = random_matrix(type, n, n),
-            r = random_matrix(type, n, n);
-    tq_view c = random_matrix(type, m, k), top = random_matrix(type, n, k), d = copy_of(c),
-            e = copy_of(top);
+    tq_matrix v = random_matrix(type, m, n), t = random_matrix(type, n, n),
+              r = random_matrix(type, n, n);
+    tq_matrix c = random_matrix(type, m, k), top = random_matrix(type, n, k), d = copy_of(c),
+              e = copy_of(top);
     void *work = random_matrix(type, n, n + k).data;
     cpu->geqrt(v, t, work);
     cpu->gemqrt(true, v, t, c, work);
@@ -172,9 +172,9 @@ static void check_wide_registers(const tq_backend *cpu, tq_type type, int64_t m,
 static void check_streaming(const tq_backend *cpu, tq_type type, int64_t m, int64_t n, int64_t k,
                             int64_t inner) {
     (void)inner;
-    tq_view a = random_matrix(type, m, n), b = random_matrix(type, k, m),
-            c = random_matrix(type, k, n);
-    tq_view expected = plus_product(c, tq_transposed(b), a), d = copy_of(c);
+    tq_matrix a = random_matrix(type, m, n), b = random_matrix(type, k, m),
+              c = random_matrix(type, k, n);
+    tq_matrix expected = plus_product(c, tq_transposed(b), a), d = copy_of(c);
     cpu->gemm(1, tq_transposed(a), tq_transposed(b), tq_transposed(c), NULL);
     assert_close(c, expected);
     if (type != TQ_FLOAT64 || k == 0)

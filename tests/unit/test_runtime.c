@@ -57,8 +57,8 @@ static void mix(const tq_task *task, uint64_t *const data[]) {
 }
 
 static void run_mix(const tq_task *task, const tq_worker *worker) {
-    mix(task, (uint64_t *[]){task->operand[0].view.data, task->operand[1].view.data,
-                             task->operand[2].view.data});
+    mix(task, (uint64_t *[]){task->operand[0].matrix.data, task->operand[1].matrix.data,
+                             task->operand[2].matrix.data});
     if (task->on_caller != pthread_equal(pthread_self(), r.caller) ||
         (task->on_caller && task->index[0] < r.caller_tasks))
         tq_fail(worker->call, TQ_ERR_INTERNAL, "wrong thread or order");
@@ -83,7 +83,7 @@ static void submit_one(int t, tq_access access, int64_t number) {
 
 static void run_compare(const tq_task *task, const tq_worker *worker) {
     const tq_tile *tile = task->operand[0].tile;
-    if (memcmp(task->operand[0].view.data, r.expected[tile - r.tile], (size_t)tile->bytes) != 0)
+    if (memcmp(task->operand[0].matrix.data, r.expected[tile - r.tile], (size_t)tile->bytes) != 0)
         tq_fail(worker->call, TQ_ERR_INTERNAL, "wrong contents");
 }
 

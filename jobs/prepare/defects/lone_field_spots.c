@@ -1,7 +1,7 @@
 /* A single flat or dark has no other frames to show its bright spots. But a pixel that is truly
  * bright is so in the projections too, and a spot is not. */
 #include "imaging/statistics.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 enum { REACH = 3, WINDOW = 2 * REACH + 1, MOST_VIEWS = 31 };
 
@@ -56,4 +56,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         clean(p, s, s->flat);
 }
 
-const tq_preparation_stage tq_lone_field_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_lone_field_step = {applies, run, .needs_all_views = true};

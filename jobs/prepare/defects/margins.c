@@ -1,7 +1,7 @@
 /* Continues each view over the columns that hold no data, so that the detector keeps its width. */
 #include "imaging/air.h"
 #include "imaging/statistics.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <string.h>
 
@@ -31,4 +31,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_margin_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_margin_step = {applies, run, .needs_all_views = false};

@@ -1,6 +1,6 @@
 /* Removes the stripes that would become rings. */
 #include "imaging/stripes.h"
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->rings;
@@ -14,4 +14,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
         tq_remove_stripes(&slice, p->work);
 }
 
-const tq_preparation_stage tq_stripe_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_stripe_step = {applies, run, .needs_all_views = true};

@@ -1,5 +1,5 @@
-/* Marks detectors whose count never changes, for the next stage to bridge. */
-#include "jobs/prepare/stage.h"
+/* Marks detectors whose count never changes, for the next step to bridge. */
+#include "jobs/prepare/step.h"
 
 #include <math.h>
 
@@ -14,4 +14,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
             s->values[v * s->step + k] = s->stuck[k] ? NAN : s->values[v * s->step + k];
 }
 
-const tq_preparation_stage tq_stuck_detector_stage = {applies, run, .needs_all_views = false};
+const tq_preparation_step tq_stuck_detector_step = {applies, run, .needs_all_views = false};

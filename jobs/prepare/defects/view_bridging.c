@@ -1,5 +1,5 @@
-/* Fills useless views from those on both sides, for the stages that compare neighbours. */
-#include "jobs/prepare/stage.h"
+/* Fills useless views from those on both sides, for the steps that compare neighbours. */
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->corrections->useless;
@@ -20,4 +20,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     }
 }
 
-const tq_preparation_stage tq_view_bridging_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_view_bridging_step = {applies, run, .needs_all_views = true};

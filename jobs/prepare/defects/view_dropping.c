@@ -1,5 +1,5 @@
 /* Closes up the views that are kept. */
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 #include <string.h>
 
@@ -21,4 +21,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     s->views = kept;
 }
 
-const tq_preparation_stage tq_view_dropping_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_view_dropping_step = {applies, run, .needs_all_views = true};

@@ -1,5 +1,5 @@
 /* Replaces bright spots. */
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 static bool applies(const tq_preparation *p) {
     return p->corrections->zingers;
@@ -10,4 +10,4 @@ static void run(const tq_preparation *p, tq_sinogram *s) {
     tq_remove_zingers(&slice, &p->corrections->noise, s->bad);
 }
 
-const tq_preparation_stage tq_zinger_stage = {applies, run, .needs_all_views = true};
+const tq_preparation_step tq_zinger_step = {applies, run, .needs_all_views = true};

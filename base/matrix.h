@@ -1,7 +1,7 @@
-/* A matrix view carries its type, shape and strides, so that algorithms exist once for both
- * precisions and both storage orders. */
-#ifndef TQ_BASE_VIEW_H
-#define TQ_BASE_VIEW_H
+/* A matrix borrows its values, and carries its type, shape and strides, so that algorithms exist
+ * once for both precisions and both storage orders. */
+#ifndef TQ_BASE_MATRIX_H
+#define TQ_BASE_MATRIX_H
 
 #include "base/call.h"
 
@@ -28,12 +28,12 @@ static inline void *tq_align(void *memory, uintptr_t boundary) {
     return (char *)memory + (boundary - (uintptr_t)memory % boundary);
 }
 
-typedef struct tq_view {
+typedef struct tq_matrix {
     void *data;
     tq_type type;
     int64_t rows, cols;
     int64_t row_step, col_step; /* in elements */
-} tq_view;
+} tq_matrix;
 
 static inline int64_t tq_type_size(tq_type type) {
     return type == TQ_FLOAT32 ? 4 : 8;
@@ -54,66 +54,66 @@ static inline void tq_store_value(void *data, tq_type type, int64_t at, double v
         ((double *)data)[at] = value;
 }
 
-static inline tq_view tq_by_columns(void *data, tq_type type, int64_t rows, int64_t cols) {
-    return (tq_view){data, type, rows, cols, 1, rows};
+static inline tq_matrix tq_by_columns(void *data, tq_type type, int64_t rows, int64_t cols) {
+    return (tq_matrix){data, type, rows, cols, 1, rows};
 }
 
-static inline tq_view tq_by_rows(void *data, tq_type type, int64_t rows, int64_t cols) {
-    return (tq_view){data, type, rows, cols, cols, 1};
+static inline tq_matrix tq_by_rows(void *data, tq_type type, int64_t rows, int64_t cols) {
+    return (tq_matrix){data, type, rows, cols, cols, 1};
 }
 
-static inline tq_view tq_transposed(tq_view a) {
-    return (tq_view){a.data, a.type, a.cols, a.rows, a.col_step, a.row_step};
+static inline tq_matrix tq_transposed(tq_matrix a) {
+    return (tq_matrix){a.data, a.type, a.cols, a.rows, a.col_step, a.row_step};
 }
 
-static inline int64_t tq_index(tq_view a, int64_t row, int64_t col) {
+static inline int64_t tq_index(tq_matrix a, int64_t row, int64_t col) {
     return row * a.row_step + col * a.col_step;
 }
 
-static inline double tq_get(tq_view a, int64_t row, int64_t col) {
+static inline double tq_get(tq_matrix a, int64_t row, int64_t col) {
     return tq_load(a.data, a.type, tq_index(a, row, col));
 }
 
-static inline void tq_set(tq_view a, int64_t row, int64_t col, double value) {
+static inline void tq_set(tq_matrix a, int64_t row, int64_t col, double value) {
     tq_store_value(a.data, a.type, tq_index(a, row, col), value);
 }
 
-static inline tq_view tq_part(tq_view a, int64_t row, int64_t col, int64_t rows, int64_t cols) {
+static inline tq_matrix tq_part(tq_matrix a, int64_t row, int64_t col, int64_t rows, int64_t cols) {
     a.data = (char *)a.data + tq_index(a, row, col) * tq_type_size(a.type);
     a.rows = rows;
     a.cols = cols;
     return a;
 }
 
-static inline tq_view tq_rows(tq_view a, int64_t first, int64_t count) {
+static inline tq_matrix tq_rows(tq_matrix a, int64_t first, int64_t count) {
     return tq_part(a, first, 0, count, a.cols);
 }
 
-static inline tq_view tq_cols(tq_view a, int64_t first, int64_t count) {
+static inline tq_matrix tq_cols(tq_matrix a, int64_t first, int64_t count) {
     return tq_part(a, 0, first, a.rows, count);
 }
 
 /* For a BLAS. A single row or column can be read either way; the leading dimension must be valid.
  */
-static inline bool tq_is_by_columns(tq_view a) {
+static inline bool tq_is_by_columns(tq_matrix a) {
     return a.row_step == 1 && (a.col_step >= a.rows || a.cols == 1);
 }
 
-static inline int tq_leading(tq_view a) {
+static inline int tq_leading(tq_matrix a) {
     return (int)tq_max(1, tq_is_by_columns(a) ? tq_max(a.col_step, a.rows)
                                               : tq_max(a.row_step, a.cols));
 }
 
-void tq_view_zero(tq_view a);
+void tq_matrix_zero(tq_matrix a);
 
 /* B = A and B += alpha A, for any mixture of types and orders. */
-void tq_view_copy(tq_view a, tq_view b);
-void tq_view_add(double alpha, tq_view a, tq_view b);
+void tq_matrix_copy(tq_matrix a, tq_matrix b);
+void tq_matrix_add(double alpha, tq_matrix a, tq_matrix b);
 
 /* The 2-norm of a column, without overflow or underflow in the squares. */
-double tq_view_norm(tq_view a, int64_t col);
+double tq_matrix_norm(tq_matrix a, int64_t col);
 /* The number of rows that are left without those at the bottom that hold only zeros. */
-int64_t tq_rows_before_zeros(tq_view a);
+int64_t tq_rows_before_zeros(tq_matrix a);
 
 /* Index of the first value that is NaN or infinite, or -1. */
 int64_t tq_first_not_finite(const double *values, int64_t count);

@@ -1,10 +1,10 @@
-/* One step of preparing a sinogram. stages.c lists them in order. */
-#ifndef TQ_JOBS_PREPARE_STAGE_H
-#define TQ_JOBS_PREPARE_STAGE_H
+/* One step of preparing a sinogram. steps.c lists them in order. */
+#ifndef TQ_JOBS_PREPARE_STEP_H
+#define TQ_JOBS_PREPARE_STEP_H
 
 #include "jobs/prepare/corrections.h"
 
-/* A run of views of one slice, which the stages change in place. */
+/* A run of views of one slice, which the steps change in place. */
 typedef struct tq_sinogram {
     double *values;
     int64_t first_view, views, bins;
@@ -21,13 +21,9 @@ typedef struct tq_sinogram {
 typedef struct tq_preparation {
     tq_values values;
     const tq_corrections *corrections;
-    enum {
-        TQ_ALL_STAGES,
-        TQ_EARLY_STAGES,
-        TQ_LATE_STAGES
-    } part; /* the late ones start at binning */
+    enum { TQ_ALL_STEPS, TQ_EARLY_STEPS, TQ_LATE_STEPS } part; /* the late ones start at binning */
     bool rings, as_is;
-    bool is_single;            /* the result will be, so that the stages need be no more exact */
+    bool is_single;            /* the result will be, so that the steps need be no more exact */
     bool has_gaps;             /* values may be NaN */
     bool lone_flat, lone_dark; /* there is only one frame of it */
     double hardening;
@@ -41,20 +37,20 @@ typedef struct tq_preparation {
     _Atomic int64_t *spots;    /* and the bright spots in flats and darks */
 } tq_preparation;
 
-typedef struct tq_preparation_stage {
+typedef struct tq_preparation_step {
     bool (*applies)(const tq_preparation *preparation);
     void (*run)(const tq_preparation *preparation, tq_sinogram *sinogram);
     bool needs_all_views; /* else a few at a time will do, which stay in the cache */
-} tq_preparation_stage;
+} tq_preparation_step;
 
 /* Until binning, the rows follow each other without a gap. */
 static inline tq_stack tq_stack_of(const tq_sinogram *s) {
     return (tq_stack){s->values, 1, s->views, s->bins};
 }
 
-extern const tq_preparation_stage tq_lone_field_stage, tq_uneven_air_stage, tq_stuck_detector_stage,
-    tq_logarithm_stage, tq_gap_stage, tq_margin_stage, tq_air_stage, tq_view_bridging_stage,
-    tq_zinger_stage, tq_stripe_stage, tq_hardening_stage, tq_shear_stage, tq_binning_stage,
-    tq_truncation_stage, tq_centring_stage, tq_view_dropping_stage;
+extern const tq_preparation_step tq_lone_field_step, tq_uneven_air_step, tq_stuck_detector_step,
+    tq_logarithm_step, tq_gap_step, tq_margin_step, tq_air_step, tq_view_bridging_step,
+    tq_zinger_step, tq_stripe_step, tq_hardening_step, tq_shear_step, tq_binning_step,
+    tq_truncation_step, tq_centring_step, tq_view_dropping_step;
 
 #endif

@@ -1,8 +1,8 @@
 /* From a slice as it was read to the line integrals that the methods take. */
-#ifndef TQ_JOBS_PREPARE_STAGES_H
-#define TQ_JOBS_PREPARE_STAGES_H
+#ifndef TQ_JOBS_PREPARE_STEPS_H
+#define TQ_JOBS_PREPARE_STEPS_H
 
-#include "jobs/prepare/stage.h"
+#include "jobs/prepare/step.h"
 
 bool tq_needs_preparing(const tq_preparation *preparation);
 bool tq_needs_all_views(const tq_preparation *preparation);

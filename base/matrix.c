@@ -1,10 +1,10 @@
-#include "base/view.h"
+#include "base/matrix.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-void tq_view_zero(tq_view a) {
+void tq_matrix_zero(tq_matrix a) {
     if (a.row_step != 1 || (a.col_step == 1 && a.cols > a.rows))
         a = tq_transposed(a);
     int64_t run = a.col_step == a.rows ? a.cols : 1; /* columns that are one piece of memory */
@@ -21,7 +21,7 @@ TQ_SPECIALISED void combine_run(bool add, double alpha, const void *restrict a, 
     }
 }
 
-TQ_SPECIALISED void combine_as(bool add, double alpha, tq_view a, tq_type from, tq_view b,
+TQ_SPECIALISED void combine_as(bool add, double alpha, tq_matrix a, tq_type from, tq_matrix b,
                                tq_type to) {
     /* A transposition goes in bands, so that the lines it reads stay in the cache. */
     bool unit = a.row_step == 1 && b.row_step == 1;
@@ -38,7 +38,7 @@ TQ_SPECIALISED void combine_as(bool add, double alpha, tq_view a, tq_type from, 
         }
 }
 
-TQ_SPECIALISED void combine(bool add, double alpha, tq_view a, tq_view b) {
+TQ_SPECIALISED void combine(bool add, double alpha, tq_matrix a, tq_matrix b) {
     if (b.col_step == 1 && b.cols > 1) {
         a = tq_transposed(a);
         b = tq_transposed(b);
@@ -53,23 +53,23 @@ TQ_SPECIALISED void combine(bool add, double alpha, tq_view a, tq_view b) {
         combine_as(add, alpha, a, TQ_FLOAT64, b, TQ_FLOAT64);
 }
 
-TQ_VECTORISED static void copy(tq_view a, tq_view b) {
+TQ_VECTORISED static void copy(tq_matrix a, tq_matrix b) {
     combine(false, 1, a, b);
 }
 
-TQ_VECTORISED static void add(double alpha, tq_view a, tq_view b) {
+TQ_VECTORISED static void add(double alpha, tq_matrix a, tq_matrix b) {
     combine(true, alpha, a, b);
 }
 
-void tq_view_copy(tq_view a, tq_view b) {
+void tq_matrix_copy(tq_matrix a, tq_matrix b) {
     copy(a, b);
 }
 
-void tq_view_add(double alpha, tq_view a, tq_view b) {
+void tq_matrix_add(double alpha, tq_matrix a, tq_matrix b) {
     add(alpha, a, b);
 }
 
-static double sum_of_squares(tq_view a, int64_t col, double scale) {
+static double sum_of_squares(tq_matrix a, int64_t col, double scale) {
     enum { SUMS = 4 }; /* independent sums hide the latency of addition */
     double sums[SUMS] = {0};
     int64_t i = 0;
@@ -85,7 +85,7 @@ static double sum_of_squares(tq_view a, int64_t col, double scale) {
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-double tq_view_norm(tq_view a, int64_t col) {
+double tq_matrix_norm(tq_matrix a, int64_t col) {
     double sum = sum_of_squares(a, col, 1);
     if (sum > 0x1p-900 && sum < 0x1p900)
         return sqrt(sum);
@@ -93,7 +93,7 @@ double tq_view_norm(tq_view a, int64_t col) {
     return sqrt(sum_of_squares(a, col, scale)) / scale;
 }
 
-int64_t tq_rows_before_zeros(tq_view a) {
+int64_t tq_rows_before_zeros(tq_matrix a) {
     int64_t rows = 0;
     for (int64_t j = a.cols; j-- > 0 && rows < a.rows;) {
         int64_t end = a.rows;
