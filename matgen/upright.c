@@ -164,8 +164,8 @@ static void find_corners(const tq_geometry *g, tq_upright_view *v, interval exte
         tq_mapped at = tq_map_point(&v->to_upright, column, row);
         v->is_warped |= !(at.depth > 0 && hypot(at.x - column, at.y - row) < NEGLIGIBLE_WARP);
         for (int side = -1; side <= 1; side += 2) {
-            widen(&extent[0], at.depth > 0 ? at.x : side * INFINITY);
-            widen(&extent[1], at.depth > 0 ? at.y : side * INFINITY);
+            widen(&extent[0], at.depth > 0 ? at.x : side * HUGE_VAL);
+            widen(&extent[1], at.depth > 0 ? at.y : side * HUGE_VAL);
         }
     }
 }

@@ -301,7 +301,8 @@ bool write_file(const char *path, tq_dicom_series *series, int64_t slice,
     identify(record, series, slice);
     record.decimals(0x18, 0x50, {series->slice_spacing});
     record.decimals(0x20, 0x32,
-                    {series->origin[0], series->origin[1], series->origin[2] + series->slice_spacing * static_cast<double>(slice)});
+                    {series->origin[0], series->origin[1],
+                     series->origin[2] + series->slice_spacing * static_cast<double>(slice)});
     record.decimals(0x20, 0x37, {1, 0, 0, 0, 1, 0});
     record.text(0x28, 0x04, VR::CS, "MONOCHROME2");
     const int64_t words[][2] = {{0x02, 1},   {0x10, series->rows}, {0x11, series->cols},

@@ -2,7 +2,7 @@
  */
 #include "imaging/statistics.h"
 #include "jobs/methods/method.h"
-#include "jobs/methods/volume_run.h"
+#include "jobs/methods/runs/volume_run.h"
 #include "jobs/scan/sinogram_reading.h"
 #include "matgen/coverage.h"
 #include "solvers/edges/edge_solve.h"

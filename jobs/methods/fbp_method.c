@@ -1,6 +1,6 @@
 /* Filtered back-projection: by gridding for large images, and else by direct sums. */
 #include "jobs/methods/method.h"
-#include "jobs/methods/volume_run.h"
+#include "jobs/methods/runs/volume_run.h"
 #include "matgen/coverage.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"

@@ -1,5 +1,5 @@
 /* Least squares with a shift-invariant model, by preconditioned iterations of FFTs. */
-#include "jobs/methods/iteration_run.h"
+#include "jobs/methods/runs/iteration_run.h"
 #include "matgen/coverage.h"
 #include "solvers/fourier/fft_ml.h"
 

@@ -1,8 +1,8 @@
 #include "jobs/methods/lambda_choice.h"
 
 #include "imaging/noise.h"
-#include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
+#include "jobs/methods/runs/iteration_run.h"
 #include "jobs/problem/smoothness.h"
 #include "jobs/scan/sinogram_reading.h"
 

@@ -1,7 +1,7 @@
 /* The iterative methods that stream the sparse matrix, or project a volume. */
-#include "jobs/methods/iteration_run.h"
 #include "jobs/methods/pixel_costs.h"
-#include "jobs/methods/volume_run.h"
+#include "jobs/methods/runs/iteration_run.h"
+#include "jobs/methods/runs/volume_run.h"
 #include "matgen/coverage.h"
 #include "solvers/iterative/blur_inverse.h"
 

@@ -67,7 +67,7 @@ class Projector(LinearOperator):  # type: ignore[misc]
         super().__init__(np.dtype(np.float64), shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {k: v for k, v in self._options.items() if k not in ("progress", "report")}
+        kept: Any = {k: v for k, v in self._options.items() if k not in ("progress", "report")}
         return partial(type(self), self.geometry, **kept), ()
 
     def project(self, x: ArrayLike) -> Array:

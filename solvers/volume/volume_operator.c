@@ -83,8 +83,10 @@ static void rule_view(void *self, int64_t k) {
     const ruling *r = self;
     const tq_pass *p = r->pass;
     int64_t first = (r->views.first + k * r->views.step) * r->a->rays_in_view;
-    double y[PIECE], b[PIECE], w[PIECE], keep = p->keep ? *p->keep : 0;
-    tq_rule rule = {p->kind, 0, p->b.count ? b : NULL, p->w.count ? w : NULL, y};
+    double y[PIECE] = {0}, b[PIECE] = {0}, w[PIECE], keep = p->keep ? *p->keep : 0;
+    for (int64_t ray = 0; !p->b.count && ray < PIECE; ray++)
+        b[ray] = 1;
+    tq_rule rule = {p->kind, 0, b, p->w.count ? w : NULL, y};
     for (int64_t end = first + r->a->rays_in_view, count; first < end; first += count) {
         count = tq_min(PIECE, end - first);
         load(p->y, first, count, y);

@@ -64,8 +64,8 @@ def test_astra_s_geometry_gives_astra_s_sinogram(kind, shift):
     image = oracles.letter_f(24).astype(np.float32)
     ours = tomoqr.Geometry.from_astra(rays, volume, projector="siddon")
     assert error(tomoqr.project(image, ours), astra.create_sino(image, projector)[1]) < 1e-4
-    with pytest.raises(ValueError, match="square"):
-        tomoqr.Geometry.from_astra(rays, astra.create_vol_geom(24, 30))
+    with pytest.raises(ValueError, match="both even or both odd"):
+        tomoqr.Geometry.from_astra(rays, astra.create_vol_geom(24, 31))
 
 
 def test_factor_and_solve():

@@ -1,4 +1,4 @@
-"""What a volume's iterations share with those of slices: lambda, starts, logs, masks and resuming."""
+"""What a volume's iterations share with those of slices: lambda, starts, logs, masks, resuming."""
 
 import os
 import signal

@@ -104,7 +104,7 @@ static void every_operator_keeps_its_promises(void **state) {
     for (int k = 0; k < TQ_COUNT(cases); k++) {
         char text[512];
         tq_context *context;
-        tq_geometry described, flat, whole;
+        tq_geometry described, flat, whole = {0};
         snprintf(text, sizeof text,
                  "[scanner]\ndetectors = 30\ncenter = 11.3\n%s[views]\ncount = %d\nstep = -16\n"
                  "[image]\n%s\n",

@@ -1,8 +1,8 @@
-#include "jobs/methods/volume_run.h"
+#include "jobs/methods/runs/volume_run.h"
 
 #include "base/communicator.h"
 #include "base/team.h"
-#include "jobs/methods/checkpoint.h"
+#include "jobs/methods/runs/checkpoint.h"
 #include "jobs/scan/cone_reading.h"
 #include "solvers/volume/fdk.h"
 #include "solvers/volume/volume_operator.h"

@@ -1,6 +1,6 @@
 /* The file holds the vectors as floats, and then a footer. Only the same version reads it again, so
  * the footer is a plain struct. It is synced before it gets its name. */
-#include "jobs/methods/checkpoint.h"
+#include "jobs/methods/runs/checkpoint.h"
 
 #include "base/communicator.h"
 #include "base/output.h"

@@ -1,4 +1,4 @@
-#include "jobs/methods/iteration_run.h"
+#include "jobs/methods/runs/iteration_run.h"
 
 #include "formats/input.h"
 

@@ -1,4 +1,4 @@
-#include "jobs/methods/iteration_log.h"
+#include "jobs/methods/runs/iteration_log.h"
 
 #include "base/text.h"
 #include "imaging/metrics.h"

@@ -1,7 +1,7 @@
 /* The state of an iteration on a volume, kept beside the output so that the same job can go on from
  * it. No slice of a volume is finished before the others, so the output itself cannot serve. */
-#ifndef TQ_JOBS_METHODS_CHECKPOINT_H
-#define TQ_JOBS_METHODS_CHECKPOINT_H
+#ifndef TQ_JOBS_METHODS_RUNS_CHECKPOINT_H
+#define TQ_JOBS_METHODS_RUNS_CHECKPOINT_H
 
 #include "base/files.h"
 #include "jobs/methods/method.h"

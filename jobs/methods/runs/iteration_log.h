@@ -1,6 +1,6 @@
 /* A CSV file with a line for each slice and iteration. */
-#ifndef TQ_JOBS_METHODS_ITERATION_LOG_H
-#define TQ_JOBS_METHODS_ITERATION_LOG_H
+#ifndef TQ_JOBS_METHODS_RUNS_ITERATION_LOG_H
+#define TQ_JOBS_METHODS_RUNS_ITERATION_LOG_H
 
 #include "base/matrix.h"
 #include "base/output.h"

@@ -1,10 +1,10 @@
 /* Runs a job through an iterative method: its options, start and log, and slices a batch at a time.
  */
-#ifndef TQ_JOBS_METHODS_ITERATION_RUN_H
-#define TQ_JOBS_METHODS_ITERATION_RUN_H
+#ifndef TQ_JOBS_METHODS_RUNS_ITERATION_RUN_H
+#define TQ_JOBS_METHODS_RUNS_ITERATION_RUN_H
 
-#include "jobs/methods/iteration_log.h"
 #include "jobs/methods/method.h"
+#include "jobs/methods/runs/iteration_log.h"
 #include "solvers/iterative/iterative_open.h"
 
 typedef struct tq_iteration_run tq_iteration_run;
