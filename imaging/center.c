@@ -6,9 +6,12 @@
 #include "imaging/opposite_rays.h"
 #include "matgen/coverage.h"
 
-enum { MOST_SMOOTHING = 32, LEAST_SMOOTHED_VIEWS = 18 };
+enum { FINE_SMOOTHING = 2, MOST_SMOOTHING = 32, LEAST_SMOOTHED_VIEWS = 18 };
 
 #define GOOD_CONFIDENCE 0.9
+
+/* In columns. On a wide detector, that confidence alone would allow a third of one, and more. */
+#define GOOD_ERROR (1.0 / 6)
 
 /* A running mean of 2 * reach + 1 detectors, with the row's ends repeated. */
 static void blur(const double *row, int64_t detectors, int64_t reach, double *blurred) {
@@ -41,8 +44,8 @@ static void smooth(const tq_stack *s, const tq_circle *circle, int64_t smoothing
 }
 
 static tq_center match_smoothed(tq_call *call, const tq_geometry *g, const tq_stack *s,
-                                int64_t smoothing) {
-    int64_t merged = smoothing * tq_max(1, s->views / s->detectors);
+                                int64_t smoothing, bool merges_views) {
+    int64_t merged = merges_views ? smoothing * tq_max(1, s->views / s->detectors) : 1;
     merged = tq_clamp(merged, 1, tq_max(1, s->views / LEAST_SMOOTHED_VIEWS));
     tq_geometry coarse = *g;
     tq_circle circle = {0};
@@ -81,7 +84,11 @@ tq_center tq_find_center(tq_call *call, const tq_geometry *g, const tq_stack *s)
     for (int64_t smoothing = 2; smoothing <= tq_min(MOST_SMOOTHING, g->detectors / 12);
          smoothing *= 2)
         if (best.confidence < GOOD_CONFIDENCE)
-            best = surer(best, match_smoothed(call, g, s, smoothing));
+            best = surer(best, match_smoothed(call, g, s, smoothing, true));
+    /* Merged views blur what turns between them, which a match that is already good would show. */
+    if (best.confidence >= GOOD_CONFIDENCE &&
+        best.confidence < tq_confidence_for(GOOD_ERROR, g->detectors))
+        best = surer(best, match_smoothed(call, g, s, FINE_SMOOTHING, false));
     /* A stripe or a poor flat moves all centroids alike, which their fit cannot see. */
     centroid.confidence *= is_exact ? 1 : GOOD_CONFIDENCE;
     return tq_goes_all_round(call, g) ? best : surer(best, centroid);

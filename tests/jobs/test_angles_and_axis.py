@@ -6,8 +6,9 @@ import pytest
 import tifffile
 from faults import Scan, as_camera
 
+import foams
 from findings import SEEDS, assert_corrected, found, sound_error, text_of
-from helpers import geometry, recon, tq
+from helpers import geometry, recon, save, tq
 
 
 def test_golden_angles_that_run_on_are_not_questioned():
@@ -100,6 +101,15 @@ def test_an_arc_that_overrides_stored_angles_is_noted():
 def test_the_centre_is_found(seed, scanner, tolerance):
     scan = Scan(seed, **scanner)
     assert tq("check", scan.save())["center"] == pytest.approx(scan.center, abs=tolerance)
+
+
+def test_the_centre_of_a_wide_noisy_foam_is_found_to_a_fraction_of_a_column():
+    """Noise makes the match of its two end views jagged, unless they are smoothed."""
+    views = foams.project(foams.foam(2048, 1500), np.arange(1800) / 10, 2048, 11.3)
+    for seed in range(6, 9):
+        rows = [foams.with_noise(views, 8000, 3 * seed + k) for k in range(3)]
+        report = tq("check", save("s.npy", np.float32(rows)))
+        assert report["center"] == pytest.approx(1034.8, abs=0.15)
 
 
 def test_a_poor_centre_is_a_warning():
