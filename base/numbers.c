@@ -82,9 +82,9 @@ static char *data_line(tq_text *text, char heading[TQ_HEADING]) {
 }
 
 /* A title with a cell for each column, half of them numbers and none a phrase, is a row with a word
- * in it. */
+ * in it. A table's rows are too many numbers for even a phrase to excuse. */
 static tq_status refuse_row_as_title(tq_call *call, const char *path, const survey *s,
-                                     const tq_numbers *numbers) {
+                                     bool is_table, const tq_numbers *numbers) {
     char title[TQ_HEADING], *rest = memcpy(title, numbers->heading, sizeof title);
     const char *separators = strpbrk(title, ";\t")                 ? ";\t"
                              : s->separators && strchr(title, ',') ? ","
@@ -99,7 +99,8 @@ static tq_status refuse_row_as_title(tq_call *call, const char *path, const surv
         numeric += word && tq_parse_real(word, &value);
         has_phrase |= tq_next_word(&cell, BLANKS) != NULL;
     }
-    if (cells != numbers->columns || 2 * numeric < cells + (*separators == ' ') || has_phrase)
+    if (cells != numbers->columns || 2 * numeric < cells + (*separators == ' ') ||
+        (has_phrase && !is_table))
         return TQ_OK;
     return tq_fail(
         call, TQ_ERR_INPUT,
@@ -303,7 +304,7 @@ static tq_status read_lines(tq_call *call, const char *path, const row_rule *rul
     }
     tq_text_close(text);
     TQ_TRY(call->status);
-    return refuse_row_as_title(call, path, &s, numbers);
+    return refuse_row_as_title(call, path, &s, rule != NULL, numbers);
 }
 
 tq_status tq_read_numbers(tq_call *call, const char *path, tq_numbers *numbers) {
@@ -316,6 +317,7 @@ tq_status tq_read_table(tq_call *call, const char *path, int64_t least, int64_t 
     *table = (tq_table){0};
     read_lines(call, path, &(row_rule){least, most, what, table}, &numbers);
     table->value = numbers.value;
+    memcpy(table->heading, numbers.heading, sizeof table->heading);
     return call->status;
 }
 

@@ -22,6 +22,7 @@ typedef struct tq_table {
     double *value;
     int64_t rows, columns;
     int64_t *line; /* of each row, in its file */
+    char heading[TQ_HEADING];
 } tq_table;
 
 /* Each row has from `least` to `most` numbers, and is called `what` in messages. On failure too,

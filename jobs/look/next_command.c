@@ -55,6 +55,7 @@ static void put_options(FILE *out, const tq_scan_options *o) {
                  {"keys", o->keys},
                  {"axes", o->axes},
                  {"skip-views", o->skip_views},
+                 {"shifts", o->shifts},
                  {"center", o->center_choice == TQ_FROM_DATA ? "auto" : NULL},
                  {"tilt", o->tilt_choice == TQ_FROM_DATA ? "auto" : NULL}};
     const struct {
@@ -63,6 +64,7 @@ static void put_options(FILE *out, const tq_scan_options *o) {
     } numbers[] = {{"center", o->center},
                    {"tilt", o->tilt},
                    {"arc", o->arc},
+                   {"lean", o->lean},
                    {"bin", (double)o->bin},
                    {"size", (double)o->image_size},
                    {"hardening", o->hardening},

@@ -90,6 +90,12 @@ static tq_status check_shifts(const tq_sinograms *s, const tq_table *table) {
     const char *name = s->options.shifts;
     const int64_t extent[] = {s->facts.detectors, tq_frames_extent(p, TQ_SLICE)};
     int64_t views = s->helical ? p->count : s->facts.views;
+    const char *of_rows = strcasestr(table->heading, "row"),
+               *of_columns = strcasestr(table->heading, "col");
+    if (of_rows && of_columns && of_rows < of_columns)
+        return tq_fail(s->call, TQ_ERR_INPUT,
+                       "%s: its title names rows before columns; give the shift in columns first",
+                       name);
     if (table->rows != views)
         return tq_fail(s->call, TQ_ERR_INPUT,
                        "%s has %" PRId64 " lines of shifts, but %s has %" PRId64

@@ -132,6 +132,8 @@ def test_whole_shifts_of_fans_and_helices_are_exact(keys):
     [
         ("1\n" * 59, ["59 lines", "60 views"]),
         ("1 0\n" * 9 + "1\n" * 51, ["shifts.txt:10:", "takes 2"]),
+        ("rows,columns\n" + "0,0.5\n" * 60, "columns first"),
+        ("about 1.5,0.5\n" + "0,0.5\n" * 60, "both words and numbers"),
         ("0 1 0\n" * 60, ["shifts.txt:1:", "3 numbers"]),
         ("0 0\n" * 59 + "0 1.5\n", ["shifts.txt:60:", "the 1 rows"]),
     ],

@@ -133,6 +133,8 @@ def test_a_wide_plate_needs_only_its_lean():
     for layer in (29, 41):
         inner = np.s_[layer, 20:100, 20:100]
         assert np.corrcoef(volume[inner].ravel(), truth[inner].ravel())[0, 1] > 0.9
+    tq("check plate.h5 --lean 30 -o page.html")
+    assert "--lean 30" in Path("page.html").read_text()
     assert noted(recon("plate.h5", "--lean 30 --method sirt --iterations 1")[1], "blotches")
 
 
@@ -198,6 +200,7 @@ def test_lists_and_options_that_do_not_fit_are_refused():
     space.described("parallel", poses)
     fails(*job, "--center 30", says="leave nothing to", code=2)
     fails("factor -o F", G, says="has poses")
+    fails("center s.npy", G, says="have none", code=2)
     geometry(beam="fan", source_to_axis=100, source_to_detector=200)
     fails(*job, "--lean 20", says="beam = cone", code=2)
     fails("recon s.npy -o x.npy --lean 85", says="-80 to 80", code=2)
