@@ -58,7 +58,7 @@ static void check_turn(tq_recon_job *job) {
     tq_circle circle = {0};
     if (job->io.sinograms.cone->whole.helix.lean != 0 &&
         tq_circle_of(job->call, &job->problem.geometry, &circle) == TQ_OK && !circle.closed)
-        tq_warn(job->call, "arc",
+        tq_warn(job->call, "angles",
                 "laminography needs a whole turn, and these views cover %.0f degrees; expect "
                 "streaks, or check the angles",
                 circle.to - circle.from);

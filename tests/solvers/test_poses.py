@@ -200,7 +200,7 @@ def test_lists_and_options_that_do_not_fit_are_refused():
     space.described("parallel", poses)
     fails(*job, "--center 30", says="leave nothing to", code=2)
     fails("factor -o F", G, says="has poses")
-    fails("center s.npy", G, says="have none", code=2)
+    fails("center s.npy -o x.tif", G, says="have none", code=2)
     geometry(beam="fan", source_to_axis=100, source_to_detector=200)
     fails(*job, "--lean 20", says="beam = cone", code=2)
     fails("recon s.npy -o x.npy --lean 85", says="-80 to 80", code=2)
