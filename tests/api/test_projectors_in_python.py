@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 import space
-import tomoqr
-from helpers import error, plain_build
+from helpers import SANITIZED, error
 
-pytestmark = plain_build
+if SANITIZED:
+    pytest.skip("Python cannot load a sanitized library", allow_module_level=True)
+
+import tomoqr  # noqa: E402
+
 RANDOM = np.random.default_rng(0)
 SMALL = {"detectors": 14, "size": 10}
 SCANNERS = [

@@ -2,10 +2,11 @@
 
 import pytest
 
-import tomoqr
-
 torch = pytest.importorskip("torch")
-functions = pytest.importorskip("tomoqr.torch")
+
+import tomoqr  # noqa: E402
+from tomoqr import torch as functions  # noqa: E402
+
 G = tomoqr.Geometry(detectors=7, size=4, count=6, center=3.2)
 
 
