@@ -1,5 +1,6 @@
 #include "matgen/poses.h"
 
+#include "base/math/interval.h"
 #include "base/math/space.h"
 #include "base/numbers.h"
 #include "matgen/angles.h"
@@ -10,6 +11,9 @@
 
 /* The sine of the least angle between a pose's steps, and between its rays and its detector. */
 #define LEAST_SINE 0.02
+
+/* About the cosine of 45 degrees, beyond which a detector's rows run more up than across. */
+#define LEVEL_COSINE 0.7
 
 tq_pose tq_pose_of(const tq_geometry *g, int64_t view) {
     if (g->pose)
@@ -73,11 +77,14 @@ static const char *fault_of(const tq_geometry *g, const tq_pose *p, const double
     return NULL;
 }
 
-/* The direction in which the beam passes the origin. A parallel beam has two, and the one is taken
- * for which the columns rise as on a circle. */
-static void beam_of(const tq_geometry *g, const tq_pose *p, double beam[3]) {
+double tq_beam_sense(const tq_geometry *g, const tq_pose *p) {
     bool is_mirrored = p->u[0] * p->source[1] - p->u[1] * p->source[0] < 0;
-    double scale = (g->beam == TQ_CONE || is_mirrored ? -1 : 1) / tq_length(p->source);
+    return g->beam == TQ_CONE || is_mirrored ? -1 : 1;
+}
+
+/* The direction in which the beam passes the origin. */
+static void beam_of(const tq_geometry *g, const tq_pose *p, double beam[3]) {
+    double scale = tq_beam_sense(g, p) / tq_length(p->source);
     for (int k = 0; k < 3; k++)
         beam[k] = scale * p->source[k];
 }
@@ -88,7 +95,8 @@ static void add_to_circle(tq_geometry *g, const tq_pose *p, const double beam[3]
     double middle = (double)(g->detectors - 1) / 2, ray[3], end[3];
     tq_cross(p->u, p->v, normal);
     middle_ray(g, p, ray, end);
-    bool has_level_rows = fabs(tq_dot3(p->u, across)) > 0.7 * tq_length(p->u) * tq_length(across);
+    bool has_level_rows =
+        fabs(tq_dot3(p->u, across)) > LEVEL_COSINE * tq_length(p->u) * tq_length(across);
     double off_axis = has_level_rows ? tq_dot3(end, across) / fabs(tq_dot3(p->u, across)) : 0;
     g->center += share * fmax(0, fmin(2 * middle, middle - off_axis));
     g->spacing += share * tq_length(p->u);
@@ -177,32 +185,24 @@ tq_status tq_read_poses(tq_call *call, tq_geometry *g, const char *path) {
 
 /* ---- Whether they circle ------------------------------------------------------------------- */
 
-typedef struct spread {
-    double least, most;
-} spread;
-
-static void widen(spread *s, double value) {
-    *s = (spread){fmin(s->least, value), fmax(s->most, value)};
-}
-
 /* Back-projection weighs each view by its angle alone. That holds while every voxel is seen from
  * all the angles, at about one elevation and distance. A helix or a saddle breaks it. */
 bool tq_is_orbit(const tq_geometry *g) {
     const double most_degrees = 5, most_travel = 0.25 /* of the detector */, most_ratio = 1.2;
-    spread elevation = {INFINITY, -INFINITY}, height = elevation, distance = elevation;
+    tq_interval elevation = TQ_EMPTY_INTERVAL, height = elevation, distance = elevation;
     for (int64_t v = 0; v < g->views; v++) {
         tq_pose p = tq_pose_of(g, v);
         double beam[3], ray[3], end[3];
         beam_of(g, &p, beam);
         middle_ray(g, &p, ray, end);
         double to_axis = (end[0] * ray[0] + end[1] * ray[1]) / (ray[0] * ray[0] + ray[1] * ray[1]);
-        widen(&elevation, asin(fmax(-1, fmin(1, beam[2]))) / TQ_DEGREE);
-        widen(&height, end[2] - to_axis * ray[2]);
-        widen(&distance, g->beam == TQ_CONE ? tq_length(p.source) : 1);
+        tq_widen(&elevation, asin(fmax(-1, fmin(1, beam[2]))) / TQ_DEGREE);
+        tq_widen(&height, end[2] - to_axis * ray[2]);
+        tq_widen(&distance, g->beam == TQ_CONE ? tq_length(p.source) : 1);
     }
-    double steepest = fmax(-elevation.least, elevation.most);
+    double steepest = fmax(-elevation.low, elevation.high);
     double detector = (double)g->helix.rows * tq_ray_height(g) / cos(steepest * TQ_DEGREE);
-    return steepest < TQ_STEEPEST_LEAN + 1e-6 && elevation.most - elevation.least < most_degrees &&
-           height.most - height.least <= most_travel * detector &&
-           distance.most < most_ratio * distance.least;
+    return steepest < TQ_STEEPEST_LEAN + 1e-6 && elevation.high - elevation.low < most_degrees &&
+           height.high - height.low <= most_travel * detector &&
+           distance.high < most_ratio * distance.low;
 }

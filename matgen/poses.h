@@ -21,6 +21,10 @@ tq_status tq_refuse_pose(tq_call *call, const tq_geometry *g, const tq_pose *pos
 /* These take a complete volume's geometry. */
 tq_pose tq_pose_of(const tq_geometry *g, int64_t view);
 
+/* 1 if the beam passes the origin along the pose's `source`, or -1 if against it. A parallel beam
+ * has both senses, and the one is taken for which the columns rise as on a circle. */
+double tq_beam_sense(const tq_geometry *g, const tq_pose *pose);
+
 /* Whether the views circle the z axis closely enough for filtered back-projection. */
 bool tq_is_orbit(const tq_geometry *g);
 

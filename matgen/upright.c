@@ -1,5 +1,6 @@
 #include "matgen/upright.h"
 
+#include "base/math/interval.h"
 #include "matgen/helix.h"
 
 /* No voxel may be magnified more than ten times as much as the origin. */
@@ -8,6 +9,9 @@
 /* A steeper ray passes several voxels in each column, and would skip some. Its slope is 50 degrees.
  */
 #define STEEPEST_ALONG_Z 1.2
+
+/* In radians: a beam this close to an axis has no bearing about it that could be relied on. */
+#define LEAST_ANGLE_TO_AXIS 1e-3
 
 /* In pixels: a real detector that is this close to the upright one takes its place. */
 #define NEGLIGIBLE_WARP 0.01
@@ -66,50 +70,37 @@ static double face_of(const tq_turned_grid *grid, int axis, bool is_last) {
            grid->step[axis] * (is_last ? (double)grid->count[axis] - 0.5 : -0.5);
 }
 
-typedef struct interval {
-    double low, high;
-} interval;
-
-static const interval nothing = {INFINITY, -INFINITY};
-
-static void widen(interval *i, double value) {
-    *i = (interval){fmin(i->low, value), fmax(i->high, value)};
-}
-
-static interval common_part(interval a, interval b) {
-    return (interval){fmax(a.low, b.low), fmin(a.high, b.high)};
-}
-
 /* Of t, and of s / w. Both the grid's corners and the support's circle bound them. */
-static void find_extents(const tq_upright_view *v, const tq_turned_grid *grid, interval *along,
-                         interval *across) {
-    *along = *across = nothing;
+static void find_extents(const tq_upright_view *v, const tq_turned_grid *grid, tq_interval *along,
+                         tq_interval *across) {
+    *along = *across = TQ_EMPTY_INTERVAL;
     for (int corner = 0; corner < 4; corner++) {
         double x = face_of(grid, 0, corner & 1), y = face_of(grid, 1, corner & 2);
         double t = y * v->cosine - x * v->sine, w = 1 + t * v->nearness;
-        widen(along, t);
-        widen(across, w > 0 ? (x * v->cosine + y * v->sine) / w : -INFINITY);
-        widen(across, w > 0 ? across->high : INFINITY);
+        tq_widen(along, t);
+        tq_widen(across, w > 0 ? (x * v->cosine + y * v->sine) / w : -INFINITY);
+        tq_widen(across, w > 0 ? across->high : INFINITY);
     }
     double reach = grid->reach, sine = reach * v->nearness;
     double widest = sine < 1 ? reach / sqrt(1 - sine * sine) : INFINITY;
-    *along = common_part(*along, (interval){-reach, reach});
-    *across = common_part(*across, (interval){-widest, widest});
+    *along = tq_common_part(*along, (tq_interval){-reach, reach});
+    *across = tq_common_part(*across, (tq_interval){-widest, widest});
 }
 
-static tq_range pixels_around(interval places) {
+static tq_range pixels_around(tq_interval places) {
     return (tq_range){(int64_t)floor(places.low) - 1, (int64_t)ceil(places.high) + 2, 1};
 }
 
 tq_region tq_shadow_of(const tq_upright_view *v, const tq_turned_grid *grid, double low,
                        double high) {
-    interval along, across, rows = nothing;
+    tq_interval along, across, rows = TQ_EMPTY_INTERVAL;
     find_extents(v, grid, &along, &across);
     for (int corner = 0; corner < 4; corner++) {
         double t = corner & 1 ? along.high : along.low, z = corner & 2 ? high : low;
-        widen(&rows, v->center_row + (z - t * v->slope) / ((1 + t * v->nearness) * v->row_pitch));
+        tq_widen(&rows,
+                 v->center_row + (z - t * v->slope) / ((1 + t * v->nearness) * v->row_pitch));
     }
-    interval columns = {v->center + across.low / v->pitch, v->center + across.high / v->pitch};
+    tq_interval columns = {v->center + across.low / v->pitch, v->center + across.high / v->pitch};
     return (tq_region){pixels_around(columns), pixels_around(rows)};
 }
 
@@ -117,8 +108,7 @@ tq_region tq_shadow_of(const tq_upright_view *v, const tq_turned_grid *grid, dou
 
 static void face_the_source(const tq_geometry *g, const tq_pose *p, tq_upright_view *v) {
     double level = hypot(p->source[0], p->source[1]);
-    bool is_mirrored = p->u[0] * p->source[1] - p->u[1] * p->source[0] < 0;
-    double scale = (g->beam == TQ_CONE || is_mirrored ? -1 : 1) / level;
+    double scale = tq_beam_sense(g, p) / level;
     v->sine = -scale * p->source[0];
     v->cosine = scale * p->source[1];
     v->slope = scale * p->source[2];
@@ -156,16 +146,16 @@ static void set_warp(tq_upright_view *v, tq_matrix3 map) {
 }
 
 /* Finds where the real detector's corners lie, and whether that is anywhere else than on it. */
-static void find_corners(const tq_geometry *g, tq_upright_view *v, interval extent[2]) {
-    extent[0] = extent[1] = nothing;
+static void find_corners(const tq_geometry *g, tq_upright_view *v, tq_interval extent[2]) {
+    extent[0] = extent[1] = TQ_EMPTY_INTERVAL;
     for (int corner = 0; corner < 4; corner++) {
         double column = corner & 1 ? (double)g->detectors - 1 : 0;
         double row = corner & 2 ? (double)g->helix.rows - 1 : 0;
         tq_mapped at = tq_map_point(&v->to_upright, column, row);
         v->is_warped |= !(at.depth > 0 && hypot(at.x - column, at.y - row) < NEGLIGIBLE_WARP);
         for (int side = -1; side <= 1; side += 2) {
-            widen(&extent[0], at.depth > 0 ? at.x : side * HUGE_VAL);
-            widen(&extent[1], at.depth > 0 ? at.y : side * HUGE_VAL);
+            tq_widen(&extent[0], at.depth > 0 ? at.x : side * HUGE_VAL);
+            tq_widen(&extent[1], at.depth > 0 ? at.y : side * HUGE_VAL);
         }
     }
 }
@@ -186,11 +176,11 @@ static bool keeps_pixels(const tq_geometry *g, const tq_upright_view *v) {
 }
 
 /* What the real detector covers, but no more than twice the shadow. */
-static tq_range trimmed(interval covered, tq_range shadow) {
+static tq_range trimmed(tq_interval covered, tq_range shadow) {
     double margin = (double)tq_length_of(shadow) / 2;
-    interval room = {(double)shadow.first - margin, (double)shadow.end + margin};
-    interval kept = common_part(covered, room);
-    return pixels_around(kept.low <= kept.high ? kept : (interval){room.low, room.low});
+    tq_interval room = {(double)shadow.first - margin, (double)shadow.end + margin};
+    tq_interval kept = tq_common_part(covered, room);
+    return pixels_around(kept.low <= kept.high ? kept : (tq_interval){room.low, room.low});
 }
 
 /* The pixels have the real ones' size where the middle one lies, and one lies just there. So a
@@ -209,7 +199,7 @@ static bool lay_pixels(const tq_geometry *g, const tq_turned_grid *grid, tq_matr
     v->columns = g->detectors;
     v->rows = g->helix.rows;
     set_warp(v, map);
-    interval covered[2];
+    tq_interval covered[2];
     find_corners(g, v, covered);
     if (!v->is_warped)
         return true;
@@ -229,11 +219,11 @@ static double try_axis(const tq_grid *whole, tq_pose p, tq_upright_axis axis, bo
     const tq_geometry *g = whole->g;
     tq_turned_grid grid = tq_turn_grid(whole, axis);
     double ray[3], end[3], *vectors[] = {p.source, p.corner, p.u, p.v};
-    interval along, across;
+    tq_interval along, across;
     for (int k = 0; k < TQ_COUNT(vectors); k++)
         turn(axis, vectors[k]);
     *v = (tq_upright_view){.axis = axis};
-    if (!(hypot(p.source[0], p.source[1]) > 1e-3 * fabs(p.source[2])))
+    if (!(hypot(p.source[0], p.source[1]) > LEAST_ANGLE_TO_AXIS * fabs(p.source[2])))
         return INFINITY;
     face_the_source(g, &p, v);
     find_extents(v, &grid, &along, &across);

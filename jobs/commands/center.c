@@ -57,8 +57,7 @@ static tq_status run(job *j, const tq_geometry *geometry, const tq_data *scan,
     if (j->images)
         TQ_TRY(tq_writer_check_format(call, j->images, NULL));
     TQ_TRY(tq_look_open(j->context, geometry, scan, j->options.scan, &j->look));
-    const tq_cone_scan *volume = j->look.scan.cone;
-    TQ_TRY(tq_expect(call, !volume || tq_is_plain_cone(&volume->whole),
+    TQ_TRY(tq_expect(call, tq_has_sinograms(&j->look.scan),
                      "a sweep needs a row that is a slice's sinogram, and laminography and poses "
                      "have none; `tomoqr check` gives the centre that is found"));
     if (j->images)

@@ -25,7 +25,7 @@ typedef struct simulation {
     _Atomic int64_t starved;
     tq_type type;
     double *image, *packed, *projected; /* one image; [pixel][lane]; [lane][ray] */
-    tq_float_store views; /* [view][row][column], from a user's volume */ /* of a volume */
+    tq_float_store views;               /* [view][row][column], from a user's volume */
 } simulation;
 
 static tq_phantom phantom_at(const simulation *s, int64_t slice) {

@@ -7,6 +7,10 @@
 #include <math.h>
 #include <string.h>
 
+/* A stated limit of the option, not a measured one. The tolerance is about the image's relative
+ * error at worst (docs/harmonic.md), so a larger one is more likely a percentage than a wish. */
+#define LARGEST_FACTOR_TOLERANCE 0.1
+
 const char *const tq_precision_names[] = {"default", "single", "double", NULL};
 const char *const tq_penalty_names[] = {"none", "identity", "gradient", NULL};
 const char *const tq_form_names[] = {"auto", "qr", "gram", NULL};
@@ -147,7 +151,7 @@ tq_status tq_take_factor_options(tq_call *call, const tq_factor_options *theirs,
                   "--penalty gradient needs an image, and so a geometry; use --penalty identity"));
     TQ_TRY(tq_expect(call,
                      o->factor_tolerance_choice <= TQ_GIVEN && o->factor_tolerance >= 0 &&
-                         o->factor_tolerance <= 0.1,
+                         o->factor_tolerance <= LARGEST_FACTOR_TOLERANCE,
                      "--factor-tolerance must be from 0 to 0.1"));
     TQ_TRY(
         tq_expect(call, o->factor_tolerance == 0 || o->precision != TQ_FLOAT64,

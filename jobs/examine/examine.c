@@ -147,7 +147,7 @@ static tq_status make_sample(tq_examination *e) {
 
 static tq_status run_steps(tq_examination *e) {
     bool thorough = can_examine(e);
-    bool has_sinograms = !e->scan->cone || tq_is_plain_cone(&e->scan->cone->whole);
+    bool has_sinograms = tq_has_sinograms(e->scan);
     tq_stage(e->call, "examine", 0);
     if (thorough || tq_center_is_open(e))
         TQ_TRY(make_sample(e));

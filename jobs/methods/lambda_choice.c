@@ -46,8 +46,7 @@ static tq_status judge_sample(tq_recon_job *job, tq_matrix sample, tq_view_spect
 }
 
 static void refine_lambda(tq_recon_job *job) {
-    const tq_cone_scan *volume = job->io.sinograms.cone;
-    if (volume && !tq_is_plain_cone(&volume->whole))
+    if (!tq_has_sinograms(&job->io.sinograms))
         tq_note(job->call,
                 "--lambda auto chose %g from the noise, since no row of this scan is a "
                 "slice's sinogram",

@@ -122,8 +122,8 @@ tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_fa
     int64_t rows = tq_frames_extent(&scan->projections, TQ_SLICE);
     *c = (tq_cone_scan){call, merged(scan, facts, described, o), .bin = tq_max(1, o->bin)};
     TQ_TRY(take_lean(c, o));
-    bool is_stated = !tq_is_plain_cone(&c->described);
-    is_stated |= described && !isnan(described->helix.center_row);
+    bool is_stated =
+        !tq_is_plain_cone(&c->described) || (described && !isnan(described->helix.center_row));
     c->rival_row =
         scan->vendor && scan->vendor->has_rival_row && !is_stated ? scan->vendor->rival_row : NAN;
     if (c->described.helix.rows && c->described.helix.rows != rows)

@@ -57,6 +57,11 @@ static inline bool tq_is_camera_tilt(const tq_sinograms *s, double slope) {
     return s->cone || (!s->scan.plain && slope * slope < 0.105 * 0.105);
 }
 
+/* Laminography and poses have no row that is a slice's sinogram. */
+static inline bool tq_has_sinograms(const tq_sinograms *s) {
+    return !s->cone || tq_is_plain_cone(&s->cone->whole);
+}
+
 /* The row at which the centre is given, and about which a tilt turns. */
 static inline double tq_middle_row(const tq_sinograms *s) {
     return s->cone ? tq_level_row(s->cone)

@@ -2,13 +2,17 @@
 
 #include <math.h>
 
+/* In rows, at the detector's far end. This is a choice, and does not depend on the noise: a slice
+ * that strays less stays well inside its own row, and blending two rows would only blur it. */
+#define NEGLIGIBLE_SLANT 0.25
+
 static double slope_of(const tq_corrections *c) {
     return c->slants ? c->tilt : 0;
 }
 
 int64_t tq_slant_reach(const tq_corrections *c, int64_t detectors) {
     double rows = fabs(slope_of(c)) * fmax(c->pivot, (double)(detectors - 1) - c->pivot);
-    return rows < 0.25 && c->row_shift == 0 ? 0 : (int64_t)ceil(rows + c->row_shift);
+    return rows < NEGLIGIBLE_SLANT && c->row_shift == 0 ? 0 : (int64_t)ceil(rows + c->row_shift);
 }
 
 /* A dead or saturated pixel can be told only before it is blended with a live one. */

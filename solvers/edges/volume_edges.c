@@ -39,18 +39,6 @@ static void over(tq_iteration *it, int64_t count, int64_t floats,
 
 /* ---- The rows ------------------------------------------------------------------------------ */
 
-static void move_sinogram(const tq_iteration *it, tq_vector rays, int64_t row, float *values,
-                          bool to_rays) {
-    const tq_geometry *g = it->geometry;
-    for (int64_t view = 0; view < g->views; view++, values += g->detectors) {
-        tq_vector line = tq_nth(tq_nth(rays, view, it->m / g->views), row, g->detectors);
-        if (to_rays)
-            tq_write_floats(line, values);
-        else
-            tq_read_floats(line, values);
-    }
-}
-
 static tq_edge_rays rays_in(const tq_iteration *it, float *lane) {
     int64_t rays = tq_ray_count(it->geometry);
     return (tq_edge_rays){lane, lane + rays, lane + 2 * rays, (bool *)(lane + 3 * rays)};
@@ -65,13 +53,13 @@ static void begin_row(void *self, int64_t row, void *lane) {
     const tq_iteration *it = self;
     const tq_volume_edges *e = it->model;
     tq_edge_rays r = rays_in(it, lane);
-    move_sinogram(it, it->b, row, r.b, false);
+    tq_move_sinogram(it, it->b, row, r.b, false);
     tq_begin_dual(&e->model, &e->weights, r);
     for (int64_t k = 0; k < tq_ray_count(it->geometry); k++)
         r.residual[k] = r.bad[k];
-    move_sinogram(it, it->b, row, r.b, true);
-    move_sinogram(it, tq_nth(it->more_rays, DUAL, it->m), row, r.y, true);
-    move_sinogram(it, tq_nth(it->more_rays, BAD, it->m), row, r.residual, true);
+    tq_move_sinogram(it, it->b, row, r.b, true);
+    tq_move_sinogram(it, tq_nth(it->more_rays, DUAL, it->m), row, r.y, true);
+    tq_move_sinogram(it, tq_nth(it->more_rays, BAD, it->m), row, r.residual, true);
 }
 
 static void step_row(void *self, int64_t row, void *lane) {
@@ -80,25 +68,25 @@ static void step_row(void *self, int64_t row, void *lane) {
     int64_t rays = tq_ray_count(it->geometry);
     tq_vector dual = tq_nth(it->more_rays, DUAL, it->m);
     tq_edge_rays r = rays_in(it, lane);
-    move_sinogram(it, tq_nth(it->more_rays, BAD, it->m), row, r.residual, false);
+    tq_move_sinogram(it, tq_nth(it->more_rays, BAD, it->m), row, r.residual, false);
     for (int64_t k = 0; k < rays; k++)
         r.bad[k] = r.residual[k] != 0;
-    move_sinogram(it, it->b, row, r.b, false);
-    move_sinogram(it, dual, row, r.y, false);
-    move_sinogram(it, it->y, row, r.residual, false);
+    tq_move_sinogram(it, it->b, row, r.b, false);
+    tq_move_sinogram(it, dual, row, r.y, false);
+    tq_move_sinogram(it, it->y, row, r.residual, false);
     tq_combine_floats(it->storage.call, rays, 1, r.b, -1, r.residual);
     tq_take_dual_step(&e->model, &e->weights, relaxation(it), r);
-    move_sinogram(it, dual, row, r.y, true);
+    tq_move_sinogram(it, dual, row, r.y, true);
     if (memchr(r.bad, true, (size_t)rays))
-        move_sinogram(it, it->b, row, r.b, true);
+        tq_move_sinogram(it, it->b, row, r.b, true);
 }
 
 static void filter_row(void *self, int64_t row, void *lane) {
     const tq_iteration *it = self;
     const tq_volume_edges *e = it->model;
-    move_sinogram(it, it->y, row, lane, false);
+    tq_move_sinogram(it, it->y, row, lane, false);
     tq_filter_views(it->runtime, &e->model.filter, 0, lane);
-    move_sinogram(it, it->y, row, lane, true);
+    tq_move_sinogram(it, it->y, row, lane, true);
 }
 
 /* ---- The slices ---------------------------------------------------------------------------- */

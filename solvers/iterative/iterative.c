@@ -91,6 +91,16 @@ void tq_use_subset(tq_iteration *it, int64_t subset) {
     it->sums_known = tq_max(it->sums_known, subset + 1);
 }
 
+tq_status tq_move_sinogram(const tq_iteration *it, tq_vector rays, int64_t row, float *values,
+                           bool to_rays) {
+    const tq_geometry *g = it->geometry;
+    for (int64_t view = 0; view < g->views; view++, values += g->detectors) {
+        tq_vector line = tq_nth(tq_nth(rays, view, it->m / g->views), row, g->detectors);
+        TQ_TRY(to_rays ? tq_write_floats(line, values) : tq_read_floats(line, values));
+    }
+    return TQ_OK;
+}
+
 /* ---- When to stop -------------------------------------------------------------------------- */
 
 /* Leaves Ax - b in `rays`. */

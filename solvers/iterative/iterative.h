@@ -114,6 +114,10 @@ void tq_find_row_sums(tq_iteration *it);
 /* Sets it->column_sums to those of a subset. */
 void tq_use_subset(tq_iteration *it, int64_t subset);
 
+/* Between a volume's stored rays, [view][row][detector], and one row's [view][detector]. */
+tq_status tq_move_sinogram(const tq_iteration *it, tq_vector rays, int64_t row, float *values,
+                           bool to_rays);
+
 /* y = alpha L a + beta y, or with L' or L'L; `formula` says which. */
 static inline void tq_apply_stencil(const tq_iteration *it, tq_formula formula, double alpha,
                                     tq_vector a, double beta, tq_vector y) {

@@ -59,10 +59,6 @@ static tq_vector image_of(const volume_run *v, int64_t slice) {
     return tq_nth(v->it->x, slice - v->config.grid.slices.first, tq_pixel_count(&v->g));
 }
 
-static tq_vector line_of(const volume_run *v, int64_t view, int64_t row) {
-    return tq_nth(v->it->b, view * v->rows.cols + row, v->g.detectors);
-}
-
 /* A ray that leaves the wanted slices still crosses the object, so all that it meets is solved for.
  */
 static tq_status open_vectors(volume_run *v) {
@@ -99,8 +95,7 @@ static void load_row(void *self, int64_t row, void *lane) {
         return;
     for (int64_t k = 0; k < v->rows.rows; k++)
         v->squares[row] += isnan(values[k]) ? 0 : (double)values[k] * values[k];
-    for (int64_t view = 0; view < v->g.views; view++)
-        tq_write_floats(line_of(v, view, row), values + view * v->g.detectors);
+    tq_move_sinogram(v->it, v->it->b, row, values, true);
 }
 
 /* Reading leaves the roughness of each row, relative to its size. */
@@ -123,9 +118,7 @@ static tq_status load_data(volume_run *v) {
 static tq_status give_row(void *self, int64_t row, float *values, void *work) {
     (void)work;
     const volume_run *v = self;
-    for (int64_t view = 0; view < v->g.views; view++)
-        TQ_TRY(tq_read_floats(line_of(v, view, row), values + view * v->g.detectors));
-    return TQ_OK;
+    return tq_move_sinogram(v->it, v->it->b, row, values, false);
 }
 
 static tq_status take_image(void *self, int64_t k, float *values, void *work) {
