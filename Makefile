@@ -22,7 +22,7 @@ CUDA ?= $(patsubst %/bin/nvcc,%,$(firstword $(shell command -v nvcc) $(wildcard 
 TRIED := $(BUILD)/cuda.usable
 override CUDA := $(if $(CUDA),$(shell grep -sxF '$(CUDA)' $(TRIED) || \
     { mkdir -p $(BUILD) && scripts/find-cuda '$(CUDA)' | tee $(TRIED); }))
-LAYERS := base ooc runtime tasks tasks/cpu tasks/low_rank matgen imaging $(shell find solvers formats jobs -type d)
+LAYERS := base ooc runtime tasks tasks/cpu tasks/low_rank matgen imaging imaging/stripes calibration $(shell find solvers formats jobs -type d)
 
 ifeq ($(filter clean,$(MAKECMDGOALS)),)
 MISSING := $(strip $(if $(GDCM),,libgdcm-dev) $(shell grep '^[a-z]' packaging/libraries.txt | \

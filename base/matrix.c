@@ -167,3 +167,26 @@ TQ_VECTORISED static bool singles_are_finite(const float *values, int64_t count)
 bool tq_singles_are_finite(const float *values, int64_t count) {
     return singles_are_finite(values, count);
 }
+
+TQ_VECTORISED static double dot_singles(const float *a, const float *b, int64_t count) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int64_t k = 0; k < count; k++)
+        sum += (double)a[k] * b[k];
+    return sum;
+}
+
+TQ_VECTORISED static void add_singles(float alpha, const float *x, int64_t count,
+                                      float *restrict y) {
+    for (int64_t k = 0; k < count; k++)
+        y[k] += alpha * x[k];
+}
+
+/* The clones' resolvers would be exported with a public name. */
+double tq_dot_singles(const float *a, const float *b, int64_t count) {
+    return dot_singles(a, b, count);
+}
+
+void tq_add_singles(float alpha, const float *x, int64_t count, float *restrict y) {
+    add_singles(alpha, x, count, y);
+}

@@ -122,6 +122,9 @@ bool tq_singles_are_finite(const float *values, int64_t count);
 /* Interpolates over the NaNs of a row, and returns their number. */
 int64_t tq_bridge_gaps(double *row, int64_t detectors);
 double tq_dot(const double *a, const double *b, int64_t count);
+double tq_dot_singles(const float *a, const float *b, int64_t count);
+void tq_add_singles(float alpha, const float *x, int64_t count,
+                    float *restrict y); /* y += alpha x */
 /* Into rising order. */
 void tq_sort(double *values, int64_t count);
 

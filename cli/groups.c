@@ -77,7 +77,17 @@ const option reading_options[] = {
      "laminography: the beam rises by this angle, towards rising rows", 0},
     {"shifts", parse_text, AT(scan.shifts), "FILE",
      "a line for each view: how far it has moved, in columns and rows", 0},
-    {"rings", parse_flag, AT(scan.rings), NULL, "remove the stripes that become rings", 0},
+    {"align", parse_flag, AT(scan.align), NULL, "fit those shifts, even without evidence for them",
+     0},
+    {"no-align", parse_flag, AT(scan.no_align), NULL, "never fit them", 0},
+    {"save-shifts", parse_text, AT(scan.save_shifts), "FILE", "write the shifts that are undone",
+     0},
+    {"hardening", parse_chosen_real, AT(scan.hardening), "C|auto",
+     "undo beam hardening: a line integral p becomes p + C p^2", AT(scan.hardening_choice)},
+    {"keep-rings", parse_flag, AT(scan.keep_rings), NULL, "leave in the stripes that become rings",
+     0},
+    {"rings", parse_flag, AT(scan.rings), NULL, "remove them in any case, and fainter bands too",
+     0},
     {"as-is", parse_flag, AT(scan.as_is), NULL, "warn of the scan's faults, but correct none", 0},
     {"strict", parse_flag, AT(scan.strict), NULL, "fail at a warning", 0},
     {0}};
@@ -97,8 +107,7 @@ const option physics_options[] = {
      "likewise: from the object to the detector, in mm or --unit", 0},
     {"pixel-pitch", parse_positive, AT(scan.pixel_pitch), "L",
      "an unbinned pixel at the object, in mm or --unit (default: the file's)", 0},
-    {"hardening", parse_positive, AT(scan.hardening), "C",
-     "undo beam hardening: a line integral p becomes p + C p^2", 0},
+
     {0}};
 
 const option picture_options[] = {

@@ -11,7 +11,8 @@ static const struct {
 } topics[] = {{"Everyday options", ""},
               {"Reading the scan",
                " values raw flats darks angles keys axes arc views columns skip-views unit water "},
-              {"Corrections", " tilt paganin energy distance pixel-pitch hardening as-is strict "},
+              {"Corrections", " tilt align no-align save-shifts paganin energy distance "
+                              "pixel-pitch hardening as-is strict "},
               {"Least squares and factors",
                " lambda penalty precision form symmetry tile refine exact-rays cache cache-limit "},
               {"Other methods",

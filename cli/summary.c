@@ -114,6 +114,17 @@ static void print_result(const json_t *report) {
     putchar('\n');
 }
 
+static void print_quality(const json_t *quality) {
+    if (!quality)
+        return;
+    printf("%-11sdetail down to %.2g pixels", "Quality", number_at(quality, "resolution"));
+    if (number_at(quality, "noise") > 0)
+        printf(", and noise of %.2g", number_at(quality, "noise"));
+    puts(json_is_true(json_object_get(quality, "limited_by_views"))
+             ? "; too few views limit these figures"
+             : "");
+}
+
 void summary_print(const char *scan, const char *json) {
     json_t *report = json_loads(json, 0, NULL), *findings = json_object_get(report, "findings");
     print_scan(scan, report);
@@ -124,5 +135,6 @@ void summary_print(const char *scan, const char *json) {
     if (messages.hidden)
         printf("%-11s%d more; --verbose shows all\n", "Notes", messages.hidden);
     print_result(report);
+    print_quality(json_object_get(report, "quality"));
     json_decref(report);
 }

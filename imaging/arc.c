@@ -9,6 +9,12 @@
 enum { COARSE_COLUMNS = 48, COARSE_VIEWS = 72, FINE_COLUMNS = 256 };
 enum { COARSE_PROBES = 12, FINE_PROBES = 96, LEAST_LAG = 8 };
 
+/* Shares of what unrelated views differ by, beyond their noise: the most for two that are the same
+ * a turn later, and the least for two that are not. */
+#define LIKE_VIEWS 0.01
+#define UNLIKE_VIEWS 0.3
+#define NOISE_SCATTER 0.3 /* of the noise's power, in one pair of views */
+
 /* A copy with the slices summed, and some neighbouring views and detectors too. */
 typedef struct copy {
     tq_stack stack;
@@ -158,6 +164,21 @@ static void judge(const copy *fine, match best, tq_arc *arc) {
     arc->ambiguous = is_symmetric || (overlaps_little && !is_tight);
 }
 
+static double difference_of(const copy *c, int64_t a, int64_t b) {
+    double sum = 0;
+    for (int64_t k = 0; k < c->stack.detectors; k++)
+        sum += pow(tq_stack_row(&c->stack, 0, a)[k] - tq_stack_row(&c->stack, 0, b)[k], 2);
+    return sum / (double)c->stack.detectors;
+}
+
+/* Whether the last view is the first again, and not the one before it. If the views move too little
+ * to tell, the count does: a round number has no such view. */
+static bool repeats_first(const copy *fine, double noise) {
+    int64_t last = fine->stack.views - 1;
+    double step = (difference_of(fine, 0, 1) + difference_of(fine, last - 1, last)) / 2 - noise;
+    return step > noise ? difference_of(fine, 0, last) - noise < step / 2 : last % 2 == 0;
+}
+
 /* A detector that is far off centre mirrors too little. But a full turn runs on into its start. */
 static void look_for_closure(const copy *fine, tq_arc *arc) {
     const tq_stack *s = &fine->stack;
@@ -167,21 +188,59 @@ static void look_for_closure(const copy *fine, tq_arc *arc) {
         left += tq_stack_row(s, 0, v)[0] / (double)views;
         right += tq_stack_row(s, 0, v)[last] / (double)views;
     }
-    double one = difference(fine, 1, 0), two = difference(fine, 2, 0),
-           usual = usual_difference(fine);
+    double one = difference(fine, 1, 0), usual = usual_difference(fine);
     double across = difference(fine, views - 1, 0);
     if (fabs(left - right) < 0.7 * mean || across > 3 * one || across > 0.2 * usual)
         return;
-    bool repeats_first = difference(fine, views - 2, 0) < (one + two) / 2;
-    arc->lag = (double)(views - repeats_first) / 2;
+    arc->lag = (double)(views - repeats_first(fine, noise_difference(fine))) / 2;
     arc->step = 180 / arc->lag;
 }
 
-static tq_status search(tq_call *call, const tq_stack *s, copy *coarse, copy *fine, tq_arc *arc) {
+/* The views after which the scan first comes back to itself, or 0. That holds for any beam, and for
+ * optical scans, whose opposite views differ. The first view may also follow the last. */
+static double find_period(const copy *fine, double noise, double contrast) {
+    int64_t views = fine->stack.views, best = 0;
+    double allowed = noise * (1 + NOISE_SCATTER) + 1.5 * (difference(fine, 1, 0) - noise) +
+                     LIKE_VIEWS * contrast;
+    double least = fmin(allowed, noise + UNLIKE_VIEWS * contrast / 2), height;
+    bool has_left = false;
+    for (int64_t lag = 1; lag < views; lag++) {
+        double cost = difference(fine, lag, 0);
+        if (best && cost > noise + UNLIKE_VIEWS * contrast)
+            break;
+        has_left |= cost > noise + UNLIKE_VIEWS * contrast;
+        best = has_left && cost < least ? lag : best;
+        least = best == lag ? cost : least;
+    }
+    if (best < 2 * (int64_t)LEAST_LAG)
+        return 0;
+    if (best == views - 1)
+        return (double)(views - repeats_first(fine, noise));
+    return (double)best +
+           vertex(difference(fine, best - 1, 0), least, difference(fine, best + 1, 0), &height);
+}
+
+/* A centred object with a point of symmetry comes back after half a turn. But then it comes back
+ * mirrored too. */
+static void look_for_period(const copy *fine, tq_arc *arc) {
+    int64_t views = fine->stack.views, span = 2 * (fine->stack.detectors - 1);
+    double noise = noise_difference(fine), contrast = usual_difference(fine) - noise;
+    double period = contrast > noise ? find_period(fine, noise, contrast) : 0;
+    int64_t lag = tq_min(views - 1, llround(period));
+    if (period == 0 || best_center(fine, lag, span / 4, span - span / 4).cost <
+                           3 * difference(fine, lag, 0) + 5 * LIKE_VIEWS * contrast)
+        return;
+    arc->lag = period >= (double)(views - 1) ? period / 2 : snap(period / 2, 0.2, views);
+    arc->step = 180 / arc->lag;
+    arc->ambiguous = false;
+}
+
+static tq_status search(tq_call *call, const tq_stack *s, bool is_parallel, copy *coarse,
+                        copy *fine, tq_arc *arc) {
     TQ_TRY(shrink(call, s, s->views, FINE_COLUMNS, fine));
     TQ_TRY(shrink(call, &fine->stack, COARSE_VIEWS, COARSE_COLUMNS, coarse));
     coarse->merged_columns *= fine->merged_columns;
-    for (int64_t from = 2; arc->step == 0 && from < coarse->stack.views - 1;) {
+    for (int64_t from = 2; is_parallel && arc->step == 0 && from < coarse->stack.views - 1;) {
         match rough = next_dip(coarse, &from);
         if (rough.lag)
             judge(fine, best_near(coarse, rough, fine), arc);
@@ -191,13 +250,17 @@ static tq_status search(tq_call *call, const tq_stack *s, copy *coarse, copy *fi
     double turns = closure.step > 0 ? arc->step / closure.step : 1;
     if (turns < 0.5 || fabs(turns - round(turns)) > 0.03) /* no match, or one by chance */
         *arc = closure;
+    tq_arc repeated = {0};
+    look_for_period(fine, &repeated);
+    if (repeated.step > 0 && (arc->ambiguous || fabs(arc->lag - repeated.lag) > 1))
+        *arc = repeated;
     return TQ_OK;
 }
 
-tq_status tq_find_arc(tq_call *call, const tq_stack *s, tq_arc *arc) {
+tq_status tq_find_arc(tq_call *call, const tq_stack *s, bool is_parallel, tq_arc *arc) {
     copy coarse = {.probes = COARSE_PROBES}, fine = {.probes = FINE_PROBES};
     *arc = (tq_arc){0};
-    tq_status status = search(call, s, &coarse, &fine, arc);
+    tq_status status = search(call, s, is_parallel, &coarse, &fine, arc);
     tq_free(call, coarse.stack.values);
     tq_free(call, fine.stack.values);
     return status;

@@ -1,4 +1,4 @@
-/* Finds the arc of evenly spaced parallel views, from where they mirror or repeat themselves. */
+/* Finds the arc of evenly spaced views, from where they mirror or repeat themselves. */
 #ifndef TQ_IMAGING_ARC_H
 #define TQ_IMAGING_ARC_H
 
@@ -10,6 +10,7 @@ typedef struct tq_arc {
     bool ambiguous; /* half a turn of a symmetric object could look the same */
 } tq_arc;
 
-tq_status tq_find_arc(tq_call *call, const tq_stack *sample, tq_arc *arc);
+/* The views of a fan only repeat themselves. */
+tq_status tq_find_arc(tq_call *call, const tq_stack *sample, bool is_parallel, tq_arc *arc);
 
 #endif

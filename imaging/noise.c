@@ -8,19 +8,20 @@
 
 #include <fftw3.h>
 
-enum { MOST_VIEWS = 384, MOST_DOUBLINGS = 5, LEAST_DETECTORS = 16 };
-#define LEAST_GAIN 0.96 /* in squared error: for less, the sharper image looks better */
+enum { MOST_VIEWS = 384, MOST_STEPS = 10, LEAST_DETECTORS = 16 };
+#define BLURRED 2.0 /* long waves with less noise than this over the floor are taken as white */
+#define LEAST_GAIN 0.975 /* in squared error: for less, the sharper image looks better */
 
 /* Differences have no jump where the view wraps round. Their gain is taken out again. */
-static void add_view(const float *view, fftw_plan plan, double *line, const tq_view_spectrum *s,
-                     double weight) {
+static void add_line(fftw_plan plan, double *line, const tq_view_spectrum *s, double weight,
+                     double *power) {
     for (int64_t k = 0; k + 1 < s->length; k++)
-        line[k] = (double)view[k + 1] - view[k];
+        line[k] = line[k + 1] - line[k];
     line[s->length - 1] = 0;
     fftw_execute(plan);
     for (int64_t k = 1; k <= s->length / 2; k++) {
         double gain = 2 * sin(M_PI * (double)k / (double)s->length);
-        s->power[k] += weight * (pow(line[2 * k], 2) + pow(line[2 * k + 1], 2)) / (gain * gain);
+        power[k] += weight * (pow(line[2 * k], 2) + pow(line[2 * k + 1], 2)) / (gain * gain);
     }
 }
 
@@ -35,15 +36,41 @@ static void flatten_floor(tq_view_spectrum *s, int64_t band, int64_t views) {
     }
 }
 
+static bool has_close_views(const tq_geometry *g) {
+    return 2 * g->views >= g->detectors &&
+           fabs(g->angle[1] - g->angle[0]) * (double)g->detectors <= 400;
+}
+
+/* A scintillator's blur leaves long waves more noise than the floor. The changes between close
+ * views show it, since the object's long waves hardly change. No shorter wave has more. */
+static void settle_noise(tq_view_spectrum *s) {
+    int64_t top = s->length / 2, band = tq_max(1, top / 16);
+    double plateau = fmin(tq_mean(s->noise + band, band), tq_mean(s->noise + 2 * band, band));
+    for (int64_t k = 1; k <= top; k++)
+        s->noise[k] = plateau > BLURRED * s->floor
+                          ? fmax(s->floor, fmin(s->power[k], fmin(plateau, s->noise[k])))
+                          : s->floor;
+}
+
 static void measure(const tq_geometry *g, const float *sinograms, int64_t count, double *line,
                     tq_view_spectrum *s) {
     int64_t all = count * g->views, views = tq_min(all, MOST_VIEWS), top = s->length / 2;
     fftw_make_planner_thread_safe();
     fftw_plan plan =
         fftw_plan_dft_r2c_1d((int)s->length, line, (fftw_complex *)line, FFTW_ESTIMATE);
-    for (int64_t k = 0; k < views; k++)
-        add_view(sinograms + k * all / views * g->detectors, plan, line, s,
-                 1 / (double)(views * s->length));
+    for (int64_t k = 0; k < views; k++) {
+        int64_t at = k * all / views,
+                inside = tq_clamp(at % g->views, 1, g->views - 2) - at % g->views;
+        const float *view = sinograms + at * g->detectors, *middle = view + inside * g->detectors;
+        for (int64_t bin = 0; bin < s->length; bin++)
+            line[bin] = view[bin];
+        add_line(plan, line, s, 1 / (double)(views * s->length), s->power);
+        for (int64_t bin = 0; has_close_views(g) && bin < s->length; bin++)
+            line[bin] =
+                (middle[bin - s->length] - 2.0 * middle[bin] + middle[bin + s->length]) / sqrt(6);
+        if (has_close_views(g))
+            add_line(plan, line, s, 1 / (double)(views * s->length), s->noise);
+    }
     fftw_destroy_plan(plan);
     for (int64_t end = 0; end < g->detectors; end += g->detectors - 1) {
         double sum = 0;
@@ -55,6 +82,7 @@ static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
     for (int64_t k = top - highest; k < top; k++)
         s->floor += s->power[k + 1] / (double)highest;
     flatten_floor(s, highest, views);
+    settle_noise(s);
 }
 
 /* Below `dense` the views overlap in frequency, and their noise averages. Above it each stands
@@ -70,8 +98,8 @@ static double expected_error(const tq_geometry *g, const tq_view_spectrum *s, tq
         double roughness = penalty == TQ_PENALTY_GRADIENT ? k * k : 1;
         double passed = 1 / (1 + 0.43 * lambda * lambda * size * share * roughness);
         if (k <= M_PI)
-            error += share * (pow(1 - passed, 2) * (s->power[index] - s->floor) +
-                              passed * passed * s->floor * share / dense);
+            error += share * (pow(1 - passed, 2) * (s->power[index] - s->noise[index]) +
+                              passed * passed * s->noise[index] * share / dense);
     }
     return error;
 }
@@ -79,7 +107,8 @@ static double expected_error(const tq_geometry *g, const tq_view_spectrum *s, tq
 tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *g, const float *sinograms,
                               int64_t count, tq_view_spectrum *s) {
     *s = (tq_view_spectrum){g->detectors,
-                            .power = tq_alloc(call, g->detectors / 2 + 1, sizeof *s->power)};
+                            .power = tq_alloc(call, 2 * (g->detectors / 2 + 1), sizeof *s->power)};
+    s->noise = s->power ? s->power + g->detectors / 2 + 1 : NULL;
     double *line = tq_alloc(call, g->detectors + 2, sizeof *line);
     if (line && g->detectors >= LEAST_DETECTORS)
         measure(g, sinograms, count, line, s);
@@ -89,14 +118,14 @@ tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *g, const float *
 
 double tq_noise_factor(const tq_geometry *g, const tq_view_spectrum *s, tq_penalty penalty,
                        double lambda) {
-    double factor = 1;
-    for (int k = 0; k < MOST_DOUBLINGS; k++) {
-        double now = expected_error(g, s, penalty, factor * lambda);
-        if (!(now > 0 && expected_error(g, s, penalty, 2 * factor * lambda) < LEAST_GAIN * now))
+    int steps = 0;
+    for (; steps < MOST_STEPS; steps++) {
+        double now = expected_error(g, s, penalty, exp2(0.5 * steps) * lambda);
+        if (!(now > 0 &&
+              expected_error(g, s, penalty, exp2(0.5 * (steps + 1)) * lambda) < LEAST_GAIN * now))
             break;
-        factor *= 2;
     }
-    return factor;
+    return exp2(0.5 * steps);
 }
 
 static double mean_of(const float *values, int64_t count) {

@@ -9,7 +9,8 @@
 typedef struct tq_view_spectrum {
     int64_t length;
     double *power; /* of each frequency up to length / 2; all 0 for very few detectors */
-    double floor;  /* that noise gives it */
+    double *noise; /* its part of each; in the same piece of memory */
+    double floor;  /* of the shortest waves */
     double ends;   /* the mean square of the views' level at their two ends */
 } tq_view_spectrum;
 
@@ -17,8 +18,8 @@ typedef struct tq_view_spectrum {
 tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *geometry, const float *sinograms,
                               int64_t count, tq_view_spectrum *spectrum);
 
-/* The power of two by which to multiply `lambda` for the least expected error in the image. The
- * steps are coarse, so that like scans get the same sharpness. */
+/* The power of the root of two by which to multiply `lambda` for the least expected error in the
+ * image. The steps are coarse, so that like scans get the same sharpness. */
 double tq_noise_factor(const tq_geometry *geometry, const tq_view_spectrum *spectrum,
                        tq_penalty penalty, double lambda);
 

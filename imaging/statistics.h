@@ -27,6 +27,21 @@ static inline void tq_sort_few(double *values, int count) {
  * Overwrites the values. */
 double tq_robust_deviation(double *values, int64_t count);
 
+enum { TQ_CUBIC_TAPS = 4 };
+
+/* Lagrange's weights for the cubic through four distinct nodes. */
+static inline void tq_cubic_weights(const double node[TQ_CUBIC_TAPS], double at,
+                                    double weight[TQ_CUBIC_TAPS]) {
+    for (int tap = 0; tap < TQ_CUBIC_TAPS; tap++) {
+        double above = 1, below = 1;
+        for (int other = 0; other < TQ_CUBIC_TAPS; other++) {
+            above *= other == tap ? 1 : at - node[other];
+            below *= other == tap ? 1 : node[tap] - node[other];
+        }
+        weight[tap] = above / below;
+    }
+}
+
 /* The least-squares line y = level + slope (x - middle), through the means of x and y. */
 typedef struct tq_line_fit {
     double middle, level, slope, correlation;

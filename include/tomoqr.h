@@ -217,6 +217,10 @@ typedef struct tq_scan_options {
     tq_range region[2]; /* the columns and the rows of the image to keep */
     /* Arrays in place of those names, laid out as in a file. */
     const tq_data *flats_array, *darks_array, *angles_array;
+    int align, no_align;        /* fit each view's shift whatever the evidence; never */
+    const char *save_shifts;    /* a file to write, which `shifts` can read */
+    tq_choice hardening_choice; /* TQ_FROM_DATA fits the coefficient */
+    int keep_rings;             /* leave the stripes in */
 } tq_scan_options;
 
 /* ---- Factor and solve ---------------------------------------------------------------------- */

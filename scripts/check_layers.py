@@ -15,7 +15,18 @@ MAY_USE = {
     "solvers": ["base", "ooc", "runtime", "tasks", "matgen"],
     "formats": ["base"],
     "imaging": ["base", "matgen"],
-    "jobs": ["base", "ooc", "runtime", "tasks", "matgen", "solvers", "formats", "imaging"],
+    "calibration": ["base", "tasks", "imaging"],
+    "jobs": [
+        "base",
+        "ooc",
+        "runtime",
+        "tasks",
+        "matgen",
+        "solvers",
+        "formats",
+        "imaging",
+        "calibration",
+    ],
     "cli": [],
 }
 MOST_MODULES_IN_A_FOLDER = 16

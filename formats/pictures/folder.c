@@ -379,6 +379,35 @@ tq_status tq_folder_fields(tq_call *call, const char *path, tq_picture_role role
     return call->status;
 }
 
+/* From now on its files are named from the folder above. Returns false if a name is too long. */
+static bool move_up(folder *f, picture *files) {
+    const char *own = strrchr(f->path.text, '/') + 1;
+    for (int64_t k = 0; k < f->count; k++) {
+        files[k] = f->file[k];
+        if (snprintf(files[k].name, sizeof files[k].name, "%s/%s", own, f->file[k].name) >=
+            (int)sizeof files[k].name)
+            return false;
+    }
+    return true;
+}
+
+bool tq_folder_join(tq_reader *reader, const tq_reader *sibling) {
+    folder *f = reader->self, *other = sibling->self;
+    if (f->format != other->format || f->pages != other->pages ||
+        reader->shape[1] != sibling->shape[1] || reader->shape[2] != sibling->shape[2])
+        return false;
+    picture *all = tq_alloc(reader->call, f->count + other->count, sizeof *all);
+    bool fits = all && move_up(f, all) && move_up(other, all + f->count);
+    tq_free(reader->call, fits ? f->file : all);
+    if (!fits)
+        return false;
+    f->file = all;
+    f->count += other->count;
+    f->path = tq_parent_of(f->path.text);
+    reader->shape[0] += sibling->shape[0];
+    return true;
+}
+
 tq_path tq_folder_file(const tq_reader *reader, int64_t k) {
     const folder *f = reader->self;
     return path_of(reader->call, f, k / f->pages);

@@ -23,6 +23,10 @@ tq_picture_counts tq_count_pictures(const char *folder);
 tq_status tq_folder_fields(tq_call *call, const char *folder, tq_picture_role role, bool alone,
                            tq_reader **reader);
 
+/* Adds the pictures of another folder in the same parent, if they have the same shape. Returns
+ * whether it has. The sibling stays the caller's. */
+bool tq_folder_join(tq_reader *reader, const tq_reader *sibling);
+
 /* The file that holds picture k of a folder's reader. */
 tq_path tq_folder_file(const tq_reader *reader, int64_t k);
 

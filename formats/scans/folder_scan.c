@@ -12,8 +12,8 @@
 typedef struct layout {
     tq_path folder[3];
     int64_t pictures[3];
-    tq_path rival; /* the second largest of projections */
-    int64_t rival_pictures;
+    tq_path rival[3]; /* the second largest */
+    int64_t rival_pictures[3];
     tq_path angles;
 } layout;
 
@@ -36,9 +36,9 @@ static void consider_subfolder(layout *l, const tq_path *path, tq_picture_role r
     int64_t count = counts.of_role[0] + counts.of_role[1] + counts.of_role[2];
     bool wins = beats(count, path, l->pictures[role], &l->folder[role]);
     int64_t loser = wins ? l->pictures[role] : count;
-    if (role == TQ_PICTURES && loser > l->rival_pictures) {
-        l->rival = wins ? l->folder[role] : *path;
-        l->rival_pictures = loser;
+    if (loser > l->rival_pictures[role]) {
+        l->rival[role] = wins ? l->folder[role] : *path;
+        l->rival_pictures[role] = loser;
     }
     if (wins) {
         l->folder[role] = *path;
@@ -70,14 +70,29 @@ static const char *place_of_projections(tq_call *call, const char *folder, const
     const char *largest = l->folder[TQ_PICTURES].text;
     if (own >= FEW || l->pictures[TQ_PICTURES] < FEW)
         return folder;
-    if (4 * l->rival_pictures >= l->pictures[TQ_PICTURES])
+    if (4 * l->rival_pictures[TQ_PICTURES] >= l->pictures[TQ_PICTURES])
         tq_warn(call, "several_scans",
                 "%s holds several scans, and %s was taken; to take another, name its folder, such "
                 "as %s",
-                folder, largest, l->rival.text);
+                folder, largest, l->rival[TQ_PICTURES].text);
     else
         tq_note(call, "taking the projections in %s", largest);
     return largest;
+}
+
+/* Two folders of about as many flats, or darks, are those from before the scan and after it. */
+static tq_status open_field_folders(tq_call *call, const layout *l, tq_picture_role role,
+                                    tq_reader **reader) {
+    tq_reader *second = NULL;
+    TQ_TRY(tq_reader_open_file(call, l->folder[role].text, reader));
+    if (4 * l->rival_pictures[role] < l->pictures[role])
+        return TQ_OK;
+    if (tq_reader_open_file(call, l->rival[role].text, &second) == TQ_OK &&
+        tq_folder_join(*reader, second))
+        tq_note(call, "taking the %s in both %s and %s", role == TQ_FLAT_FIELDS ? "flats" : "darks",
+                l->folder[role].text, l->rival[role].text);
+    tq_reader_close(second);
+    return call->status;
 }
 
 /* Beside the projections, else in the folder above them, else in a sub-folder of their own. */
@@ -89,7 +104,7 @@ static tq_status find_fields(tq_call *call, const char *folder, const layout *l,
     if (!reader && strcmp(projections, folder) != 0)
         tq_folder_fields(call, folder, role, true, &reader);
     if (!reader && l->pictures[role])
-        tq_reader_open_file(call, l->folder[role].text, &reader);
+        open_field_folders(call, l, role, &reader);
     tq_scan_take_fields(scan, role == TQ_FLAT_FIELDS ? &scan->flats : &scan->darks, reader);
     return call->status;
 }

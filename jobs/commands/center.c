@@ -69,7 +69,7 @@ static tq_status run(job *j, const tq_geometry *geometry, const tq_data *scan,
         TQ_TRY(open_output(j));
     TQ_TRY(tq_sweep_run(&j->look, &j->sweep, j->writer));
     report(j);
-    return TQ_OK;
+    return tq_save_shifts(&j->look.scan);
 }
 
 tq_status tq_center_sweep(tq_context *context, const tq_geometry *geometry, const tq_data *scan,

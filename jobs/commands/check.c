@@ -32,6 +32,7 @@ static tq_status check(tq_context *context, const tq_geometry *described, const 
         TQ_TRY(tq_output_check(&context->call, options.page, NULL));
     TQ_TRY(tq_look_examine(look, described, options.page));
     report(look);
+    TQ_TRY(tq_save_shifts(&look->scan));
     if (!options.page)
         return TQ_OK;
     tq_job_report(context, "output", tq_json_text(options.page));

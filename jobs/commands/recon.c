@@ -4,6 +4,7 @@
 #include "jobs/methods/auto_method.h"
 #include "jobs/methods/method_table.h"
 #include "jobs/methods/volume_methods.h"
+#include "jobs/problem/quality.h"
 #include "jobs/problem/stage_costs.h"
 #include "jobs/scan/cone_reading.h"
 #include "jobs/scan/whole_views.h"
@@ -91,8 +92,15 @@ static tq_status open_matrix(tq_recon_job *job, inputs in) {
 /* ---- Understand: read the data once, examine them, and complete the geometry ---------------- */
 
 static tq_status define_scanner(tq_recon_job *job, inputs in, tq_geometry *g) {
-    TQ_TRY(tq_examine_scan(job->context, &job->io.sinograms, in.described, false, g));
-    tq_leave_out_useless(&job->io.sinograms, g);
+    tq_sinograms *s = &job->io.sinograms;
+    bool was_a_volume = s->cone;
+    s->keeps_beam = job->method->id != TQ_METHOD_AUTO && !job->method->takes_volume;
+    s->keeps_stripes =
+        job->options.method == TQ_METHOD_DIRECT || job->options.method == TQ_METHOD_LSQR;
+    TQ_TRY(tq_examine_scan(job->context, s, in.described, false, g));
+    if (s->cone && !was_a_volume)
+        TQ_TRY(tq_choose_for_volume(job));
+    tq_leave_out_useless(s, g);
     return tq_problem_define(job->context, g, NULL, false, &job->factor, &job->problem);
 }
 
@@ -123,6 +131,20 @@ static tq_status prepare(tq_recon_job *job) {
 
 /* ---- Solve --------------------------------------------------------------------------------- */
 
+/* Back-projection stands in for least squares, with the filter that matches. */
+static tq_status report_quality(tq_recon_job *job) {
+    tq_problem *p = &job->problem;
+    tq_ramp_window window = {.filter = job->iteration.filter};
+    bool is_least_squares = tq_follows_lambda(job) && p->options.lambda > 0;
+    if (!p->is_scanner)
+        return TQ_OK;
+    if (is_least_squares)
+        window.matched = tq_problem_response(p);
+    bool is_linear = is_least_squares || job->method == &tq_fbp_method;
+    return tq_report_quality(job->context, &job->io.sinograms, &p->geometry,
+                             is_linear ? &window : NULL);
+}
+
 static tq_status solve(tq_recon_job *job) {
     const tq_method_entry *method = job->method;
     tq_job_report(job->context, "method", json_string(method->name));
@@ -135,6 +157,7 @@ static tq_status solve(tq_recon_job *job) {
         job->problem.options.lambda = 0;
         job->problem.options.penalty = TQ_PENALTY_DEFAULT;
     }
+    TQ_TRY(report_quality(job));
     job->io.sinograms.corrections.models_outside = method->models_outside;
     job->io.nonnegative = method->nonnegative || job->iteration.nonnegative;
     if (method->takes & TQ_TAKES_FILTER && !tq_follows_lambda(job))

@@ -34,7 +34,7 @@ static bool keep_text(tq_context *context, const char *text, tq_note_fn *tell) {
         }
     }
     json_array_append_new(context->notes, note);
-    if (tell)
+    if (tell && !context->draft.is_open)
         tell(context->options.user, text);
     return true;
 }
@@ -52,6 +52,52 @@ static void keep_finding(void *self, const char *kind, bool corrected, const cha
     json_array_append_new(context->findings, json_pack("{s:s, s:s, s:o}", "kind", kind, "action",
                                                        corrected ? "corrected" : "warned", "text",
                                                        tq_json_text(text)));
+}
+
+static const char *member(const json_t *finding, const char *key) {
+    return json_string_value(json_object_get(finding, key));
+}
+
+/* The first warning whose member has this value, or with NULL the first of all. */
+static const json_t *find_warning(const tq_context *context, const char *key, const char *value) {
+    json_t *finding;
+    size_t k;
+    json_array_foreach(context->findings, k, finding) {
+        if (strcmp(member(finding, "action"), "warned") == 0 &&
+            (!key || strcmp(member(finding, key), value) == 0))
+            return finding;
+    }
+    return NULL;
+}
+
+bool tq_job_has_warned_of(const tq_context *context, const char *kind) {
+    return find_warning(context, "kind", kind);
+}
+
+void tq_job_begin_draft(tq_context *context) {
+    context->draft.is_open = true;
+    context->draft.notes = json_array_size(context->notes);
+    context->draft.findings = json_array_size(context->findings);
+}
+
+static void cut_list(json_t *list, size_t length) {
+    while (json_array_size(list) > length)
+        json_array_remove(list, length);
+}
+
+void tq_job_end_draft(tq_context *context, bool keeps) {
+    const tq_context_options *o = &context->options;
+    context->draft.is_open = false;
+    if (!keeps) {
+        cut_list(context->notes, context->draft.notes);
+        cut_list(context->findings, context->draft.findings);
+    }
+    for (size_t k = context->draft.notes; k < json_array_size(context->notes); k++) {
+        const char *text = json_string_value(json_array_get(context->notes, k));
+        tq_note_fn *tell = o->warning && find_warning(context, "text", text) ? o->warning : o->note;
+        if (tell)
+            tell(o->user, text);
+    }
 }
 
 static int pass_progress(void *self, const char *stage, double fraction) {
@@ -168,14 +214,10 @@ void tq_job_report_findings(tq_context *context) {
 }
 
 tq_status tq_job_refuse_warnings(tq_context *context) {
-    json_t *finding;
-    size_t k;
-    json_array_foreach(context->findings, k, finding) {
-        if (strcmp(json_string_value(json_object_get(finding, "action")), "warned") == 0)
-            return tq_fail(&context->call, TQ_ERR_INPUT, "--strict stops at this warning: %s",
-                           json_string_value(json_object_get(finding, "text")));
-    }
-    return context->call.status;
+    const json_t *warning = find_warning(context, NULL, NULL);
+    return warning ? tq_fail(&context->call, TQ_ERR_INPUT, "--strict stops at this warning: %s",
+                             member(warning, "text"))
+                   : context->call.status;
 }
 
 static void report_runtime(tq_context *context) {

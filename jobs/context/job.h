@@ -20,6 +20,10 @@ struct tq_context {
     /* The call under way. */
     tq_call call;
     json_t *report, *notes, *findings;
+    struct {
+        bool is_open;
+        size_t notes, findings; /* that came before it */
+    } draft;
     tq_runtime *runtime;
     struct tq_accelerator *accelerator;
     tq_trace *trace;
@@ -49,6 +53,13 @@ void tq_job_report(tq_context *context, const char *key, json_t *value);
 
 /* Puts the findings, those to come too, into the report. */
 void tq_job_report_findings(tq_context *context);
+
+/* Notes and findings are held back from the first call until the second, which tells them or drops
+ * them. */
+void tq_job_begin_draft(tq_context *context);
+void tq_job_end_draft(tq_context *context, bool keeps);
+
+bool tq_job_has_warned_of(const tq_context *context, const char *kind);
 
 /* For --strict: fails with the first warning so far, if there is one. */
 tq_status tq_job_refuse_warnings(tq_context *context);

@@ -86,11 +86,15 @@ tq_status tq_take_scan_options(tq_call *call, const tq_scan_options *theirs, tq_
     int64_t signs = o->slices.step | o->views.step | o->bin | o->image_size;
     o->center_choice = choice_for(o->center_choice, o->center);
     o->tilt_choice = choice_for(o->tilt_choice, o->tilt);
+    o->hardening_choice = choice_for(o->hardening_choice, o->hardening);
+    TQ_TRY(tq_expect(call, !(o->rings && o->keep_rings), "give --rings or --keep-rings, not both"));
+    TQ_TRY(tq_expect(call, !(o->align && o->no_align), "give --align or --no-align, not both"));
     TQ_TRY(tq_expect(call, signs >= 0 && o->water >= 0,
                      "a range's step, --bin, --size and --water cannot be negative"));
     bool known = o->center_choice <= TQ_FROM_DATA && o->tilt_choice <= TQ_FROM_DATA &&
-                 o->unit <= TQ_UNIT_M && o->values <= TQ_VALUES_INTEGRALS;
-    TQ_TRY(tq_expect(call, known, "unknown choice of centre, tilt, unit or values"));
+                 o->hardening_choice <= TQ_FROM_DATA && o->unit <= TQ_UNIT_M &&
+                 o->values <= TQ_VALUES_INTEGRALS;
+    TQ_TRY(tq_expect(call, known, "unknown choice of centre, tilt, hardening, unit or values"));
     TQ_TRY(tq_expect(call, !o->raw || o->values <= TQ_VALUES_COUNTS,
                      "--raw means --values counts; give only one of them"));
     o->values = o->raw ? TQ_VALUES_COUNTS : o->values;

@@ -2,7 +2,7 @@
 #include "imaging/air.h"
 #include "imaging/statistics.h"
 #include "jobs/examine/examination.h"
-#include "jobs/scan/view_list.h"
+#include "jobs/scan/lists/view_list.h"
 
 #include <math.h>
 

@@ -5,19 +5,43 @@
 #include <stdio.h>
 #include <string.h>
 
-bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
-                    const char *override, const char *format, ...) {
+/* Words the finding into `text`. If the scan must stay as it is, it warns and returns false. */
+static bool word_finding(const tq_examination *e, const char *kind, const char *cure,
+                         const char *override, const char *format, va_list arguments,
+                         char text[TQ_MESSAGE]) {
     char evidence[TQ_MESSAGE / 2];
-    va_list arguments;
-    va_start(arguments, format);
     vsnprintf(evidence, sizeof evidence, format, arguments);
-    va_end(arguments);
     if (e->hindrance)
         tq_warn(e->call, kind, "%s: %s; not corrected, %s", e->name, evidence, e->hindrance);
     else
-        tq_corrected(e->call, kind, "%s: %s; %s (%s overrides that)", e->name, evidence, cure,
-                     override);
+        snprintf(text, TQ_MESSAGE, "%s: %s; %s (%s overrides that)", e->name, evidence, cure,
+                 override);
     return !e->hindrance;
+}
+
+bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
+                    const char *override, const char *format, ...) {
+    char text[TQ_MESSAGE];
+    va_list arguments;
+    va_start(arguments, format);
+    bool may = word_finding(e, kind, cure, override, format, arguments, text);
+    va_end(arguments);
+    if (may)
+        tq_corrected(e->call, kind, "%s", text);
+    return may;
+}
+
+bool tq_may_revise(const tq_examination *e, tq_candidate candidate, const char *kind,
+                   const char *cure, const char *override, const char *format, ...) {
+    tq_history *h = e->history;
+    va_list arguments;
+    va_start(arguments, format);
+    bool may = word_finding(e, kind, cure, override, format, arguments, h->finding[candidate].text);
+    va_end(arguments);
+    h->finding[candidate].kind = may ? kind : NULL;
+    h->fits[candidate] += may;
+    h->is_revised |= may;
+    return may;
 }
 
 void tq_spread_sample(tq_examination *e) {

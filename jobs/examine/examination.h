@@ -9,6 +9,34 @@
 
 enum { TQ_SAMPLE_SLICES = 3 };
 
+/* What calibration can revise. */
+typedef enum tq_candidate {
+    TQ_AXES,
+    TQ_FLAT_PATTERNS,
+    TQ_ARC,
+    TQ_SOURCE,
+    TQ_LEVEL_ROW,
+    TQ_CONE_ROLL,
+    TQ_BEAM_HARDENING,
+    TQ_SHIFTS,
+    TQ_CANDIDATES
+} tq_candidate;
+
+/* Each revision starts the examination anew. This is what lasts. */
+typedef struct tq_history {
+    bool is_revised; /* by this round */
+    int fits[TQ_CANDIDATES];
+    bool moves[2]; /* the views do, sideways and upwards */
+    struct {
+        const char *kind; /* NULL if the candidate has changed nothing */
+        char text[TQ_MESSAGE];
+    } finding[TQ_CANDIDATES];
+    double
+        last_roll[2]; /* the change of a cone's roll that was fitted, and the one that was made */
+    int axes_tried;   /* how many other orders */
+    bool axes_are_on_trial, must_be_whole;
+} tq_history;
+
 typedef struct tq_examination {
     tq_context *context;
     tq_call *call;
@@ -19,6 +47,8 @@ typedef struct tq_examination {
     bool has_fixed_rays;          /* those of a pixel factor */
     const char *hindrance;        /* why nothing may be corrected; NULL if it may */
 
+    tq_history *history;
+
     tq_stack sample;               /* as stored at first, then corrected and without the margins */
     int64_t row[TQ_SAMPLE_SLICES]; /* of the detector, for each of its slices */
     double *open_beam, *dark;      /* the sample's mean flat above its mean dark, and that dark */
@@ -27,7 +57,9 @@ typedef struct tq_examination {
     double air; /* the sample's mean level of air; NaN if it shows none */
 
     bool is_truncated;
-    bool is_off_plane; /* a cone's sample, whose rows are then only roughly fans */
+    bool has_found_center, has_wrong_angles, removes_stripes;
+    double true_center; /* of the rays, if the data show it surely, whichever is used; else NaN */
+    bool is_off_plane;  /* a cone's sample, whose rows are then only roughly fans */
 
     tq_geometry rays; /* of the sample, once the angles are settled; it then lacks useless views */
     tq_scan_options options; /* with the centre, once that is found */
@@ -37,7 +69,7 @@ typedef struct tq_examination {
 typedef tq_status tq_check_fn(tq_examination *e);
 
 /* Before the sample is read. */
-tq_check_fn tq_sample_lit_rows;
+tq_check_fn tq_doubt_axes, tq_sample_lit_rows;
 
 /* On the sample as it is stored. */
 tq_check_fn tq_check_references, tq_check_values, tq_check_dead_rows, tq_check_lit_rows,
@@ -49,15 +81,26 @@ tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check
 
 /* With the rays. */
 tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_central_row, tq_check_sense,
-    tq_check_tilt, tq_check_cone_tilt, tq_check_center;
+    tq_check_tilt, tq_check_center;
 
 /* With the finished geometry. */
-tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_check_misfit;
+tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_settle_rings,
+    tq_calibrate;
 
 /* Reports a fault as corrected by `cure`, and returns true. Or, if the scan must stay as it is, it
  * warns. `override` is the option that decides otherwise. The rest is the evidence. */
 bool tq_may_correct(const tq_examination *e, const char *kind, const char *cure,
                     const char *override, const char *format, ...) TQ_PRINTF(5);
+
+/* The same for a candidate of calibration, whose caller then changes the scan's revision. The
+ * examination starts again with that, and reports it. */
+bool tq_may_revise(const tq_examination *e, tq_candidate candidate, const char *kind,
+                   const char *cure, const char *override, const char *format, ...) TQ_PRINTF(6);
+
+/* Whether neither the files, the geometry nor the options give the angles. */
+static inline bool tq_arc_is_open(const tq_examination *e) {
+    return e->scan->scan.angles_assumed && !e->described->angle && !tq_spells_arc(e->described);
+}
 
 /* The columns at each end that would be unlit, if the stored sample were intensities. */
 tq_status tq_find_margins(const tq_examination *e, int64_t margin[2]);
@@ -88,7 +131,8 @@ static inline double tq_noise_of_air(const tq_examination *e) {
 /* Whether the centre is to come from the data. */
 static inline bool tq_center_is_open(const tq_examination *e) {
     tq_choice choice = e->options.center_choice;
-    return choice == TQ_FROM_DATA || (choice == TQ_DEFAULT && !e->has_geometry);
+    return e->has_found_center || choice == TQ_FROM_DATA ||
+           (choice == TQ_DEFAULT && !e->has_geometry);
 }
 
 /* Of some of the sample's slices, as a column of the whole detector. */

@@ -63,6 +63,8 @@ static tq_status finish_geometry(tq_examination *e) {
     tq_sinograms *s = e->scan;
     tq_geometry *g = e->geometry;
     TQ_TRY(tq_geometry_complete(e->call, e->described, &s->facts, &e->options, g));
+    if (s->cone && s->revision.source_distance > 0 && !e->options.image_size)
+        g->size = g->detectors; /* as it would have been for parallel rays */
     double bin = (double)tq_max(1, e->options.bin);
     double center =
         e->options.center_choice == TQ_GIVEN ? e->options.center : g->center * bin + (bin - 1) / 2;
@@ -85,6 +87,7 @@ static const struct {
     } when;
 } steps[] = {
     // clang-format off
+    {tq_doubt_axes, ALWAYS},
     {tq_sample_lit_rows, ON_FRAMES},
     {tq_read_stored_sample, ON_FRAMES},
     {tq_check_references, ON_FRAMES},
@@ -110,13 +113,13 @@ static const struct {
     {tq_check_central_row, ON_SINOGRAMS},
     {tq_check_sense, ON_SINOGRAMS},
     {tq_check_tilt, ON_SINOGRAMS},
-    {tq_check_cone_tilt, ON_SINOGRAMS},
     {tq_check_center, ALWAYS},
     {finish_geometry, ALWAYS},
     {tq_check_offset_axis, ON_FRAMES},
     {tq_check_truncation, ON_FRAMES},
     {tq_check_rings, ON_FRAMES},
-    {tq_check_misfit, ON_SINOGRAMS},
+    {tq_calibrate, ON_SINOGRAMS},
+    {tq_settle_rings, ALWAYS},
     // clang-format on
 };
 
@@ -152,11 +155,11 @@ static tq_status run_steps(tq_examination *e) {
     if (thorough || tq_center_is_open(e))
         TQ_TRY(make_sample(e));
     e->sample.views = thorough ? e->scan->views : 0;
-    for (int k = 0; k < TQ_COUNT(steps); k++)
+    for (int k = 0; k < TQ_COUNT(steps) && !e->history->is_revised; k++)
         if (steps[k].when == ALWAYS || (thorough && (steps[k].when == ON_FRAMES || has_sinograms)))
             TQ_TRY(steps[k].run(e));
     tq_sinograms_report(e->scan);
-    return e->options.strict ? tq_job_refuse_warnings(e->context) : TQ_OK;
+    return TQ_OK;
 }
 
 /* Line integrals that come with their geometry are a problem to solve, not a scan to interpret. */
@@ -170,8 +173,8 @@ static const char *hindrance_of(const tq_sinograms *s, bool has_geometry) {
     return NULL;
 }
 
-tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometry *described,
-                          bool fixed, tq_geometry *g) {
+static tq_status examine_once(tq_context *context, tq_sinograms *s, const tq_geometry *described,
+                              bool fixed, tq_history *history, tq_geometry *g) {
     tq_geometry own = tq_geometry_of_scan(&s->facts);
     if (s->helical && !(described && !fixed && tq_is_fan_of(s->helical, described)))
         described = &s->helical->fan;
@@ -186,7 +189,9 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
                         .has_geometry = has_geometry,
                         .has_fixed_rays = fixed,
                         .hindrance = hindrance_of(s, has_geometry),
+                        .history = history,
                         .air = NAN,
+                        .true_center = NAN,
                         .options = s->options,
                         .geometry = g};
     e.options.center_choice = fixed ? TQ_DEFAULT : e.options.center_choice;
@@ -197,6 +202,35 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
     tq_free(e.call, e.dark);
     tq_free(e.call, e.row_signal);
     return status;
+}
+
+static void report_revisions(tq_context *context, const tq_sinograms *s, const tq_history *h) {
+    json_object_del(context->report, "tilt");
+    for (int k = 0; k < TQ_CANDIDATES; k++)
+        if (h->finding[k].kind)
+            tq_corrected(s->call, h->finding[k].kind, "%s", h->finding[k].text);
+    if (s->cone && s->corrections.tilt != 0)
+        tq_job_report(context, "tilt", json_real(atan(s->corrections.tilt) * 180 / M_PI));
+}
+
+/* What a round has found before a revision was found in a scan that was read wrongly. */
+tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometry *described,
+                          bool fixed, tq_geometry *g) {
+    tq_history history = {0};
+    TQ_TRY(tq_check_saved_shifts(s));
+    do {
+        if (history.is_revised) {
+            tq_geometry_clear(g);
+            TQ_TRY(tq_sinograms_reopen(context, s));
+        }
+        history.is_revised = false;
+        tq_job_begin_draft(context);
+        report_revisions(context, s, &history);
+        examine_once(context, s, described, fixed, &history, g);
+        tq_job_end_draft(context, s->call->status || !history.is_revised);
+        TQ_TRY(s->call->status);
+    } while (history.is_revised);
+    return s->options.strict ? tq_job_refuse_warnings(context) : TQ_OK;
 }
 
 /* What fills a margin is a fair guess, except beside an axis near the edge: the object goes on

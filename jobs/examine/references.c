@@ -109,9 +109,6 @@ tq_status tq_check_flat_groups(tq_examination *e) {
                                            f->groups, 100 * change);
     if (!f->by_group)
         return TQ_OK;
-    s->corrections.flat_time = tq_alloc(e->call, s->views, sizeof(double));
-    TQ_TRY(e->call->status);
-    for (int64_t v = 0; v < s->views; v++)
-        s->corrections.flat_time[v] = tq_time_among_flats(&s->scan, f, v);
+    TQ_TRY(tq_share_out_flats(s));
     return tq_read_sample(e);
 }

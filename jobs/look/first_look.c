@@ -1,6 +1,7 @@
 #include "jobs/look/first_look.h"
 
 #include "jobs/examine/examine.h"
+#include "jobs/problem/quick_images.h"
 #include "jobs/scan/cone_reading.h"
 #include "solvers/fourier/fbp.h"
 #include "solvers/fourier/gridded_fbp.h"
@@ -64,16 +65,7 @@ tq_status tq_look_load(tq_look *look, int64_t slice) {
     }
     TQ_TRY(call->status);
     return tq_sinograms_read(&look->scan, slice,
-                             tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1));
-}
-
-static tq_status give_sinogram(void *self, int64_t slice, float *values, void *work) {
-    (void)slice, (void)work;
-    const tq_look *look = self;
-    int64_t rays = tq_ray_count(&look->geometry);
-    tq_matrix_copy(tq_by_columns(look->sinogram, TQ_FLOAT64, rays, 1),
-                   tq_by_columns(values, TQ_FLOAT32, rays, 1));
-    return TQ_OK;
+                             tq_by_columns(look->sinogram, TQ_FLOAT32, rays, 1));
 }
 
 static tq_status take_image(void *self, int64_t slice, float *values, void *work) {
@@ -83,32 +75,12 @@ static tq_status take_image(void *self, int64_t slice, float *values, void *work
     return TQ_OK;
 }
 
-static tq_status sum_directly(tq_look *look, const tq_geometry *g, tq_filter filter) {
-    tq_call *call = &look->context->call;
-    tq_fbp *fbp = NULL;
-    double *image = tq_alloc(call, tq_pixel_count(g), sizeof *image);
-    if (tq_fbp_create(look->context->runtime, g, (tq_ramp_window){.filter = filter}, 1, &fbp) ==
-        TQ_OK)
-        tq_fbp_start(fbp, 1, look->sinogram, image);
-    if (tq_wait(look->context->runtime) == TQ_OK)
-        tq_matrix_copy(tq_by_columns(image, TQ_FLOAT64, tq_pixel_count(g), 1),
-                       tq_by_columns(look->image, TQ_FLOAT32, tq_pixel_count(g), 1));
-    tq_fbp_free(fbp);
-    tq_free(call, image);
-    return call->status;
-}
-
 tq_status tq_look_reconstruct(tq_look *look, double center, tq_filter filter) {
     tq_geometry g = look->geometry;
     g.center += (center - tq_look_center(look)) / (double)tq_max(1, look->scan.options.bin);
-    if (!tq_suits_gridded_fbp(&look->context->call, &g)) {
-        TQ_TRY(sum_directly(look, &g, filter));
-        return tq_advance(&look->context->call, 1);
-    }
-    tq_port b = {tq_ray_count(&g), 1, false, look, .move_slice = give_sinogram},
-            x = {tq_pixel_count(&g), 1, false, look, .move_slice = take_image};
-    return tq_gridded_fbp(look->context->runtime, &g, (tq_ramp_window){.filter = filter}, false,
-                          &(tq_solve_job){.b = &b, .x = &x});
+    TQ_TRY(tq_quick_images(look->context->runtime, &g, (tq_ramp_window){.filter = filter}, 1,
+                           look->sinogram, look->image));
+    return tq_advance(&look->context->call, tq_suits_gridded_fbp(&look->context->call, &g) ? 0 : 1);
 }
 
 /* A cone's slice of the source's plane is a fan. If that is not among its rows, the nearest serves.

@@ -10,7 +10,7 @@ typedef struct tq_look {
     tq_scan_options options; /* as they were given */
     tq_sinograms scan;
     tq_geometry geometry;
-    double *sinogram; /* of the slice that was loaded */
+    float *sinogram; /* of the slice that was loaded */
     float *image;
 } tq_look;
 

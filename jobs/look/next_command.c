@@ -57,6 +57,7 @@ static void put_options(FILE *out, const tq_scan_options *o) {
                  {"skip-views", o->skip_views},
                  {"shifts", o->shifts},
                  {"center", o->center_choice == TQ_FROM_DATA ? "auto" : NULL},
+                 {"hardening", o->hardening_choice == TQ_FROM_DATA ? "auto" : NULL},
                  {"tilt", o->tilt_choice == TQ_FROM_DATA ? "auto" : NULL}};
     const struct {
         const char *flag;
@@ -79,17 +80,9 @@ static void put_options(FILE *out, const tq_scan_options *o) {
     put_range(out, "slices", o->slices);
     put_range(out, "views", o->views);
     put_range(out, "columns", o->columns);
+    fputs(o->align ? " --align" : o->no_align ? " --no-align" : "", out);
+    fputs(o->keep_rings ? " --keep-rings" : "", out);
     fputs(o->as_is ? " --as-is" : "", out);
-}
-
-static bool was_warned_of(const tq_context *context, const char *kind) {
-    json_t *finding;
-    size_t k;
-    json_array_foreach(context->findings, k, finding) {
-        if (strcmp(json_string_value(json_object_get(finding, "kind")), kind) == 0)
-            return true;
-    }
-    return false;
 }
 
 char *tq_next_command(const tq_look *look, const tq_data *scan, const tq_geometry *described) {
@@ -104,7 +97,9 @@ char *tq_next_command(const tq_look *look, const tq_data *scan, const tq_geometr
     if (described)
         put_text(out, "geometry", access(described->name, F_OK) == 0 ? described->name : "FILE");
     put_options(out, &look->options);
-    fputs(look->scan.options.rings || was_warned_of(look->context, "rings") ? " --rings" : "", out);
+    fputs(look->scan.options.rings || tq_job_has_warned_of(look->context, "rings") ? " --rings"
+                                                                                   : "",
+          out);
     fclose(out);
     return text;
 }

@@ -1,10 +1,13 @@
 #include "jobs/look/page.h"
 
+#include "base/math/interval.h"
 #include "base/output.h"
 #include "base/text.h"
+#include "imaging/ring_correlation.h"
 #include "jobs/look/next_command.h"
 #include "jobs/look/sweep.h"
 #include "jobs/look/thumbnail.h"
+#include "jobs/problem/quality.h"
 
 #include <errno.h>
 #include <math.h>
@@ -23,6 +26,8 @@ static const char head[] =
     "figure { margin: 0 } img { width: 100%; aspect-ratio: 1; display: block }\n"
     ".warned b { color: #b00 } .corrected b { color: #060 } svg { font-size: 13px }\n"
     "</style>\n";
+
+enum { LEFT = 34, WIDTH = 260, TOP = 10, HEIGHT = 260 }; /* of a plot, in its figure of 300 */
 
 typedef struct page {
     tq_look *look;
@@ -147,30 +152,84 @@ static tq_status put_projection(const page *p) {
     return put_figure(p, &picture, "As stored: projection", view);
 }
 
-static void put_curve(const page *p) {
-    enum { LEFT = 20, WIDTH = 260, TOP = 20, HEIGHT = 250 };
-    const tq_sweep *s = &p->sweep;
-    double lowest = 1 - 1e-9, step = (double)WIDTH / (double)tq_max(1, s->count - 1);
-    for (int64_t k = 0; k < s->count; k++)
-        lowest = fmin(lowest, s->score[k]);
-    fputs("<figure><svg viewBox=\"0 0 300 300\" role=\"img\" aria-label=\"Sharpness against the "
-          "centre\">\n"
-          "<polyline fill=\"none\" stroke=\"#05a\" stroke-width=\"2\" points=\"",
-          p->out);
-    for (int64_t k = 0; k < s->count; k++)
-        fprintf(p->out, "%d,%d ", LEFT + (int)(step * (double)k),
-                TOP + (int)(HEIGHT * (1 - s->score[k]) / (1 - lowest)));
+/* Evenly spaced values as a line, on the scale of `range`. */
+static void put_line(const page *p, const double *values, int64_t count, int64_t step,
+                     tq_interval range, const char *colour) {
+    fprintf(p->out, "<polyline fill=\"none\" stroke=\"%s\" stroke-width=\"1.5\" points=\"", colour);
+    for (int64_t k = 0; k < count; k++)
+        fprintf(p->out, "%s,%d ",
+                number(LEFT + WIDTH * (double)k / (double)tq_max(1, count - 1)).text,
+                TOP + (int)(HEIGHT * (range.high - values[k * step]) / (range.high - range.low)));
     fputs("\"/>\n", p->out);
-    for (int64_t k = 0; k < s->count; k += 4) {
-        int x = LEFT + (int)(step * (double)k);
-        fprintf(p->out,
-                "<path d=\"M%d 10V278\" stroke=\"#ccc\"/><text x=\"%d\" y=\"294\" "
-                "text-anchor=\"middle\">%s</text>\n",
-                x, x, number(s->center[k]).text);
-    }
+}
+
+/* Opens a figure, with the ends of both scales. */
+static void begin_plot(const page *p, const char *title, tq_interval across, tq_interval up) {
+    fprintf(
+        p->out,
+        "<figure><svg viewBox=\"0 0 300 300\" role=\"img\" aria-label=\"%s\">\n"
+        "<rect x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\" fill=\"none\" stroke=\"#bbb\"/>\n"
+        "<text x=\"%d\" y=\"290\">%s</text><text x=\"%d\" y=\"290\" text-anchor=\"end\">%s</text>\n"
+        "<text x=\"0\" y=\"%d\">%s</text><text x=\"0\" y=\"%d\">%s</text>\n",
+        title, LEFT, TOP, WIDTH, HEIGHT, LEFT, number(across.low).text, LEFT + WIDTH,
+        number(across.high).text, TOP + 10, number(up.high).text, TOP + HEIGHT,
+        number(up.low).text);
+}
+
+static void put_sharpness(const page *p) {
+    const tq_sweep *s = &p->sweep;
+    tq_interval range = {0.99, 1};
+    for (int64_t k = 0; k < s->count; k++)
+        tq_widen(&range, floor(100 * s->score[k]) / 100);
+    begin_plot(p, "Sharpness against the centre",
+               (tq_interval){s->center[0], s->center[s->count - 1]}, range);
+    put_line(p, s->score, s->count, 1, range, "#05a");
     fprintf(p->out,
             "</svg><figcaption>Sharpness against the centre: best at %s</figcaption></figure>\n",
             number(s->center[s->sharpest]).text);
+}
+
+static void put_shifts(const page *p) {
+    const tq_sinograms *s = &p->look->scan;
+    const double *shift = (const double *)s->corrections.shift;
+    double largest = 1;
+    if (!shift)
+        return;
+    for (int64_t k = 0; k < 2 * s->views; k++)
+        largest = fmax(largest, ceil(fabs(shift[k])));
+    tq_interval range = {-largest, largest};
+    begin_plot(p, "Shifts of the views", (tq_interval){0, (double)(s->views - 1)}, range);
+    put_line(p, shift, s->views, 2, range, "#05a");
+    put_line(p, shift + 1, s->views, 2, range, "#d60");
+    fputs("</svg><figcaption>Shifts of the views, in pixels: sideways in blue, upwards in "
+          "orange</figcaption></figure>\n",
+          p->out);
+}
+
+static tq_status put_quality(const page *p) {
+    tq_look *look = p->look;
+    double curve[TQ_RINGS];
+    TQ_TRY(tq_report_quality(look->context, &look->scan, &look->geometry,
+                             &(tq_ramp_window){.filter = TQ_FILTER_SHEPP_LOGAN}));
+    const json_t *quality = json_object_get(look->context->report, "quality");
+    if (!quality)
+        return TQ_OK;
+    for (size_t ring = 0; ring < TQ_RINGS; ring++)
+        curve[ring] = fmax(
+            0, json_number_value(json_array_get(json_object_get(quality, "correlation"), ring)));
+    begin_plot(p, "Fourier ring correlation", (tq_interval){0, 0.5}, (tq_interval){0, 1});
+    put_line(p, (const double[]){1.0 / 7, 1.0 / 7}, 2, 1, (tq_interval){0, 1}, "#bbb");
+    put_line(p, curve, TQ_RINGS, 1, (tq_interval){0, 1}, "#05a");
+    fprintf(
+        p->out,
+        "</svg><figcaption>The correlation of the even and the odd views against cycles a pixel: "
+        "detail down to %s pixels, and noise of %s in the slices above%s</figcaption></figure>\n",
+        number(json_number_value(json_object_get(quality, "resolution"))).text,
+        number(json_number_value(json_object_get(quality, "noise"))).text,
+        json_is_true(json_object_get(quality, "limited_by_views"))
+            ? ". Too few views limit these figures"
+            : "");
+    return TQ_OK;
 }
 
 static tq_status put_data(page *p) {
@@ -185,10 +244,12 @@ static tq_status put_data(page *p) {
     TQ_TRY(tq_sweep_run(look, &p->sweep, NULL));
     fputs("<h2>The data</h2>\n<div class=\"row\">\n", p->out);
     TQ_TRY(put_projection(p));
-    TQ_TRY(put_array(p, tq_by_rows(look->sinogram, TQ_FLOAT64, g->views, g->detectors),
+    TQ_TRY(put_array(p, tq_by_rows(look->sinogram, TQ_FLOAT32, g->views, g->detectors),
                      "Corrected: the sinogram of row",
                      tq_row_of_slice(&look->scan, p->sweep.slice)));
-    put_curve(p);
+    put_sharpness(p);
+    put_shifts(p);
+    TQ_TRY(put_quality(p));
     fputs("</div>\n", p->out);
     return TQ_OK;
 }
@@ -207,11 +268,31 @@ static tq_status put_slices(const page *p) {
     return TQ_OK;
 }
 
+/* Those that act on single values and views. The angles, the centre and the beam stay as found. */
+static tq_status put_before_and_after(const page *p) {
+    tq_look *look = p->look;
+    tq_corrections *c = &look->scan.corrections, all = *c;
+    int64_t slice = tq_slices_wanted(&look->scan) / 2, n = look->geometry.size, which;
+    fputs("<h2>What the corrections do</h2>\n<div class=\"row\">\n", p->out);
+    *c = (tq_corrections){all.left_margin, all.right_margin, .useless = all.useless,
+                          .drops_useless = all.drops_useless};
+    tq_look_at_slice(look, slice, &which);
+    *c = all;
+    TQ_TRY(p->call->status);
+    TQ_TRY(put_array(p, tq_by_rows(look->image, TQ_FLOAT32, n, n), "Without corrections: slice",
+                     which));
+    TQ_TRY(tq_look_at_slice(look, slice, &which));
+    TQ_TRY(put_array(p, tq_by_rows(look->image, TQ_FLOAT32, n, n), "With them: slice", which));
+    fputs("</div>\n", p->out);
+    return TQ_OK;
+}
+
 static tq_status put_page(page *p, const tq_data *scan, const tq_geometry *described) {
     put_title(p, scan->name.text);
     put_findings(p);
     TQ_TRY(put_command(p, scan, described));
     TQ_TRY(put_slices(p));
+    TQ_TRY(put_before_and_after(p));
     TQ_TRY(put_data(p));
     fputs("</body>\n</html>\n", p->out);
     return TQ_OK;

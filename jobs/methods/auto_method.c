@@ -17,6 +17,8 @@
  * some seconds. */
 #define TRUNCATION_HANDICAP_WORK 2e12
 
+enum { FEW_VIEWS = 8 }; /* columns of the image for each view, beyond which least squares streaks */
+
 static bool is_open(const tq_recon_job *job) {
     return job->method->id == TQ_METHOD_AUTO;
 }
@@ -179,6 +181,28 @@ static bool lacks_a_wedge(tq_call *call, const tq_geometry *g) {
     return tq_find_even_turn(call, g, &turn) == TQ_OK && turn.gap > 195;
 }
 
+/* Any option of least squares keeps it, and so do line integrals that come with their geometry. An
+ * object that is cut off has values with an offset, which may be negative. */
+bool tq_choose_edges(tq_recon_job *job) {
+    const tq_geometry *g = &job->problem.geometry;
+    const tq_sinograms *s = &job->io.sinograms;
+    const tq_factor_options *o = &job->asked;
+    bool wants_least_squares = tq_options_given(job, false) || asks_for_pixel_model(job) ||
+                               o->lambda_choice || o->precision || o->penalty ||
+                               (s->scan.plain && s->opened_with.expected);
+    if (job->options.method != TQ_METHOD_AUTO || wants_least_squares || s->helical ||
+        !tq_has_sinograms(s))
+        return false;
+    const char *hardship = FEW_VIEWS * g->views < g->size ? "this scan has few views for its width"
+                           : lacks_a_wedge(job->call, g)
+                               ? "this scan has an arc of less than half a turn"
+                               : NULL;
+    if (hardship)
+        choose(job, &tq_edges_method, hardship);
+    job->iteration.allow_negative = hardship && s->corrections.outside;
+    return hardship;
+}
+
 static void suggest_edges(const tq_recon_job *job) {
     const tq_geometry *g = &job->problem.geometry;
     if (job->options.method != TQ_METHOD_AUTO)
@@ -194,6 +218,8 @@ static void suggest_edges(const tq_recon_job *job) {
 
 tq_status tq_choose_method(tq_recon_job *job) {
     bool leads = tq_leads(job->call);
+    if (job->problem.is_scanner)
+        tq_choose_edges(job);
     bool adapts = is_open(job) ? !asks_for_pixel_model(job) : job->method->adapts_lambda;
     if (leads && adapts)
         TQ_TRY(decide_on_the_rays(job));

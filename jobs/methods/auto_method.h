@@ -11,4 +11,7 @@ tq_status tq_follow_options(tq_recon_job *job, bool with_matrix);
  * centre the detector for the method, which changes the problem's geometry. */
 tq_status tq_choose_method(tq_recon_job *job);
 
+/* Lets auto take `edges` if the scan needs it, and returns whether it has. */
+bool tq_choose_edges(tq_recon_job *job);
+
 #endif

@@ -1,4 +1,4 @@
-/* Total variation, with a weight from the noise. Neighbouring slices of a volume help each other.
+/* Total variation, with a weight from the data. Neighbouring slices of a volume help each other.
  */
 #include "imaging/statistics.h"
 #include "jobs/methods/method.h"
@@ -10,7 +10,7 @@
 
 #include <math.h>
 
-enum { MOST_PAIRS = 5, MOST_ITERATIONS = 2000 };
+enum { MOST_PAIRS = 5, LEAST_VIEWS = 20, MOST_ITERATIONS = 2000 };
 #define TOLERANCE 5e-3
 
 /* Of their detail, the share by which neighbours in a volume differ at the most. */
@@ -30,7 +30,8 @@ static tq_status check(const tq_recon_job *job) {
 /* A few pairs of neighbours, spread over the stack. Empty ones say nothing, and are left out. */
 typedef struct neighbours {
     int64_t count, slice[MOST_PAIRS];
-    double noise[MOST_PAIRS], signal[MOST_PAIRS], own_noise[MOST_PAIRS], change[MOST_PAIRS];
+    double noise[MOST_PAIRS], signal[MOST_PAIRS], own_noise[MOST_PAIRS], change[MOST_PAIRS],
+        variance[MOST_PAIRS];
 } neighbours;
 
 static void compare(const tq_geometry *g, const float *first, float *second, neighbours *n) {
@@ -44,6 +45,7 @@ static void compare(const tq_geometry *g, const float *first, float *second, nei
     n->slice[n->count] += b.signal > a.signal;
     n->noise[n->count] = sqrt(variance / 2);
     n->signal[n->count] = hypot(a.signal, b.signal) / M_SQRT2;
+    n->variance[n->count] = (a.variance + b.variance) / 2;
     n->own_noise[n->count] = fmin(1, apart.noise * apart.noise / variance);
     n->change[n->count++] = apart.detail / (a.detail + b.detail + variance);
 }
@@ -85,13 +87,39 @@ static tq_status choose_pilot(tq_recon_job *job, const neighbours *n, int64_t *p
     return job->call->status;
 }
 
+/* Views that lie between others say nothing of a missing wedge, and very few say little at all. */
+static tq_status choose_factor(tq_recon_job *job, tq_edge_job *edges) {
+    const tq_sinograms *s = &job->io.sinograms;
+    int64_t repaired = s->repaired;
+    double factor = 1;
+    tq_edge_job trial = *edges;
+    tq_port rows = job->io.b;
+    rows.work = tq_sinograms_slice_bytes(&job->io.sinograms);
+    trial.stack = &rows;
+    trial.options = (tq_iteration_options){.iterations = MOST_ITERATIONS,
+                                           .tolerance = TOLERANCE,
+                                           .allow_negative = job->iteration.allow_negative};
+    if (edges->geometry->views >= LEAST_VIEWS && tq_has_sinograms(s) &&
+        tq_measures_every_line(job->call, edges->geometry))
+        TQ_TRY(tq_choose_edge_factor(job->context->runtime, &trial, &factor));
+    job->io.sinograms.repaired = repaired;
+    edges->options.beta *= factor;
+    return job->call->status;
+}
+
 /* Leaves the weights at zero for slices that stand alone. */
-static tq_status weigh_volume(tq_recon_job *job, tq_edge_job *edges) {
+static tq_status weigh(tq_recon_job *job, tq_edge_job *edges) {
+    const tq_sinograms *s = &job->io.sinograms;
     neighbours n = {0};
-    if (job->iteration.separate_slices || job->io.sinograms.slices < 2)
-        return TQ_OK;
+    *edges = (tq_edge_job){&job->problem.geometry, job->iteration,
+                           .are_counts = s->values == TQ_VALUES_COUNTS && s->paganin_length == 0 &&
+                                         !s->corrections.outside && !tq_is_whole_cone(job),
+                           .stack = &job->io.partition.b};
+    TQ_TRY(tq_job_start_runtime(job->context));
     TQ_TRY(compare_neighbours(job, &n));
-    if (n.count == 0)
+    TQ_TRY(choose_pilot(job, &n, &edges->pilot));
+    TQ_TRY(choose_factor(job, edges));
+    if (job->iteration.separate_slices || n.count == 0)
         return TQ_OK;
     double change = tq_median(n.change, n.count);
     if (change > LARGEST_CHANGE && !tq_is_whole_cone(job)) {
@@ -100,11 +128,10 @@ static tq_status weigh_volume(tq_recon_job *job, tq_edge_job *edges) {
                 fmin(100, 100 * change));
         return TQ_OK;
     }
-    TQ_TRY(choose_pilot(job, &n, &edges->pilot));
-    tq_sinogram_levels levels = {tq_median(n.noise, n.count),
-                                 .signal = tq_median(n.signal, n.count)};
-    edges->weights = tq_edge_weights_for(&job->problem.geometry, levels,
-                                         tq_median(n.own_noise, n.count), job->iteration.beta);
+    tq_sinogram_levels levels = {tq_median(n.noise, n.count), tq_median(n.signal, n.count),
+                                 .variance = tq_median(n.variance, n.count)};
+    edges->weights = tq_edge_weights_for(edges->geometry, levels, tq_median(n.own_noise, n.count),
+                                         edges->options.beta, edges->are_counts);
     return TQ_OK;
 }
 
@@ -127,14 +154,16 @@ static json_t *settings(const tq_iteration_options *o, bool is_volume) {
 }
 
 /* For slices that stand alone, those of the middle one. */
-static tq_edge_weights typical_weights(tq_recon_job *job, tq_edge_weights w) {
+static tq_edge_weights typical_weights(tq_recon_job *job, const tq_edge_job *edges) {
+    tq_edge_weights w = edges->weights;
     const tq_geometry *g = &job->problem.geometry;
     float *sinogram =
         w.across_slices > 0 ? NULL : tq_alloc(job->call, tq_ray_count(g), sizeof *sinogram);
     if (sinogram &&
         tq_sinograms_sample(&job->io.sinograms,
                             tq_by_columns(sinogram, TQ_FLOAT32, tq_ray_count(g), 1)) == TQ_OK)
-        w = tq_edge_weights_for(g, tq_measure_levels(g, sinogram), -1, job->iteration.beta);
+        w = tq_edge_weights_for(g, tq_measure_levels(g, sinogram), -1, edges->options.beta,
+                                edges->are_counts);
     tq_free(job->call, sinogram);
     return w;
 }
@@ -161,11 +190,9 @@ static tq_status iterate_volume(tq_iteration_run *r) {
     const tq_cone_scan *cone = job->io.sinograms.cone;
     double rows = cone->whole.helix.slice_spacing / tq_ray_height(&cone->whole);
     double scale = sqrt(rows / (double)cone->bin);
-    tq_edge_job stack = {0};
-    TQ_TRY(weigh_volume(job, &stack));
-    tq_edge_weights w = typical_weights(job, stack.weights);
+    tq_edge_weights w = *(const tq_edge_weights *)job->method_state;
     tq_volume_edges edges = {.weights = {w.unit, w.in_plane * scale, w.across_slices * scale,
-                                         w.rounding * scale / rows, w.mu * scale}};
+                                         w.rounding * scale / rows, .mu = w.mu * scale}};
     TQ_TRY(report_weights(job, edges.weights));
     r->it.model = &edges;
     job->io.smoothed = true;
@@ -177,29 +204,31 @@ static tq_status iterate_volume(tq_iteration_run *r) {
 
 static tq_status run(tq_recon_job *job) {
     tq_slice_io *io = &job->io;
-    tq_edge_job edges = {&job->problem.geometry, .stack = &io->partition.b};
+    tq_edge_job edges;
     int64_t unconverged = 0;
     complete_options(job);
     tq_problem_report_objective(&job->problem);
     TQ_TRY(tq_sinograms_mark_bad_rays(&io->sinograms));
     io->partition.one_run = true;
     io->nonnegative = !job->iteration.allow_negative;
+    TQ_TRY(weigh(job, &edges));
+    tq_edge_weights typical = typical_weights(job, &edges);
+    job->method_state = &typical;
     if (tq_is_whole_cone(job))
-        return tq_run_iterations(
-            job, &(tq_iteration_driver){volume_settings, .iterate = iterate_volume});
-    TQ_TRY(weigh_volume(job, &edges));
-    TQ_TRY(report_weights(job, typical_weights(job, edges.weights)));
+        tq_run_iterations(job, &(tq_iteration_driver){volume_settings, .iterate = iterate_volume});
+    job->method_state = NULL;
+    if (tq_is_whole_cone(job))
+        return job->call->status;
+    TQ_TRY(report_weights(job, typical));
     TQ_TRY(tq_slice_io_output(io, job->images, &job->problem,
                               settings(&job->iteration, edges.weights.across_slices > 0), true));
     io->iterated = io->smoothed = true;
     if (io->b.cols == 0)
         return TQ_OK;
-    edges.options = job->iteration;
     edges.first = tq_partition_slice(&io->partition, 0);
     edges.slices = tq_slice_io_job(io, 0);
     edges.iterations = io->partition.own.iterations;
 
-    TQ_TRY(tq_job_start_runtime(job->context));
     TQ_TRY(tq_edge_solve(job->context->runtime, &edges, &unconverged));
     if (unconverged)
         tq_note(job->call,

@@ -39,7 +39,7 @@ static tq_status judge_sample(tq_recon_job *job, tq_matrix sample, tq_view_spect
     TQ_TRY(tq_measure_spectrum(job->call, g, sample.data, sample.cols, spectrum));
     if (o->lambda_choice != TQ_GIVEN) {
         double noise_factor = tq_noise_factor(g, spectrum, o->penalty, tq_sharp_lambda(g));
-        o->lambda = tq_sharp_lambda(g) * noise_factor;
+        o->lambda = tq_three_digits(tq_sharp_lambda(g) * noise_factor);
         job->noisy = noise_factor >= VERY_NOISY;
     }
     return TQ_OK;

@@ -45,6 +45,7 @@ typedef struct tq_recon_job {
     bool noisy;               /* so that least squares must blur much */
     double gridding_mismatch; /* how far the image of fbp, matched to lambda, would differ */
     tq_factor_cache cache;
+    const void *method_state; /* for its own callbacks, while it runs */
 } tq_recon_job;
 
 typedef struct tq_method_entry {
@@ -85,7 +86,7 @@ static inline bool tq_is_whole_cone(const tq_recon_job *job) {
 
 /* Whether the image is that of least squares with the job's lambda. fbp then filters to match. */
 static inline bool tq_follows_lambda(const tq_recon_job *job) {
-    bool stands_in = job->options.method != job->method->id;
+    bool stands_in = job->options.method != job->method->id && job->method->id != TQ_METHOD_EDGES;
     return job->method->takes & TQ_TAKES_LAMBDA || job->scan.smooth > 0 || stands_in;
 }
 

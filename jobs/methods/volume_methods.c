@@ -1,5 +1,6 @@
 #include "jobs/methods/volume_methods.h"
 
+#include "jobs/methods/auto_method.h"
 #include "jobs/methods/lambda_choice.h"
 #include "jobs/methods/method_table.h"
 #include "matgen/coverage.h"
@@ -68,6 +69,7 @@ static void check_turn(tq_recon_job *job) {
 tq_status tq_choose_lambda_for_volume(tq_recon_job *job) {
     tq_factor_options *o = &job->problem.options;
     bool adapts = job->options.method == TQ_METHOD_AUTO || o->lambda_choice == TQ_FROM_DATA;
+    tq_choose_edges(job);
     check_turn(job);
     check_width(job);
     o->precision = TQ_FLOAT32;

@@ -2,6 +2,7 @@
 #ifndef TQ_JOBS_PREPARE_CORRECTIONS_H
 #define TQ_JOBS_PREPARE_CORRECTIONS_H
 
+#include "imaging/stripes/stripes.h"
 #include "imaging/zingers.h"
 
 typedef struct tq_corrections {
@@ -11,9 +12,11 @@ typedef struct tq_corrections {
     bool *useless;      /* for each view; NULL if none is */
     bool drops_useless; /* else they are interpolated, for a factor that needs all its views */
 
-    double
-        *flat_time; /* for each view, its place between the groups of flats; NULL for their mean */
-    double *air;    /* for each view, the level to subtract */
+    /* [view][flat field]: how much of each group of flats, and then of each of their patterns, a
+     * view takes. NULL if all take the mean. */
+    double *flat_share;
+    int64_t flat_fields;
+    double *air; /* for each view, the level to subtract */
 
     /* If the air still differs between the rows or their ends: the most by which it may, and the
      * most by which it may vary between views. */
@@ -22,6 +25,9 @@ typedef struct tq_corrections {
 
     bool zingers;
     tq_noise_curve noise;
+
+    bool seeks_stripes;
+    tq_stripe_search stripe_search; /* with the centre of the middle row */
 
     double tilt;  /* columns by which the centre rises from one row to the next */
     bool slants;  /* the slices are read across the rows, and not only moved along them */

@@ -3,23 +3,26 @@
 #include "jobs/prepare/step.h"
 
 #include <math.h>
+#include <string.h>
 
 static bool applies(const tq_preparation *p) {
     return p->values != TQ_VALUES_INTEGRALS;
 }
 
 /* NULL if the air at the row's ends must stand in. */
-static const double *flat_for(const tq_preparation *p, const tq_sinogram *s, int64_t view) {
-    const double *time = p->corrections->flat_time;
-    if (!s->flat || !time)
+TQ_VECTORISED static const double *flat_for(const tq_preparation *p, const tq_sinogram *s,
+                                            int64_t view) {
+    const tq_corrections *c = p->corrections;
+    double *restrict flat = p->work;
+    if (!s->flat || !c->flat_share)
         return s->flat;
-    double share = time[view] - floor(time[view]);
-    const double *before = s->flat + (int64_t)time[view] * s->flat_step;
-    if (share == 0)
-        return before;
-    for (int64_t k = 0; k < s->bins; k++)
-        p->work[k] = before[k] + share * (before[s->flat_step + k] - before[k]);
-    return p->work;
+    memset(flat, 0, (size_t)s->bins * sizeof *flat);
+    for (int64_t field = 0; field < c->flat_fields; field++) {
+        double share = c->flat_share[view * c->flat_fields + field];
+        for (int64_t k = 0; share != 0 && k < s->bins; k++)
+            flat[k] += share * s->flat[field * s->flat_step + k];
+    }
+    return flat;
 }
 
 static int64_t bridge(tq_sinogram *s, int64_t view, int64_t first, int64_t count) {

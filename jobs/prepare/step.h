@@ -14,6 +14,7 @@ typedef struct tq_sinogram {
     int64_t margin[2];   /* the columns without data, at the left end and at the right */
     double height;       /* rows from the detector's middle */
     const bool *stuck;   /* NULL, or for each detector whether its count never changes */
+    tq_stripes *stripes; /* of this slice, if they are sought */
     bool *bad;           /* if not NULL, laid out like the values: marks those that are made up */
 } tq_sinogram;
 
@@ -21,8 +22,13 @@ typedef struct tq_sinogram {
 typedef struct tq_preparation {
     tq_values values;
     const tq_corrections *corrections;
-    enum { TQ_ALL_STEPS, TQ_EARLY_STEPS, TQ_LATE_STEPS } part; /* the late ones start at binning */
-    bool rings, as_is;
+    enum {
+        TQ_ALL_STEPS,
+        TQ_EARLY_STEPS,
+        TQ_LATE_STEPS,
+        TQ_STEPS_BEFORE_STRIPES
+    } part; /* the late ones start at binning */
+    bool as_is;
     bool is_single;            /* the result will be, so that the steps need be no more exact */
     bool has_gaps;             /* values may be NaN */
     bool lone_flat, lone_dark; /* there is only one frame of it */
@@ -32,9 +38,10 @@ typedef struct tq_preparation {
     int64_t bins;
     double shift;
 
-    double *work;              /* tq_preparation_work() values */
-    _Atomic int64_t *repaired; /* counts the values that had to be interpolated */
-    _Atomic int64_t *spots;    /* and the bright spots in flats and darks */
+    double *work;                /* tq_preparation_work() values */
+    _Atomic int64_t *repaired;   /* counts the values that had to be interpolated */
+    _Atomic int64_t *spots;      /* and the bright spots in flats and darks */
+    _Atomic int64_t *flickering; /* and the pixels that flicker */
 } tq_preparation;
 
 typedef struct tq_preparation_step {
@@ -47,6 +54,9 @@ typedef struct tq_preparation_step {
 static inline tq_stack tq_stack_of(const tq_sinogram *s) {
     return (tq_stack){s->values, 1, s->views, s->bins};
 }
+
+/* Finds the stripes of a slice whose probes have all been taken. */
+void tq_settle_stripes(const tq_preparation *preparation, const tq_sinogram *sinogram);
 
 extern const tq_preparation_step tq_lone_field_step, tq_uneven_air_step, tq_stuck_detector_step,
     tq_logarithm_step, tq_gap_step, tq_margin_step, tq_air_step, tq_view_bridging_step,

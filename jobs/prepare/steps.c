@@ -1,7 +1,5 @@
 #include "jobs/prepare/steps.h"
 
-#include "imaging/stripes.h"
-
 static const struct {
     const tq_preparation_step *step;
     bool is_late; /* it follows the steps that need whole views, such as phase retrieval */
@@ -26,6 +24,8 @@ static const struct {
 
 static bool applies(int k, const tq_preparation *p) {
     bool in_part = p->part == TQ_ALL_STEPS || steps[k].is_late == (p->part == TQ_LATE_STEPS);
+    for (int earlier = 0; p->part == TQ_STEPS_BEFORE_STRIPES && earlier <= k; earlier++)
+        in_part &= steps[earlier].step != &tq_stripe_step;
     return in_part && steps[k].step->applies(p);
 }
 
@@ -49,6 +49,6 @@ void tq_prepare(const tq_preparation *preparation, tq_sinogram *sinogram) {
             steps[k].step->run(preparation, sinogram);
 }
 
-int64_t tq_preparation_work(int64_t views, int64_t detectors, bool rings) {
-    return rings ? tq_stripe_work(views, detectors) : 2 * views + detectors;
+int64_t tq_preparation_work(int64_t views, int64_t detectors) {
+    return 2 * views + detectors;
 }

@@ -8,6 +8,6 @@ bool tq_needs_preparing(const tq_preparation *preparation);
 bool tq_needs_all_views(const tq_preparation *preparation);
 void tq_prepare(const tq_preparation *preparation, tq_sinogram *sinogram);
 
-int64_t tq_preparation_work(int64_t views, int64_t detectors, bool rings);
+int64_t tq_preparation_work(int64_t views, int64_t detectors);
 
 #endif

@@ -162,8 +162,8 @@ static json_t *corrections_of(const tq_sinograms *s) {
     return json_pack("{s:b, s:b, s:o, s:I, s:b, s:I, s:b, s:f, s:b, s:b, s:f, s:f, s:f}", "as_is",
                      s->options.as_is, "transmission", s->values == TQ_VALUES_TRANSMISSION,
                      "margins", tq_json_integers(margins, 2), "useless_views",
-                     hash_of(c->useless, s->views), "flats_interpolated", c->flat_time != NULL,
-                     "air", hash_of(c->air, 8 * s->views), "zingers", c->zingers, "tilt", c->tilt,
+                     hash_of(c->useless, s->views), "flats_interpolated", s->fields.by_group, "air",
+                     hash_of(c->air, 8 * s->views), "zingers", c->zingers, "tilt", c->tilt,
                      "slanted", c->slants && c->tilt != 0, "truncated", c->outside != NULL,
                      "uneven_air", c->air_limit, "hardening", s->options.hardening,
                      "paganin_length", s->paganin_length);
@@ -172,16 +172,16 @@ static json_t *corrections_of(const tq_sinograms *s) {
 static json_t *preparation_of(const tq_sinograms *s) {
     static const char *const units[] = {NULL, "um", "mm", "cm", "m"};
     const tq_scan_options *o = &s->options;
-    return json_pack("{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*, s:o*, s:o}",
-                     "input", tq_json_text(s->facts.name), "axes",
-                     tq_axes_label(&s->scan.projections).text, "intensities",
-                     s->values != TQ_VALUES_INTEGRALS, "rings", o->rings, "bin",
-                     (json_int_t)tq_max(1, o->bin), "shift", s->shift, "slices",
-                     range_of(s->cone ? s->cone->wanted : o->slices), "views", range_of(o->views),
-                     "unit", units[o->unit], "water", o->water, "helix",
-                     s->helical ? tq_json_helix(&s->helical->geometry) : NULL, "cone",
-                     s->cone ? tq_json_geometry(&s->cone->whole, false) : NULL, "corrections",
-                     corrections_of(s));
+    return json_pack(
+        "{s:o, s:s, s:b, s:b, s:I, s:f, s:o, s:o, s:s?, s:f, s:o*, s:o*, s:o}", "input",
+        tq_json_text(s->facts.name), "axes", tq_axes_label(&s->scan.projections).text,
+        "intensities", s->values != TQ_VALUES_INTEGRALS, "rings",
+        s->corrections.stripe_search.finds_offsets, "bin", (json_int_t)tq_max(1, o->bin), "shift",
+        s->shift, "slices", range_of(s->cone ? s->cone->wanted : o->slices), "views",
+        range_of(o->views), "unit", units[o->unit], "water", o->water, "helix",
+        s->helical ? tq_json_helix(&s->helical->geometry) : NULL, "cone",
+        s->cone ? tq_json_geometry(&s->cone->whole, false) : NULL, "corrections",
+        corrections_of(s));
 }
 
 /* Only where they apply, so that other jobs keep their keys, and can be resumed. */
@@ -190,6 +190,12 @@ static void add_rare_settings(const tq_slice_io *io, json_t *preparation) {
     const tq_pose *pose = s->cone ? s->cone->whole.pose : NULL;
     if (tq_length_of(io->region.rows) * tq_length_of(io->region.columns) < io->side * io->side)
         json_object_set_new(preparation, "region", json_string(tq_region_label(io->region).text));
+    if (s->corrections.stripe_search.insists)
+        json_object_set_new(preparation, "rings_insisted", json_true());
+    if (s->fields.patterns.count > 0)
+        json_object_set_new(preparation, "flat_patterns",
+                            json_integer(hash_of(s->corrections.flat_share,
+                                                 8 * s->views * s->corrections.flat_fields)));
     if (s->corrections.shift)
         json_object_set_new(preparation, "shifts",
                             json_integer(hash_of(s->corrections.shift, 16 * s->views)));
@@ -202,15 +208,21 @@ static void add_rare_settings(const tq_slice_io *io, json_t *preparation) {
                             json_integer(hash_of(pose, s->kept_views * (int64_t)sizeof *pose)));
 }
 
-static void write_history(tq_slice_io *io, const tq_problem *p, json_t *method) {
+/* Returns its hash, without what a job with another budget may lack. */
+static uint64_t write_history(tq_slice_io *io, const tq_problem *p, json_t *method, uint64_t seed) {
     json_t *history = json_pack("{s:s, s:o, s:o, s:o}", "version", tq_version(), "problem",
                                 tq_problem_description(p, true), "method", method, "preparation",
                                 p->is_scanner ? preparation_of(&io->sinograms) : json_null());
     add_rare_settings(io, json_object_get(history, "preparation"));
+    char *settings = json_dumps(history, 0);
+    uint64_t hash = settings ? XXH3_64bits_withSeed(settings, strlen(settings), seed) : 0;
+    free(settings);
+    json_object_set(history, "quality", json_object_get(io->context->report, "quality"));
     io->history = json_dumps(history, 0);
     json_decref(history);
-    if (!io->history)
+    if (!hash || !io->history)
         tq_fail(&io->context->call, TQ_ERR_MEMORY, "out of memory");
+    return hash;
 }
 
 /* Without a third axis in the geometry, each slice is a row of the detector. */
@@ -285,7 +297,6 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     tq_array_spec spec =
         p->is_scanner ? images_of(io, &p->geometry) : columns_of(io, p->matrix.cols);
     spec.compress = io->compress;
-    write_history(io, p, method);
     io->smoothed = p->options.lambda > 4 * TQ_DEFAULT_LAMBDA;
     tq_slice_partition *partition = &io->partition;
     partition->call = call;
@@ -302,13 +313,11 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
                               XXH3_64bits(io->range, sizeof io->range),
                               XXH3_64bits(&spec.scale.length, sizeof spec.scale.length),
                               XXH3_64bits(x->name.text, strlen(x->name.text))};
+    uint64_t key = write_history(io, p, method, XXH3_64bits(facts, sizeof facts));
     spec.history = io->history;
     spec.stamp = io->stamp;
     spec.note_count = io->b.cols;
-    spec.key = resumable ? XXH3_64bits_withSeed(spec.history, strlen(spec.history),
-                                                XXH3_64bits(facts, sizeof facts)) |
-                               1
-                         : 0;
+    spec.key = resumable ? key | 1 : 0;
     TQ_TRY(tq_writer_open_together(call, x, &spec, &io->writer));
     if (io->writer->committed) {
         tq_note(call, "resuming %s: %" PRId64 " of %" PRId64 " slices are done", x->name.text,
@@ -379,9 +388,10 @@ static void report(tq_slice_io *io) {
     const tq_cone_scan *cone = io->sinograms.cone;
     if (cone)
         tq_job_report(io->context, "geometry", tq_json_geometry(&cone->whole, false));
-    if (!cone || cone->fan_cosine)
+    bool is_explained = tq_job_has_warned_of(io->context, "lean");
+    if (!is_explained && (!cone || cone->fan_cosine))
         judge_residuals(io);
-    else if (io->volume_noise > 0)
+    else if (!is_explained && io->volume_noise > 0)
         judge_volume(io);
     const tq_array_spec *spec = &io->writer->spec;
     tq_job_report(io->context, "output", tq_json_text(io->writer->name.text));
@@ -418,6 +428,7 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
         report(io);
     if (io->sinograms.options.strict)
         tq_job_refuse_warnings(io->context);
+    tq_save_shifts(&io->sinograms);
     tq_writer_finish(io->writer);
     report_range(io);
     tq_sinograms_close(&io->sinograms);

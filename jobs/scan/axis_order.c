@@ -118,7 +118,7 @@ static void drop_field_angles(tq_call *call, tq_scan *scan) {
     scan->angles = p->count;
 }
 
-static tq_status spread_angles(tq_call *call, tq_scan *scan, double arc, int64_t steps) {
+tq_status tq_spread_angles(tq_call *call, tq_scan *scan, double arc, int64_t steps) {
     int64_t views = scan->projections.count;
     tq_free(call, scan->angle);
     scan->angle = tq_alloc(call, views, sizeof *scan->angle);
@@ -134,7 +134,7 @@ static tq_status take_arc(tq_call *call, tq_scan *scan, double arc, const tq_geo
         return tq_fail(call, TQ_ERR_USAGE,
                        "%s gives the views' angles, and so does --arc; remove one", expected->name);
     scan->angle_name = tq_path_of(call, "--arc");
-    return spread_angles(call, scan, arc, scan->projections.count);
+    return tq_spread_angles(call, scan, arc, scan->projections.count);
 }
 
 static tq_status refuse_one_direction(tq_call *call, const tq_scan *scan) {
@@ -161,7 +161,7 @@ static tq_status resolve_angles(tq_call *call, tq_scan *scan, const tq_scan_opti
         return take_arc(call, scan, o->arc, expected);
     scan->angles_assumed = !scan->angle;
     if (!scan->angle)
-        return scan->ends_at_180 && p->count > 1 ? spread_angles(call, scan, 180, p->count - 1)
+        return scan->ends_at_180 && p->count > 1 ? tq_spread_angles(call, scan, 180, p->count - 1)
                                                  : TQ_OK;
     bool is_overridden = expected && (expected->angle || tq_spells_arc(expected));
     if (scan->angles > 2 && !is_overridden)

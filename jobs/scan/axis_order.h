@@ -9,4 +9,7 @@
 tq_status tq_resolve_axes_and_angles(tq_call *call, tq_scan *scan, const tq_scan_options *options,
                                      const tq_geometry *expected);
 
+/* Replaces the angles by even ones from 0, which reach `arc` degrees after so many steps. */
+tq_status tq_spread_angles(tq_call *call, tq_scan *scan, double arc, int64_t steps);
+
 #endif

@@ -115,15 +115,16 @@ static tq_status take_lean(tq_cone_scan *c, const tq_scan_options *o) {
 
 tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_facts *facts,
                             const tq_geometry *described, const tq_scan_options *o,
-                            tq_cone_scan **result) {
+                            double level_row, tq_cone_scan **result) {
     tq_cone_scan *c = *result = tq_alloc(call, 1, sizeof *c);
     if (!c)
         return call->status;
     int64_t rows = tq_frames_extent(&scan->projections, TQ_SLICE);
     *c = (tq_cone_scan){call, merged(scan, facts, described, o), .bin = tq_max(1, o->bin)};
     TQ_TRY(take_lean(c, o));
-    bool is_stated =
-        !tq_is_plain_cone(&c->described) || (described && !isnan(described->helix.center_row));
+    c->described.helix.center_row = isnan(level_row) ? c->described.helix.center_row : level_row;
+    bool is_stated = !isnan(level_row) || !tq_is_plain_cone(&c->described) ||
+                     (described && !isnan(described->helix.center_row));
     c->rival_row =
         scan->vendor && scan->vendor->has_rival_row && !is_stated ? scan->vendor->rival_row : NAN;
     if (c->described.helix.rows && c->described.helix.rows != rows)

@@ -27,10 +27,11 @@ typedef struct tq_cone_scan {
 /* The description that a scanner's own file gives. */
 tq_geometry tq_cone_of_vendor(const tq_vendor_scan *vendor, const tq_scan_options *options);
 
-/* Takes what `described`, which may be NULL, leaves open from the scan's own files. */
+/* Takes what `described`, which may be NULL, leaves open from the scan's own files. Unless it is
+ * NaN, `level_row` is the row in the source's plane. */
 tq_status tq_cone_scan_open(tq_call *call, const tq_scan *scan, const tq_scan_facts *facts,
                             const tq_geometry *described, const tq_scan_options *options,
-                            tq_cone_scan **cone);
+                            double level_row, tq_cone_scan **cone);
 void tq_cone_scan_close(tq_cone_scan *cone);
 
 /* Takes the examined fan, whose angles it borrows. */

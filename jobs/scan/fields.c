@@ -8,10 +8,11 @@
 
 enum { FRAMES_AT_ONCE = 32 };
 
-#define BLIND 0.02           /* of the mean open beam */
-#define LEAST_SHADE 0.03     /* of a flat's mean */
-#define LEAST_LIGHT 0.1      /* of the open beam, in a dark */
-#define LEAST_DARK_SPOT 0.02 /* of the open beam; fainter ones are hot pixels' ordinary flicker */
+#define BLIND 0.02            /* of the mean open beam */
+#define LEAST_SHADE 0.03      /* of a flat's mean */
+#define LEAST_MOVING_SPOT 0.4 /* of the open beam, in flats whose pattern moves */
+#define LEAST_LIGHT 0.1       /* of the open beam, in a dark */
+#define LEAST_DARK_SPOT 0.02  /* of the open beam; fainter ones are hot pixels' ordinary flicker */
 
 static bool has_views_between(const tq_frames *p, int64_t from, int64_t to) {
     for (int64_t v = 0; v < p->count; v++)
@@ -36,7 +37,7 @@ tq_field_rows tq_field_rows_in(tq_lane *lane, const tq_scan *scan, tq_fields *al
     int64_t detectors = tq_frames_extent(&scan->projections, TQ_DETECTOR);
     int64_t frames = tq_min(FRAMES_AT_ONCE, tq_max(scan->flats.count, scan->darks.count));
     tq_field_rows r = {all, .step = slices * detectors};
-    r.flat = tq_lane_take(lane, all->groups * r.step, sizeof *r.flat);
+    r.flat = tq_lane_take(lane, tq_flat_count(all) * r.step, sizeof *r.flat);
     r.dark = tq_lane_take(lane, r.step, sizeof *r.dark);
     r.frames = tq_lane_take(lane, (frames + 1) * detectors, sizeof *r.frames);
     r.work = tq_lane_take(lane, (frames + 1) * detectors + 2 * frames, sizeof *r.work);
@@ -89,13 +90,17 @@ static tq_status average(const tq_frames *source, tq_range range, int64_t slice,
     int64_t n = tq_frames_extent(source, TQ_DETECTOR), count = range.end - range.first;
     int64_t parts = tq_ceil_div(count, FRAMES_AT_ONCE);
     double *of_part = f->frames, *frames = f->frames + n;
-    double least_spot = flat ? LEAST_DARK_SPOT * tq_mean(flat, n) : 0;
+    bool beam_moves = !flat && f->all->patterns.count > 0; /* so that sound flats differ */
     memset(mean, 0, (size_t)n * sizeof *mean);
     for (int64_t part = 0; part < parts; part++) {
         int64_t first = part * count / parts, length = (part + 1) * count / parts - first;
         TQ_TRY(tq_frames_read(source, range.first + first, length, slice, 1, f->work, frames, 0));
-        int64_t kept = flat ? sort_out_lit(frames, length, n, tq_mean(flat, n), f)
-                            : sort_out_shaded(frames, length, n, f);
+        int64_t kept = flat         ? sort_out_lit(frames, length, n, tq_mean(flat, n), f)
+                       : beam_moves ? length
+                                    : sort_out_shaded(frames, length, n, f);
+        double least_spot = flat         ? LEAST_DARK_SPOT * tq_mean(flat, n)
+                            : beam_moves ? LEAST_MOVING_SPOT * tq_mean(frames, n)
+                                         : 0;
         f->all->seen[TQ_FIELD_SPOTS] +=
             tq_average_fields(frames, kept, n, least_spot, f->all->corrects, f->work, of_part);
         for (int64_t k = 0; k < n; k++)
@@ -136,6 +141,26 @@ static void close_blind_columns(const tq_field_rows *f, double *flat, const doub
     }
 }
 
+/* A blind column stays so, whatever is added to its flat. */
+static tq_status read_patterns(const tq_scan *scan, int64_t slice, const tq_field_rows *f,
+                               double *flat, const double *dark) {
+    const tq_flat_patterns *p = &f->all->patterns;
+    int64_t n = tq_frames_extent(&scan->flats, TQ_DETECTOR);
+    double *first = flat + f->all->groups * f->step;
+    for (int j = 0; j < p->count; j++)
+        memset(first + j * f->step, 0, (size_t)n * sizeof *first);
+    for (int64_t frame = 0; frame < p->flats; frame++) {
+        TQ_TRY(tq_frames_read(&scan->flats, tq_flat_of_patterns(scan, p->flats, frame), 1, slice, 1,
+                              f->work, f->frames, 0));
+        for (int j = 0; j < p->count; j++)
+            for (int64_t k = 0; k < n; k++)
+                first[j * f->step + k] +=
+                    flat[k] > dark[k] ? p->weight[j * p->flats + frame] * (f->frames[k] - dark[k])
+                                      : 0;
+    }
+    return TQ_OK;
+}
+
 tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slices,
                          const tq_field_rows *f) {
     int64_t n = tq_frames_extent(&scan->projections, TQ_DETECTOR);
@@ -151,6 +176,8 @@ tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slice
                            f->flat + z * n, f, f->dark + z * n));
         for (int64_t g = 0; scan->flats.reader && g < (f->all->by_group ? f->all->groups : 1); g++)
             close_blind_columns(f, f->flat + g * f->step + z * n, f->dark + z * n, n);
+        if (f->all->patterns.count > 0)
+            TQ_TRY(read_patterns(scan, first_slice + z, f, f->flat + z * n, f->dark + z * n));
     }
     return TQ_OK;
 }
@@ -165,6 +192,7 @@ static const struct {
     [TQ_LIT_DARKS] = {"references", "darks that are brighter than the others",
                       "leaving them out of the mean"},
     [TQ_BLIND_COLUMNS] = {"margins", "columns that see no beam", "bridging them"},
+    [TQ_FLICKERING_PIXELS] = {"pixels", "pixels that flicker", "bridging them"},
 };
 
 void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {
@@ -188,15 +216,13 @@ static double time_of_group(const tq_frames *flats, const tq_fields *f, int64_t 
            2;
 }
 
-double tq_time_among_flats(const tq_scan *scan, const tq_fields *f, int64_t view) {
+void tq_share_among_flats(const tq_scan *scan, const tq_fields *f, int64_t view, double *share) {
     double time = (double)scan->projections.index[view];
-    if (time <= time_of_group(&scan->flats, f, 0))
-        return 0;
-    for (int64_t g = 1; g < f->groups; g++) {
-        double before = time_of_group(&scan->flats, f, g - 1),
-               after = time_of_group(&scan->flats, f, g);
-        if (time < after)
-            return (double)(g - 1) + (time - before) / (after - before);
-    }
-    return (double)(f->groups - 1);
+    int64_t next = 1;
+    while (next + 1 < f->groups && time_of_group(&scan->flats, f, next) <= time)
+        next++;
+    double before = time_of_group(&scan->flats, f, next - 1),
+           after = time_of_group(&scan->flats, f, next);
+    share[next] = fmin(1, fmax(0, (time - before) / (after - before)));
+    share[next - 1] = 1 - share[next];
 }

@@ -12,7 +12,7 @@ tq_preparation tq_preparation_of(tq_sinograms *s) {
                             .corrections = &s->corrections,
                             .part = s->prepared.call ? TQ_LATE_STEPS : TQ_ALL_STEPS,
                             .hardening = s->options.hardening,
-                            .rings = s->options.rings,
+
                             .as_is = s->options.as_is,
                             .lone_flat = s->scan.flats.reader && s->scan.flats.count == 1,
                             .lone_dark = s->scan.darks.reader && s->scan.darks.count == 1,
@@ -22,7 +22,8 @@ tq_preparation tq_preparation_of(tq_sinograms *s) {
                             .shift = s->shift,
 
                             .repaired = &s->repaired,
-                            .spots = &s->fields.seen[TQ_FIELD_SPOTS]};
+                            .spots = &s->fields.seen[TQ_FIELD_SPOTS],
+                            .flickering = &s->fields.seen[TQ_FLICKERING_PIXELS]};
 }
 
 /* ---- A lane -------------------------------------------------------------------------------- */
@@ -33,6 +34,8 @@ typedef struct row_lane {
     double *values, *work, *last_view;
     int32_t *changes;
     bool *stuck, *bad;
+    tq_stripes stripes;
+    double *probe;
 } row_lane;
 
 static int64_t views_at_once(const tq_row_job *job) {
@@ -48,12 +51,13 @@ static int64_t lay_out(tq_sinograms *s, int64_t block, bool has_values, void *me
     int64_t n = s->facts.detectors, held = s->helical ? s->facts.views : has_values ? block : 0;
     tq_row_source_in(&lane, s, block, &l->source);
     l->block = block;
-    l->work =
-        tq_lane_take(&lane, tq_preparation_work(s->views, n, s->options.rings), sizeof(double));
+    l->work = tq_lane_take(&lane, tq_preparation_work(s->views, n), sizeof(double));
     l->last_view = tq_lane_take(&lane, n, sizeof *l->last_view);
     l->changes = tq_lane_take(&lane, n, sizeof *l->changes);
     l->stuck = tq_lane_take(&lane, n, sizeof *l->stuck);
     l->bad = s->marks_bad_rays ? tq_lane_take(&lane, block * n, sizeof *l->bad) : NULL;
+    l->probe = tq_lane_take(&lane, n, sizeof *l->probe);
+    l->stripes = s->corrections.seeks_stripes ? tq_stripes_in(&lane, s->views, n) : (tq_stripes){0};
     l->values = tq_lane_take(&lane, held * n, sizeof *l->values);
     return lane.used;
 }
@@ -120,6 +124,26 @@ static bool find_stuck(const tq_sinograms *s, const row_lane *l, int64_t row) {
     return some_are_still && tq_find_stuck(l->changes, s->views, n, l->stuck);
 }
 
+/* The stripes must be known before the first run of views is corrected. */
+static tq_status probe_stripes(tq_preparation preparation, tq_sinogram probe, row_lane *l,
+                               int64_t row) {
+    _Atomic int64_t repaired = 0;
+    preparation.part = TQ_STEPS_BEFORE_STRIPES;
+    preparation.repaired = &repaired;
+    probe.values = l->probe;
+    probe.views = 1;
+    probe.bad = NULL;
+    for (int64_t k = 0; k < l->stripes.probes; k++) {
+        probe.first_view = tq_probed_view(&l->stripes, k);
+        TQ_TRY(tq_read_row(&l->source, row, probe.first_view, 1, l->probe));
+        preparation.has_gaps = l->source.scan->scan.projections.reader->had_gaps;
+        tq_prepare(&preparation, &probe);
+        tq_stripes_probe(&l->stripes, k, l->probe);
+    }
+    tq_settle_stripes(&preparation, &probe);
+    return TQ_OK;
+}
+
 tq_status tq_prepare_row(const tq_row_job *job, int64_t row, void *memory) {
     tq_sinograms *s = job->scan;
     tq_preparation preparation = job->preparation;
@@ -129,6 +153,9 @@ tq_status tq_prepare_row(const tq_row_job *job, int64_t row, void *memory) {
     preparation.work = l.work;
     TQ_TRY(tq_read_row_fields(&l.source, row));
     tq_sinogram whole = sinogram_of(s, &l, row);
+    bool probes_ahead =
+        s->corrections.seeks_stripes && l.block < s->views && preparation.part != TQ_LATE_STEPS;
+    whole.stripes = &l.stripes;
     for (int64_t first = 0; first < s->views; first += l.block) {
         int64_t count = tq_min(l.block, s->views - first);
         TQ_TRY(tq_read_row(&l.source, row, first, count, l.values));
@@ -136,6 +163,8 @@ tq_status tq_prepare_row(const tq_row_job *job, int64_t row, void *memory) {
             preparation.values != TQ_VALUES_INTEGRALS && preparation.part != TQ_LATE_STEPS;
         if (first == 0 && are_counts && find_stuck(s, &l, row))
             whole.stuck = l.stuck;
+        if (first == 0 && probes_ahead)
+            TQ_TRY(probe_stripes(preparation, whole, &l, row));
         tq_sinogram run = whole;
         run.first_view = first;
         run.views = count;

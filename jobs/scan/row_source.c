@@ -128,7 +128,7 @@ tq_status tq_read_row_fields(const tq_row_source *source, int64_t row) {
         memcpy(source->conversion, f->flat, (size_t)count * sizeof *f->flat);
         memcpy(source->conversion + count, f->dark, (size_t)count * sizeof *f->dark);
     }
-    for (int64_t group = 0; group < s->fields.groups; group++)
+    for (int64_t group = 0; group < tq_flat_count(&s->fields); group++)
         slant_field(source, row, f->flat + group * f->step);
     slant_field(source, row, f->dark);
     for (int64_t first = 0; source->conversion && first < count; first += rows.step)

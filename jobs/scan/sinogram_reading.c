@@ -1,7 +1,7 @@
 #include "jobs/scan/sinogram_reading.h"
 
 #include "imaging/noise.h"
-#include "jobs/scan/row_preparation.h"
+
 #include "solvers/fourier/paganin.h"
 
 #include <math.h>
@@ -31,7 +31,8 @@ tq_status tq_sinograms_reserve(tq_sinograms *s) {
  * crosses. */
 static tq_range rows_to_read(const tq_sinograms *s) {
     int64_t rows = tq_frames_extent(&s->scan.projections, TQ_SLICE);
-    int64_t reach = tq_rows_crossed(s) + tq_paganin_reach(s->paganin_length);
+    int64_t reach =
+        tq_max(tq_rows_crossed(s), s->revision.spare_rows) + tq_paganin_reach(s->paganin_length);
     if (s->cone && s->options.tilt_choice != TQ_GIVEN)
         reach += 2 + s->facts.detectors / ROWS_FOR_A_TILT;
     else if (s->helical || s->options.tilt_choice == TQ_FROM_DATA)
@@ -58,6 +59,8 @@ tq_status tq_sinograms_skip_survey(tq_context *context, tq_sinograms *s) {
     if (s->helical)
         TQ_TRY(tq_helical_prepare(s->helical, s->values == TQ_VALUES_COUNTS, &s->repaired));
     tq_fields_find_groups(&s->scan, &s->fields);
+    if (s->fields.patterns.count > 0)
+        TQ_TRY(tq_share_out_flats(s));
     s->roughness = tq_alloc(s->call, s->slices, sizeof *s->roughness);
     return tq_sinograms_reserve(s);
 }
@@ -76,11 +79,52 @@ tq_status tq_sinograms_survey(tq_context *context, tq_sinograms *s, bool has_geo
         part.views =
             tq_helical_views(s->helical, tq_row_of_slice(s, 0), tq_row_of_slice(s, s->slices - 1));
     TQ_TRY(tq_frames_survey(&s->scan.projections, part, survey));
+    s->is_surveyed = true;
+    memcpy(s->unpacked, part.slices, sizeof s->unpacked);
     part.views = (tq_range){0};
     for (int k = 0; k < TQ_COUNT(fields); k++)
         if (fields[k]->reader)
             TQ_TRY(tq_frames_survey(fields[k], part, survey));
     return tq_sinograms_skip_survey(context, s);
+}
+
+static bool is_unpacked(const tq_sinograms *s, tq_range rows) {
+    const tq_range *run = s->unpacked;
+    return (run[0].first <= rows.first && rows.end <= run[0].end) ||
+           (run[1].first <= rows.first && rows.end <= run[1].end);
+}
+
+/* What has been unpacked serves again, if it has the rows. Returns whether it does. */
+static bool take_over_readers(tq_sinograms *earlier, tq_sinograms *s) {
+    tq_frames *theirs[] = {&earlier->scan.projections, &earlier->scan.flats, &earlier->scan.darks};
+    tq_frames *ours[] = {&s->scan.projections, &s->scan.flats, &s->scan.darks};
+    bool needs_middle_only = s->cone && s->cone->middle_will_do;
+    if (memcmp(theirs[0]->axis, ours[0]->axis, sizeof ours[0]->axis) != 0 ||
+        !is_unpacked(earlier, rows_to_examine(s)) ||
+        !(needs_middle_only || is_unpacked(earlier, rows_to_read(s))))
+        return false;
+    for (int k = 0; k < TQ_COUNT(ours); k++) {
+        tq_reader *fresh = ours[k]->reader;
+        ours[k]->reader = theirs[k]->reader;
+        theirs[k]->reader = fresh;
+    }
+    s->facts.name = s->scan.projections.reader->name.text;
+    s->is_surveyed = true;
+    memcpy(s->unpacked, earlier->unpacked, sizeof s->unpacked);
+    return true;
+}
+
+tq_status tq_sinograms_reopen(tq_context *context, tq_sinograms *s) {
+    tq_sinograms earlier = *s;
+    tq_survey survey;
+    bool is_ready = !earlier.is_surveyed;
+    if (tq_sinograms_open_revised(&earlier, s) == TQ_OK && s->cone && earlier.cone)
+        s->cone->middle_will_do = earlier.cone->middle_will_do;
+    is_ready = s->call->status || is_ready || take_over_readers(&earlier, s);
+    tq_sinograms_close(&earlier);
+    TQ_TRY(s->call->status);
+    return is_ready ? tq_sinograms_skip_survey(context, s)
+                    : tq_sinograms_survey(context, s, false, &survey);
 }
 
 tq_status tq_sinograms_mark_bad_rays(tq_sinograms *s) {
@@ -105,15 +149,14 @@ static bool any_thread_reads(const tq_scan *scan) {
 }
 
 /* A scan that has not been unpacked may be for the calling thread alone. */
-static tq_status sample_rows(sampling *all, int64_t count,
-                             void (*read)(void *self, int64_t k, void *lane)) {
-    tq_sinograms *s = all->job.scan;
-    int64_t bytes = tq_row_job_bytes(&all->job);
+tq_status tq_sinograms_for_rows(const tq_row_job *job, int64_t count, tq_row_fn *read, void *self) {
+    tq_sinograms *s = job->scan;
+    int64_t bytes = tq_row_job_bytes(job);
     if (count > 1 && any_thread_reads(&s->scan) && 2 * bytes + TQ_MIB < tq_available(s->call))
         return tq_run_stream(s->call,
-                             &(tq_stream){"sample", count, bytes, .self = all, .run = read});
+                             &(tq_stream){"sample", count, bytes, .self = self, .run = read});
     for (int64_t k = 0; k < count && !tq_advance(s->call, 0); k++)
-        read(all, k, s->lane);
+        read(self, k, s->lane);
     return s->call->status;
 }
 
@@ -135,7 +178,8 @@ static void read_stored(void *self, int64_t k, void *memory) {
 
 tq_status tq_sinograms_read_stored(tq_sinograms *s, const int64_t *rows, int64_t count,
                                    double *values, double *flats, double *darks) {
-    return sample_rows(&(sampling){{s, .whole = values}, rows, flats, darks}, count, read_stored);
+    sampling all = {{s, .whole = values}, rows, flats, darks};
+    return tq_sinograms_for_rows(&all.job, count, read_stored, &all);
 }
 
 static tq_preparation corrections_alone(tq_sinograms *s) {
@@ -160,8 +204,8 @@ static void read_corrected(void *self, int64_t k, void *lane) {
 tq_status tq_sinograms_read_corrected(tq_sinograms *s, const int64_t *rows, int64_t count,
                                       double *values) {
     int64_t repaired = s->repaired;
-    sample_rows(&(sampling){{s, corrections_alone(s), .whole = values}, .rows = rows}, count,
-                read_corrected);
+    sampling all = {{s, corrections_alone(s), .whole = values}, .rows = rows};
+    tq_sinograms_for_rows(&all.job, count, read_corrected, &all);
     s->repaired = repaired;
     return s->call->status;
 }

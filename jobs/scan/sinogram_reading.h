@@ -4,7 +4,7 @@
 
 #include "formats/scans/survey.h"
 #include "jobs/context/job.h"
-#include "jobs/scan/sinograms.h"
+#include "jobs/scan/row_preparation.h"
 
 /* Starts the workers, unpacks what the job can need, and hashes it: see formats/scans/survey.h.
  * Must come before reading. With a geometry, a plain array must hold only finite values. */
@@ -13,6 +13,9 @@ tq_status tq_sinograms_survey(tq_context *context, tq_sinograms *sinograms, bool
 
 /* Instead of that, for a job that reads only a sample. */
 tq_status tq_sinograms_skip_survey(tq_context *context, tq_sinograms *sinograms);
+
+/* Opens the scan again with its revision, as ready for reading as it was. */
+tq_status tq_sinograms_reopen(tq_context *context, tq_sinograms *sinograms);
 
 /* Makes the buffers anew, after a change of the tilt. */
 tq_status tq_sinograms_reserve(tq_sinograms *sinograms);
@@ -30,6 +33,10 @@ tq_status tq_sinograms_read_stored(tq_sinograms *sinograms, const int64_t *rows,
                                    double *values, double *flats, double *darks);
 tq_status tq_sinograms_read_corrected(tq_sinograms *sinograms, const int64_t *rows, int64_t count,
                                       double *values);
+
+/* Calls `read` for each of `count` items, with a lane for this job: in the workers if they can. */
+typedef void tq_row_fn(void *self, int64_t item, void *lane);
+tq_status tq_sinograms_for_rows(const tq_row_job *job, int64_t count, tq_row_fn *read, void *self);
 
 /* Whether stored and corrected rows differ. */
 bool tq_sinograms_are_corrected(tq_sinograms *sinograms);

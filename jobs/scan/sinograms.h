@@ -7,13 +7,24 @@
 #include "jobs/scan/cone_scan.h"
 #include "jobs/scan/fields.h"
 #include "jobs/scan/helical_scan.h"
+#include "jobs/scan/revision.h"
 
 typedef struct tq_sinograms {
     tq_call *call;
     tq_scan scan;
     tq_scan_options options;
-    tq_scan_facts facts; /* before any selecting or binning */
-    tq_values values;    /* never TQ_VALUES_AUTO */
+    struct {
+        const tq_data *data;
+        tq_scan_options options;
+        const tq_geometry *expected;
+    } opened_with;
+    tq_revision revision;
+    bool keeps_beam;    /* the method could not take a cone that is found */
+    bool keeps_stripes; /* its results are fixed, and so stripes go only if --rings asks */
+    bool is_surveyed;
+    tq_range unpacked[2]; /* the rows that the survey has left readable */
+    tq_scan_facts facts;  /* before any selecting or binning */
+    tq_values values;     /* never TQ_VALUES_AUTO */
     tq_corrections corrections;
     tq_helical *helical; /* if set, its slices are rebinned to fans, which the facts describe */
     tq_cone_scan *cone;
@@ -50,6 +61,16 @@ typedef struct tq_sinograms {
 tq_status tq_sinograms_open(tq_call *call, const tq_data *data, const tq_scan_options *options,
                             const tq_geometry *expected, tq_sinograms *sinograms);
 void tq_sinograms_close(tq_sinograms *sinograms);
+
+/* Opens the same files as `earlier` with its revision, which it takes over. */
+tq_status tq_sinograms_open_revised(tq_sinograms *earlier, tq_sinograms *sinograms);
+
+/* Makes each view's shares of the flat fields, by fields.by_group and the revision's patterns. */
+tq_status tq_share_out_flats(tq_sinograms *sinograms);
+
+/* For --save-shifts. The first fails now if the second could not write the file later. */
+tq_status tq_check_saved_shifts(const tq_sinograms *sinograms);
+tq_status tq_save_shifts(const tq_sinograms *sinograms);
 
 /* Whether a slope of the centre is what a turned camera would give: up to 6 degrees, in its rows.
  */

@@ -42,7 +42,7 @@ def as_range(name: str, value: Any) -> Any:
 
 def fields_for(name: str, kind: Any, value: Any) -> dict[str, Any]:
     """One argument may set a choice beside its own field."""
-    if name in ("lambda", "center", "tilt", "factor_tolerance"):
+    if name in ("lambda", "center", "tilt", "factor_tolerance", "hardening"):
         return (
             {f"{name}_choice": FROM_DATA}
             if value == "auto"

@@ -44,6 +44,11 @@ class ScanOptions(GridOptions, total=False):
     tilt: float | Literal["auto"]
     lean: float
     shifts: Source  # for each view, how far it has moved in columns, or in columns and rows
+    align: bool
+    no_align: bool
+    save_shifts: File
+    hardening: float | Literal["auto"]
+    keep_rings: bool
     rings: bool
     as_is: bool
     strict: bool
@@ -75,7 +80,6 @@ class CenterOptions(ScanOptions, total=False):
 
 
 class SolveOptions(ScanOptions, total=False):
-    hardening: float
     paganin: float
     energy: float
     distance: float

@@ -13,6 +13,7 @@
 enum { SLICE, ROUND, INFLOW, OUTFLOW }; /* task->index; the last two are operands, or 0 */
 enum { STATE, IMAGE };                  /* the first operands */
 enum { LEAST_ROUNDS = 8, PILOT = -1 };
+enum { FACTORS = 7, USUAL_FACTOR = 4 }; /* powers of two, of which that one is 1 */
 
 typedef struct slice_tiles {
     tq_tile state, image, outflow;
@@ -30,6 +31,7 @@ typedef struct solver {
     slice_tiles *tiles; /* slice s has those at s % window */
     tq_task_lanes lanes;
     _Atomic int64_t unconverged;
+    double misfit[FACTORS]; /* of the views that are held out */
 } solver;
 
 static int64_t end_of(const tq_edge_job *job) {
@@ -81,8 +83,9 @@ static void run_alone(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     solver *s = task->context;
     tq_sinogram_levels levels = tq_measure_levels(&s->field, data_of(task, STATE));
-    tq_edge_slice slice = {tq_edge_weights_for(&s->field, levels, -1, s->job->options.beta),
-                           data_of(task, IMAGE), .state = data_of(task, STATE)};
+    tq_edge_slice slice = {
+        tq_edge_weights_for(&s->field, levels, -1, s->job->options.beta, s->job->are_counts),
+        data_of(task, IMAGE), .state = data_of(task, STATE)};
     float *work = tq_take_lane(&s->lanes);
     int64_t iterations = converge(s, &slice, work);
     if (task->index[ROUND] == PILOT)
@@ -92,12 +95,30 @@ static void run_alone(const tq_task *task, const tq_worker *worker) {
     tq_return_lane(&s->lanes, work);
 }
 
+/* The best weight grows with the root of the views that are used. */
+static void run_trial(const tq_task *task, const tq_worker *worker) {
+    (void)worker;
+    solver *s = task->context;
+    double beta = ldexp(sqrt(1 - 1.0 / TQ_HELD_OUT), (int)task->index[ROUND] - USUAL_FACTOR);
+    tq_sinogram_levels levels = tq_measure_levels(&s->field, data_of(task, STATE));
+    tq_edge_slice slice = {tq_edge_weights_for(&s->field, levels, -1, beta, s->job->are_counts),
+                           data_of(task, IMAGE), .state = data_of(task, STATE), .holds_out = true};
+    float *work = tq_take_lane(&s->lanes);
+    converge(s, &slice, work);
+    s->misfit[task->index[ROUND]] = tq_held_out_misfit(&s->model, &slice, work);
+    tq_return_lane(&s->lanes, work);
+}
+
 static void run_round(const tq_task *task, const tq_worker *worker) {
     (void)worker;
     const solver *s = task->context;
     int64_t round = task->index[ROUND], in = task->index[INFLOW], out = task->index[OUTFLOW];
-    tq_edge_slice slice = {s->job->weights, data_of(task, IMAGE), data_of(task, STATE),
-                           in ? data_of(task, in) : NULL, out ? data_of(task, out) : NULL};
+    tq_edge_slice slice = {s->job->weights,
+                           data_of(task, IMAGE),
+                           data_of(task, STATE),
+                           in ? data_of(task, in) : NULL,
+                           out ? data_of(task, out) : NULL,
+                           .holds_out = false};
     float *work = tq_take_lane(&s->lanes);
     if (round == 0)
         tq_edge_begin(&s->model, &slice, work);
@@ -164,10 +185,14 @@ static void drop_tiles(solver *s, int64_t slice) {
     tq_drop(s->runtime, &tiles_of(s, slice)->image);
 }
 
+static void submit_read_into(solver *s, int64_t slice, slice_tiles *tiles) {
+    tq_submit_for_lane(&s->lanes,
+                       (tq_task){"read", run_read, .operand = {use(&tiles->state, TQ_WRITE)},
+                                 .context = s, .index = {slice}});
+}
+
 static void submit_read(solver *s, int64_t slice) {
-    tq_submit_for_lane(&s->lanes, (tq_task){"read", run_read,
-                                            .operand = {use(&tiles_of(s, slice)->state, TQ_WRITE)},
-                                            .context = s, .index = {slice}});
+    submit_read_into(s, slice, tiles_of(s, slice));
 }
 
 static void submit_round(solver *s, int64_t slice, int64_t round) {
@@ -275,13 +300,14 @@ static slice_tiles new_tiles(const solver *s) {
                          {.is_token = true}};
 }
 
-static tq_status begin_phase(solver *s) {
+/* For so many slices. */
+static tq_status begin_phase(solver *s, int64_t longest, int64_t writing) {
     slice_tiles t = new_tiles(s);
     int64_t each = t.state.bytes + (s->is_volume ? 2 : 1) * t.image.bytes + 4 * (int64_t)TQ_PAGE;
-    int64_t longest = s->job->stack->cols;
+
     tq_needs needs = {.tiles = tq_room_for(t.state.bytes, t.image.bytes,
                                            s->is_volume ? 2 * t.image.bytes + TQ_PAGE : 0),
-                      .workspace = tq_max(tq_edge_workspace(&s->model), s->job->slices.x->work),
+                      .workspace = tq_max(tq_edge_workspace(&s->model), writing),
 
                       .later = (longest + 1) * (int64_t)sizeof t + TQ_MIB};
     /* Slices under way need their tiles too, and the rest of the window needs some room. */
@@ -312,22 +338,34 @@ static tq_status count_rounds(solver *s) {
     return TQ_OK;
 }
 
-static tq_status solve(solver *s) {
-    tq_call *call = tq_runtime_call(s->runtime);
+static tq_status begin(solver *s, int64_t slices, int64_t longest, int64_t writing) {
     const tq_edge_job *job = s->job;
-    s->model = (tq_edge_model){
-        s->runtime, &s->field, !job->options.allow_negative,
-        .workers = tq_ceil_div(tq_runtime_threads(s->runtime), job->slices.b->cols)};
+    s->model = (tq_edge_model){s->runtime, &s->field, !job->options.allow_negative,
+                               .workers = tq_ceil_div(tq_runtime_threads(s->runtime), slices)};
     s->rounds = s->is_volume ? job->options.iterations : 1;
     TQ_TRY(tq_edge_model_open(&s->model));
-    TQ_TRY(begin_phase(s));
-    tq_stage(call, "pace", 0);
+    TQ_TRY(begin_phase(s, longest, writing));
+    tq_stage(tq_runtime_call(s->runtime), "pace", 0);
     tq_submit_for_lane(&s->lanes, (tq_task){"calibrate", run_calibrate,
                                             .operand = {use(&s->tiles->state, TQ_WRITE),
                                                         use(&s->tiles->image, TQ_WRITE)},
                                             .context = s});
     drop_tiles(s, 0);
-    TQ_TRY(tq_wait(s->runtime));
+    return tq_wait(s->runtime);
+}
+
+static tq_status end(solver *s) {
+    tq_phase_end(s->runtime);
+    tq_free(tq_runtime_call(s->runtime), s->tiles);
+    tq_task_lanes_close(&s->lanes);
+    tq_edge_model_close(&s->model);
+    return tq_runtime_call(s->runtime)->status;
+}
+
+static tq_status solve(solver *s) {
+    tq_call *call = tq_runtime_call(s->runtime);
+    const tq_edge_job *job = s->job;
+    TQ_TRY(begin(s, job->slices.b->cols, job->stack->cols, job->slices.x->work));
     s->model.filter.scale *= s->is_volume ? 1.15 : 1; /* room for the steps across slices */
     if (s->is_volume && job->options.tolerance > 0)
         TQ_TRY(count_rounds(s));
@@ -343,10 +381,45 @@ tq_status tq_edge_solve(tq_runtime *runtime, const tq_edge_job *job, int64_t *un
     solver s = {runtime, job, covering_field(job->geometry),
                 .is_volume = job->weights.across_slices > 0};
     solve(&s);
-    tq_phase_end(runtime);
-    tq_free(tq_runtime_call(runtime), s.tiles);
-    tq_task_lanes_close(&s.lanes);
-    tq_edge_model_close(&s.model);
     *unconverged = s.unconverged;
-    return tq_runtime_call(runtime)->status;
+    return end(&s);
+}
+
+/* ---- The weight ---------------------------------------------------------------------------- */
+
+static tq_status try_factors(solver *s, int64_t first, int64_t count) {
+    for (int64_t k = first; k < first + count; k++) {
+        slice_tiles *own = tiles_of(s, k);
+        submit_read_into(s, s->job->pilot, own);
+        tq_submit_for_lane(&s->lanes, (tq_task){"weight", run_trial,
+                                                .operand = {use(&own->state, TQ_UPDATE),
+                                                            use(&own->image, TQ_WRITE)},
+                                                .context = s, .index = {s->job->pilot, k}});
+        drop_tiles(s, k);
+    }
+    return tq_wait(s->runtime);
+}
+
+/* Three factors move until the middle one is the best, and a parabola then goes through them. */
+static tq_status search_factors(solver *s, double *factor) {
+    const double *misfit = s->misfit;
+    int middle = USUAL_FACTOR - 1;
+    TQ_TRY(begin(s, 3, 3, 0));
+    TQ_TRY(try_factors(s, middle - 1, 3));
+    int step = misfit[middle - 1] < misfit[middle + 1] ? -1 : 1;
+    while (tq_within(middle + 2 * step, 0, FACTORS - 1) && misfit[middle + step] < misfit[middle]) {
+        middle += step;
+        TQ_TRY(try_factors(s, middle + step, 1));
+    }
+    double rise = misfit[middle + 1] - misfit[middle - 1],
+           bend = misfit[middle - 1] - 2 * misfit[middle] + misfit[middle + 1];
+    double beside = bend > 0 ? fmax(-1, fmin(1, -rise / (2 * bend))) : rise > 0 ? -1 : rise < 0;
+    *factor = misfit[middle] > 0 ? exp2(round(4 * (middle + beside)) / 4 - USUAL_FACTOR) : 1;
+    return TQ_OK;
+}
+
+tq_status tq_choose_edge_factor(tq_runtime *runtime, const tq_edge_job *job, double *factor) {
+    solver s = {runtime, job, .field = covering_field(job->geometry)};
+    search_factors(&s, factor);
+    return end(&s);
 }

@@ -13,6 +13,7 @@ typedef struct tq_edge_job {
     /* The slices of a volume share these. If their weight across slices is zero, each slice finds
      * its own, and stops when it has converged. */
     tq_edge_weights weights;
+    bool are_counts; /* so that the rays are weighed by theirs */
 
     const tq_port *stack; /* all sinograms, in single precision, with NaN for rays without weight */
     int64_t first;        /* the first of them that `slices` has */
@@ -23,5 +24,9 @@ typedef struct tq_edge_job {
 
 /* Sets how many slices reached the limit of iterations before the tolerance. */
 tq_status tq_edge_solve(tq_runtime *runtime, const tq_edge_job *job, int64_t *unconverged);
+
+/* The factor on `beta` with which the pilot, alone and without some of its views, predicts those
+ * best. It needs only the geometry, the options, the stack and the pilot. */
+tq_status tq_choose_edge_factor(tq_runtime *runtime, const tq_edge_job *job, double *factor);
 
 #endif

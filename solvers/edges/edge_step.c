@@ -1,6 +1,7 @@
 #include "solvers/edges/edge_step.h"
 
 #include "base/math/random.h"
+#include "base/team.h"
 #include "matgen/even_turn.h"
 #include "solvers/edges/long_vectors.h"
 
@@ -93,13 +94,41 @@ void tq_begin_dual(const tq_edge_model *m, const tq_edge_weights *w, tq_edge_ray
     tq_filter_views(m->runtime, &m->filter, w->mu, r.y);
 }
 
+typedef struct weighing {
+    const tq_edge_weights *weights;
+    tq_edge_rays rays;
+    int64_t count;
+} weighing;
+
+enum { RAYS_AT_ONCE = 1 << 16 };
+
+TQ_VECTORISED static void weigh_rays(void *self, int64_t part) {
+    const weighing *w = self;
+    const float *b = w->rays.b, *y = w->rays.y;
+    float *restrict residual = w->rays.residual;
+    float unit = (float)w->weights->unit, mu = (float)w->weights->mu,
+          scale = (float)(1 / w->weights->mean_variance);
+    for (int64_t k = part * RAYS_AT_ONCE, end = tq_min(w->count, k + RAYS_AT_ONCE); k < end; k++) {
+        float variance = scale * tq_ray_variance(unit * b[k]);
+        residual[k] -= mu * (variance < TQ_MOST_VARIANCE ? variance : TQ_MOST_VARIANCE) * y[k];
+    }
+}
+
+/* A ray of the variance v has mu v in place of mu, and the filter must allow for the largest. */
 void tq_take_dual_step(const tq_edge_model *m, const tq_edge_weights *w, float relax,
                        tq_edge_rays r) {
     tq_call *call = tq_runtime_call(m->runtime);
-    tq_combine_floats(call, tq_ray_count(m->g), (float)-w->mu, r.y, 1, r.residual);
+    int64_t count = tq_ray_count(m->g);
+    bool weighs = w->mean_variance > 0;
+    if (weighs)
+        tq_split(call, tq_ceil_div(count, RAYS_AT_ONCE), weigh_rays, &(weighing){w, r, count});
+    else
+        tq_combine_floats(call, count, (float)-w->mu, r.y, 1, r.residual);
     double room = move_bad_rays(m, r, relax);
-    tq_filter_views(m->runtime, &m->filter, w->mu + room, r.residual);
-    tq_combine_floats(call, tq_ray_count(m->g), relax, r.residual, 1, r.y);
+    tq_filter_views(m->runtime, &m->filter,
+                    w->mu * (weighs ? TQ_MOST_VARIANCE / TQ_EDGE_RELAXATION : 1) + room,
+                    r.residual);
+    tq_combine_floats(call, count, relax, r.residual, 1, r.y);
 }
 
 void tq_denoise_slice(const tq_edge_model *m, const tq_edge_slice *s, const float *x, float *flows,
@@ -117,9 +146,16 @@ void tq_denoise_slice(const tq_edge_model *m, const tq_edge_slice *s, const floa
     tq_denoise(m->denoising, variation, s->image, flows, work);
 }
 
+/* The filter keeps views apart, so one whose dual values stay zero has no part in the fit. */
+static void leave_out_views(const tq_edge_model *m, const tq_edge_slice *s, float *y) {
+    for (int64_t v = TQ_HELD_OUT / 2; s->holds_out && v < m->g->views; v += TQ_HELD_OUT)
+        memset(y + v * m->g->detectors, 0, (size_t)m->g->detectors * sizeof *y);
+}
+
 void tq_edge_begin(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
     arrays a = arrays_of(m, s, work);
     tq_begin_dual(m, &s->weights, (tq_edge_rays){a.b, a.y, a.sinogram, a.bad});
+    leave_out_views(m, s, a.y);
     memset(a.flows, 0, (size_t)(2 * a.pixels) * sizeof *a.flows);
     memset(a.x, 0, (size_t)a.pixels * sizeof *a.x);
 }
@@ -144,7 +180,23 @@ double tq_edge_step(const tq_edge_model *m, const tq_edge_slice *s, int64_t done
     double change = tq_extrapolate(a.call, a.pixels, relax, a.x, a.image);
     take_residual(m, a);
     tq_take_dual_step(m, &s->weights, relax, (tq_edge_rays){a.b, a.y, a.sinogram, a.bad});
+    leave_out_views(m, s, a.y);
     return change;
+}
+
+/* Under the filter, a wave counts as much as it does in the image. */
+double tq_held_out_misfit(const tq_edge_model *m, const tq_edge_slice *s, float *work) {
+    arrays a = arrays_of(m, s, work);
+    int64_t n = m->g->detectors;
+    double sum = 0;
+    take_primal_step(m, s, a);
+    take_residual(m, a);
+    for (int64_t k = 0; k < a.rays; k++)
+        a.y[k] = a.sinogram[k] = a.bad[k] ? 0 : a.sinogram[k];
+    tq_filter_views(m->runtime, &m->filter, 0, a.y);
+    for (int64_t v = TQ_HELD_OUT / 2; v < m->g->views; v += TQ_HELD_OUT)
+        sum += tq_dot_singles(a.y + v * n, a.sinogram + v * n, n);
+    return sum;
 }
 
 double tq_edge_finish(const tq_edge_model *m, const tq_edge_slice *s, float *work) {

@@ -16,6 +16,8 @@
 
 #define TQ_EDGE_RELAXATION 1.5F
 
+enum { TQ_HELD_OUT = 5 };
+
 /* What all slices share. */
 typedef struct tq_edge_model {
     tq_runtime *runtime;
@@ -36,6 +38,7 @@ typedef struct tq_edge_slice {
     float *image;                  /* receives 2 x+ - x from a step, and x at the end */
     float *state;                  /* starts with b, in which rays without weight are NaN */
     const float *inflow, *outflow; /* from the next slice, and to the one before; may be NULL */
+    bool holds_out;                /* one view in TQ_HELD_OUT */
 } tq_edge_slice;
 
 int64_t tq_edge_state_floats(const tq_geometry *geometry);
@@ -55,6 +58,9 @@ double tq_edge_step(const tq_edge_model *model, const tq_edge_slice *slice, int6
 
 /* The last iteration, which leaves the image in the geometry's units. Returns |A x - b| / |b|. */
 double tq_edge_finish(const tq_edge_model *model, const tq_edge_slice *slice, float *work);
+
+/* Instead of that, for a slice that holds views out: how badly it predicts them. */
+double tq_held_out_misfit(const tq_edge_model *model, const tq_edge_slice *slice, float *work);
 
 /* ---- The parts of a step that need no projector -------------------------------------------- */
 

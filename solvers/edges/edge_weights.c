@@ -14,6 +14,11 @@ static double value_itself(const float *values, int64_t step) {
     return *values;
 }
 
+static double deviation_by_counts(const float *values, int64_t step) {
+    (void)step;
+    return isnan(*values) ? NAN : sqrtf(tq_ray_variance(*values));
+}
+
 static double difference(const float *values, int64_t step) {
     return ((double)values[step] - values[0]) * M_SQRT1_2;
 }
@@ -54,15 +59,17 @@ tq_sinogram_levels tq_measure_levels(const tq_geometry *g, const float *sinogram
     double signal = sqrt(mean_square(g, sinogram, value_itself, 0, 0, INFINITY));
     double changes =
         mean_square(g, sinogram, difference, 1, tq_max(2, g->detectors / 64), INFINITY);
-    return (tq_sinogram_levels){noise, signal, fmax(0, changes - noise * noise)};
+    return (tq_sinogram_levels){noise, signal, fmax(0, changes - noise * noise),
+                                mean_square(g, sinogram, deviation_by_counts, 0, 0, INFINITY)};
 }
 
 /* ---- The weights --------------------------------------------------------------------------- */
 
-/* With a unit that makes the image's values about 1. The constants were fitted on the cases of
- * bench/edges.py. A larger image spreads its object over more pixels, and takes more smoothing. */
+/* With a unit that makes the image's values about 1. These only start the search of
+ * tq_choose_edge_factor(). A larger image spreads its object over more pixels, and takes more
+ * smoothing. */
 tq_edge_weights tq_edge_weights_for(const tq_geometry *g, tq_sinogram_levels levels,
-                                    double own_noise, double beta) {
+                                    double own_noise, double beta, bool are_counts) {
     double size = 2 * tq_image_reach(g) / g->pixel_size;
     double rays = (double)g->views * g->pixel_size / tq_ray_width(g); /* through a pixel */
     double unit = levels.signal > 0 ? levels.signal / size : 1;
@@ -72,5 +79,6 @@ tq_edge_weights tq_edge_weights_for(const tq_geometry *g, tq_sinogram_levels lev
                              .in_plane = weight * (1 - 0.3 * fmax(0, own_noise)),
                              .across_slices = own_noise < 0 ? 0 : weight * 0.7,
                              .rounding = 0.1 * noise / sqrt(rays),
-                             .mu = weight / 0.17};
+                             .mu = weight / 0.17,
+                             .mean_variance = are_counts ? levels.variance : 0};
 }

@@ -107,7 +107,7 @@ static void step_slice(void *self, int64_t k, void *lane) {
     for (int axis = 0; axis < 2; axis++)
         tq_read_floats(slice_of(it, FLOWS + axis, k), flows + axis * pixels);
 
-    tq_edge_slice slice = {e->weights, image, NULL, is_last ? NULL : inflow, outflow};
+    tq_edge_slice slice = {e->weights, image, NULL, is_last ? NULL : inflow, .outflow = outflow};
     tq_denoise_slice(&e->model, &slice, x, flows, inflow + pixels);
     tq_write_floats(tq_nth(it->x, k, pixels), image);
     tq_extrapolate(call, pixels, relaxation(it), x, image);
@@ -167,7 +167,7 @@ static void begin(tq_iteration *it) {
     tq_edge_weights *w = &e->weights;
     double scale = w->unit / it->geometry->pixel_size;
     *w = (tq_edge_weights){1, w->in_plane * scale, w->across_slices * scale, w->rounding * scale,
-                           w->mu};
+                           .mu = w->mu};
     e->model =
         (tq_edge_model){it->runtime, it->geometry, !it->options.allow_negative, .workers = 1};
     if (tq_edge_model_open(&e->model))

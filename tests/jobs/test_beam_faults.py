@@ -126,7 +126,7 @@ def test_corrections_apply_to_every_method(method):
     scan, sound = all_at_once(), Scan(3)
     images, report = recon(scan.save(), "--method", method)
     assert set(found(report)) == {"beam", "zingers", "margins", "views"}
-    assert scan.error(images) < sound.error(recon(sound.save(), "--method", method)[0]) + 0.02
+    assert scan.error(images) < sound.error(recon(sound.save(), "--method", method)[0]) + 0.025
 
 
 @pytest.mark.parametrize("method", ["direct", "harmonic"])

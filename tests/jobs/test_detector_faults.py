@@ -63,15 +63,15 @@ def test_unlit_rows_are_a_warning_and_mislead_no_check(unlit, says, row, with_fl
                 (scan.counts - faults.DARK) / scan.gain + faults.DARK
             )
             del file["exchange/data_white"]
-    images, report = recon("scan.h5")
+    images, report = recon("scan.h5 --keep-rings")
     assert found(report) == {"rows": "warned"} and says in text_of(report)
     assert scan.error(images, row) < sound_error(1) + 0.015
-    assert not found(tq(f"check scan.h5 --slices {row}:{row + 5}"))
+    assert not found(tq(f"check scan.h5 --keep-rings --slices {row}:{row + 5}"))
 
 
 def test_saturation_is_a_warning_unless_the_scan_has_no_noise():
     scan = Scan(1, photons=75000)
-    assert found(tq("check", scan.save())) == {"saturation": "warned"}
+    assert found(tq("check --keep-rings", scan.save())) == {"saturation": "warned"}
     exact = as_camera(65535 * np.exp(-scan.integrals))
     assert not found(
         tq("check", replace_datasets("scan.h5", data=exact, data_white=None, data_dark=None))
@@ -137,9 +137,11 @@ STRIPES = {
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", STRIPES)
-def test_strong_stripes_are_a_warning_and_go_with_rings(seed, kind):
+def test_strong_stripes_are_a_finding_and_go(seed, kind):
     scan = STRIPES[kind](Scan(seed))
-    assert found(tq("check", scan.save()))["rings"] == "warned"
+    assert found(tq("check --as-is", scan.save()))["rings"] == "warned"
+    images, report = recon("scan.h5")
+    assert found(report) == {"rings": "corrected"} and scan.error(images) < sound_error(seed) + 0.03
     images, report = recon("scan.h5 --rings")
     assert found(report) == {} and scan.error(images) < sound_error(seed) + 0.025
 

@@ -24,10 +24,13 @@ def test_a_sound_scan_has_no_findings_and_is_left_as_it_is(seed):
     fills = {"reach": 0.99, "center": (detectors - 1) / 2} if kind in ("full", "tube") else {}
     views, arc = rng.choice([90, 200]), rng.choice([180, 360])
     photons = rng.choice([800, 5000, 40000])
-    name = Scan(seed, detectors, views, 5, arc, photons=photons, kind=kind, **fills).save()
+    scan = Scan(seed, detectors, views, 5, arc, photons=photons, kind=kind, **fills)
+    name = scan.save()
     images, report = recon(name, "--strict --cache-limit 0")
     assert report["findings"] == [] and report["center_confidence"] > 0.5
-    assert np.array_equal(images, recon(name, "--as-is --cache-limit 0")[0])
+    as_is = recon(name, "--as-is --cache-limit 0")[0]
+    assert np.array_equal(as_is, recon(name, "--keep-rings --cache-limit 0")[0])
+    assert scan.error(images) < 1.02 * scan.error(as_is)
 
 
 @needs_data
@@ -190,4 +193,4 @@ def test_a_gross_misfit_is_caught_before_the_work(method):
     assert found(recon(backwards, "--geometry g.ini --method", method)[1])["misfit"] == "warned"
     moved = Scan(1)
     moved.counts[60:] = np.roll(moved.counts[60:], 10, axis=2)
-    assert found(recon(moved.save(), "--method", method)[1])["misfit"] == "warned"
+    assert found(recon(moved.save(), "--no-align --method", method)[1])["misfit"] == "warned"

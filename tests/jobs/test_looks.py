@@ -74,7 +74,7 @@ def test_the_page_stands_alone_and_its_command_runs():
     assert not {"script", "link", "iframe", "a"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     pictures = [Image.open(io.BytesIO(base64.b64decode(s.split("base64,")[1]))) for s in sources]
-    assert [p.size for p in pictures] == [(48, 48)] * 3 + [(96, 4), (48, 120)]
+    assert [p.size for p in pictures] == [(48, 48)] * 5 + [(96, 4), (48, 120)]
     assert any(tag == "polyline" for tag, _ in page.tags)
 
     command = page.texts["pre"][0].replace("tomoqr", shlex.quote(TOMOQR), 1)
@@ -89,7 +89,7 @@ def test_the_page_stands_alone_and_its_command_runs():
 def test_a_terminal_gets_a_summary_and_a_pipe_the_listing():
     counts = 1000 * np.exp(-np.load(scan(noise="--photons 1e4")))
     counts[:, :, 30] *= 0.7
-    command = ["recon", save("c.npy", counts), "-o", "x.tif", "--force"]
+    command = ["recon", save("c.npy", counts), "-o", "x.tif", "--force", "--method", "lsqr"]
     lines = on_a_terminal(*command)
     assert len(lines) <= 12
     for start, words in [
@@ -98,10 +98,11 @@ def test_a_terminal_gets_a_summary_and_a_pipe_the_listing():
         ("Corrected", "values"),
         ("Warning", "--rings"),
         ("Wrote", "5 x 96 x 96"),
+        ("Quality", "noise of"),
     ]:
         assert any(line.startswith(start) and words in line for line in lines), lines
-    assert "precision: single" in on_a_terminal(*command, "--verbose")
-    assert "precision: single" in run(*command).stdout
+    assert "method: lsqr" in on_a_terminal(*command, "--verbose")
+    assert "method: lsqr" in run(*command).stdout
 
 
 def test_the_help_starts_with_the_everyday_options():

@@ -187,7 +187,8 @@ def test_stripes_are_removed():
     clean, striped = recon(sinogram, "--method fbp --center 63.5")[0], sinogram.copy()
     striped[:, [40, 57, 58, 80]] += [0.03, -0.03, -0.02, 0.04]
     plain, mended = (
-        error(recon(striped, "--method fbp --center 63.5", o)[0], clean) for o in ("", "--rings")
+        error(recon(striped, "--method fbp --center 63.5", o)[0], clean)
+        for o in ("--keep-rings", "--rings")
     )
     assert mended < plain / 3
 

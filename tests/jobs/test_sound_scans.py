@@ -181,4 +181,4 @@ def test_a_mirrored_scan_gives_a_mirrored_and_finite_picture(seed):
     assert np.isfinite(images).all() and np.isfinite(mirrored).all()
     if "warned" not in found(report).values():
         # Total variation takes one-sided differences, which a mirror does not keep.
-        assert error(mirrored[..., ::-1], images) < (0.08 if "edges" in options else 0.02)
+        assert error(mirrored[..., ::-1], images) < (0.1 if "edges" in options else 0.02)

@@ -2,6 +2,7 @@
 #include "imaging/air.h"
 #include "imaging/statistics.h"
 #include "jobs/examine/examination.h"
+#include "jobs/examine/fit/fine_center.h"
 #include "matgen/coverage.h"
 #include "matgen/even_turn.h"
 
@@ -13,6 +14,7 @@
 
 static void take_center(tq_examination *e, tq_center found) {
     double middle = 0.5 * (double)(e->scan->facts.detectors - 1);
+    e->has_found_center = true;
     e->options.center_choice = isnan(found.index) ? TQ_DEFAULT : TQ_GIVEN;
     e->options.center = fabs(found.index - middle) < 0.05 ? middle : round(100 * found.index) / 100;
     tq_job_report(e->context, "center_confidence", json_real(round(100 * found.confidence) / 100));
@@ -82,8 +84,10 @@ tq_status tq_check_center(tq_examination *e) {
         return TQ_OK;
     if (volume && volume->whole.helix.lean != 0)
         return tq_center_is_open(e) ? find_leaning_center(e) : TQ_OK;
-    tq_center found = tq_center_of_sample(e, &e->sample);
+    tq_center found = tq_refine_center(e, tq_center_of_sample(e, &e->sample));
     TQ_TRY(e->call->status);
+    e->true_center =
+        found.confidence >= SURE ? found.index - (double)e->scan->corrections.left_margin : NAN;
     if (tq_center_is_open(e))
         take_center(e, found);
     else
@@ -108,7 +112,28 @@ static double height_beyond(const tq_examination *e, double reach) {
     return highest;
 }
 
+/* Beyond the nearer end, a line is measured from one side only, and so needs the whole turn. */
+static void warn_of_short_turn(const tq_examination *e) {
+    const tq_geometry *g = &e->rays;
+    const tq_stack *s = &e->sample;
+    tq_circle circle = {0};
+    double nearer =
+        fmin(-tq_ray_line(g, 0, -0.5).s, tq_ray_line(g, 0, (double)g->detectors - 0.5).s);
+    double mean = tq_mean(s->values, tq_stack_rows(s) * s->detectors);
+    bool object_is_beyond = height_beyond(e, 1.5 * nearer) > 0.2 * mean + 4 * tq_noise_of_air(e);
+    if (5 * fabs(tq_axis_offset(g)) > (double)g->detectors && object_is_beyond &&
+        tq_circle_of(e->call, g, &circle) == TQ_OK && !circle.closed)
+        tq_warn(
+            e->call, "offset_axis",
+            "%s: its axis is near the detector's edge, which needs a full turn, and the views "
+            "cover %.0f degrees; beyond %.0f columns from the axis the image lacks rays, and will "
+            "be wrong. Check the centre and the angles, or keep to the middle with --region",
+            e->name, circle.to - circle.from, nearer / tq_ray_width(g));
+    tq_free(e->call, circle.view);
+}
+
 tq_status tq_check_offset_axis(tq_examination *e) {
+    warn_of_short_turn(e);
     tq_geometry *g = e->geometry;
     const tq_stack *s = &e->sample;
     bool size_is_open = !e->described->size && !e->options.image_size;

@@ -1,6 +1,7 @@
 /* Angles that are absent, overridden, or contradicted by the data. */
 #include "imaging/arc.h"
 #include "jobs/examine/examination.h"
+#include "jobs/scan/axis_order.h"
 
 #include <math.h>
 
@@ -39,27 +40,27 @@ static bool contradicts(const tq_arc *arc, double step, int64_t views) {
 
 static tq_status take_step(tq_examination *e, double step) {
     tq_sinograms *s = e->scan;
-    tq_free(e->call, s->scan.angle);
-    s->facts.angle = s->scan.angle = tq_alloc(e->call, s->facts.views, sizeof(double));
-    for (int64_t v = 0; s->scan.angle && v < s->facts.views; v++)
-        s->scan.angle[v] = step * (double)v;
+    tq_spread_angles(e->call, &s->scan, step, 1);
+    s->facts.angle = s->scan.angle;
     return e->call->status;
 }
 
 tq_status tq_check_arc(tq_examination *e) {
     const tq_sinograms *s = e->scan;
     bool fits = !e->described->views || e->described->views == s->facts.views;
-    if (e->described->beam != TQ_PARALLEL || s->views < LEAST_VIEWS || !fits)
+    bool is_open = tq_arc_is_open(e), is_parallel = e->described->beam == TQ_PARALLEL;
+    if (!(is_parallel || (is_open && !e->hindrance)) || s->revision.step != 0 ||
+        s->views < LEAST_VIEWS || !fits)
         return TQ_OK;
-    bool is_open = s->scan.angles_assumed && !geometry_has_angles(e);
     double step = stated_step(e);
     tq_arc arc = {0};
     if (step > 0 && step < WIDEST_STEP)
-        TQ_TRY(tq_find_arc(e->call, &e->sample, &arc));
-    if (arc.step == 0)
+        TQ_TRY(tq_find_arc(e->call, &e->sample, is_parallel, &arc));
+    if (arc.step == 0 || (!is_parallel && fabs(arc.step / step - 1) < 1e-9))
         return TQ_OK;
     double own_step = arc.step / (double)tq_max(1, s->options.views.step);
     double span = own_step * (double)(s->facts.views - 1);
+    e->has_wrong_angles = !is_open && contradicts(&arc, step, s->views);
     if (is_open && arc.ambiguous)
         tq_warn(e->call, "angles",
                 "%s has no angles, and its object is too symmetric to show them: the last view may "
@@ -70,7 +71,7 @@ tq_status tq_check_arc(tq_examination *e) {
                                        "themselves as if they ran from 0 to %.5g degrees",
                                        span))
         return take_step(e, own_step);
-    else if (!is_open && contradicts(&arc, step, s->views))
+    else if (e->has_wrong_angles)
         tq_warn(e->call, "angles",
                 "%s: its views mirror themselves as if they were %.4g degrees apart, but the "
                 "angles say %.4g; check those and their unit, or use --arc %.4g",

@@ -1,17 +1,21 @@
 /* A band lies between two edges: jumps that stay at one detector, with the same slope on both
  * sides. An edge of the object may stay too, but it is curved, and so changes the slope. Steady
  * bands are sought first, in the median of all blocks, which has the least noise. */
-#include "imaging/bands.h"
+#include "imaging/stripes/bands.h"
 
 #include "imaging/statistics.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { REACH = 3, LEAST_DETECTORS = 16 };
+enum { REACH = 3, LEAST_DETECTORS = 16, SURROUNDINGS = 12 };
 
 #define CONTRAST 4.5       /* of a sharp jump, over the changes of the slope around it */
+#define SURE_CONTRAST 6.0  /* of a band's edge over the jumps around it, unless --rings insists */
 #define FAINT_CONTRAST 2.0 /* of the other edge of its band */
+#define MIRRORED 0.3       /* of a jump, that a wall has on the other side of the axis at least */
+#define MASS_SHARED 0.4    /* of the changes in a band, that its surroundings have at least */
+#define STEADY 0.75        /* the share of the blocks that have half of a steady jump, at least */
 #define LASTING 0.12       /* the share of the blocks in which an edge is sharp, at least */
 
 typedef struct search {
@@ -20,6 +24,9 @@ typedef struct search {
     double *sharp; /* the share of the rows in which that is sharp */
     double *faint; /* or at least faint */
     double *unrest, *work;
+    double center;
+    bool insists;
+    const tq_stack *blocks; /* if the one row is their usual profile */
 } search;
 
 /* An edge may be blurred over two detectors. */
@@ -161,17 +168,88 @@ static void take_band(const search *s, const edge *in, const edge *out) {
     }
 }
 
-static void remove_from(const tq_stack *rows, double *work) {
+/* A wall that circles the axis has the opposite jump on the other side. */
+static bool is_mirrored(const search *s, const edge *e) {
+    int64_t rows = s->rows.views,
+            mirror = llround(2 * s->center + 1 - 0.5 * (double)(e->first + e->last));
+    double jump[TQ_STRIPE_BLOCKS], own = product(e->jump, e->jump, rows);
+    for (int64_t k = tq_max(1, mirror - 2); k <= tq_min(s->rows.detectors - 1, mirror + 2); k++) {
+        jumps_at(s, k, jump);
+        if (-product(jump, e->jump, rows) > MIRRORED * own)
+            return true;
+    }
+    return false;
+}
+
+/* Among many small stripes, two may look like the edges of a band by chance. */
+static bool stands_out(const search *s, const edge *e) {
+    int64_t rows = s->rows.views, count = 0;
+    double jump[TQ_STRIPE_BLOCKS], others[2 * SURROUNDINGS + 2];
+    for (int64_t k = tq_max(1, e->first - SURROUNDINGS);
+         k <= tq_min(s->rows.detectors - 1, e->last + SURROUNDINGS); k++) {
+        jumps_at(s, k, jump);
+        others[count++] = fabs(product(jump, e->jump, rows));
+    }
+    return product(e->jump, e->jump, rows) >
+           (s->insists ? CONTRAST : SURE_CONTRAST) * tq_quantile(others, count, 0.7);
+}
+
+/* A stripe that changes changes the mass around it too. A grain that lingers only moves it. */
+static bool keeps_mass(const search *s, const edge *in, const edge *out) {
+    int64_t first = tq_max(0, in->first - SURROUNDINGS / 2),
+            count = tq_min(s->rows.detectors, out->last + SURROUNDINGS / 2) - first;
+    double width = 0.5 * (double)(out->first + out->last - in->first - in->last), shared = 0,
+           own = 0;
+    for (int64_t r = 1; r < s->rows.views; r++) {
+        double band = width / 2 * (in->jump[r] - in->jump[r - 1] - out->jump[r] + out->jump[r - 1]);
+        double around = (double)count * (tq_mean(tq_stack_row(&s->rows, 0, r) + first, count) -
+                                         tq_mean(tq_stack_row(&s->rows, 0, r - 1) + first, count));
+        shared += band * around;
+        own += band * band;
+    }
+    return shared >= MASS_SHARED * own;
+}
+
+/* The usual slopes of blocks can have a jump that few of them have, where several grains turn. */
+static bool is_in_most_blocks(const search *s, const edge *e) {
+    int64_t n = s->rows.detectors, count = 0;
+    for (int64_t b = 0; s->blocks && b < s->blocks->views; b++) {
+        const double *row = tq_stack_row(s->blocks, 0, b);
+        double around[2 * REACH + 1];
+        for (int64_t k = 0, first = tq_clamp(e->first - REACH, 1, n - TQ_COUNT(around));
+             k < TQ_COUNT(around); k++)
+            around[k] = row[first + k] - row[first + k - 1];
+        tq_sort_few(around, TQ_COUNT(around));
+        double jump =
+            row[e->last] - row[e->first - 1] - (double)(e->last - e->first + 1) * around[REACH];
+        count += jump / e->jump[0] > 0.5;
+    }
+    return !s->blocks || (double)count > STEADY * (double)s->blocks->views;
+}
+
+static bool is_a_band(const search *s, const edge *in, const edge *out) {
+    if (!out->first || !stands_out(s, in) || !stands_out(s, out))
+        return false;
+    int moving = moves_on(s, in) + moves_on(s, out);
+    bool is_a_grain = moving == 2 || (moving == 1 && !keeps_mass(s, in, out));
+    return !is_a_grain && is_in_most_blocks(s, in) && is_in_most_blocks(s, out) &&
+           !(is_mirrored(s, in) && is_mirrored(s, out));
+}
+
+static void remove_from(const tq_stack *rows, const tq_stack *blocks, double center, bool insists,
+                        double *work) {
     int64_t end = rows->detectors;
     search s = {*rows,          {work + 4 * end, 1, rows->views, end},
                 work,           work + end,
-                work + 2 * end, work + 3 * end};
+                work + 2 * end, work + 3 * end,
+                center,         insists,
+                blocks};
     memset(work, 0, (size_t)(2 * end) * sizeof *work);
     for (int64_t r = 0; r < rows->views; r++)
         measure_row(&s, r);
     for (edge in = next_edge(&s, 1); in.first < end;) {
         edge out = partner_of(&s, &in);
-        if (out.first && !(moves_on(&s, &in) && moves_on(&s, &out)))
+        if (is_a_band(&s, &in, &out))
             take_band(&s, &in, &out);
         in = next_edge(&s, (out.first ? out.last : in.last) + 1);
     }
@@ -188,17 +266,17 @@ static void make_profile(const tq_stack *blocks, double *profile) {
     }
 }
 
-void tq_remove_bands(const tq_stack *blocks, double *work) {
+void tq_remove_bands(const tq_stack *blocks, double center, bool insists, double *work) {
     int64_t n = blocks->detectors;
     double *before = work, *after = work + n;
     if (n < LEAST_DETECTORS)
         return;
     make_profile(blocks, before);
     memcpy(after, before, (size_t)n * sizeof *work);
-    remove_from(&(tq_stack){after, 1, 1, n}, work + 2 * n);
+    remove_from(&(tq_stack){after, 1, 1, n}, blocks, center, insists, work + 2 * n);
     for (int64_t b = 0; b < blocks->views; b++)
         for (int64_t k = 0; k < n; k++)
             tq_stack_row(blocks, 0, b)[k] += after[k] - before[k];
     if ((double)blocks->views * LASTING > 2)
-        remove_from(blocks, work);
+        remove_from(blocks, NULL, center, insists, work);
 }

@@ -1,4 +1,4 @@
-#include "jobs/scan/view_list.h"
+#include "jobs/scan/lists/view_list.h"
 
 #include <ctype.h>
 #include <stdio.h>

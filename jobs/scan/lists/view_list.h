@@ -1,6 +1,6 @@
 /* Lists of views as text, such as "40:43,99". */
-#ifndef TQ_JOBS_SCAN_VIEW_LIST_H
-#define TQ_JOBS_SCAN_VIEW_LIST_H
+#ifndef TQ_JOBS_SCAN_LISTS_VIEW_LIST_H
+#define TQ_JOBS_SCAN_LISTS_VIEW_LIST_H
 
 #include "base/call.h"
 
