@@ -114,7 +114,7 @@ $(BUILD)/fuzzer: $(BUILD)/tests/fuzz/fuzz.o $(BUILD)/cli/values.o $(BUILD)/cli/g
 	$(CC) -o $@ $^ -fsanitize=fuzzer $(LINK)
 
 # One build with clang serves ASan, UBSan and libFuzzer, whose probes go into the parsers alone.
-PARSERS := base/text base/numbers base/angle_table formats/numeric/npy formats/numeric/mtx_read formats/array/raw formats/scans/scan formats/scans/scan_open cli/values \
+PARSERS := base/text base/numbers base/angle_table formats/numeric/npy formats/pictures/mrc formats/numeric/mtx_read formats/array/raw formats/scans/scan formats/scans/scan_open cli/values \
     $(basename $(wildcard formats/vendors/*.c)) matgen/cone matgen/geometry matgen/geometry_file matgen/symmetry jobs/store/manifest jobs/store/pixel_manifest jobs/store/harmonic_kind jobs/context/json solvers/system/layout
 $(PARSERS:%=$(BUILD)/%.o): ISA := $(PROBES)
 sanitized:

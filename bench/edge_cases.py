@@ -8,7 +8,7 @@ import astra
 import numpy as np
 import scipy.io
 import tifffile
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 
 from common import DATA, Array, tomoqr
 from measured import HELSINKI, line_integrals, scans
@@ -61,6 +61,39 @@ def phantom(views: int, noise: float, slices: int = 0) -> Case:
     name = f"{'3-D phantom' if slices else 'Phantom'}, {views} views"
     name += f", {noise:.0%} noise" if noise else ""
     return Case(name, noisy, np.arange(views) * 180 / views, lambda x: percent(x, truth))
+
+
+def textured(kind: str, views: int, photons: float, blur: float = 0) -> Case:
+    """Objects on which no constant was tuned. A scintillator blurs the noise over `blur` bins."""
+    size, rng = 256, np.random.default_rng(views)
+
+    def field(*scale: float) -> Array:
+        rough = gaussian_filter(rng.standard_normal((2 * size, 2 * size)), scale)
+        return np.asarray(rough / rough.std())
+
+    fine = {
+        "Rock": lambda: (
+            (field(6, 6) > -0.8) * (1 + (field(9, 9) > 1)) * (abs(field(40, 40)) > 0.03)
+        ),
+        "Cell walls": lambda: 1.0 * (abs(field(12, 12)) < 0.25),
+        "Wood": lambda: 1 + 0.5 * np.tanh(2 * field(3, 30)),
+    }[kind]() * (np.hypot(*(np.indices((2 * size, 2 * size)) - size + 0.5)) < 0.88 * size)
+    degrees = np.arange(views) * 180 / views
+    rays = astra.create_proj_geom("parallel", 1, 2 * size, np.radians(degrees))
+    model = astra.OpTomo(astra.create_projector("linear", rays, astra.create_vol_geom(fine.shape)))
+    clean = model.FP(fine.astype(np.float32)).reshape(views, size, 2).mean(2) / 2
+    scale = 1.5 / clean.max()
+    noise = rng.standard_normal(clean.shape) / np.sqrt(photons * np.exp(-scale * clean))
+    noisy = scale * clean + (gaussian_filter1d(noise, blur) if blur else noise)
+    truth = scale * fine.reshape(size, 2, size, 2).mean((1, 3))
+    name = f"{kind}, {views} views, {photons:.0f} counts{', blurred' * bool(blur)}"
+    return Case(name, noisy[None], degrees, lambda x: percent(x[0], truth))
+
+
+def unseen_cases() -> Iterator[Case]:
+    for kind in ("Rock", "Cell walls", "Wood"):
+        yield textured(kind, 240, 2000)
+        yield textured(kind, 64, 10000, 0.8)
 
 
 def every_fourth_view(

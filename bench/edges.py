@@ -1,4 +1,4 @@
-"""`--method edges` beside svMBIR and asd-pocs: `quality`, `arcs`, `speed` or `beamline`."""
+"""`--method edges` beside svMBIR and asd-pocs: `quality`, `unseen`, `arcs`, `speed` or `beamline`."""
 
 import sys
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import svmbir
 
 from common import Array, gemm_rate, timed, tomoqr, workspace
-from edge_cases import Case, cases, short_arc
+from edge_cases import Case, cases, short_arc, unseen_cases
 from measured import TOOTH
 from page import Row, publish
 
@@ -56,6 +56,16 @@ def quality() -> None:
     publish("edges", ["Error, %", *HEAD], [row_of(case) for case in cases()])
 
 
+def unseen() -> None:
+    rows: list[Row] = []
+    for case in unseen_cases():
+        tuned = [case.error(ours(case, f"edges --beta {2 ** (k / 2)}")) for k in range(-4, 5)]
+        peers = [case.error(mbir(case, sharpness)) for sharpness in (0, -1, 1, 2)]
+        rows.append([case.name, tuned[4], min(tuned), peers[0], min(peers)])
+    head = ["Error, %", "`edges`", "With its best `--beta`", "svMBIR", "With its best sharpness"]
+    publish("edges-unseen", head, rows)
+
+
 def arcs() -> None:
     publish(
         "arcs", ["Matthews correlation, %", *HEAD], [row_of(short_arc(arc)) for arc in (90, 60)]
@@ -81,7 +91,7 @@ def speed() -> None:
 
 def beamline() -> None:
     """The factor is made before the harmonic solve is timed."""
-    slices = 32
+    slices = 64
     Path("g.ini").write_text("[scanner]\ndetectors = 2048\n[views]\ncount = 1800\n")
     tomoqr("simulate --geometry g.ini --analytic --precision single --scale 0.003 -o f.npy --force")
     clean, random = np.load("f.npy"), np.random.default_rng(0)
@@ -98,23 +108,31 @@ def beamline() -> None:
 
 
 def picture() -> None:
-    """The README's: the tooth from 45 views."""
-    from PIL import Image
+    """The README's: the tooth from all its views, and from a quarter of them."""
+    from PIL import Image, ImageDraw, ImageFont
 
     from page import DOCS
 
+    runs = {
+        "181 views, no options": "",
+        "45 views, --method fbp": "--views 0:180:4 --method fbp",
+        "45 views, no options": "--views 0:180:4",
+    }
     panels = []
-    for method in ("fbp", "harmonic", "edges"):
-        tomoqr("recon", TOOTH, "--slices 0 --views 0:180:4 -o x.npy --force --method", method)
-        panels.append(np.load("x.npy").squeeze()[160:500, 170:490])
+    for options in runs.values():
+        tomoqr("recon", TOOTH, "--slices 0 -o x.npy --force", options)
+        panels.append(np.load("x.npy").squeeze()[140:500, 170:490])
     grey = np.hstack(panels) / np.quantile(panels[-1], 0.999) / 1.1
-    Image.fromarray((255 * grey.clip(0, 1)).astype(np.uint8)).save(
-        DOCS / "tooth.png", optimize=True
-    )
+    image = Image.fromarray((255 * grey.clip(0, 1)).astype(np.uint8))
+    pen = ImageDraw.Draw(image)
+    for k, label in enumerate(runs):
+        pen.rectangle((320 * k, 0, 320 * (k + 1), 26), 0)
+        pen.text((320 * k + 160, 13), label, 255, ImageFont.load_default(16), "mm")
+    image.save(DOCS / "tooth.png", optimize=True)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (quality, arcs, speed, beamline, picture)}
+    parts = {part.__name__: part for part in (quality, unseen, arcs, speed, beamline, picture)}
     with workspace():
         for name in sys.argv[1:] or parts:
             parts[name]()

@@ -109,12 +109,12 @@ def costs() -> list[Row]:
     rows.append(["`check`, with all faults", tomoqr("check scan.h5")["wall"], None])
     for name, options in [
         ("but the tilt", "--tilt 0"),
-        ("with it", ""),
-        ("and `--rings`", "--rings"),
+        ("but the stripes", "--keep-rings"),
+        ("", ""),
     ]:
         taken = seconds(options)
         rows.append(
-            [f"`recon`, all corrections {name}", taken, f"{100 * (taken / sound - 1):.0f}%"]
+            [f"`recon`, all corrections {name}".strip(), taken, f"{100 * (taken / sound - 1):.0f}%"]
         )
     return rows
 

@@ -11,8 +11,9 @@ enum { FEWEST_ORDERS = 3, MOST_ORDERS = 96, TESTING_ORDERS = 24, MOST_STEPS = 4,
 #define LEAST_LIKENESS 0.1 /* a correlation */
 #define LEAST_MOTION 0.12  /* pixels: a smaller first step would end in shifts that do not show */
 #define LEAST_SPREAD 0.5   /* pixels: what is expected of shifts of which none is known yet */
-#define LINEAR_STEP                                                                                \
-    0.15 /* of R / n, or of a row: after a smaller step, another would add nothing */
+
+/* A share of R / n, or of a row. After a smaller step, another would add nothing. */
+#define LINEAR_STEP 0.15
 
 enum { SIDEWAYS, UPWARDS, CENTER, ROLL, CONE_SLANT, EFFECTS };
 

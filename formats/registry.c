@@ -10,9 +10,17 @@
 
 enum { DICOM_PREAMBLE = 128 };
 
-static const tq_format_table *const formats[] = {
-    &tq_npy_format,   &tq_hdf5_format, &tq_mtx_format,   &tq_tiff_format, &tq_mat_format,
-    &tq_dicom_format, &tq_png_format,  &tq_table_format, &tq_zarr_format, NULL};
+static const tq_format_table *const formats[] = {&tq_npy_format,
+                                                 &tq_hdf5_format,
+                                                 &tq_mtx_format,
+                                                 &tq_tiff_format,
+                                                 &tq_mat_format,
+                                                 &tq_dicom_format,
+                                                 &tq_png_format,
+                                                 &tq_table_format,
+                                                 &tq_zarr_format,
+                                                 &tq_mrc_format,
+                                                 NULL};
 
 const tq_format_table *tq_format_by_extension(const char *path) {
     for (int k = 0; formats[k]; k++)

@@ -338,6 +338,11 @@ tq_status tq_write_single(tq_writer *w, tq_box box, const float *values) {
     return start_writeback(w, box);
 }
 
+/* Bad input would fail again; an interruption or a full disk need not. */
+bool tq_writer_keeps_work(const tq_writer *w) {
+    return w && w->call->status && w->call->status != TQ_ERR_INPUT && w->committed > 0;
+}
+
 void tq_writer_finish(tq_writer *w) {
     if (!w)
         return;
@@ -346,8 +351,7 @@ void tq_writer_finish(tq_writer *w) {
         w->format->encode(w);
     if (w->spec.clipped && w->levelled)
         *w->spec.clipped = (double)w->clipped / (double)w->levelled;
-    /* Bad input would fail again; an interruption or a full disk need not. */
-    bool keep = call->status && call->status != TQ_ERR_INPUT && w->committed > 0;
+    bool keep = tq_writer_keeps_work(w);
     if (w->values.open && !keep)
         forget(w);
     if (w->values.open && !w->format->encode && !call->status)

@@ -37,6 +37,9 @@ tq_status tq_writer_sync(tq_writer *writer);
  * closely are skipped. */
 tq_status tq_writer_commit(tq_writer *writer, int64_t count);
 
+/* Whether the call has failed, and the next can go on from what is committed. */
+bool tq_writer_keeps_work(const tq_writer *writer);
+
 /* Publishes the file unless the call has failed, and frees the writer. */
 void tq_writer_finish(tq_writer *writer);
 

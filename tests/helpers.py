@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -136,3 +137,13 @@ def on_a_terminal(*args):
             text += screen.read(4096)
     assert job.wait() == 0, text
     return [line.split("\x1b[K")[-1] for line in text.decode().split("\r\n")[:-1]]
+
+
+def start(*args):
+    return subprocess.Popen([TOMOQR, *words(*args), "--quiet"], stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition, job):
+    while not condition():
+        assert job.poll() is None, "the job ended too soon to be interrupted"
+        time.sleep(0.002)

@@ -37,7 +37,7 @@ typedef struct tq_format_table {
 
 extern const tq_format_table tq_npy_format, tq_hdf5_format, tq_mtx_format, tq_png_format,
     tq_table_format, tq_tiff_format, tq_mat_format, tq_dicom_format, tq_folder_format,
-    tq_encoded_tiff_format, tq_tiff_series_format, tq_zarr_format;
+    tq_encoded_tiff_format, tq_tiff_series_format, tq_zarr_format, tq_mrc_format;
 
 /* Opens a file that is known to have this format. On failure too, the reader must be closed. */
 static inline tq_status tq_reader_open_as(tq_call *call, const tq_format_table *format,

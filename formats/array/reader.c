@@ -47,6 +47,17 @@ tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape)
     return TQ_OK;
 }
 
+tq_status tq_reader_check_length(const tq_reader *reader, int64_t length) {
+    int64_t expected = reader->raw.offset + tq_volume(reader->shape) * reader->element.size;
+    if (length >= expected)
+        return TQ_OK;
+    return tq_fail(reader->call, TQ_ERR_INPUT,
+                   "%s is truncated: %s values need %" PRId64 " bytes and it has %" PRId64
+                   "; copy or make it again",
+                   reader->name.text, tq_shape_label(reader->axes, reader->shape).text, expected,
+                   length);
+}
+
 tq_status tq_reader_use_memory(tq_reader *reader, bool fortran) {
     reader->raw.element = reader->element;
     tq_raw_set_order(&reader->raw, reader->shape, fortran);

@@ -78,6 +78,7 @@ struct tq_reader {
     /* May be NULL. Gives the elements as they are, or does nothing and returns false. */
     bool (*read_stored)(tq_reader *reader, tq_box box, void *elements);
     bool any_thread;           /* may call `read` */
+    bool is_copy;              /* of the part that was unpacked; the rest cannot be read */
     const tq_decoder *decoder; /* may be NULL */
     int64_t least_piece[3];    /* if it is more than the unit */
     void (*close)(tq_reader *reader);
@@ -132,6 +133,9 @@ tq_reader *tq_reader_new(tq_call *call, const char *name);
 
 /* Sets the shape; leading and trailing axes of length 1 beyond three are dropped. */
 tq_status tq_reader_set_shape(tq_reader *reader, int axes, const int64_t *shape);
+
+/* Fails if a file of so many bytes ends before the values that reader->raw describes. */
+tq_status tq_reader_check_length(const tq_reader *reader, int64_t length);
 
 /* Backs the reader by memory for its elements, which the format then fills. */
 tq_status tq_reader_use_memory(tq_reader *reader, bool fortran);

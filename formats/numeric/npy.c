@@ -74,14 +74,7 @@ static tq_status open_npy(tq_reader *reader, const tq_location *at) {
         return call->status;
     reader->raw.offset = start + length;
     tq_raw_set_order(&reader->raw, reader->shape, *value_of(header, "fortran_order") == 'T');
-    int64_t expected = reader->raw.offset + tq_volume(reader->shape) * reader->element.size;
-    if (file.st_size < expected)
-        return tq_fail(call, TQ_ERR_INPUT,
-                       "%s is truncated: %s values need %" PRId64 " bytes and it has %" PRId64
-                       "; copy or make it again",
-                       path, tq_shape_label(reader->axes, reader->shape).text, expected,
-                       (int64_t)file.st_size);
-    return TQ_OK;
+    return tq_reader_check_length(reader, file.st_size);
 }
 
 static tq_status begin_npy(tq_writer *w, const char *inside) {

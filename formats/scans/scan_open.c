@@ -5,6 +5,7 @@
 #include "formats/scans/ctpd.h"
 #include "formats/scans/folder_scan.h"
 #include "formats/scans/hdf5_scan.h"
+#include "formats/scans/tilt_series.h"
 #include "formats/scans/vendor_folder.h"
 #include "formats/vendors/vendor.h"
 
@@ -47,8 +48,10 @@ static tq_status open_source(tq_call *call, const tq_data *data, const tq_locati
         return TQ_OK;
     tq_reader *reader = NULL;
     tq_reader_open(call, data, &reader);
-    tq_scan_take_array(scan, reader, format == &tq_tiff_format);
+    tq_scan_take_array(scan, reader, format == &tq_tiff_format || format == &tq_mrc_format);
     TQ_TRY(call->status);
+    if (format == &tq_mrc_format)
+        return tq_tilt_series_details(call, at->file.text, !o->angles && !o->angles_array, scan);
     return format == &tq_mat_format ? tq_mat_scan_details(call, at, scan) : TQ_OK;
 }
 

@@ -175,5 +175,5 @@ void tq_copy_replace_source(tq_copy_of_rows *c, tq_reader *reader) {
     reader->self = c;
     reader->read = read_copy;
     reader->close = close_copy;
-    reader->any_thread = true;
+    reader->any_thread = reader->is_copy = true;
 }

@@ -34,9 +34,8 @@ enum {
 /* A block's weight halves where it strays by this much variance, over that of its noise. */
 #define STRAY 10.0
 
-#define LEEWAY                                                                                     \
-    1.15 /* over the noise that is expected: less than that is no error of the pixels              \
-          */
+/* A factor on the noise that is expected. Less than that is no error of the pixels. */
+#define LEEWAY 1.15
 
 /* In deviations of what the errors give. The first is for a bend on both sides of the axis, and the
  * second for an error that is taken as one of its own size. */

@@ -76,6 +76,7 @@ static tq_status check_description(const tq_recon_job *job, const tq_geometry *d
 
 static tq_status open_scan(tq_recon_job *job, inputs in) {
     TQ_TRY(tq_slice_io_of_scan(job->context, in.scan, &job->scan, in.described, &job->io));
+    tq_slice_io_keep_calibration(&job->io, job->images);
     if (in.described)
         TQ_TRY(check_description(job, in.described));
     return job->io.sinograms.cone ? tq_choose_for_volume(job) : tq_follow_options(job, false);

@@ -93,6 +93,7 @@ static tq_status open_scan(solve *s) {
     const tq_geometry *expected = s->options.geometry ? s->options.geometry : &s->problem.geometry;
     TQ_TRY(tq_slice_io_of_scan(s->context, s->b, &s->scan, expected, &s->io));
     TQ_TRY(check_output(s));
+    tq_slice_io_keep_calibration(&s->io, s->x);
     TQ_TRY(tq_check_shape_for_factor(&s->io, &s->problem));
     TQ_TRY(tq_slice_io_check(&s->io, true));
     TQ_TRY(tq_fit_scan_to_factor(&s->io, &s->problem));

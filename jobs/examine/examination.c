@@ -1,4 +1,5 @@
 #include "jobs/examine/examination.h"
+#include "base/text.h"
 
 #include <math.h>
 #include <stdarg.h>
@@ -38,7 +39,8 @@ bool tq_may_revise(const tq_examination *e, tq_candidate candidate, const char *
     va_start(arguments, format);
     bool may = word_finding(e, kind, cure, override, format, arguments, h->finding[candidate].text);
     va_end(arguments);
-    h->finding[candidate].kind = may ? kind : NULL;
+    tq_label *own = &h->finding[candidate].kind;
+    tq_format(own->text, sizeof own->text, "%s", may ? kind : "");
     h->fits[candidate] += may;
     h->is_revised |= may;
     return may;

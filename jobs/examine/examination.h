@@ -28,7 +28,7 @@ typedef struct tq_history {
     int fits[TQ_CANDIDATES];
     bool moves[2]; /* the views do, sideways and upwards */
     struct {
-        const char *kind; /* NULL if the candidate has changed nothing */
+        tq_label kind; /* empty if the candidate has changed nothing */
         char text[TQ_MESSAGE];
     } finding[TQ_CANDIDATES];
     double

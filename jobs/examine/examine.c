@@ -1,6 +1,7 @@
 #include "jobs/examine/examine.h"
 
 #include "jobs/examine/examination.h"
+#include "jobs/examine/fit/kept_calibration.h"
 #include "matgen/complete_geometry.h"
 #include "matgen/even_turn.h"
 
@@ -207,8 +208,8 @@ static tq_status examine_once(tq_context *context, tq_sinograms *s, const tq_geo
 static void report_revisions(tq_context *context, const tq_sinograms *s, const tq_history *h) {
     json_object_del(context->report, "tilt");
     for (int k = 0; k < TQ_CANDIDATES; k++)
-        if (h->finding[k].kind)
-            tq_corrected(s->call, h->finding[k].kind, "%s", h->finding[k].text);
+        if (*h->finding[k].kind.text)
+            tq_corrected(s->call, h->finding[k].kind.text, "%s", h->finding[k].text);
     if (s->cone && s->corrections.tilt != 0)
         tq_job_report(context, "tilt", json_real(atan(s->corrections.tilt) * 180 / M_PI));
 }
@@ -216,9 +217,14 @@ static void report_revisions(tq_context *context, const tq_sinograms *s, const t
 /* What a round has found before a revision was found in a scan that was read wrongly. */
 tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometry *described,
                           bool fixed, tq_geometry *g) {
-    tq_history history = {0};
+    tq_history history = {0}, before_round;
+    uint64_t key = tq_calibration_key(s, described, fixed);
     TQ_TRY(tq_check_saved_shifts(s));
+    TQ_TRY(tq_recall_calibration(s, key, &history));
+    if (history.is_revised)
+        tq_note(s->call, "taking the calibration of %s from an interrupted run", s->facts.name);
     do {
+        before_round = history;
         if (history.is_revised) {
             tq_geometry_clear(g);
             TQ_TRY(tq_sinograms_reopen(context, s));
@@ -230,6 +236,8 @@ tq_status tq_examine_scan(tq_context *context, tq_sinograms *s, const tq_geometr
         tq_job_end_draft(context, s->call->status || !history.is_revised);
         TQ_TRY(s->call->status);
     } while (history.is_revised);
+    if (before_round.is_revised)
+        TQ_TRY(tq_keep_calibration(s, key, &before_round));
     return s->options.strict ? tq_job_refuse_warnings(context) : TQ_OK;
 }
 

@@ -10,6 +10,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 #include <xxhash.h>
 
 /* What may stay unexplained: a multiple of the data's roughness, and a share for the penalty. */
@@ -100,6 +101,12 @@ tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
                         .likest_filter = TQ_FILTER_HANN,
                         .compress = options->compress};
     return tq_sinograms_open(&context->call, scan, options, expected, &io->sinograms);
+}
+
+void tq_slice_io_keep_calibration(tq_slice_io *io, const tq_data *x) {
+    if (x && tq_is_file(x))
+        io->sinograms.calibration_file =
+            tq_hidden_path(&io->context->call, tq_locate(x->name.text).file.text, "calibration");
 }
 
 tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows, bool compress,
@@ -429,6 +436,8 @@ tq_status tq_slice_io_finish(tq_slice_io *io) {
     if (io->sinograms.options.strict)
         tq_job_refuse_warnings(io->context);
     tq_save_shifts(&io->sinograms);
+    if (*io->sinograms.calibration_file.text && !tq_writer_keeps_work(io->writer))
+        unlink(io->sinograms.calibration_file.text);
     tq_writer_finish(io->writer);
     report_range(io);
     tq_sinograms_close(&io->sinograms);

@@ -39,6 +39,9 @@ typedef struct tq_slice_io {
 tq_status tq_slice_io_of_scan(tq_context *context, const tq_data *scan,
                               const tq_scan_options *options, const tq_geometry *expected,
                               tq_slice_io *io);
+/* Lets the examination keep its calibration beside the output `x`, which may be NULL. */
+void tq_slice_io_keep_calibration(tq_slice_io *io, const tq_data *x);
+
 tq_status tq_slice_io_of_columns(tq_context *context, const tq_data *b, int64_t rows, bool compress,
                                  tq_slice_io *io);
 

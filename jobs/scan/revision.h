@@ -6,7 +6,7 @@
 #include "jobs/scan/fields.h"
 
 typedef struct tq_revision {
-    const char *axes;       /* as --axes has them */
+    tq_label axes;          /* as --axes has them, or empty */
     double step;            /* degrees from one view to the next */
     bool reverses;          /* the angles */
     double source_distance; /* in columns at the axis, of a cone or fan that nothing declares */

@@ -201,7 +201,7 @@ static bool describe_found_source(tq_sinograms *s, tq_geometry *cone) {
     cone->spacing = 1;
     cone->source_to_axis = cone->source_to_detector = s->revision.source_distance;
     cone->pixel_size = s->options.image_size ? NAN : (double)tq_max(1, s->options.bin);
-    return (!scan->plain || s->revision.axes) &&
+    return (!scan->plain || *s->revision.axes.text) &&
            tq_frames_extent(&scan->projections, TQ_SLICE) >= LEAST_CONE_ROWS;
 }
 
@@ -213,7 +213,7 @@ static tq_status open_files(tq_sinograms *s) {
     const tq_geometry *expected = s->opened_with.expected;
     const tq_data *data = s->opened_with.data;
     tq_geometry found;
-    revised.axes = s->revision.axes ? s->revision.axes : revised.axes;
+    revised.axes = *s->revision.axes.text ? s->revision.axes.text : revised.axes;
     revised.hardening += s->revision.hardening;
     s->options = revised;
     uint64_t earlier_stamps = call->input_stamps;
@@ -249,6 +249,7 @@ tq_status tq_sinograms_open_revised(tq_sinograms *earlier, tq_sinograms *s) {
     *s = (tq_sinograms){.call = earlier->call,
                         .opened_with = earlier->opened_with,
                         .revision = earlier->revision,
+                        .calibration_file = earlier->calibration_file,
                         .keeps_beam = earlier->keeps_beam,
                         .keeps_stripes = earlier->keeps_stripes};
     earlier->revision = (tq_revision){0};

@@ -19,8 +19,9 @@ typedef struct tq_sinograms {
         const tq_geometry *expected;
     } opened_with;
     tq_revision revision;
-    bool keeps_beam;    /* the method could not take a cone that is found */
-    bool keeps_stripes; /* its results are fixed, and so stripes go only if --rings asks */
+    tq_path calibration_file; /* where that is kept for resuming; may be empty */
+    bool keeps_beam;          /* the method could not take a cone that is found */
+    bool keeps_stripes;       /* its results are fixed, and so stripes go only if --rings asks */
     bool is_surveyed;
     tq_range unpacked[2]; /* the rows that the survey has left readable */
     tq_scan_facts facts;  /* before any selecting or binning */

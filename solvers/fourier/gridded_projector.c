@@ -8,8 +8,9 @@
 #include <string.h>
 
 enum { TAPS = 4, MARGIN = 4, VIEWS_AT_ONCE = 8, RING_BINS = 32 };
-#define DENSE_BIN                                                                                  \
-    0.625 /* of the finest detail; the splines' aliases are then a few percent of it */
+
+/* A share of the finest detail. The splines' aliases are then a few percent of it. */
+#define DENSE_BIN 0.625
 
 /* Where a fan's detector lies among the dense views. */
 typedef struct fan_detector {

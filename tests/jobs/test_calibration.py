@@ -1,13 +1,27 @@
 """Faults that are fitted on the pilot, on solid objects of several families."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from faults import DARK
-from findings import found, text_of
 from scipy import ndimage
 from solids import Solid, without_motion_of_object
 
-from helpers import DATA, error, fails, geometry, needs_data, recon, save, tq
+from findings import found, text_of
+from helpers import (
+    DATA,
+    error,
+    fails,
+    geometry,
+    needs_data,
+    plain_build,
+    recon,
+    save,
+    start,
+    tq,
+    wait_for,
+)
 
 
 def jitter(views, columns, rows):
@@ -65,6 +79,25 @@ def test_align_fits_what_is_too_small_to_be_a_finding():
     assert not found(tq("check", scan.save()))
     tq("check scan.h5 --align --save-shifts s.txt")
     assert without_motion_of_object(np.loadtxt("s.txt") - shifts, scan.angles).std() < 0.03
+
+
+@plain_build
+@pytest.mark.parametrize("change", [None, "options", "scan", "damage"])
+def test_an_interrupted_job_keeps_its_calibration(change):
+    Solid(5, rows=16, shifts=jitter(120, 1, 0.5)).save()
+    with start("recon scan.h5 --method sirt --iterations 100000 --threads 1 -o x.npy") as job:
+        wait_for(lambda: any(f.stat().st_size for f in Path().glob(".*.calibration")), job)
+        job.kill()
+    if change == "scan":
+        Solid(6, rows=16, shifts=jitter(120, 2, 0)).save()
+    if change == "damage":
+        kept = next(Path().glob(".*.calibration"))
+        kept.write_bytes(kept.read_bytes()[:-1] + b"!")
+    command = f"recon scan.h5 --method fbp {'--keep-rings' * (change == 'options')} -o"
+    again, fresh = tq(command, "x.npy"), tq(command, "fresh.npy")
+    assert ("interrupted run" in " ".join(again["notes"])) == (change is None)
+    assert again["findings"] == fresh["findings"] and found(again)["shifts"] == "corrected"
+    assert np.array_equal(np.load("x.npy"), np.load("fresh.npy")) and not any(Path().glob(".*"))
 
 
 def test_calibration_does_not_depend_on_the_threads():

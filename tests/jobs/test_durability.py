@@ -34,7 +34,9 @@ from helpers import (
     run,
     save,
     solve,
+    start,
     tq,
+    wait_for,
     words,
 )
 from raw_scans import counts, exchange
@@ -42,10 +44,6 @@ from raw_scans import counts, exchange
 FIXTURES = ROOT / "tests/fixtures"
 KILLS = int(os.environ.get("TOMOQR_KILLS", 4))
 LONG = "factor --geometry g.ini -o F --threads 2 --memory 64M --tile 96"
-
-
-def start(*args):
-    return subprocess.Popen([TOMOQR, *words(*args), "--quiet"], stderr=subprocess.PIPE, text=True)
 
 
 def committed(directory="F"):
@@ -56,12 +54,6 @@ def committed(directory="F"):
         ]
     except FileNotFoundError:
         return []
-
-
-def wait_for(condition, job):
-    while not condition():
-        assert job.poll() is None, "the job ended too soon to be interrupted"
-        time.sleep(0.002)
 
 
 @pytest.fixture

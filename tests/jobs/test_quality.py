@@ -2,13 +2,13 @@
 
 import json
 
-import foams
 import h5py
 import numpy as np
 import pytest
 from faults import Scan
 from scipy import ndimage
 
+import foams
 from helpers import error, geometry, noted, recon, save, tq
 
 DISCS = foams.foam(192, 7, 500)

@@ -1,13 +1,13 @@
 """Stripes go by default, and what circles the axis stays."""
 
 import faults
-import foams
 import numpy as np
 import pytest
 from faults import Scan
-from findings import found
 from scipy import ndimage
 
+import foams
+from findings import found
 from helpers import DATA, error, fails, needs_data, recon
 
 SAME = "--method fbp --smooth 2"

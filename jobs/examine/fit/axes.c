@@ -1,5 +1,6 @@
 /* Which axis of the array is which. Another order is tried in full, and kept if its data fit. */
 #include "base/math/fast_math.h"
+#include "base/text.h"
 #include "imaging/statistics.h"
 #include "jobs/examine/fit/calibration.h"
 
@@ -30,7 +31,7 @@ static void put_on_trial(const tq_examination *e, const char *axes, bool must_be
     tq_history *h = e->history;
     tq_revision_clear(e->call, &e->scan->revision);
     *h = (tq_history){.axes_tried = 1, .axes_are_on_trial = true, .must_be_whole = must_be_whole};
-    e->scan->revision.axes = axes;
+    tq_format(e->scan->revision.axes.text, sizeof(tq_label), "%s", axes);
     tq_may_revise(e, TQ_AXES, "axes",
                   axes == level ? "reading it as [view, detector, slice]"
                                 : "reading it as [view, slice, detector]",
@@ -57,14 +58,21 @@ static double unsteadiness(double *profile, int64_t length) {
     return sum / (double)length;
 }
 
+/* --slices may count along the other axis, and so the rows outside them are looked at too. */
+static tq_range readable_rows(const tq_sinograms *s) {
+    const tq_frames *p = &s->scan.projections;
+    return p->reader->is_copy ? s->rows : (tq_range){0, tq_frames_extent(p, TQ_SLICE), 1};
+}
+
 /* A plane across the axis keeps its mass from view to view, and one along it does not. */
 static bool looks_level(const tq_sinograms *s, int64_t rows, double *work) {
-    int64_t n = s->facts.detectors, height = s->rows.end - s->rows.first;
+    tq_range all = readable_rows(s);
+    int64_t n = s->facts.detectors, height = all.end - all.first;
     double *line = work + n, *of_columns = line + n, *of_rows = of_columns + FRAMES * n;
     for (int64_t at = 0; at < FRAMES * rows && !s->call->status; at++) {
         int64_t frame = at / rows;
         tq_frames_read(&s->scan.projections, frame * s->views / (FRAMES + 1), 1,
-                       s->rows.first + at % rows * height / rows, 1, work, line, 0);
+                       all.first + at % rows * height / rows, 1, work, line, 0);
         for (int64_t k = 0; k < n; k++) {
             double value =
                 s->values == TQ_VALUES_COUNTS ? tq_log_single((float)fmax(1, line[k])) : line[k];
@@ -77,7 +85,7 @@ static bool looks_level(const tq_sinograms *s, int64_t rows, double *work) {
 
 tq_status tq_doubt_axes(tq_examination *e) {
     const tq_sinograms *s = e->scan;
-    int64_t rows = tq_min(MOST_ROWS, s->rows.end - s->rows.first);
+    int64_t rows = tq_min(MOST_ROWS, tq_length_of(readable_rows(s)));
     if (e->history->axes_tried || !is_open(e))
         return TQ_OK;
     if (s->views < FEW_VIEWS && may_hold_pictures(e) && s->facts.detectors >= LEAST_LENGTH)

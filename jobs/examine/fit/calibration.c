@@ -16,9 +16,8 @@ enum { BAND_ROWS = 24, LEAST_VIEWS = 24, CENTER_STEPS = 4 };
 #define SHARE_ALLOWED_IF_WIDE 0.15
 #define SHARE_WORTH_SEARCHING 0.01
 
-#define BLURRED_NOISE                                                                              \
-    6.0 /* a scintillator gives the pilot up to so many times the variance that its pixels suggest \
-         */
+/* A scintillator gives the pilot up to so many times the variance that its pixels suggest. */
+#define BLURRED_NOISE 6.0
 
 static const struct {
     tq_candidate_fn *fit;

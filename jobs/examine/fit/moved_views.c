@@ -24,8 +24,9 @@ static const double jitter_adds[] = {0.1, 0.2};
  * object tapers. */
 static const double drift_explains[] = {0.5, 0.85};
 
-#define MOST_LEFT                                                                                  \
-    0.1 /* of the data; with more, the scan has another fault that shifts only soften */
+/* A share of the data. With more, the scan has another fault that shifts only soften. */
+#define MOST_LEFT 0.1
+
 #define PLAIN_JITTER 10.0     /* unless they take the restless misfit down so many times */
 #define FREEDOM_FOR_A_SHIFT 6 /* with fewer conditions, shifts would fit any data */
 

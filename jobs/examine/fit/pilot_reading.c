@@ -7,10 +7,11 @@ enum { MOST_ROWS_IN_A_BIN = 16 }; /* that are read */
 /* A pilot's fits take a moved copy and several residuals, each about as large. */
 enum { COPIES = 6, FIXED_BYTES = 8 << 20 };
 
-#define WIDEST_STEP                                                                                \
-    30 /* degrees; views that are further apart go round several times, as golden ones do */
-#define LARGEST_SLANT                                                                              \
-    1.5 /* rows of the pilot by which a ray that is judged may rise within the object */
+/* In degrees. Views that are further apart go round several times, as golden ones do. */
+#define WIDEST_STEP 30
+
+/* Rows of the pilot by which a ray that is judged may rise within the object. */
+#define LARGEST_SLANT 1.5
 
 /* ---- The views ----------------------------------------------------------------------------- */
 

@@ -55,9 +55,9 @@ enum { CONE_ROWS = 15, CONE_ROW_BIN = 8, MOST_FITS = 6 };
 #define SHORTEST_STEP 0.25 /* of the way, that a fit is taken to have gone */
 #define STEEPEST 12.0      /* degrees of roll */
 #define CONE_EXPLAINS 0.2  /* the first of several steps leaves much */
-#define VISIBLE_BLUR                                                                               \
-    0.4 /* rows by which a wrong plane of the source moves the rim of the image                    \
-         */
+
+/* Rows by which a wrong plane of the source moves the rim of the image. */
+#define VISIBLE_BLUR 0.4
 
 static bool roll_is_open(const tq_examination *e) {
     tq_choice choice = e->options.tilt_choice;
