@@ -8,7 +8,7 @@
 
 #include <fftw3.h>
 
-enum { MOST_VIEWS = 384, MOST_STEPS = 10, LEAST_DETECTORS = 16 };
+enum { MOST_VIEWS = 384, MOST_STEPS = 10, LEAST_DETECTORS = 16, PLATEAU_BANDS = 3 };
 #define BLURRED 2.0 /* long waves with less noise than this over the floor are taken as white */
 #define LEAST_GAIN 0.975 /* in squared error: for less, the sharper image looks better */
 
@@ -45,15 +45,17 @@ static bool has_close_views(const tq_geometry *g) {
  * views show it, since the object's long waves hardly change. No shorter wave has more. */
 static void settle_noise(tq_view_spectrum *s) {
     int64_t top = s->length / 2, band = tq_max(1, top / 16);
-    double plateau = fmin(tq_mean(s->noise + band, band), tq_mean(s->noise + 2 * band, band));
+    double plateau = INFINITY;
+    for (int64_t first = 1; first <= PLATEAU_BANDS * band; first += band)
+        plateau = fmin(plateau, tq_mean(s->noise + first, band));
     for (int64_t k = 1; k <= top; k++)
         s->noise[k] = plateau > BLURRED * s->floor
                           ? fmax(s->floor, fmin(s->power[k], fmin(plateau, s->noise[k])))
                           : s->floor;
 }
 
-static void measure(const tq_geometry *g, const float *sinograms, int64_t count, double *line,
-                    tq_view_spectrum *s) {
+static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
+                    bool compares_views, double *line, tq_view_spectrum *s) {
     int64_t all = count * g->views, views = tq_min(all, MOST_VIEWS), top = s->length / 2;
     fftw_make_planner_thread_safe();
     fftw_plan plan =
@@ -65,10 +67,10 @@ static void measure(const tq_geometry *g, const float *sinograms, int64_t count,
         for (int64_t bin = 0; bin < s->length; bin++)
             line[bin] = view[bin];
         add_line(plan, line, s, 1 / (double)(views * s->length), s->power);
-        for (int64_t bin = 0; has_close_views(g) && bin < s->length; bin++)
+        for (int64_t bin = 0; compares_views && bin < s->length; bin++)
             line[bin] =
                 (middle[bin - s->length] - 2.0 * middle[bin] + middle[bin + s->length]) / sqrt(6);
-        if (has_close_views(g))
+        if (compares_views)
             add_line(plan, line, s, 1 / (double)(views * s->length), s->noise);
     }
     fftw_destroy_plan(plan);
@@ -105,13 +107,13 @@ static double expected_error(const tq_geometry *g, const tq_view_spectrum *s, tq
 }
 
 tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *g, const float *sinograms,
-                              int64_t count, tq_view_spectrum *s) {
+                              int64_t count, bool are_slices, tq_view_spectrum *s) {
     *s = (tq_view_spectrum){g->detectors,
                             .power = tq_alloc(call, 2 * (g->detectors / 2 + 1), sizeof *s->power)};
     s->noise = s->power ? s->power + g->detectors / 2 + 1 : NULL;
     double *line = tq_alloc(call, g->detectors + 2, sizeof *line);
     if (line && g->detectors >= LEAST_DETECTORS)
-        measure(g, sinograms, count, line, s);
+        measure(g, sinograms, count, are_slices && has_close_views(g), line, s);
     tq_free(call, line);
     return call->status;
 }

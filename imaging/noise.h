@@ -14,9 +14,10 @@ typedef struct tq_view_spectrum {
     double ends;   /* the mean square of the views' level at their two ends */
 } tq_view_spectrum;
 
-/* Free its power with tq_free(). */
+/* Free its power with tq_free(). Unless the sinograms `are_slices`, as the rows of laminography are
+ * not, the changes between views say nothing of the noise. */
 tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *geometry, const float *sinograms,
-                              int64_t count, tq_view_spectrum *spectrum);
+                              int64_t count, bool are_slices, tq_view_spectrum *spectrum);
 
 /* The power of the root of two by which to multiply `lambda` for the least expected error in the
  * image. The steps are coarse, so that like scans get the same sharpness. */

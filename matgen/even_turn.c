@@ -299,3 +299,9 @@ void tq_view_table_free(tq_call *call, tq_view_table *table) {
     tq_free(call, table->start);
     tq_free(call, table->term);
 }
+
+bool tq_lacks_a_wedge(tq_call *call, const tq_geometry *g) {
+    const double widest_gap = 195; /* degrees of the whole turn */
+    tq_even_turn turn;
+    return tq_find_even_turn(call, g, &turn) == TQ_OK && turn.gap > widest_gap;
+}

@@ -51,4 +51,7 @@ tq_status tq_view_table_create(tq_call *call, const tq_geometry *geometry, const
                                tq_halves halves, tq_view_table *table);
 void tq_view_table_free(tq_call *call, tq_view_table *table);
 
+/* Whether so much of half a turn is missing that it shows in the image. */
+bool tq_lacks_a_wedge(tq_call *call, const tq_geometry *geometry);
+
 #endif

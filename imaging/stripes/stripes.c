@@ -134,7 +134,8 @@ void tq_find_stripes(tq_stripes *s, tq_stripe_search search) {
     for (int64_t b = 0; s->bad_count > 0 && b <= s->mean.views; b++)
         bridge_bad_pixels(s, b < s->mean.views ? tq_stack_row(&s->mean, 0, b) : noise);
     memcpy(s->offset.values, s->mean.values, (size_t)count * sizeof(double));
-    tq_remove_bands(&s->mean, search.center, search.insists, rest);
+    if (search.finds_bands)
+        tq_remove_bands(&s->mean, search.center, search.insists, rest);
     tq_find_gains(&s->mean, noise, (double)s->probes, search.center, rest, steady);
     for (int64_t b = 0; b < s->mean.views; b++)
         for (int64_t k = 0; k < n; k++)

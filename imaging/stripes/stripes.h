@@ -36,6 +36,7 @@ typedef struct tq_stripe_search {
     bool finds_offsets;
     bool insists; /* takes what may be the object's too */
     bool finds_bad_pixels;
+    bool finds_bands; /* over a short arc, a grain may stay in one column throughout */
 } tq_stripe_search;
 
 void tq_find_stripes(tq_stripes *stripes, tq_stripe_search search);

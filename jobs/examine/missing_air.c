@@ -10,6 +10,9 @@
  * dark a scan looks like a wider object, and so a cylinder must fit it closely. */
 #define TOO_BRIGHT 0.05
 #define TOO_DARK 0.2
+#define STEADY_ENDS                                                                                \
+    0.1 /* the share of that level by which the ends may change from view to view                  \
+         */
 #define LOOSE_FIT 0.97
 #define CLOSE_FIT 0.998 /* a correlation */
 
@@ -116,7 +119,8 @@ static tq_status check_exposure(tq_examination *e, const ends *all, double brigh
     cylinder at_ends = fit_cylinder(all->offset, profile, all->bands);
     cylinder whole = fit_whole_width(&e->sample);
     bool is_a_cylinder = whole.correlation > CLOSE_FIT && whole.radius < WIDEST;
-    bool is_dark = is_a_cylinder && whole.air > TOO_DARK && at_ends.air > TOO_DARK &&
+    bool is_centred = profile[0] - brightest < STEADY_ENDS * whole.air;
+    bool is_dark = is_a_cylinder && is_centred && whole.air > TOO_DARK && at_ends.air > TOO_DARK &&
                    fabs(at_ends.air / whole.air - 1) < 0.25;
     double air =
         whole.correlation > LOOSE_FIT ? fmin(whole.air, brightest) : fmin(at_ends.air, brightest);

@@ -3,6 +3,7 @@
  */
 #include "imaging/air.h"
 #include "jobs/examine/examination.h"
+#include "matgen/even_turn.h"
 
 /* Larger stripes than these are a finding: a share of the object's peak, and deviations of the
  * noise. The noise of the flats alone stays far below both. */
@@ -16,8 +17,19 @@ typedef struct stripe_sizes {
 
 enum { LEAST_VIEWS = 48 }; /* the mean of fewer holds too much of the object */
 
+/* A stated centre serves unless it is wrong, so that the result does not depend on the sample. */
 static double center_of(const tq_examination *e) {
-    return isnan(e->true_center) ? e->rays.center : e->true_center;
+    return fabs(e->true_center - e->rays.center) > 1 ? e->true_center : e->rays.center;
+}
+
+/* In the sample's columns, plus `margin`. */
+static tq_stripe_search search_of(const tq_examination *e, int64_t margin, bool finds_bad_pixels) {
+    return (tq_stripe_search){.center = center_of(e) + (double)margin,
+                              .finds_offsets = true,
+                              .insists = e->options.rings,
+                              .finds_bad_pixels = finds_bad_pixels,
+                              .finds_bands =
+                                  e->options.rings || !tq_lacks_a_wedge(e->call, &e->rays)};
 }
 
 static tq_status measure_stripes(const tq_examination *e, stripe_sizes *sizes) {
@@ -29,8 +41,7 @@ static tq_status measure_stripes(const tq_examination *e, stripe_sizes *sizes) {
     for (int64_t slice = 0; lane.memory && slice < sample->slices; slice++) {
         for (int64_t probe = 0; probe < s.probes; probe++)
             tq_stripes_probe(&s, probe, tq_stack_row(sample, slice, tq_probed_view(&s, probe)));
-        tq_find_stripes(&s, (tq_stripe_search){center_of(e), true, e->options.rings,
-                                               e->scan->values != TQ_VALUES_INTEGRALS});
+        tq_find_stripes(&s, search_of(e, 0, e->scan->values != TQ_VALUES_INTEGRALS));
         sizes->size = hypot(sizes->size, s.size / sqrt((double)sample->slices));
         sizes->largest = fmax(sizes->largest, s.largest);
         sizes->bad_pixels += s.bad_count;
@@ -75,8 +86,7 @@ tq_status tq_check_rings(tq_examination *e) {
     /* Calibration must not take a stripe for another fault, and so its pilots lose them anyway. */
     e->removes_stripes = removes;
     c->seeks_stripes = e->rays.views >= LEAST_VIEWS;
-    c->stripe_search = (tq_stripe_search){center_of(e) + (double)c->left_margin, true,
-                                          e->options.rings, has_pixels(e)};
+    c->stripe_search = search_of(e, c->left_margin, has_pixels(e));
     return tq_sinograms_reserve(e->scan);
 }
 
@@ -84,9 +94,8 @@ tq_status tq_check_rings(tq_examination *e) {
 tq_status tq_settle_rings(tq_examination *e) {
     tq_corrections *c = &e->scan->corrections;
     tq_stripe_search *search = &c->stripe_search;
-    *search = (tq_stripe_search){center_of(e) + (double)c->left_margin,
-                                 e->removes_stripes || e->options.rings, e->options.rings,
-                                 search->finds_bad_pixels && !e->hindrance};
+    *search = search_of(e, c->left_margin, search->finds_bad_pixels && !e->hindrance);
+    search->finds_offsets = e->removes_stripes || e->options.rings;
     c->seeks_stripes = search->finds_offsets || search->finds_bad_pixels;
     return tq_sinograms_reserve(e->scan);
 }

@@ -176,11 +176,6 @@ static tq_status decide_on_pixels(tq_recon_job *job, bool has_lambda) {
     return job->call->status;
 }
 
-static bool lacks_a_wedge(tq_call *call, const tq_geometry *g) {
-    tq_even_turn turn;
-    return tq_find_even_turn(call, g, &turn) == TQ_OK && turn.gap > 195;
-}
-
 /* Any option of least squares keeps it, and so do line integrals that come with their geometry. An
  * object that is cut off has values with an offset, which may be negative. */
 bool tq_choose_edges(tq_recon_job *job) {
@@ -194,7 +189,7 @@ bool tq_choose_edges(tq_recon_job *job) {
         !tq_has_sinograms(s))
         return false;
     const char *hardship = FEW_VIEWS * g->views < g->size ? "this scan has few views for its width"
-                           : lacks_a_wedge(job->call, g)
+                           : tq_lacks_a_wedge(job->call, g)
                                ? "this scan has an arc of less than half a turn"
                                : NULL;
     if (hardship)
@@ -207,10 +202,10 @@ static void suggest_edges(const tq_recon_job *job) {
     const tq_geometry *g = &job->problem.geometry;
     if (job->options.method != TQ_METHOD_AUTO)
         return;
-    const char *hardship = g->views < g->size / 4        ? "few views for its width"
-                           : job->noisy                  ? "much noise"
-                           : lacks_a_wedge(job->call, g) ? "an arc of less than half a turn"
-                                                         : NULL;
+    const char *hardship = g->views < g->size / 4           ? "few views for its width"
+                           : job->noisy                     ? "much noise"
+                           : tq_lacks_a_wedge(job->call, g) ? "an arc of less than half a turn"
+                                                            : NULL;
     if (hardship)
         tq_note(job->call, "this scan has %s; --method edges will likely give a cleaner image",
                 hardship);

@@ -36,7 +36,8 @@ static tq_status judge_sample(tq_recon_job *job, tq_matrix sample, tq_view_spect
     TQ_TRY(tq_sinograms_sample(&job->io.sinograms, sample));
     job->truncated =
         job->io.sinograms.corrections.outside || tq_is_truncated(g, sample.data, sample.cols);
-    TQ_TRY(tq_measure_spectrum(job->call, g, sample.data, sample.cols, spectrum));
+    TQ_TRY(tq_measure_spectrum(job->call, g, sample.data, sample.cols,
+                               tq_has_sinograms(&job->io.sinograms), spectrum));
     if (o->lambda_choice != TQ_GIVEN) {
         double noise_factor = tq_noise_factor(g, spectrum, o->penalty, tq_sharp_lambda(g));
         o->lambda = tq_three_digits(tq_sharp_lambda(g) * noise_factor);

@@ -68,8 +68,9 @@ def test_inverted_pictures_are_a_warning():
     assert "brighter behind the object" in text_of(tq("check s.tif"))
 
 
-def test_a_short_arc_suggests_edges():
-    assert noted(recon(Scan(1, arc=140).save())[1], "--method edges")
+def test_least_squares_on_a_short_arc_suggests_edges():
+    report = recon(Scan(1, arc=140).save(), "--smooth 2")[1]
+    assert noted(report, "--method edges") and not found(report)
 
 
 def test_many_spots_do_not_hide_a_dim_beam():

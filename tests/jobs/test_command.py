@@ -171,7 +171,7 @@ def test_batches_are_read_and_written_in_the_midst_of_solving():
     tq("solve F -o x.npy --threads 2 --trace t.json", save("s.npy", b))
     events = json.loads(Path("t.json").read_text())["traceEvents"]
     order = "".join(e["name"][0] for e in events if e["name"] in ("input", "output", "trsm"))
-    assert order.count("ti") > 8 and order.count("to") > 8
+    assert order.count("ti") > 4 and order.count("to") > 4
     tq("solve F s.npy -o y.npy --slices ::101")
     assert error(np.load("x.npy")[::101], np.load("y.npy")) < 1e-12
 

@@ -216,7 +216,7 @@ def test_the_wrong_sense_is_a_warning():
 def test_check_center_and_info():
     save("s.npy", scan(SPECKLED, center=37))
     assert tq("check s.npy -o page.html", G)["slices"] == 49
-    assert Path("page.html").read_text().count("<img") == 5
+    assert Path("page.html").read_text().count("<img") == 7
     assert tq("center s.npy -o sweep.npy", G)["sharpest"] == 37
     described = tq("info g.ini -o again.ini")["geometry"]
     assert described["rows"] == 60 and tq("info again.ini")["geometry"] == described
