@@ -27,7 +27,6 @@ typedef struct search {
     double center;
     bool insists;
     const tq_stack *blocks; /* if the one row is their usual profile */
-    const double *steady;   /* else the offsets of the steady bands that have been taken */
 } search;
 
 /* An edge may be blurred over two detectors. */
@@ -116,19 +115,12 @@ static edge next_edge(const search *s, int64_t from) {
 
 /* ---- Bands --------------------------------------------------------------------------------- */
 
-/* What is left at the edges of a steady band is that band's, as it is if the band is dead. */
-static bool is_known(const search *s, const edge *e) {
-    return s->steady && s->steady[e->last] != s->steady[e->first - 1];
-}
-
 /* The edge that undoes this one best. Its `first` is 0 if there is none. */
 static edge partner_of(const search *s, const edge *in) {
     int64_t end = tq_min(s->rows.detectors, in->last + 1 + tq_max(14, s->rows.detectors / 16));
     double to_beat = s->rows.views == 1 ? -0.92 : -0.7;
     edge best = {0};
     for (edge out = next_edge(s, in->last + 1); out.first < end; out = next_edge(s, out.last + 1)) {
-        if (is_known(s, in) && is_known(s, &out))
-            return out;
         double alike = likeness(in->jump, out.jump, s->rows.views);
         if (alike >= to_beat || !(in->is_sharp || out.is_sharp))
             continue;
@@ -198,7 +190,6 @@ static bool stands_out(const search *s, const edge *e) {
         jumps_at(s, k, jump);
         others[count++] = fabs(product(jump, e->jump, rows));
     }
-
     return product(e->jump, e->jump, rows) >
            (s->insists ? CONTRAST : SURE_CONTRAST) * tq_quantile(others, count, 0.7);
 }
@@ -237,8 +228,6 @@ static bool is_in_most_blocks(const search *s, const edge *e) {
 }
 
 static bool is_a_band(const search *s, const edge *in, const edge *out) {
-    if (out->first && is_known(s, in) && is_known(s, out))
-        return true;
     if (!out->first || !stands_out(s, in) || !stands_out(s, out))
         return false;
     int moving = moves_on(s, in) + moves_on(s, out);
@@ -247,14 +236,14 @@ static bool is_a_band(const search *s, const edge *in, const edge *out) {
            !(is_mirrored(s, in) && is_mirrored(s, out));
 }
 
-static void remove_from(const tq_stack *rows, search s, double *work) {
+static void remove_from(const tq_stack *rows, const tq_stack *blocks, double center, bool insists,
+                        double *work) {
     int64_t end = rows->detectors;
-    s.rows = *rows;
-    s.sharp = work;
-    s.faint = work + end;
-    s.unrest = work + 2 * end;
-    s.work = work + 3 * end;
-    s.jump = (tq_stack){work + 4 * end, 1, rows->views, end};
+    search s = {*rows,          {work + 4 * end, 1, rows->views, end},
+                work,           work + end,
+                work + 2 * end, work + 3 * end,
+                center,         insists,
+                blocks};
     memset(work, 0, (size_t)(2 * end) * sizeof *work);
     for (int64_t r = 0; r < rows->views; r++)
         measure_row(&s, r);
@@ -279,19 +268,15 @@ static void make_profile(const tq_stack *blocks, double *profile) {
 
 void tq_remove_bands(const tq_stack *blocks, double center, bool insists, double *work) {
     int64_t n = blocks->detectors;
-    double *steady = work, *after = work + n;
+    double *before = work, *after = work + n;
     if (n < LEAST_DETECTORS)
         return;
-    make_profile(blocks, steady);
-    memcpy(after, steady, (size_t)n * sizeof *work);
-    remove_from(&(tq_stack){after, 1, 1, n},
-                (search){.center = center, .insists = insists, .blocks = blocks}, work + 2 * n);
-    for (int64_t k = 0; k < n; k++)
-        steady[k] -= after[k];
+    make_profile(blocks, before);
+    memcpy(after, before, (size_t)n * sizeof *work);
+    remove_from(&(tq_stack){after, 1, 1, n}, blocks, center, insists, work + 2 * n);
     for (int64_t b = 0; b < blocks->views; b++)
         for (int64_t k = 0; k < n; k++)
-            tq_stack_row(blocks, 0, b)[k] -= steady[k];
+            tq_stack_row(blocks, 0, b)[k] += after[k] - before[k];
     if ((double)blocks->views * LASTING > 2)
-        remove_from(blocks, (search){.center = center, .insists = insists, .steady = steady},
-                    work + n);
+        remove_from(blocks, NULL, center, insists, work);
 }

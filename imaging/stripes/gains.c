@@ -239,12 +239,12 @@ static void solve(const estimate *e, double *u) {
 
 /* The noise of the mean is as independent as the errors are, and takes its share of T. A few pixels
  * are far worse than the rest, so each round gives those a variance of their own. */
-static void estimate_errors(const estimate *e, double *error) {
+static void estimate_errors(const estimate *e, int rounds, double *error) {
     double *u = e->spare[3], *own = e->spare[4];
     bool has_changed = true;
     for (int64_t k = 0; k < e->n; k++)
         own[k] = e->usual[k];
-    for (int round = 0; round < ROUNDS && has_changed; round++) {
+    for (int round = 0; round < rounds && has_changed; round++) {
         for (int64_t k = 0; k < e->n; k++)
             e->error[k] = own[k] + e->noise[k];
         solve(e, u);
@@ -262,7 +262,7 @@ static void estimate_errors(const estimate *e, double *error) {
 }
 
 void tq_find_gains(const tq_stack *blocks, const double *noise, double views, double center,
-                   double *work, double *error) {
+                   bool finds_outliers, double *work, double *error) {
     int64_t n = blocks->detectors;
     estimate e = {.n = n};
     double **lists[LISTS] = {&e.slope,    &e.clutter,  &e.bend,     &e.noise,
@@ -279,5 +279,5 @@ void tq_find_gains(const tq_stack *blocks, const double *noise, double views, do
     find_slope(blocks, &e);
     find_usual_errors(&e, blocks, center);
     find_walls(&e, center);
-    estimate_errors(&e, error);
+    estimate_errors(&e, finds_outliers ? ROUNDS : 1, error);
 }

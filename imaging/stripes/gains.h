@@ -7,8 +7,8 @@
 int64_t tq_gain_work(int64_t detectors);
 
 /* From the means of blocks of views, which have so many `views` in all. `noise` is each detector's
- * variance in one view. */
+ * variance in one view. Outliers are pixels that are far worse than the rest. */
 void tq_find_gains(const tq_stack *blocks, const double *noise, double views, double center,
-                   double *work, double *error);
+                   bool finds_outliers, double *work, double *error);
 
 #endif

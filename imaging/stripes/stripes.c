@@ -14,6 +14,9 @@ enum { MOST_PROBES = 384, LEAST_IN_A_BLOCK = 3, SURROUNDINGS = 8 };
  * that much within a few columns, except behind a wall or a wire that circles the axis. */
 #define FLICKERING 8.0
 
+/* How much more the pixels on both sides of a dead run change during the scan, as a variance. */
+#define LIVELIER 30.0
+
 tq_stripes tq_stripes_in(tq_lane *lane, int64_t views, int64_t n) {
     tq_stripes s = {views, n, .probes = tq_min(views, MOST_PROBES)};
     int64_t blocks = tq_clamp(s.probes / LEAST_IN_A_BLOCK, 1, TQ_STRIPE_BLOCKS);
@@ -54,7 +57,7 @@ void tq_stripes_probe(tq_stripes *s, int64_t probe, const double *line) {
               bend_share, n, tq_stack_row(&s->mean, 0, block), tq_stack_row(&s->unrest, 0, block));
 }
 
-/* ---- Pixels that flicker ------------------------------------------------------------------- */
+/* ---- Pixels that flicker or are dead ------------------------------------------------------- */
 
 /* As a mean of logarithms, in which the few blocks that an edge crosses count little. */
 TQ_VECTORISED static void find_noise(const tq_stack *unrest, double *restrict noise) {
@@ -102,6 +105,53 @@ static void find_bad_pixels(tq_stripes *s, const double *noise, tq_stripe_search
     }
 }
 
+/* The variance of each pixel from block to block. */
+static void find_changes(const tq_stack *mean, double *restrict change, double *restrict level) {
+    int64_t n = mean->detectors;
+    double share = 1 / (double)mean->views;
+    memset(change, 0, (size_t)n * sizeof *change);
+    memset(level, 0, (size_t)n * sizeof *level);
+    for (int64_t b = 0; b < mean->views; b++)
+        for (int64_t k = 0; k < n; k++) {
+            double own = mean->values[b * n + k] - mean->values[k];
+            level[k] += share * own;
+            change[k] += share * own * own;
+        }
+    for (int64_t k = 0; k < n; k++)
+        change[k] -= level[k] * level[k];
+}
+
+/* The end of a short run from `first` on that does not follow the object, or else `first`. */
+static int64_t end_of_dead_run(const double *change, int64_t n, int64_t first) {
+    double most = change[first];
+    for (int64_t end = first + 1; end < tq_min(n, first + 2 * (int64_t)SURROUNDINGS); end++) {
+        if (!(LIVELIER * most < change[first - 1]))
+            break;
+        if (LIVELIER * most < change[end])
+            return end;
+        most = fmax(most, change[end]);
+    }
+    return first;
+}
+
+/* Behind something opaque that circles the axis, the mirror image does not change either. */
+static void find_dead_pixels(tq_stripes *s, double center) {
+    int64_t n = s->detectors;
+    double *change = s->work + n;
+    find_changes(&s->mean, change, change + n);
+    for (int64_t first = 1; first < n; first++) {
+        int64_t end = end_of_dead_run(change, n, first);
+        int64_t mirror = llround(2 * center - 0.5 * (double)(first + end - 1));
+        bool is_mirrored = false;
+        for (int64_t k = tq_max(0, mirror - 1); end > first && k <= tq_min(n - 1, mirror + 1); k++)
+            is_mirrored |= LIVELIER / 3 * change[k] < fmin(change[first - 1], change[end]);
+        for (int64_t k = first; k < end && !is_mirrored; k++) {
+            s->bad_count += !s->is_bad[k];
+            s->is_bad[k] = true;
+        }
+    }
+}
+
 static void bridge_bad_pixels(const tq_stripes *s, double *line) {
     for (int64_t k = 0; k < s->detectors; k++)
         line[k] = s->is_bad[k] ? NAN : line[k];
@@ -127,6 +177,8 @@ void tq_find_stripes(tq_stripes *s, tq_stripe_search search) {
     double *noise = s->work, *steady = s->work + n, *rest = s->work + 2 * n;
     find_noise(&s->unrest, noise);
     find_bad_pixels(s, noise, search);
+    if (search.finds_bad_pixels && search.finds_strong)
+        find_dead_pixels(s, search.center);
     s->size = s->largest = 0;
     memset(s->offset.values, 0, (size_t)count * sizeof(double));
     if (!search.finds_offsets)
@@ -134,9 +186,10 @@ void tq_find_stripes(tq_stripes *s, tq_stripe_search search) {
     for (int64_t b = 0; s->bad_count > 0 && b <= s->mean.views; b++)
         bridge_bad_pixels(s, b < s->mean.views ? tq_stack_row(&s->mean, 0, b) : noise);
     memcpy(s->offset.values, s->mean.values, (size_t)count * sizeof(double));
-    if (search.finds_bands)
+    if (search.finds_strong)
         tq_remove_bands(&s->mean, search.center, search.insists, rest);
-    tq_find_gains(&s->mean, noise, (double)s->probes, search.center, rest, steady);
+    tq_find_gains(&s->mean, noise, (double)s->probes, search.center, search.finds_strong, rest,
+                  steady);
     for (int64_t b = 0; b < s->mean.views; b++)
         for (int64_t k = 0; k < n; k++)
             s->offset.values[b * n + k] += steady[k] - s->mean.values[b * n + k];

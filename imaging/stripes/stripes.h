@@ -14,7 +14,7 @@ typedef struct tq_stripes {
     tq_stack mean,
         unrest;      /* the second is the mean square of the second differences of the probes */
     tq_stack offset; /* the result */
-    bool *is_bad;    /* for each detector: it flickers, and its values mean nothing */
+    bool *is_bad;    /* for each detector: it flickers or is dead, and its values mean nothing */
     int64_t bad_count;
     double size, largest; /* of the offsets: their RMS, and the largest of their means */
 
@@ -36,7 +36,7 @@ typedef struct tq_stripe_search {
     bool finds_offsets;
     bool insists; /* takes what may be the object's too */
     bool finds_bad_pixels;
-    bool finds_bands; /* over a short arc, a grain may stay in one column throughout */
+    bool finds_strong; /* over a short arc, a grain may stay in one column throughout */
 } tq_stripe_search;
 
 void tq_find_stripes(tq_stripes *stripes, tq_stripe_search search);

@@ -9,6 +9,8 @@
 
 enum { TQ_SAMPLE_SLICES = 3 };
 
+#define TQ_SURE_CONFIDENCE 0.8 /* what a centre needs to contradict the user */
+
 /* What calibration can revise. */
 typedef enum tq_candidate {
     TQ_AXES,
@@ -58,8 +60,8 @@ typedef struct tq_examination {
 
     bool is_truncated;
     bool has_found_center, has_wrong_angles, removes_stripes;
-    double true_center; /* of the rays, if the data show it surely, whichever is used; else NaN */
-    bool is_off_plane;  /* a cone's sample, whose rows are then only roughly fans */
+    tq_center shown;   /* by the data, whichever is used, as a column of the whole detector */
+    bool is_off_plane; /* a cone's sample, whose rows are then only roughly fans */
 
     tq_geometry rays; /* of the sample, once the angles are settled; it then lacks useless views */
     tq_scan_options options; /* with the centre, once that is found */
@@ -81,11 +83,10 @@ tq_check_fn tq_check_filled_slices, tq_check_flat_groups, tq_check_air, tq_check
 
 /* With the rays. */
 tq_check_fn tq_check_stored_angles, tq_check_uneven_air, tq_check_central_row, tq_check_sense,
-    tq_check_tilt, tq_check_center;
+    tq_check_tilt, tq_look_for_center, tq_check_rings, tq_check_center;
 
 /* With the finished geometry. */
-tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_check_rings, tq_settle_rings,
-    tq_calibrate;
+tq_check_fn tq_check_offset_axis, tq_check_truncation, tq_seek_rings, tq_settle_rings, tq_calibrate;
 
 /* Reports a fault as corrected by `cure`, and returns true. Or, if the scan must stay as it is, it
  * warns. `override` is the option that decides otherwise. The rest is the evidence. */

@@ -114,11 +114,13 @@ static const struct {
     {tq_check_central_row, ON_SINOGRAMS},
     {tq_check_sense, ON_SINOGRAMS},
     {tq_check_tilt, ON_SINOGRAMS},
+    {tq_look_for_center, ALWAYS},
+    {tq_check_rings, ON_FRAMES},
     {tq_check_center, ALWAYS},
     {finish_geometry, ALWAYS},
     {tq_check_offset_axis, ON_FRAMES},
     {tq_check_truncation, ON_FRAMES},
-    {tq_check_rings, ON_FRAMES},
+    {tq_seek_rings, ON_FRAMES},
     {tq_calibrate, ON_SINOGRAMS},
     {tq_settle_rings, ALWAYS},
     // clang-format on
@@ -192,7 +194,7 @@ static tq_status examine_once(tq_context *context, tq_sinograms *s, const tq_geo
                         .hindrance = hindrance_of(s, has_geometry),
                         .history = history,
                         .air = NAN,
-                        .true_center = NAN,
+                        .shown = {.index = NAN},
                         .options = s->options,
                         .geometry = g};
     e.options.center_choice = fixed ? TQ_DEFAULT : e.options.center_choice;

@@ -19,7 +19,10 @@ enum { LEAST_VIEWS = 48 }; /* the mean of fewer holds too much of the object */
 
 /* A stated centre serves unless it is wrong, so that the result does not depend on the sample. */
 static double center_of(const tq_examination *e) {
-    return fabs(e->true_center - e->rays.center) > 1 ? e->true_center : e->rays.center;
+    bool is_shown =
+        e->shown.confidence >= TQ_SURE_CONFIDENCE || (tq_center_is_open(e) && !e->has_found_center);
+    double shown = e->shown.index - (double)e->scan->corrections.left_margin;
+    return is_shown && fabs(shown - e->rays.center) > 1 ? shown : e->rays.center;
 }
 
 /* In the sample's columns, plus `margin`. */
@@ -28,7 +31,7 @@ static tq_stripe_search search_of(const tq_examination *e, int64_t margin, bool 
                               .finds_offsets = true,
                               .insists = e->options.rings,
                               .finds_bad_pixels = finds_bad_pixels,
-                              .finds_bands =
+                              .finds_strong =
                                   e->options.rings || !tq_lacks_a_wedge(e->call, &e->rays)};
 }
 
@@ -61,8 +64,15 @@ static bool has_pixels(const tq_examination *e) {
     return e->scan->values != TQ_VALUES_INTEGRALS && e->rays.views >= LEAST_VIEWS;
 }
 
-tq_status tq_check_rings(tq_examination *e) {
+/* Calibration must not take a stripe for another fault, and so its pilots lose them anyway. */
+tq_status tq_seek_rings(tq_examination *e) {
     tq_corrections *c = &e->scan->corrections;
+    c->seeks_stripes = e->rays.views >= LEAST_VIEWS;
+    c->stripe_search = search_of(e, c->left_margin, has_pixels(e));
+    return tq_sinograms_reserve(e->scan);
+}
+
+tq_status tq_check_rings(tq_examination *e) {
     stripe_sizes found = {0};
     bool removes = removes_stripes(e);
     TQ_TRY(measure_stripes(e, &found));
@@ -83,11 +93,13 @@ tq_status tq_check_rings(tq_examination *e) {
             e->name, found.largest);
     if (has_pixels(e))
         e->scan->fields.seen[TQ_FLICKERING_PIXELS] += found.bad_pixels;
-    /* Calibration must not take a stripe for another fault, and so its pilots lose them anyway. */
     e->removes_stripes = removes;
-    c->seeks_stripes = e->rays.views >= LEAST_VIEWS;
-    c->stripe_search = search_of(e, c->left_margin, has_pixels(e));
-    return tq_sinograms_reserve(e->scan);
+    if (!removes || !(found.largest > strong || found.bad_pixels > 0))
+        return TQ_OK;
+    /* Strong stripes have pulled at the centre. */
+    TQ_TRY(tq_seek_rings(e));
+    TQ_TRY(tq_read_sample(e));
+    return tq_look_for_center(e);
 }
 
 /* A scan that is not examined gets only what is asked for. */

@@ -192,7 +192,7 @@ static const struct {
     [TQ_LIT_DARKS] = {"references", "darks that are brighter than the others",
                       "leaving them out of the mean"},
     [TQ_BLIND_COLUMNS] = {"margins", "columns that see no beam", "bridging them"},
-    [TQ_FLICKERING_PIXELS] = {"pixels", "pixels that flicker", "bridging them"},
+    [TQ_FLICKERING_PIXELS] = {"pixels", "pixels that flicker or are dead", "bridging them"},
 };
 
 void tq_fields_report(tq_call *call, const char *name, tq_fields *f) {

@@ -131,8 +131,18 @@ def test_listed_views_and_columns_are_left_out():
 STRIPES = {
     "wide": lambda scan: faults.stripes(scan, 0.1),
     "partial": lambda scan: faults.stripes(scan, 0.25, views=slice(40, 110)),
-    "dead": lambda scan: faults.dead_stripes(scan, 4),
 }
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_columns_that_do_not_follow_the_object_are_bridged_before_the_centre_is_found(seed):
+    scan = faults.dead_stripes(Scan(seed), 4)
+    assert found(tq("check --as-is", scan.save()))["pixels"] == "warned"
+    images, report = recon("scan.h5")
+    assert (
+        found(report) == {"pixels": "corrected"} and scan.error(images) < sound_error(seed) + 0.03
+    )
+    assert report["center"] == pytest.approx(scan.center, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

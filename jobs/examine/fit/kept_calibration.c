@@ -40,7 +40,7 @@ uint64_t tq_calibration_key(const tq_sinograms *s, const tq_geometry *described,
         key = with_text(key, *texts[k]);
         *texts[k] = NULL;
     }
-    json_t *geometry = described ? tq_json_geometry(described, true) : NULL;
+    json_t *geometry = described ? tq_json_geometry(described, described->angle) : NULL;
     char *description = json_dumps(geometry, 0);
     key = with_text(key, description);
     free(description);

@@ -8,8 +8,6 @@
 
 #include <math.h>
 
-#define SURE 0.8 /* the confidence that it takes to contradict the user */
-
 /* ---- The centre ---------------------------------------------------------------------------- */
 
 static void take_center(tq_examination *e, tq_center found) {
@@ -43,7 +41,7 @@ static bool shows_an_object(const tq_examination *e) {
 
 static void compare_center(const tq_examination *e, tq_center found) {
     double used = e->rays.center + (double)e->scan->corrections.left_margin;
-    if (found.confidence >= SURE &&
+    if (found.confidence >= TQ_SURE_CONFIDENCE &&
         fabs(found.index - used) > 1.5 * tq_visible_shift(e->rays.detectors))
         tq_warn(e->call, "center", "%s shows its centre at %.2f, but %.2f is used; %s", e->name,
                 found.index, used,
@@ -78,16 +76,20 @@ static tq_status find_leaning_center(tq_examination *e) {
     return e->call->status ? e->call->status : tq_read_sample(e);
 }
 
+tq_status tq_look_for_center(tq_examination *e) {
+    if (e->sample.values && tq_has_sinograms(e->scan))
+        e->shown = tq_center_of_sample(e, &e->sample);
+    return e->call->status;
+}
+
 tq_status tq_check_center(tq_examination *e) {
     const tq_cone_scan *volume = e->scan->cone;
     if (!e->sample.values || e->described->pose)
         return TQ_OK;
     if (volume && volume->whole.helix.lean != 0)
         return tq_center_is_open(e) ? find_leaning_center(e) : TQ_OK;
-    tq_center found = tq_refine_center(e, tq_center_of_sample(e, &e->sample));
+    tq_center found = e->shown = tq_refine_center(e, e->shown);
     TQ_TRY(e->call->status);
-    e->true_center =
-        found.confidence >= SURE ? found.index - (double)e->scan->corrections.left_margin : NAN;
     if (tq_center_is_open(e))
         take_center(e, found);
     else

@@ -1,4 +1,4 @@
-/* Removes the stripes that would become rings, and bridges the pixels that flicker. */
+/* Removes the stripes that would become rings, and bridges the pixels that flicker or are dead. */
 #include "jobs/prepare/step.h"
 
 #include <math.h>
