@@ -43,6 +43,11 @@ enum {
 #define OUTLIER 2.5
 #define WALL_BEND 4.0 /* Q over the square of such a bend */
 
+/* A block lacks a bend if it has less than this share of its square. So many may lack an error's.
+ */
+#define ABSENT 0.15
+#define MOST_ABSENT 0.1
+
 typedef struct estimate {
     int64_t n;
     double *slope, *clutter, *bend; /* g and S from k to k + 1, and h at k */
@@ -237,9 +242,24 @@ static void solve(const estimate *e, double *u) {
         u[k] = u[k] / pivot[k] - first[k] * u[k + 1] - (k < last ? second[k] * u[k + 2] : 0);
 }
 
+/* An outline may stay at one column for much of half a turn. But unlike a pixel's error, it leaves
+ * that column smooth in the other blocks. */
+static bool is_in_all_blocks(const estimate *e, const tq_stack *blocks, int64_t column) {
+    int64_t first = tq_max(1, column - 1), end = tq_min(e->n - 1, column + 2), without = 0;
+    double usual = tq_dot(e->bend + first, e->bend + first, end - first);
+    for (int64_t b = 0; b < blocks->views; b++) {
+        const double *line = tq_stack_row(blocks, 0, b);
+        double own = 0;
+        for (int64_t k = first; k < end; k++)
+            own += pow(line[k - 1] - 2 * line[k] + line[k + 1], 2);
+        without += own < ABSENT * usual;
+    }
+    return (double)without <= MOST_ABSENT * (double)blocks->views;
+}
+
 /* The noise of the mean is as independent as the errors are, and takes its share of T. A few pixels
  * are far worse than the rest, so each round gives those a variance of their own. */
-static void estimate_errors(const estimate *e, int rounds, double *error) {
+static void estimate_errors(const estimate *e, const tq_stack *blocks, int rounds, double *error) {
     double *u = e->spare[3], *own = e->spare[4];
     bool has_changed = true;
     for (int64_t k = 0; k < e->n; k++)
@@ -253,7 +273,8 @@ static void estimate_errors(const estimate *e, int rounds, double *error) {
             double pull = (k ? u[k - 1] : 0) - 2 * u[k] + (k + 1 < e->n ? u[k + 1] : 0);
             double both = e->error[k] * pull,
                    least = OUTLIER * OUTLIER * (e->usual[k] + 2 * e->noise[k] + e->clutter[k]);
-            double next = both * both > least ? both * both : e->usual[k];
+            double next =
+                both * both > least && is_in_all_blocks(e, blocks, k) ? both * both : e->usual[k];
             error[k] = own[k] * pull;
             has_changed |= next != own[k];
             own[k] = next;
@@ -279,5 +300,5 @@ void tq_find_gains(const tq_stack *blocks, const double *noise, double views, do
     find_slope(blocks, &e);
     find_usual_errors(&e, blocks, center);
     find_walls(&e, center);
-    estimate_errors(&e, finds_outliers ? ROUNDS : 1, error);
+    estimate_errors(&e, blocks, finds_outliers ? ROUNDS : 1, error);
 }

@@ -134,6 +134,16 @@ static int64_t end_of_dead_run(const double *change, int64_t n, int64_t first) {
     return first;
 }
 
+/* A gap of air, too, changes less than its sides do. But in most blocks they are air as well. */
+static bool stands_apart(const tq_stack *mean, int64_t dead, int64_t live, double live_change) {
+    int64_t count = 0;
+    for (int64_t b = 0; b < mean->views; b++) {
+        const double *row = tq_stack_row(mean, 0, b);
+        count += pow(row[dead] - row[live], 2) > live_change / 2;
+    }
+    return 2 * count > mean->views;
+}
+
 /* Behind something opaque that circles the axis, the mirror image does not change either. */
 static void find_dead_pixels(tq_stripes *s, double center) {
     int64_t n = s->detectors;
@@ -142,8 +152,11 @@ static void find_dead_pixels(tq_stripes *s, double center) {
     for (int64_t first = 1; first < n; first++) {
         int64_t end = end_of_dead_run(change, n, first);
         int64_t mirror = llround(2 * center - 0.5 * (double)(first + end - 1));
+        if (end == first || !stands_apart(&s->mean, first, first - 1, change[first - 1]) ||
+            !stands_apart(&s->mean, end - 1, end, change[end]))
+            continue;
         bool is_mirrored = false;
-        for (int64_t k = tq_max(0, mirror - 1); end > first && k <= tq_min(n - 1, mirror + 1); k++)
+        for (int64_t k = tq_max(0, mirror - 1); k <= tq_min(n - 1, mirror + 1); k++)
             is_mirrored |= LIVELIER / 3 * change[k] < fmin(change[first - 1], change[end]);
         for (int64_t k = first; k < end && !is_mirrored; k++) {
             s->bad_count += !s->is_bad[k];

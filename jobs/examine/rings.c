@@ -19,10 +19,10 @@ enum { LEAST_VIEWS = 48 }; /* the mean of fewer holds too much of the object */
 
 /* A stated centre serves unless it is wrong, so that the result does not depend on the sample. */
 static double center_of(const tq_examination *e) {
-    bool is_shown =
-        e->shown.confidence >= TQ_SURE_CONFIDENCE || (tq_center_is_open(e) && !e->has_found_center);
     double shown = e->shown.index - (double)e->scan->corrections.left_margin;
-    return is_shown && fabs(shown - e->rays.center) > 1 ? shown : e->rays.center;
+    bool is_wrong = e->shown.confidence >= TQ_SURE_CONFIDENCE && fabs(shown - e->rays.center) > 1;
+    bool is_to_come = tq_center_is_open(e) && !e->has_found_center && !isnan(shown);
+    return is_wrong || is_to_come ? shown : e->rays.center;
 }
 
 /* In the sample's columns, plus `margin`. */

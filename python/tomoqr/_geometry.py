@@ -62,6 +62,15 @@ class Keys(TypedDict, total=False):
 SECTIONS = {"beam": "scanner", "count": "views", "size": "image", "projector": "model"}
 
 
+def as_ends(part: slice, size: int | None) -> str:
+    first, end, _ = as_range("region", part)
+    if size is not None and (first < 0 or end <= 0):
+        first, end, _ = part.indices(size)
+    if first < 0 or end <= 0:
+        raise InputError(f"a region of {part!r} counts from the image's end, and so needs size")
+    return f"{first}:{end}"
+
+
 def as_file(keys: Mapping[str, Any]) -> str:
     lines = []
     for name in Keys.__annotations__:
@@ -70,8 +79,7 @@ def as_file(keys: Mapping[str, Any]) -> str:
         if value is None or name in ("angles", "unit", "positions", "poses"):
             continue
         if name == "region":
-            ends = [as_range(name, part) for part in value]
-            lines += ["region = " + ",".join(f"{first}:{end}" for first, end, _ in ends)]
+            lines += ["region = " + ",".join(as_ends(part, keys.get("size")) for part in value)]
             continue
         if isinstance(value, str) and not re.fullmatch("[A-Za-z]+", value):
             raise InputError(f"{name} cannot be {value!r}; give a number or one of its words")

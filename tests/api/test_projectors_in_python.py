@@ -130,3 +130,14 @@ def test_shifts_and_regions_are_arrays_and_slices():
     whole = tomoqr.reconstruct(y, g, method="fbp", quiet=True)
     more = {"shifts": np.full(30, 2), "region": np.s_[3:9, 5:], "method": "fbp", "quiet": True}
     assert error(tomoqr.reconstruct(np.roll(y, 2, 1), g, **more), whole[5:, 3:9]) < 1e-6
+
+
+def test_a_geometrys_region_may_be_open_ended():
+    keys = {"detectors": 40, "pixel_size": 1, "count": 30}
+    g = tomoqr.Geometry(**keys, size=24)
+    y = tomoqr.project(RANDOM.random((24, 24)), g, quiet=True)
+    cropped = tomoqr.Geometry(**keys, size=24, region=np.s_[:-3, 5:])
+    whole, part = (tomoqr.reconstruct(y, own, method="fbp", quiet=True) for own in (g, cropped))
+    assert error(part, whole[5:, :-3]) < 1e-6
+    with pytest.raises(tomoqr.InputError, match="needs size"):
+        tomoqr.Geometry(**keys, region=np.s_[:9, 5:])

@@ -50,6 +50,13 @@ def test_wires_that_linger_are_no_stripes(seed):
     assert error(removed, kept) < 0.02
 
 
+def test_an_outline_that_stays_in_one_column_is_no_stripe():
+    scan = Scan(1)
+    kept, removed = (recon(scan.save(), SAME, o) for o in ("--keep-rings", ""))
+    assert removed[1]["rings"]["largest"] < 0.02
+    assert scan.error(removed[0]) < 1.04 * scan.error(kept[0])
+
+
 def test_methods_with_fixed_results_keep_their_rings_unless_asked():
     name = faults.stripes(Scan(3), 0.2).save()
     images, report = recon(name, "--method lsqr")

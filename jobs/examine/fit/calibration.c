@@ -128,6 +128,7 @@ static tq_status calibrate(tq_calibration *c) {
     }
     bool fits = !is_misfit(c, &c->as_used);
     tq_judge_axes(c, fits);
+    c->is_explained |= tq_job_has_warned_of(e->context, "missing_data");
     if (!fits && !c->is_explained && (c->hardening == 0 || is_misfit(c, &c->misfit)))
         warn_of_misfit(c, tried);
     return TQ_OK;

@@ -7,6 +7,10 @@
 #define SURE 4.0            /* standard errors */
 #define VISIBLE_CUPPING 0.1 /* the share that the longest path lacks */
 
+/* The share of the corrected data that may be the square's. Squaring also smooths a sharp outline,
+ * and so a fit with more has only met the errors of sampling. */
+#define MOST_SQUARED 0.7
+
 /* Metal lets less than a twentieth of the beam through, and stands far above the rest. */
 #define METAL_INTEGRAL 3.0
 #define METAL_CONTRAST 2.5 /* over the median of the object's rays */
@@ -69,7 +73,7 @@ tq_status tq_fit_hardening(tq_calibration *c, bool *tried) {
     TQ_TRY(tq_fit_beside_geometry(e->call, &c->subject, &effect, 1, &found, &left));
     bool is_asked = e->options.hardening_choice == TQ_FROM_DATA;
     bool is_shown =
-        found.amount > SURE * found.error &&
+        found.amount > SURE * found.error && found.amount * effect.level < MOST_SQUARED &&
         tq_explains(&c->misfit, &left, is_asked ? SHARE_EXPLAINED / 4 : SHARE_EXPLAINED);
     found.amount = tq_hardening_of(&effect, found.amount);
     double excess = found.amount * c->subject.outline.peak, cupping = excess / (1 + excess);
