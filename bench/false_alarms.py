@@ -40,7 +40,7 @@ def examine(seed: int) -> tuple[list[str], float, float]:
     return alarms, abs(report["center"] - scan.center), report["center_confidence"]
 
 
-def main(first: int = 1000, count: int = 200) -> None:
+def main(first: int = 2000, count: int = 200) -> None:
     seeds = range(first, first + count)
     with Pool() as pool:
         results = pool.map(examine, seeds, 1)

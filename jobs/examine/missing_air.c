@@ -118,9 +118,9 @@ static tq_status check_exposure(tq_examination *e, const ends *all, double brigh
     average_brightest(all, 1, profile);
     cylinder at_ends = fit_cylinder(all->offset, profile, all->bands);
     cylinder whole = fit_whole_width(&e->sample);
-    bool is_a_cylinder = whole.correlation > CLOSE_FIT && whole.radius < WIDEST;
-    bool is_centred = profile[0] - brightest < STEADY_ENDS * whole.air;
-    bool is_dark = is_a_cylinder && is_centred && whole.air > TOO_DARK && at_ends.air > TOO_DARK &&
+    bool is_centred = profile[0] - brightest < STEADY_ENDS * fabs(whole.air);
+    bool is_a_cylinder = is_centred && whole.correlation > CLOSE_FIT && whole.radius < WIDEST;
+    bool is_dark = is_a_cylinder && whole.air > TOO_DARK && at_ends.air > TOO_DARK &&
                    fabs(at_ends.air / whole.air - 1) < 0.25;
     double air =
         whole.correlation > LOOSE_FIT ? fmin(whole.air, brightest) : fmin(at_ends.air, brightest);

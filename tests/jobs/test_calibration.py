@@ -151,6 +151,12 @@ def test_flats_of_another_exposure_with_no_air_in_view(exposure, monkeypatch):
     assert "exposure" in text_of(report) and error(images, sound) < 0.15
 
 
+@pytest.mark.parametrize("seed", [1063, 1085])
+def test_a_wide_object_that_is_no_cylinder_keeps_its_flats(seed):
+    scan = Solid(seed, detectors=128, views=170, rows=3, reach=1.3)
+    assert found(tq("check", scan.save())) == {"truncated": "corrected"}
+
+
 def test_pixels_that_flicker_are_bridged():
     scan = Solid(3)
     sound = scan.error(recon(scan.save("sound.h5"))[0])
