@@ -1,4 +1,4 @@
-"""`--method edges` beside svMBIR and asd-pocs: `quality`, `unseen`, `arcs`, `speed` or `beamline`."""
+"""`edges` beside svMBIR and asd-pocs: `quality`, `unseen`, `arcs`, `speed` or `beamline`."""
 
 import sys
 from pathlib import Path

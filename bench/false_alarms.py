@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from helpers import tq
 from solids import FAMILIES, Solid
+
+from helpers import tq
 
 WIDTHS = [128] * 8 + [192] * 4 + [256] * 4 + [512, 512, 1024, 2048]
 

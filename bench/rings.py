@@ -24,7 +24,7 @@ RADIUS = np.hypot(*(np.indices((WIDTH, WIDTH)) - (WIDTH - 1) / 2))
 def errors(truth: Array, *args: str) -> Array:
     tomoqr("recon", *args, SAME)
     wrong = np.load("x.npy") - truth
-    return np.array([np.linalg.norm(wrong[:, RADIUS < reach]) for reach in (60, 380)])
+    return np.array([np.linalg.norm(wrong[:, reach > RADIUS]) for reach in (60, 380)])
 
 
 def write_scan(counts: Array, flats: Array) -> str:

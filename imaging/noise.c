@@ -112,7 +112,7 @@ tq_status tq_measure_spectrum(tq_call *call, const tq_geometry *g, const float *
                             .power = tq_alloc(call, 2 * (g->detectors / 2 + 1), sizeof *s->power)};
     s->noise = s->power ? s->power + g->detectors / 2 + 1 : NULL;
     double *line = tq_alloc(call, g->detectors + 2, sizeof *line);
-    if (line && g->detectors >= LEAST_DETECTORS)
+    if (line && s->power && g->detectors >= LEAST_DETECTORS)
         measure(g, sinograms, count, are_slices && has_close_views(g), line, s);
     tq_free(call, line);
     return call->status;

@@ -23,10 +23,8 @@ typedef struct tq_corrections {
     double air_limit, air_scatter;
     bool has_air[2]; /* at the left end, and at the right */
 
-    bool zingers;
+    bool zingers, seeks_stripes;
     tq_noise_curve noise;
-
-    bool seeks_stripes;
     tq_stripe_search stripe_search; /* with the centre of the middle row */
 
     double tilt;  /* columns by which the centre rises from one row to the next */

@@ -176,7 +176,7 @@ tq_status tq_fields_read(const tq_scan *scan, int64_t first_slice, int64_t slice
                            f->flat + z * n, f, f->dark + z * n));
         for (int64_t g = 0; scan->flats.reader && g < (f->all->by_group ? f->all->groups : 1); g++)
             close_blind_columns(f, f->flat + g * f->step + z * n, f->dark + z * n, n);
-        if (f->all->patterns.count > 0)
+        if (scan->flats.reader && f->all->patterns.count > 0)
             TQ_TRY(read_patterns(scan, first_slice + z, f, f->flat + z * n, f->dark + z * n));
     }
     return TQ_OK;

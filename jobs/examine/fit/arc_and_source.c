@@ -124,6 +124,6 @@ tq_status tq_fit_beam(tq_calibration *c, bool *tried) {
         take_arc(c, beam);
     c->is_explained = is_a_fan || has_other_arc;
     if (h->is_revised)
-        h->fits[TQ_SHIFTS] = tq_min(1, h->fits[TQ_SHIFTS]); /* they had imitated a part of this */
+        h->fits[TQ_SHIFTS] = h->fits[TQ_SHIFTS] > 0; /* they had imitated a part of this */
     return TQ_OK;
 }

@@ -111,7 +111,8 @@ static bool is_worth_searching(const tq_calibration *c) {
 static tq_status calibrate(tq_calibration *c) {
     tq_examination *e = c->e;
     bool tried[TQ_COUNT(candidates)] = {0};
-    double middle = e->scan->cone ? tq_middle_row(e->scan) : (double)e->row[e->sample.slices / 2];
+    int64_t middle_of_sample = e->row[e->sample.slices / 2];
+    double middle = e->scan->cone ? tq_middle_row(e->scan) : (double)middle_of_sample;
     TQ_TRY(tq_read_pilot(e, (tq_pilot_request){BAND_ROWS, 1, TQ_PILOT_VIEWS, .middle = middle},
                          &c->band));
     if (c->band.rows == 0)
