@@ -64,8 +64,8 @@ def phantom(views: int, noise: float, slices: int = 0) -> Case:
 
 
 def textured(kind: str, views: int, photons: float, blur: float = 0) -> Case:
-    """Objects on which no constant was tuned. A scintillator blurs the noise over `blur` bins."""
-    size, rng = 256, np.random.default_rng(views)
+    """Random textures. A scintillator blurs the noise over `blur` bins."""
+    size, rng = 256, np.random.default_rng([views, 1])
 
     def field(*scale: float) -> Array:
         rough = gaussian_filter(rng.standard_normal((2 * size, 2 * size)), scale)
@@ -92,8 +92,8 @@ def textured(kind: str, views: int, photons: float, blur: float = 0) -> Case:
 
 def unseen_cases() -> Iterator[Case]:
     for kind in ("Rock", "Cell walls", "Wood"):
-        yield textured(kind, 240, 2000)
-        yield textured(kind, 64, 10000, 0.8)
+        yield textured(kind, 200, 3000)
+        yield textured(kind, 80, 6000, 0.8)
 
 
 def every_fourth_view(

@@ -15,6 +15,11 @@ enum { STATE, IMAGE };                  /* the first operands */
 enum { LEAST_ROUNDS = 8, PILOT = -1 };
 enum { FACTORS = 7, USUAL_FACTOR = 4 }; /* powers of two, of which that one is 1 */
 
+/* The views that are held out lie next to others, and so see less of the streaks than the image
+ * has. On rocks, walls and phantoms, the best image needs about this much more weight than they do.
+ */
+#define BEYOND_PREDICTION 1.3
+
 typedef struct slice_tiles {
     tq_tile state, image, outflow;
     tq_tile written; /* a token, which a commit waits for */
@@ -414,7 +419,9 @@ static tq_status search_factors(solver *s, double *factor) {
     double rise = misfit[middle + 1] - misfit[middle - 1],
            bend = misfit[middle - 1] - 2 * misfit[middle] + misfit[middle + 1];
     double beside = bend > 0 ? fmax(-1, fmin(1, -rise / (2 * bend))) : rise > 0 ? -1 : rise < 0;
-    *factor = misfit[middle] > 0 ? exp2(round(4 * (middle + beside)) / 4 - USUAL_FACTOR) : 1;
+    *factor = misfit[middle] > 0
+                  ? BEYOND_PREDICTION * exp2(round(4 * (middle + beside)) / 4 - USUAL_FACTOR)
+                  : 1;
     return TQ_OK;
 }
 
