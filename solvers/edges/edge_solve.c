@@ -422,6 +422,8 @@ static tq_status search_factors(solver *s, double *factor) {
     *factor = misfit[middle] > 0
                   ? BEYOND_PREDICTION * exp2(round(4 * (middle + beside)) / 4 - USUAL_FACTOR)
                   : 1;
+    /* No image predicts a thin crack that is seen edge on, and so the search would erase it. */
+    *factor = fmin(*factor, sqrt(*factor));
     return TQ_OK;
 }
 
