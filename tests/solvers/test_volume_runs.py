@@ -87,9 +87,10 @@ def test_edges_gives_bad_rays_no_weight(views):
         file["exchange/data"] = counts
         file["exchange/theta"] = np.arange(60) * 6.0
         file["exchange/data_white"] = np.full((2, *counts.shape[1:]), 30000, "u2")
-    masked = error(
-        recon("holed.h5", G, "--method edges --as-is")[0], recon(views, G, "--method edges")[0]
-    )
+    holed, report = recon("holed.h5", G, "--method edges --as-is")
+    own = recon(views, G, "--method edges")[1]["variation"]["in_plane"]
+    same_weight = f"--method edges --beta {report['variation']['in_plane'] / own}"
+    masked = error(holed, recon(views, G, same_weight)[0])
     bridged = error(
         recon("holed.h5", G, "--method lsqr --as-is")[0], recon(views, G, "--method lsqr")[0]
     )
