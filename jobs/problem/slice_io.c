@@ -310,7 +310,10 @@ tq_status tq_slice_io_output(tq_slice_io *io, const tq_data *x, const tq_problem
     partition->all = (tq_results){tq_alloc(call, io->b.cols, sizeof(double)),
                                   tq_alloc(call, io->b.cols, sizeof(double))};
     spec.notes = partition->all.residual;
-    TQ_TRY(tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)));
+    if (tq_charge(call, tq_product(io->b.cols, REPORT_BYTES_EACH)) != TQ_OK) {
+        json_decref(method);
+        return call->status;
+    }
     const uint64_t facts[] = {io->hash,
                               spec.type,
                               (uint64_t)spec.axes,
