@@ -351,7 +351,8 @@ static json_t *counts_of(const double *values, int64_t count) {
 
 /* Only slices that this process has read have a roughness. Those without an object may be unlit. */
 static void judge_residuals(const tq_slice_io *io) {
-    const double *residual = io->partition.all.residual, *roughness = io->sinograms.roughness;
+    const double *residual = io->partition.all.residual;
+    const _Atomic double *roughness = io->sinograms.roughness;
     double share = io->unconverged || io->smoothed ? SHARE_ALLOWED_IF_SMOOTHED : SHARE_ALLOWED;
     int64_t worst = -1, judged = 0, suspicious = 0;
     tq_range filled = io->sinograms.filled;

@@ -35,8 +35,8 @@ typedef struct tq_sinograms {
     tq_range filled; /* the slices that show an object, if most of the others are known not to */
     int64_t views;   /* those that are read, with any useless ones */
     double shift;
-    _Atomic int64_t repaired; /* values that had no logarithm */
-    double *roughness;        /* of each slice that has been read, relative to its size; else 0 */
+    _Atomic int64_t repaired;  /* values that had no logarithm */
+    _Atomic double *roughness; /* of each slice that has been read, relative to its size; else 0 */
     int64_t bins_in_a_pixel;
 
     /* Once the early steps have run on all of `rows`, they are read from here:
