@@ -15,7 +15,8 @@ enum { REACH = 3, LEAST_DETECTORS = 16, SURROUNDINGS = 12 };
 #define FAINT_CONTRAST 2.0 /* of the other edge of its band */
 #define MIRRORED 0.3       /* of a jump, that a wall has on the other side of the axis at least */
 #define MASS_SHARED 0.4    /* of the changes in a band, that its surroundings have at least */
-#define STEADY 0.75        /* the share of the blocks that have half of a steady jump, at least */
+#define PRESENT 0.5        /* of a jump: a block with more is nearer to it than to none */
+#define STEADY 0.75        /* the share of the blocks in which a steady jump is present, at least */
 #define LASTING 0.12       /* the share of the blocks in which an edge is sharp, at least */
 
 typedef struct search {
@@ -222,7 +223,7 @@ static bool is_in_most_blocks(const search *s, const edge *e) {
         tq_sort_few(around, TQ_COUNT(around));
         double jump =
             row[e->last] - row[e->first - 1] - (double)(e->last - e->first + 1) * around[REACH];
-        count += jump / e->jump[0] > 0.5;
+        count += jump / e->jump[0] > PRESENT;
     }
     return !s->blocks || (double)count > STEADY * (double)s->blocks->views;
 }

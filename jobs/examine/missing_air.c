@@ -16,6 +16,10 @@
 #define LOOSE_FIT 0.97
 #define CLOSE_FIT 0.998 /* a correlation */
 
+/* Both allow for an object that is only roughly a cylinder, which the noise cannot tell. */
+#define FITS_AGREE 0.25 /* the share by which the air of the ends and of the whole may differ */
+#define COVERED 0.1     /* of the peak, by which the ends must lie above the fitted air */
+
 enum { BANDS = 16, MOST_ENDS = 256, RADII = 112 };
 
 /* The radii that are tried, over the detector's reach. Wider ones would extrapolate too far. */
@@ -121,7 +125,7 @@ static tq_status check_exposure(tq_examination *e, const ends *all, double brigh
     bool is_centred = profile[0] - brightest < STEADY_ENDS * fabs(whole.air);
     bool is_a_cylinder = is_centred && whole.correlation > CLOSE_FIT && whole.radius < WIDEST;
     bool is_dark = is_a_cylinder && whole.air > TOO_DARK && at_ends.air > TOO_DARK &&
-                   fabs(at_ends.air / whole.air - 1) < 0.25;
+                   fabs(at_ends.air / whole.air - 1) < FITS_AGREE;
     double air =
         whole.correlation > LOOSE_FIT ? fmin(whole.air, brightest) : fmin(at_ends.air, brightest);
     bool is_bright = brightest < -TOO_BRIGHT - tq_noise_of_air(e) ||
@@ -149,7 +153,7 @@ tq_status tq_check_missing_air(tq_examination *e) {
     if (tq_has_open_beam(&s->scan))
         return check_exposure(e, &all, profile[0]);
     cylinder fit = fit_cylinder(all.offset, profile, all.bands);
-    bool is_covered = usual_end(&all) - fit.air > 0.1 * peak + tq_noise_of_air(e);
+    bool is_covered = usual_end(&all) - fit.air > COVERED * peak + tq_noise_of_air(e);
     if (is_covered && tq_may_correct(e, "beam", "guessing one open beam for all views", "--flats",
                                      "it has no flats, and shows no air beside the object"))
         s->scan.white = exp(-fit.air) + tq_mean(e->dark, s->facts.detectors);

@@ -19,6 +19,10 @@ enum { BAND_ROWS = 24, LEAST_VIEWS = 24, CENTER_STEPS = 4 };
 /* A scintillator gives the pilot up to so many times the variance that its pixels suggest. */
 #define BLURRED_NOISE 6.0
 
+/* A step of the centre that is smaller than this is left to the fits, which are linear over it. */
+#define SETTLED 0.1   /* columns of the pilot */
+#define BY_CHANCE 2.0 /* standard errors */
+
 static const struct {
     tq_candidate_fn *fit;
     const char *cause; /* for the list of those that were ruled out */
@@ -90,7 +94,7 @@ static tq_status settle_center(tq_calibration *c) {
         TQ_TRY(tq_fit_beside_geometry(c->e->call, &c->subject, &(tq_effect){.kind = TQ_SIDEWAYS}, 1,
                                       &shift, &c->misfit));
         double moved = beam->center + shift.amount / (double)c->band.column_bin;
-        if (fabs(moved - beam->center) < 0.1 || fabs(shift.amount) < 2 * shift.error ||
+        if (fabs(moved - beam->center) < SETTLED || fabs(shift.amount) < BY_CHANCE * shift.error ||
             !(moved > 1 && moved < (double)c->band.columns - 2))
             break;
         beam->center = moved;

@@ -114,6 +114,12 @@ static double height_beyond(const tq_examination *e, double reach) {
     return highest;
 }
 
+/* An object counts if it lies well past the nearer end, and stands above both the noise and what an
+ * uneven beam leaves in the air. These are margins of judgement, and were not fitted. */
+#define WELL_BEYOND 1.5  /* times the distance of that end */
+#define OBJECT_SHARE 0.2 /* of the mean line integral */
+#define OBJECT_DEVIATIONS 4.0
+
 /* Beyond the nearer end, a line is measured from one side only, and so needs the whole turn. */
 static void warn_of_short_turn(const tq_examination *e) {
     const tq_geometry *g = &e->rays;
@@ -122,7 +128,8 @@ static void warn_of_short_turn(const tq_examination *e) {
     double nearer =
         fmin(-tq_ray_line(g, 0, -0.5).s, tq_ray_line(g, 0, (double)g->detectors - 0.5).s);
     double mean = tq_mean(s->values, tq_stack_rows(s) * s->detectors);
-    bool object_is_beyond = height_beyond(e, 1.5 * nearer) > 0.2 * mean + 4 * tq_noise_of_air(e);
+    bool object_is_beyond = height_beyond(e, WELL_BEYOND * nearer) >
+                            OBJECT_SHARE * mean + OBJECT_DEVIATIONS * tq_noise_of_air(e);
     if (5 * fabs(tq_axis_offset(g)) > (double)g->detectors && object_is_beyond &&
         tq_circle_of(e->call, g, &circle) == TQ_OK && !circle.closed)
         tq_warn(
